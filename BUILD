@@ -1,0 +1,30 @@
+load("@rules_cc//cc:defs.bzl", "cc_library")
+
+# What <ramie/ramie.h> brings.
+cc_library(
+    name = "ramie",
+    hdrs = ["ramie.h"],
+    include_prefix = "ramie",
+    linkstatic = True,
+    visibility = ["//visibility:public"],
+    deps = [
+        "//channels",
+        "//rtl",
+        "//sched",
+    ],
+)
+
+# What tests and examples link. A library folder that :ramie does not bring is listed here.
+cc_library(
+    name = "everything",
+    linkstatic = True,
+    visibility = [
+        "//bench:__subpackages__",
+        "//docs:__subpackages__",
+        "//examples:__subpackages__",
+        "//tests:__subpackages__",
+    ],
+    deps = [
+        ":ramie",
+    ],
+)

@@ -1,0 +1,5 @@
+workspace(name = "ramie")
+
+load("//bazel:deps.bzl", "ramie_dependencies")
+
+ramie_dependencies()

@@ -1,0 +1,53 @@
+"""The rules for folders of tests and of examples."""
+
+load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_test")
+
+def _precompiled(name):
+    return ["-include", "$(BINDIR)/tests/%s.h" % name]
+
+def _stem(source):
+    return source[:-len(".cc")]
+
+# buildifier: disable=unnamed-macro
+def ramie_tests(copts = [], deps = [], size = "medium", **kwargs):
+    """Makes a Catch2 test of each *_test.cc in this folder. They share the folder's headers.
+
+    Args:
+      copts: further compiler flags.
+      deps: what the tests need beyond the library and //tests/support.
+      size: as in cc_test.
+      **kwargs: passed to every cc_test.
+    """
+    for source in native.glob(["*_test.cc"]):
+        cc_test(
+            name = _stem(source),
+            size = size,
+            srcs = [source] + native.glob(["*.h"], allow_empty = True),
+            copts = _precompiled("precompiled_catch") + copts,
+            deps = [
+                "//:everything",
+                "//tests:catch_main",
+                "//tests:precompiled_catch",
+                "//tests/support",
+            ] + deps,
+            **kwargs
+        )
+
+# buildifier: disable=unnamed-macro
+def ramie_examples():
+    """Makes a program NAME of each NAME.cc in this folder, and NAME_test to check its output."""
+    for source in native.glob(["*.cc"]):
+        name = _stem(source)
+        cc_binary(
+            name = name,
+            srcs = [source] + native.glob(["**/*.h"], allow_empty = True),
+            copts = _precompiled("precompiled_std"),
+            visibility = ["//:__subpackages__"],
+            deps = ["//:everything", "//tests:precompiled_std"],
+        )
+        native.sh_test(
+            name = name + "_test",
+            srcs = ["//tests:check_example.sh"],
+            args = ["$(rootpath %s)" % name],
+            data = [name, "//tests/examples"],
+        )

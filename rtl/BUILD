@@ -1,0 +1,21 @@
+load("//bazel:library.bzl", "ramie_library")
+
+ramie_library(
+    name = "rtl",
+    defines = select({
+        "//bazel:memory_gc": ["RAMIE_MEMORY_GC"],
+        "//bazel:memory_system": ["RAMIE_MEMORY_SYSTEM"],
+        "//conditions:default": ["RAMIE_MEMORY_MIMALLOC"],
+    }),
+    linkopts = ["-pthread"] + select({
+        "//bazel:memory_gc": ["-lgc"],
+        "//bazel:memory_system": [],
+        "//conditions:default": ["-lmimalloc"],
+    }),
+    visibility = [
+        "//bazel:above_core",
+        "//channels:__pkg__",
+        "//gc:__pkg__",
+        "//sched:__pkg__",
+    ],
+)

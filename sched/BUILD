@@ -1,0 +1,10 @@
+load("//bazel:library.bzl", "ramie_library")
+
+ramie_library(
+    name = "sched",
+    visibility = ["//bazel:above_core"],
+    deps = [
+        "//channels",
+        "//rtl",
+    ],
+)

@@ -1,0 +1,67 @@
+#!/usr/bin/env bash
+# shellcheck disable=SC2317  # The tidy functions are called by name.
+# Usage: tools/lint.sh check|format [FILE...]
+#
+# Checks or formats the given files and folders, or all that git does not ignore. ./dev runs it from
+# the root, with the tools installed.
+set -euo pipefail
+
+mode=$1
+shift
+
+cxx=() units=() starlark=() shell=() python=()
+while IFS= read -r -d '' file; do
+  [[ -f $file ]] || continue
+  case /$file in
+    *.cc) cxx+=("$file") units+=("$file") ;;
+    *.h)
+      cxx+=("$file")
+      # A run over everything sees each header through the sources that include it.
+      (($# == 0)) || units+=("$file")
+      ;;
+    */BUILD | */WORKSPACE | *.bazel | *.bzl) starlark+=("$file") ;;
+    *.sh | /dev | /.ci/run) shell+=("$file") ;;
+    *.py) python+=("$file") ;;
+  esac
+done < <(git ls-files -z --cached --others --exclude-standard -- "$@")
+
+status=0
+
+# Usage: over LIST COMMAND...; runs the command on the files of that list, if it has any.
+over() {
+  local -n files=$1
+  shift
+  ((${#files[@]} == 0)) || "$@" "${files[@]}" || status=1
+}
+
+# Prints a file's findings in one piece, and nothing for a clean file.
+tidy_one() {
+  local flags=() output
+  [[ /$1 != */gc/* ]] || flags=(--extra-arg=-URAMIE_MEMORY_MIMALLOC --extra-arg=-DRAMIE_MEMORY_GC)
+  [[ $1 != *.h ]] || flags+=(--extra-arg=-xc++-header --extra-arg=-Wno-pragma-once-outside-header)
+  output=$(clang-tidy-19 --quiet "${flags[@]}" "$1" 2>&1) || {
+    echo "$output"
+    return 1
+  }
+}
+
+tidy() {
+  export -f tidy_one
+  # shellcheck disable=SC2016
+  printf '%s\0' "$@" | xargs -0 -n 1 -P "$(nproc)" bash -c 'tidy_one "$1"' tidy
+}
+
+if [[ $mode == format ]]; then
+  over cxx clang-format-19 -i
+  over starlark buildifier
+else
+  over cxx clang-format-19 --dry-run --Werror
+  # Bazel 4 has these only as built-ins; just the tests' rules use them.
+  over starlark buildifier -mode=check -lint=warn \
+    -warnings=-native-cc-common,-native-cc-info,-native-sh-binary,-native-sh-test
+  over shell shellcheck --external-sources --shell=bash
+  over python /usr/bin/flake8 --max-line-length=100
+  over python /usr/bin/mypy --strict --cache-dir=.cache/mypy
+  over units tidy
+fi
+exit "$status"

@@ -1,0 +1,54 @@
+# shellcheck shell=bash disable=SC2034
+# The Debian packages that ./dev's commands need, and how they get installed. To be sourced.
+
+build_packages=(bazel-bootstrap clang-19 lld-19 libmimalloc-dev)
+gc_packages=(libgc-dev)
+sanitizer_packages=(libclang-rt-19-dev llvm-19)
+test_packages=(
+  catch2
+  graphviz
+  nlohmann-json3-dev
+  spin
+)
+format_packages=(clang-format-19 git)
+lint_packages=(clang-tidy-19 flake8 mypy shellcheck)
+
+buildifier_version=8.2.1
+
+# Installs those of the given packages that are missing. Leaves stdin and stdout alone.
+need() {
+  local package missing=() as_root=()
+  if ! command -v dpkg-query >/dev/null; then
+    echo "dev: this is not Debian; assuming that you have the equivalents of: $*" >&2
+    return
+  fi
+  for package; do
+    [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null) == installed* ]] ||
+      missing+=("$package")
+  done
+  ((${#missing[@]})) || return 0
+
+  echo "dev: installing ${missing[*]}" >&2
+  ((EUID == 0)) || as_root=(sudo)
+  local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=600)
+  "${apt[@]}" update </dev/null >&2
+  "${apt[@]}" install --no-install-recommends "${missing[@]}" </dev/null >&2
+}
+
+# Installs what a Bazel build with the given arguments needs.
+need_for_build() {
+  local packages=("${build_packages[@]}")
+  [[ " $* " != *[=\ ][at]san\ * ]] || packages+=("${sanitizer_packages[@]}")
+  [[ " $* " != *[=\ ]gc\ * ]] || packages+=("${gc_packages[@]}")
+  need "${packages[@]}"
+}
+
+# Puts buildifier on the PATH. Debian has no package of it, so it comes from npm into .cache/.
+need_buildifier() {
+  PATH=$PWD/.cache/npm/node_modules/.bin:$PATH
+  ! command -v buildifier >/dev/null || return 0
+  command -v npm >/dev/null || need npm ca-certificates
+  echo "dev: installing buildifier into .cache/npm" >&2
+  npm install --silent --no-audit --no-save --prefix .cache/npm \
+    "@bazel/buildifier@$buildifier_version" </dev/null >&2
+}
