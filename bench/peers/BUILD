@@ -1,0 +1,59 @@
+load(":program.bzl", "bench_program")
+
+# Every C++ peer gets the allocator that ramie has by default.
+MIMALLOC = ["-lmimalloc"]
+
+bench_program(
+    name = "ramie",
+    srcs = glob(
+        ["ramie/*"],
+        exclude = ["ramie/frames_by_hand.cc"],
+    ),
+    deps = ["//:everything"],
+)
+
+bench_program(
+    name = "ramie_by_hand",
+    srcs = [
+        "ramie/both_spellings.cc",
+        "ramie/frames.h",
+        "ramie/frames_by_hand.cc",
+        "ramie/run.h",
+    ],
+    deps = ["//:everything"],
+)
+
+bench_program(
+    name = "boost_fiber",
+    srcs = [
+        "blocking/boost_fiber.cc",
+        "blocking/workloads.h",
+    ],
+    # Linked statically, its thread-locals and calls are direct.
+    linkopts = MIMALLOC + [
+        "-l:libboost_fiber.a",
+        "-l:libboost_context.a",
+    ],
+)
+
+bench_program(
+    name = "os_threads",
+    srcs = [
+        "blocking/os_threads.cc",
+        "blocking/workloads.h",
+    ],
+    linkopts = MIMALLOC,
+)
+
+[
+    bench_program(
+        name = folder,
+        srcs = glob([folder + "/*"]),
+        linkopts = MIMALLOC,
+    )
+    for folder in [
+        "asio",
+        "floor",
+        "minimal",
+    ]
+]

@@ -1,0 +1,33 @@
+package main
+
+// What the goroutines carry and compute: the twin of bench/harness/work.h.
+
+import "encoding/binary"
+
+const skynetBranches = 10
+
+type block [8]uint64
+
+func wrapBlock(n uint64) block { return block{n, n, n, n, n, n, n, n} }
+
+func unwrapBlock(message *block) uint64 { return message[0] & message[7] }
+
+func wrapString(n uint64) string {
+	var text [48]byte
+	binary.LittleEndian.PutUint64(text[:], n)
+	return string(text[:])
+}
+
+func unwrapString(message string) uint64 {
+	return binary.LittleEndian.Uint64([]byte(message[:8]))
+}
+
+func churn(job, rounds uint64) uint64 {
+	x := job * 0x9e37_79b9_7f4a_7c15
+	for i := uint64(0); i < rounds; i++ {
+		x ^= x << 13
+		x ^= x >> 7
+		x ^= x << 17
+	}
+	return x
+}
