@@ -8,8 +8,11 @@ test_packages=(
   catch2
   graphviz
   nlohmann-json3-dev
+  python3
   spin
 )
+bench_packages=(libbenchmark-dev python3)
+peer_packages=(golang-go)
 format_packages=(clang-format-19 git)
 lint_packages=(clang-tidy-19 flake8 mypy shellcheck)
 
@@ -41,6 +44,14 @@ need_for_build() {
   [[ " $* " != *[=\ ][at]san\ * ]] || packages+=("${sanitizer_packages[@]}")
   [[ " $* " != *[=\ ]gc\ * ]] || packages+=("${gc_packages[@]}")
   need "${packages[@]}"
+}
+
+# Installs the Boost that the benchmarks use, unless that would make apt remove another version.
+need_boost() {
+  local version=/usr/include/boost/version.hpp
+  if [[ ! -f $version ]] || grep -q '"1_81"' "$version"; then
+    need libboost-fiber1.81-dev
+  fi
 }
 
 # Puts buildifier on the PATH. Debian has no package of it, so it comes from npm into .cache/.

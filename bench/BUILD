@@ -1,0 +1,7 @@
+# The driver's own tests. They run no peer, so they need only Python.
+sh_test(
+    name = "driver_test",
+    size = "small",
+    srcs = ["tests/run.sh"],
+    data = glob(["**/*.py"]),
+)

@@ -1,0 +1,1 @@
+"""Measures ramie beside its peers; see README.md."""

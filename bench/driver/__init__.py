@@ -1,0 +1,1 @@
+"""Builds the peers, runs the rows and presents the results."""

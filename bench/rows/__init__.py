@@ -1,0 +1,1 @@
+"""Every module here with a ROWS list is a suite of the benchmark."""

@@ -1,0 +1,68 @@
+"""What it costs to pass control from one fibre or frame to another."""
+
+from bench.driver.model import Goal, Row, Versus, time_per, triangle
+from bench.driver.peers import ASIO, BOOST_FIBER, BY_HAND, FLOOR, GO, MINIMAL, OS_THREADS, RAMIE
+from bench.driver.peers import RIVALS
+
+RELAYS = 8
+COLLECTOR_KEEPS_UP = Goal("within", 1.1, Versus("ramie"), peer="ramie/gc")
+NO_SELECT = "has no select"
+
+ROWS = [
+    Row(
+        "ping-pong",
+        "two fibres, two rendezvous channels",
+        [time_per("message", 2)],
+        triangle,
+        [RAMIE, BY_HAND, *RIVALS, MINIMAL, FLOOR],
+        goals=[
+            Goal("faster", 15, Versus("go")),
+            Goal("within", 1.3, Versus("minimal")),
+            Goal("faster", 5, Versus("go"), threads=2),
+            COLLECTOR_KEEPS_UP,
+        ],
+        threads=(1, 2),
+        headline=True,
+    ),
+    Row(
+        "pipeline",
+        f"a source, {RELAYS} relays and a sink",
+        [time_per("hop", RELAYS + 1)],
+        lambda count: triangle(count) + RELAYS * count,
+        [RAMIE, BY_HAND, *RIVALS, MINIMAL],
+        goals=[
+            Goal("faster", 12, Versus("go")),
+            Goal("faster", 4, Versus("go"), threads=2),
+            COLLECTOR_KEEPS_UP,
+        ],
+        threads=(1, 2),
+        size=RELAYS,
+        headline=True,
+    ),
+    Row(
+        "select",
+        "one reader selects over two rendezvous channels",
+        [time_per("message", 2)],
+        lambda count: 3 * triangle(count),
+        [RAMIE, GO],
+        unable={BOOST_FIBER: NO_SELECT, ASIO: "its select can lose a value", OS_THREADS: NO_SELECT},
+        goals=[Goal("faster", 6, Versus("go")), Goal("faster", 3, Versus("go"), threads=2)],
+        threads=(1, 2),
+        headline=True,
+    ),
+    Row(
+        "yield",
+        "two fibres yield until it is their turn",
+        [time_per("turn", 2)],
+        lambda count: 2 * count,
+        [RAMIE, BY_HAND, *RIVALS],
+        unable={MINIMAL: "has no yield"},
+    ),
+    Row(
+        "call",
+        "a subroutine that could wait, and does not",
+        [time_per("call and return")],
+        triangle,
+        [RAMIE, BY_HAND, *RIVALS, MINIMAL],
+    ),
+]
