@@ -1,5 +1,6 @@
 #include "bench/harness/gauges.h"
 
+#include <sched.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -21,6 +22,20 @@ double resident_bytes() {
   return resident_pages * static_cast<double>(sysconf(_SC_PAGESIZE));
 }
 
+// Confines this thread to one of its CPUs: the first after `skip` others.
+void keep_to_one_cpu(int skip) {
+  cpu_set_t cpus{};
+  sched_getaffinity(0, sizeof cpus, &cpus);
+  for (int cpu = 0; cpu < CPU_SETSIZE; ++cpu) {
+    if (CPU_ISSET(cpu, &cpus) && skip-- != 0) {
+      CPU_CLR(cpu, &cpus);
+    }
+  }
+  if (sched_setaffinity(0, sizeof cpus, &cpus) != 0) {
+    throw std::runtime_error("a wake-up needs two CPUs");
+  }
+}
+
 }  // namespace
 
 memory_gauge::memory_gauge() : before_(resident_bytes()) {}
@@ -30,10 +45,20 @@ void memory_gauge::report(trial& t) const {
 }
 
 void wake_gauge::before_send(word message) {
+  if (message == 1) {
+    keep_to_one_cpu(0);
+  }
   const auto idle = clock::now() + idle_gap;
   while (clock::now() < idle) {
   }
   sent_[message - 1] = clock::now();
+}
+
+void wake_gauge::after_receive(word message) {
+  received_[message - 1] = clock::now();
+  if (message == 1) {
+    keep_to_one_cpu(1);
+  }
 }
 
 void wake_gauge::report(trial& t) const {

@@ -21,13 +21,15 @@ class memory_gauge {
 };
 
 // The delays between sending message 1, 2, ... `count` on one thread and receiving it on another.
+// The first message confines each thread to a CPU of its own; otherwise the kernel may put the
+// receiver in the sender's place, and nothing would cross cores.
 class wake_gauge {
  public:
   explicit wake_gauge(word count) : sent_(count), received_(count) {}
 
   // Keeps this thread busy until the receiver's has gone idle, then notes the time.
   void before_send(word message);
-  void after_receive(word message) { received_[message - 1] = clock::now(); }
+  void after_receive(word message);
 
   // Reports "median" and "p99", in nanoseconds.
   void report(trial& t) const;

@@ -1,3 +1,4 @@
+#include <bit>
 #include <boost/fiber/algo/work_stealing.hpp>
 #include <boost/fiber/buffered_channel.hpp>
 #include <boost/fiber/fiber.hpp>
@@ -11,6 +12,7 @@
 #include <vector>
 
 #include "bench/harness/trial.h"
+#include "bench/harness/work.h"
 #include "bench/peers/blocking/workloads.h"
 
 namespace bench {
@@ -51,18 +53,46 @@ struct boost_fiber {
     std::vector<std::jthread> helpers_;
   };
 
-  // Running the child first keeps few stacks alive, and one page is the least that a stack takes.
+  // One page is the least that a stack can take.
   template <class Body>
-  static fibre spawn(Body body) {
+  static fibre spawn(Body body, fibers::launch policy = fibers::launch::post) {
     constexpr std::size_t stack_bytes = 4096;
-    return fibre(fibers::launch::dispatch, std::allocator_arg, fibers::fixedsize_stack(stack_bytes),
-                 std::move(body));
+    return fibre(policy, std::allocator_arg, fibers::fixedsize_stack(stack_bytes), std::move(body));
   }
 
   static void yield() { boost::this_fiber::yield(); }
 };
 
-const registration workloads = blocking_workloads<boost_fiber>::register_all();
+// Children run at once, detached, and leave their sums in a buffer. That keeps fewer stacks alive
+// than a rendezvous and a join would, and takes less than half the time.
+word sum_leaves(word first, word leaves) {
+  if (leaves == 1) {
+    return first;
+  }
+  fibers::buffered_channel<word> sums(std::bit_ceil(skynet_branches + 1));
+  const word share = leaves / skynet_branches;
+  for (word i = 0; i < skynet_branches; ++i, first += share) {
+    const auto child = [&sums, first, share] { sums.push(sum_leaves(first, share)); };
+    boost_fiber::spawn(child, fibers::launch::dispatch).detach();
+  }
+  word sum = 0;
+  for (word i = 0; i < skynet_branches; ++i) {
+    sum += sums.value_pop();
+  }
+  return sum;
+}
+
+word skynet(trial& t) {
+  const boost_fiber::workers workers(t.threads);
+  word sum = 0;
+  for (word i = 0; i < t.count; ++i) {
+    sum += sum_leaves(1, t.size);
+  }
+  return sum;
+}
+
+const registration shared_workloads = blocking_workloads<boost_fiber>::register_all();
+const registration own_workloads{{"skynet", skynet}};
 
 }  // namespace
 }  // namespace bench

@@ -2,7 +2,6 @@
 // Every fibre is joined before the channels that it borrows go away.
 #pragma once
 
-#include <array>
 #include <atomic>
 #include <deque>
 #include <thread>
@@ -35,7 +34,6 @@ class blocking_workloads {
         {"payload-string", on_workers<payload<string_payload>>},
         {"many-to-many", on_workers<many_to_many>},
         {"sieve", on_workers<sieve>},
-        {"skynet", on_workers<skynet>},
         {"ring", on_workers<ring>},
         {"parked", on_workers<parked>},
         {"fan-out", on_workers<fan_out>},
@@ -222,32 +220,6 @@ class blocking_workloads {
     word sum = 0;
     for (word i = 0; i < t.count; ++i) {
       sum += sum_primes(t.size);
-    }
-    return sum;
-  }
-
-  static word sum_leaves(word first, word leaves) {
-    if (leaves == 1) {
-      return first;
-    }
-    channel sums;
-    std::array<typename Runtime::fibre, skynet_branches> children;
-    const word share = leaves / skynet_branches;
-    for (auto& child : children) {
-      child = Runtime::spawn([&sums, first, share] { sums.push(sum_leaves(first, share)); });
-      first += share;
-    }
-    const word sum = sink(sums, skynet_branches);
-    for (auto& child : children) {
-      child.join();
-    }
-    return sum;
-  }
-
-  static word skynet(trial& t) {
-    word sum = 0;
-    for (word i = 0; i < t.count; ++i) {
-      sum += sum_leaves(1, t.size);
     }
     return sum;
   }

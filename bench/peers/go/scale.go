@@ -2,14 +2,23 @@ package main
 
 import (
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 )
 
 func init() {
-	workloads["skynet"] = skynet
-	workloads["ring"] = ring
-	workloads["parked"] = parked
+	workloads["skynet"] = uncollected(skynet)
+	workloads["ring"] = uncollected(ring)
+	workloads["parked"] = uncollected(parked)
+}
+
+// These workloads leave little garbage, so the collector would only spend time scanning stacks.
+func uncollected(workload func(*trial) uint64) func(*trial) uint64 {
+	return func(t *trial) uint64 {
+		debug.SetGCPercent(-1)
+		return workload(t)
+	}
 }
 
 func skynetNode(parent chan<- uint64, first, leaves uint64) {

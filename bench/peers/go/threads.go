@@ -2,7 +2,7 @@ package main
 
 import "time"
 
-// Goroutines are left free to move: locking one to its thread only makes Go slower.
+// Goroutines are left free to move between threads, as Go programs leave them.
 func init() {
 	workloads["fan-out"] = fanOut
 	workloads["cross-thread"] = buffered
