@@ -1,0 +1,57 @@
+#pragma once
+
+#include <ramie/rtl/frame.h>
+#include <ramie/rtl/worker.h>
+
+#include <concepts>
+#include <coroutine>
+#include <source_location>
+#include <utility>
+
+namespace ramie::detail {
+
+// Notes where a coroutine is about to wait.
+template <class Promise>
+void note_site(std::coroutine_handle<Promise> frame, std::source_location site) noexcept {
+  static_assert(std::derived_from<Promise, frame_base>,
+                "ramie: this can be awaited only in a coroutine that returns a ramie::task");
+  frame.promise().wait_site = site;
+}
+
+// Makes an awaiter of a `Request` with `issue(worker&)` and `await_resume()`. The request is served
+// inline; the coroutine suspends only if it has left the driver something to do.
+template <class Request>
+class awaitable {
+ public:
+  [[nodiscard]] bool await_ready() const noexcept { return false; }
+
+  template <class Promise>
+  bool await_suspend(std::coroutine_handle<Promise> frame,
+                     std::source_location site = std::source_location::current()) {
+    note_site(frame, site);
+    worker& self = *this_worker;
+    static_cast<Request&>(*this).issue(self);
+    return self.pending != request::none;
+  }
+
+ private:
+  friend Request;
+  awaitable() = default;
+};
+
+template <class A>
+concept is_awaiter = requires(A a) { a.await_resume(); };
+
+template <class A>
+concept has_awaiter = requires(A a) { std::move(a).operator co_await(); };
+
+// The type of `co_await` on an A.
+template <class A>
+struct awaited : awaited<decltype(std::declval<A>().operator co_await())> {};
+
+template <is_awaiter A>
+struct awaited<A> {
+  using type = decltype(std::declval<A&>().await_resume());
+};
+
+}  // namespace ramie::detail

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <ramie/rtl/config.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+#include <typeinfo>
+#include <vector>
+
+namespace ramie {
+
+// What a parked fibre waits to do.
+enum class wait_kind : std::uint8_t { read, write, join, children, deadline, other };
+
+namespace detail {
+
+class fibre;
+class worker;
+
+// One thing that a fibre waits for, as a report needs it. It is valid while the fibre is frozen.
+struct wait_note {
+  wait_kind kind = wait_kind::other;
+  const void* subject = nullptr;  // the channel or fibre
+  std::string_view name{};        // its name; for `other`, the whole description
+  const std::type_info* value_type = nullptr;
+  std::size_t readers = 0;
+  std::size_t writers = 0;
+};
+
+// What a parked fibre waits on: a channel, for a plain read or write, or else a `wait`.
+class blocker {
+ public:
+  // Takes the waiters of `sleeper` out of their queues. The caller has its claim. Harmless twice.
+  virtual void withdraw(fibre& sleeper) noexcept = 0;
+
+  // Makes the running fibre's request afresh.
+  virtual void reissue(worker& self) = 0;
+
+  virtual void describe(const fibre& sleeper, std::vector<wait_note>& notes) const = 0;
+
+ protected:
+  ~blocker() = default;
+};
+
+}  // namespace detail
+}  // namespace ramie

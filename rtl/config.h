@@ -1,0 +1,23 @@
+// What ramie needs from the compiler, checked once so that a failure is one clear message.
+#pragma once
+
+#if __cplusplus < 202002L
+#error "ramie needs C++20: compile with -std=c++20 (in .bazelrc: build --cxxopt=-std=c++20)"
+#endif
+
+#if defined(__GNUC__) && !defined(__clang__) && __GNUC__ <= 12 && !defined(RAMIE_NO_GCC12_NOTE)
+#pragma message(                                                                               \
+    "ramie: g++ 12 and older miscompile co_await in the condition of a coroutine that has no " \
+    "local variable, and a temporary aggregate or capturing lambda with a non-trivial member " \
+    "inside co_await: name it first. Define RAMIE_NO_GCC12_NOTE to silence this note.")
+#endif
+
+// Marks a parameter that the result points into, so that clang warns when it would dangle.
+#if __has_cpp_attribute(clang::lifetimebound)
+#define RAMIE_BORROWED [[clang::lifetimebound]]
+#else
+#define RAMIE_BORROWED
+#endif
+
+// Marks a type whose values do nothing until they are awaited.
+#define RAMIE_AWAITABLE [[nodiscard("this does nothing without co_await")]]

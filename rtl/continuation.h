@@ -1,0 +1,228 @@
+// Frames written by hand.
+#pragma once
+
+#include <ramie/rtl/spawn.h>
+
+#include <concepts>
+#include <exception>
+#include <optional>
+#include <source_location>
+#include <type_traits>
+#include <utility>
+
+namespace ramie {
+
+template <class T>
+class reader;
+template <class T>
+class writer;
+
+namespace detail {
+
+// A place that can keep a T, or a result of type T, across a request.
+template <class Place, class T>
+concept keeps = std::same_as<Place, T> || std::same_as<Place, std::optional<T>>;
+
+// The requests of a hand-written frame. Each is served when it is called, and resume() must return
+// what it gives at once. Values pass through members of the frame, because locals do not outlive
+// the return: a temporary does not compile, and a local variable is a usage_error.
+class hand_requests : public hand_frame {
+  using site = std::source_location;
+
+ protected:
+  // Reads a value into `member`. The fibre is reaped if none can ever come.
+  template <class T, keeps<T> Member>
+  step read(const reader<T>& in, Member& member, site here = site::current()) {
+    const destination<T> target(member);
+    in.channel().read(begin(here, target.address), target, 0);
+    return step();
+  }
+
+  // Reads a value into `member`, or leaves it empty if none can ever come.
+  template <class T>
+  step next(const reader<T>& in, std::optional<T>& member, site here = site::current()) {
+    worker& self = begin(here, &member);
+    auto& channel = in.channel();
+    member.reset();
+    channel.read(self, destination<T>(&member, true), wait_mode::sees_end);
+    return step();
+  }
+
+  // Moves `member` to a reader. The fibre is reaped if none can ever come.
+  template <class T>
+  step write(const writer<T>& out, std::type_identity_t<T>& member, site here = site::current()) {
+    out.channel().write(begin(here, std::addressof(member)), member, 0);
+    return step();
+  }
+
+  // Moves `member` to a reader. If none can ever come, `member` stays and `delivered` is false.
+  template <class T>
+  step offer(const writer<T>& out, std::type_identity_t<T>& member, bool& delivered,
+             site here = site::current()) {
+    worker& self = begin(here, std::addressof(member));
+    require_member(self, &delivered);
+    offer_verdict_ = &delivered;
+    delivered = true;
+    out.channel().write(self, member, wait_mode::sees_end);
+    return step();
+  }
+
+  // Calls a task, or awaits anything else that a coroutine could. Its exception, if any, destroys
+  // this frame and travels on to the caller.
+  template <work W>
+  step call(W&& job, site here = site::current()) {
+    return enter(begin(here), std::forward<W>(job), {}, nullptr);
+  }
+
+  // The same, with the result going to `member`.
+  template <work W, keeps<result_of<W>> Member>
+  step call(W&& job, Member& member, site here = site::current()) {
+    const destination<result_of<W>> target(member);
+    return enter(begin(here, target.address), std::forward<W>(job), target, nullptr);
+  }
+
+  // As call(), but the frame goes on either way, with the exception or null in `error`.
+  template <work W>
+  step try_call(W&& job, std::exception_ptr& error, site here = site::current()) {
+    return enter(begin(here, &error), std::forward<W>(job), {}, &error);
+  }
+
+  template <work W, keeps<result_of<W>> Member>
+  step try_call(W&& job, Member& member, std::exception_ptr& error, site here = site::current()) {
+    const destination<result_of<W>> target(member);
+    worker& self = begin(here, target.address);
+    require_member(self, &error);
+    return enter(self, std::forward<W>(job), target, &error);
+  }
+
+  // Starts a fibre, which runs before this one goes on.
+  template <work W>
+  step spawn(W&& job, site here = site::current()) {
+    handle<result_of<W>> detached;
+    return spawn(std::forward<W>(job), detached, here);
+  }
+
+  // The same, with its handle going to `member`.
+  template <work W>
+  step spawn(W&& job, handle<result_of<W>>& member, site here = site::current()) {
+    worker& self = begin(here);
+    auto request = ramie::spawn(std::forward<W>(job));
+    request.issue(self);
+    member = request.await_resume();
+    return step();
+  }
+
+  // Goes to the back of the ready fibres.
+  step yield(site here = site::current()) {
+    yield_request::issue(begin(here));
+    return step();
+  }
+
+  // Where resume() goes on. It is 0 at the start, and ramie never changes it.
+  int pc = 0;
+
+ private:
+  template <class T>
+  friend class returning;
+  friend class runtime_frame;
+
+  static void require_member(const worker& self, const void* place) {
+    if (self.is_on_machine_stack(place)) [[unlikely]] {
+      misuse(
+          "a request was given a local variable, which is gone when resume() returns; make it "
+          "a member of the frame");
+    }
+  }
+
+  worker& begin(site here) {
+    worker* self = this_worker;
+    if (self == nullptr || self->pending != request::none || self->running->top != frame_ptr(*this))
+        [[unlikely]] {
+      misuse("a request must be the only one in its resume(), which only ramie may call");
+    }
+    wait_site = here;
+    return *self;
+  }
+
+  worker& begin(site here, const void* place) {
+    worker& self = begin(here);
+    require_member(self, place);
+    return self;
+  }
+
+  template <class W>
+  step enter(worker& self, W&& job, destination<value_of<result_of<W>>> target,
+             std::exception_ptr* sink) {
+    auto callee = as_task(std::forward<W>(job));
+    error_sink_ = sink;
+    if (sink != nullptr) *sink = nullptr;
+    self.call(task_access::release(callee, target));
+    return step();
+  }
+
+  static step make_step() noexcept { return step(); }
+};
+
+// Adds the return.
+template <class T>
+class returning : public hand_requests {
+ public:
+  using task_type = task<T>;
+
+ protected:
+  // Returns to the caller. The frame is destroyed once resume() has returned.
+  step done(std::source_location here = std::source_location::current())
+    requires std::is_void_v<T>
+  {
+    begin(here).pending = request::pop_frame;
+    return make_step();
+  }
+
+  step done(value_of<T> result, std::source_location here = std::source_location::current())
+    requires(!std::is_void_v<T>)
+  {
+    worker& self = begin(here);
+    result_.give(std::move(result));
+    self.pending = request::pop_frame;
+    return make_step();
+  }
+
+ private:
+  template <class U>
+  friend task<U> adopt_frame(returning<U>& frame) noexcept;
+
+  [[no_unique_address]] result_slot<T> result_;
+};
+
+template <class T>
+task<T> adopt_frame(returning<T>& frame) noexcept {
+  return task_access::adopt(frame_ptr(frame), &frame.result_);
+}
+
+}  // namespace detail
+
+// The base of a hand-written frame. Keep its variables in members, and override `step resume()`,
+// which is called again after each request until it returns done().
+class continuation : public detail::returning<void> {};
+
+// The same for a frame that ends with done(value), and makes a task<T>.
+template <class T>
+class continuation_of : public detail::returning<T> {};
+
+// Makes a hand-written frame on the heap, and gives the task that owns it.
+template <class Frame, class... Args>
+  requires std::derived_from<Frame, detail::hand_requests>
+auto make_task(Args&&... args) {
+  return detail::adopt_frame(*new Frame(std::forward<Args>(args)...));
+}
+
+namespace detail {
+
+// The base of the library's own frames, which make requests of the worker directly.
+class runtime_frame : public continuation {
+ protected:
+  static step issued() noexcept { return make_step(); }
+};
+
+}  // namespace detail
+}  // namespace ramie

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <ramie/rtl/config.h>
+
+#include <memory>
+#include <string>
+#include <string_view>
+
+namespace ramie::detail {
+
+// The name of a fibre or channel, in one word, since most have none. It never changes.
+class label {
+ public:
+  explicit label(std::string_view text)
+      : text_(text.empty() ? nullptr : std::make_unique<const std::string>(text)) {}
+
+  [[nodiscard]] std::string_view text() const noexcept {
+    return text_ ? std::string_view(*text_) : std::string_view();
+  }
+
+ private:
+  std::unique_ptr<const std::string> text_;
+};
+
+}  // namespace ramie::detail

@@ -1,0 +1,127 @@
+#include <ramie/rtl/blocker.h>
+#include <ramie/rtl/flatten.h>
+#include <ramie/rtl/lifetime.h>
+#include <ramie/rtl/worker.h>
+
+#include <mutex>
+
+namespace ramie::detail {
+namespace {
+
+constexpr bool is_last_reference(std::uint32_t life) noexcept {
+  return life < 2 * fibre::one_reference;
+}
+
+void destroy(fibre& subject, std::uint32_t life) noexcept {
+  if ((life & fibre::extended) == 0) {
+    delete &subject;
+    return;
+  }
+  // Its result may hold a handle, whose result may hold a handle.
+  destroy_flat([](void* full) noexcept { delete static_cast<extended_fibre*>(full); },
+               static_cast<extended_fibre*>(&subject));
+}
+
+// Drops a reference to a fibre that its executor may be keeping as a failure. Gives false if the
+// executor has let go of it meanwhile. `unjoined` changes only under lock_executors().
+bool release_unjoined(fibre& failed) noexcept {
+  const auto lock = lock_executors();
+  if ((failed.life.load(std::memory_order_relaxed) & fibre::unjoined) == 0) return false;
+  // Release pairs with the acquire in release().
+  const std::uint32_t life = failed.life.fetch_sub(fibre::one_reference, std::memory_order_release);
+  if (is_last_reference(life - fibre::one_reference)) failed.home->owner().abandon_failure(failed);
+  return true;
+}
+
+void end_joins(fibre& over, ready_list& joiners) noexcept {
+  const std::lock_guard guard(over.joiners_lock);
+  over.joiners.end(joiners);
+}
+
+void conclude_failure(fibre& failed) noexcept {
+  ready_list joiners;
+  auto lock = lock_executors();
+  end_joins(failed, joiners);
+  if (joiners.empty()) {
+    executor& owner = failed.home->owner();
+    owner.keep_failure(failed);
+    const std::uint32_t life = failed.life.fetch_or(fibre::unjoined, std::memory_order_relaxed);
+    if (is_last_reference(life) || (life & fibre::urgent) != 0) owner.abandon_failure(failed);
+    return;
+  }
+  lock.unlock();
+  wake_all(joiners);
+  release(failed);
+}
+
+}  // namespace
+
+void release(fibre& subject) noexcept {
+  // Each holder's release pairs with the acquire of whichever holder finds itself the last.
+  std::uint32_t life = subject.life.load(std::memory_order_acquire);
+  while (!is_last_reference(life)) {
+    if ((life & fibre::unjoined) != 0) {
+      if (release_unjoined(subject)) return;
+      life = subject.life.load(std::memory_order_acquire);
+    } else if (subject.life.compare_exchange_weak(life, life - fibre::one_reference,
+                                                  std::memory_order_acq_rel,
+                                                  std::memory_order_acquire)) {
+      return;
+    }
+  }
+  destroy(subject, life);
+}
+
+void conclude(fibre& over) noexcept {
+  if (over.outcome == ending::failed) [[unlikely]] {
+    conclude_failure(over);
+    return;
+  }
+  // A joiner holds a reference, so a detached fibre has none.
+  if (!is_last_reference(over.life.load(std::memory_order_relaxed))) {
+    ready_list joiners;
+    end_joins(over, joiners);
+    wake_all(joiners);
+  }
+  release(over);
+}
+
+bool is_over(fibre& subject) noexcept {
+  const std::lock_guard guard(subject.joiners_lock);
+  return subject.joiners.has_ended();
+}
+
+std::exception_ptr observe_failure(fibre& failed) noexcept {
+  const auto lock = lock_executors();
+  if ((failed.life.load(std::memory_order_relaxed) & fibre::unjoined) != 0) {
+    failed.home->owner().forget_failure(failed);
+    // Release pairs with the acquire in release().
+    failed.life.fetch_sub(fibre::unjoined + fibre::one_reference, std::memory_order_release);
+  }
+  return failed.error;
+}
+
+void cancel_here(fibre& subject) noexcept {
+  if (!subject.mark_cancelled()) return;
+  subject.blocked_on->withdraw(subject);
+  subject.outcome = ending::cancelled;
+  wake(subject, place::last);
+}
+
+void cancel(fibre& subject) noexcept {
+  const worker* self = this_worker;
+  if (subject.is_pooled() || (self != nullptr && self->is_home_of(subject))) {
+    cancel_here(subject);
+    return;
+  }
+  const auto lock = lock_executors();
+  if (is_over(subject)) return;  // otherwise its scheduler cannot close while the lock is held
+  subject.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
+  const auto job = [](void* target) noexcept {
+    cancel_here(*static_cast<fibre*>(target));
+    release(*static_cast<fibre*>(target));
+  };
+  subject.home->owner().run_or_send({job, &subject});
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,66 @@
+// How a fibre ends, and who keeps what is left of it.
+//
+// A fibre is counted. It holds one reference to itself until it is over; handles and joins hold the
+// others. If it fails with nobody waiting to join it, its executor takes that first reference over.
+#pragma once
+
+#include <ramie/rtl/fibre.h>
+
+#include <exception>
+#include <utility>
+
+namespace ramie::detail {
+
+void release(fibre& subject) noexcept;
+
+class fibre_ref {
+ public:
+  fibre_ref() = default;
+  explicit fibre_ref(fibre& subject) noexcept : fibre_(&subject) {
+    subject.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
+  }
+  fibre_ref(const fibre_ref& other) noexcept : fibre_ref(other ? fibre_ref(*other) : fibre_ref()) {}
+  fibre_ref(fibre_ref&& other) noexcept : fibre_(std::exchange(other.fibre_, nullptr)) {}
+  fibre_ref& operator=(fibre_ref other) noexcept {
+    std::swap(fibre_, other.fibre_);
+    return *this;
+  }
+  ~fibre_ref() {
+    if (fibre_ != nullptr) release(*fibre_);
+  }
+
+  // Refers to a fibre that no other thread can reach yet, which spares an atomic operation.
+  [[nodiscard]] static fibre_ref to_unstarted(fibre& fresh) noexcept {
+    fresh.life.store(fresh.life.load(std::memory_order_relaxed) + fibre::one_reference,
+                     std::memory_order_relaxed);
+    fibre_ref result;
+    result.fibre_ = &fresh;
+    return result;
+  }
+
+  explicit operator bool() const noexcept { return fibre_ != nullptr; }
+  fibre& operator*() const noexcept { return *fibre_; }
+  fibre* operator->() const noexcept { return fibre_; }
+
+ private:
+  fibre* fibre_ = nullptr;
+};
+
+// Wakes the joiners of a fibre whose frames are gone and whose outcome is final, and gives up its
+// reference to itself.
+void conclude(fibre& over) noexcept;
+
+// Once this is true the fibre's outcome and result may be read.
+[[nodiscard]] bool is_over(fibre& subject) noexcept;
+
+// Gives the exception of a failed fibre, which then no longer comes out of run(). The caller holds
+// a reference.
+[[nodiscard]] std::exception_ptr observe_failure(fibre& failed) noexcept;
+
+// Cancels a fibre from one of its executor's threads.
+void cancel_here(fibre& subject) noexcept;
+
+// Cancels a fibre from any thread. The caller holds a reference.
+void cancel(fibre& subject) noexcept;
+
+}  // namespace ramie::detail

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <ramie/rtl/fibre.h>
+#include <ramie/rtl/spin_lock.h>
+
+namespace ramie::detail {
+
+class executor;
+
+// The live fibres that one worker, or the world outside, has spawned on an executor. Reports and
+// shutdown find parked fibres here.
+class roster {
+ public:
+  // A roster is `shared` if more than one thread adds or removes fibres.
+  roster(executor& owner, bool shared) noexcept : owner_(owner), shared_(shared) {}
+
+  [[nodiscard]] executor& owner() const noexcept { return owner_; }
+
+  void add(fibre& member) noexcept {
+    const lock_if guard(shared_, lock_);
+    member.home = this;
+    member.enrolment = {.older = newest_, .newer = {}};
+    if (fibre* older = newest_.get()) older->enrolment.newer = weak_fibre_ptr(&member);
+    newest_ = weak_fibre_ptr(&member);
+  }
+
+  void remove(fibre& member) noexcept {
+    const lock_if guard(shared_, lock_);
+    const auto [older, newer] = member.enrolment;
+    if (older.get() != nullptr) older.get()->enrolment.newer = newer;
+    (newer.get() != nullptr ? newer.get()->enrolment.older : newest_) = older;
+  }
+
+  [[nodiscard]] bool empty() noexcept {
+    const lock_if guard(shared_, lock_);
+    return newest_.get() == nullptr;
+  }
+
+  // Visits the newest first. No fibre is added or removed meanwhile.
+  template <class Visit>
+  void for_each(Visit visit) {
+    const lock_if guard(shared_, lock_);
+    for (fibre* f = newest_.get(); f != nullptr; f = f->enrolment.older.get()) visit(*f);
+  }
+
+ private:
+  executor& owner_;
+  weak_fibre_ptr newest_;
+  spin_lock lock_;
+  bool shared_;
+};
+
+}  // namespace ramie::detail

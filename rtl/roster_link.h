@@ -1,0 +1,30 @@
+#pragma once
+
+#include <ramie/rtl/config.h>
+
+#include <cstdint>
+
+namespace ramie::detail {
+
+class fibre;
+
+// A pointer that a conservative collector does not see, so that being on a roster keeps no fibre
+// alive.
+class weak_fibre_ptr {
+ public:
+  weak_fibre_ptr() = default;
+  explicit weak_fibre_ptr(fibre* target) noexcept
+      : negated_(-reinterpret_cast<std::uintptr_t>(target)) {}
+
+  [[nodiscard]] fibre* get() const noexcept { return reinterpret_cast<fibre*>(-negated_); }
+
+ private:
+  std::uintptr_t negated_ = 0;
+};
+
+struct roster_link {
+  weak_fibre_ptr older;
+  weak_fibre_ptr newer;
+};
+
+}  // namespace ramie::detail

@@ -1,0 +1,33 @@
+#include <ramie/rtl/spin_lock.h>
+
+#include <chrono>
+#include <thread>
+
+namespace ramie::detail {
+
+void backoff::pause() noexcept {
+  // The first pause is already long: the holder then does a run of operations on a cache line that
+  // stays with it, which beats passing the line over for each one.
+  constexpr unsigned first_pause = 16;
+  constexpr unsigned spinning_rounds = 5;
+  constexpr unsigned yielding_rounds = 8;
+  if (round_ < spinning_rounds) {
+    for (unsigned i = 0; i < first_pause << round_; ++i) relax();
+  } else if (round_ < spinning_rounds + yielding_rounds) {
+    std::this_thread::yield();
+  } else {
+    std::this_thread::sleep_for(std::chrono::microseconds(50));
+    return;
+  }
+  ++round_;
+}
+
+void spin_lock::contend() noexcept {
+  backoff wait;
+  do {
+    wait.pause();
+  } while (held_.load(std::memory_order_relaxed) ||
+           held_.exchange(true, std::memory_order_acquire));  // pairs with unlock()
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,187 @@
+// task<T>: one heap frame that has not started.
+#pragma once
+
+#include <ramie/rtl/awaitable.h>
+#include <ramie/rtl/destination.h>
+#include <ramie/rtl/errors.h>
+
+#include <coroutine>
+#include <optional>
+#include <type_traits>
+#include <utility>
+
+namespace ramie {
+
+template <class T = void>
+class task;
+
+namespace detail {
+
+// Where a frame's result goes. Its caller sets this; with no address the result is dropped.
+template <class T>
+struct result_slot {
+  void give(T&& value) const {
+    if (target.address != nullptr) target.put(std::move(value));
+  }
+  destination<T> target;
+};
+
+template <>
+struct result_slot<void> {};
+
+class promise_base : public frame_base {
+ public:
+  std::suspend_always initial_suspend(
+      std::source_location site = std::source_location::current()) noexcept {
+    wait_site = site;
+    return {};
+  }
+
+  // The coroutine runs off its end and so destroys itself, which spares the driver a call.
+  std::suspend_never final_suspend() noexcept {
+    this_worker->leave(*this);
+    return {};
+  }
+
+  void unhandled_exception() noexcept {
+    this_worker->error = std::current_exception();
+    this_worker->pending = request::unwind;
+  }
+};
+
+template <class T>
+class promise : public promise_base {
+ public:
+  task<T> get_return_object() noexcept { return task<T>(frame_ptr(*this), &result_); }
+
+  template <class U = T>
+    requires std::convertible_to<U&&, T>
+  void return_value(U&& value) {
+    if constexpr (std::is_same_v<U, T>) {
+      result_.give(std::forward<U>(value));
+    } else {
+      T converted = std::forward<U>(value);
+      result_.give(std::move(converted));
+    }
+  }
+
+ private:
+  result_slot<T> result_;
+};
+
+template <>
+class promise<void> : public promise_base {
+ public:
+  task<> get_return_object() noexcept;
+  void return_void() noexcept {}
+};
+
+template <class T>
+class call_awaiter;
+
+// The library's way into a task.
+struct task_access {
+  template <class T>
+  static task<T> adopt(frame_ptr frame, result_slot<T>* slot) noexcept {
+    return task<T>(frame, slot);
+  }
+
+  template <class T>
+  static void require_frame(const task<T>& subject) {
+    if (!subject) [[unlikely]] {
+      misuse("the task is empty: it was already awaited, spawned or moved from, or never made");
+    }
+  }
+
+  // Empties the task. Its result will go to `target`, or nowhere.
+  template <class T>
+  static frame_ptr release(task<T>& subject, destination<value_of<T>> target = {}) {
+    require_frame(subject);
+    if constexpr (!std::is_void_v<T>) subject.slot_->target = target;
+    return std::exchange(subject.frame_, {});
+  }
+};
+
+struct no_slot {
+  no_slot() = default;
+  explicit no_slot(result_slot<void>* /*none*/) noexcept {}
+};
+
+}  // namespace detail
+
+// Owns one frame that has not started: a coroutine's, or a hand-written one from make_task().
+// `co_await` on it is a subroutine call, and empties it, as do spawn() and run().
+template <class T>
+class [[nodiscard("a task does nothing until it is awaited, spawned or run")]] task {
+  static_assert(
+      !std::is_reference_v<T>,
+      "ramie: a task cannot give a reference; give a pointer or a std::reference_wrapper");
+
+ public:
+  using promise_type = detail::promise<T>;
+  using value_type = T;
+
+  task() = default;
+  task(task&& other) noexcept : frame_(std::exchange(other.frame_, {})), slot_(other.slot_) {}
+  task& operator=(task&& other) noexcept {
+    task incoming(std::move(other));
+    std::swap(frame_, incoming.frame_);
+    slot_ = incoming.slot_;
+    return *this;
+  }
+  ~task() {
+    if (frame_) frame_.discard();
+  }
+
+  // Whether it still owns a frame.
+  explicit operator bool() const noexcept { return static_cast<bool>(frame_); }
+
+  detail::call_awaiter<T> operator co_await() noexcept { return detail::call_awaiter<T>(*this); }
+
+ private:
+  friend promise_type;
+  friend struct detail::task_access;
+
+  task(detail::frame_ptr frame, detail::result_slot<T>* slot) noexcept
+      : frame_(frame), slot_(slot) {}
+
+  detail::frame_ptr frame_;
+  [[no_unique_address]] std::conditional_t<std::is_void_v<T>, detail::no_slot,
+                                           detail::result_slot<T>*> slot_{};
+};
+
+namespace detail {
+
+inline task<> promise<void>::get_return_object() noexcept { return {frame_ptr(*this), nullptr}; }
+
+template <class T>
+class call_awaiter {
+ public:
+  explicit call_awaiter(task<T>& callee) noexcept : callee_(&callee) {}
+
+  [[nodiscard]] bool await_ready() const noexcept { return false; }
+
+  template <class Promise>
+  void await_suspend(std::coroutine_handle<Promise> frame,
+                     std::source_location site = std::source_location::current()) {
+    note_site(frame, site);
+    if constexpr (std::is_void_v<T>) {
+      this_worker->call(task_access::release(*callee_));
+    } else {
+      this_worker->call(task_access::release(*callee_, destination<T>(&result_, true)));
+    }
+  }
+
+  T await_resume() {
+    this_worker->rethrow_error();
+    if constexpr (!std::is_void_v<T>) return std::move(*result_);
+  }
+
+ private:
+  task<T>* callee_;
+  [[no_unique_address]] std::conditional_t<std::is_void_v<T>, std::monostate,
+                                           std::optional<value_of<T>>> result_;
+};
+
+}  // namespace detail
+}  // namespace ramie

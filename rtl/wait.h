@@ -1,0 +1,284 @@
+// Every wait but a plain read or write is a wait for the first of some arms: a select has several,
+// a sleep or a join has one.
+//
+// An arm is a movable class with these members; it is not moved once attempt() has been called.
+//
+//   using result_type
+//   attempt_result attempt(worker&, wait&)   happens now if it can. If it might later, it prepares
+//                                            its arm_waiters.
+//   bool enlist(worker&)                     queues what it prepared; false, if it can happen now
+//   void withdraw() noexcept                 dequeues whatever is still queued
+//   bool has_won() const                     whether a claimant has chosen it
+//   result_type result()                     asked of the winner, once
+//   void describe(std::vector<wait_note>&) const
+//
+// Arms are enlisted one at a time, so no two queues are ever locked together. If one turns out to
+// be ready meanwhile, the fibre claims itself, withdraws and starts again. It has no waiter queued
+// while it attempts, and so never meets itself.
+#pragma once
+
+#include <ramie/rtl/awaitable.h>
+#include <ramie/rtl/blocker.h>
+#include <ramie/rtl/destination.h>
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <tuple>
+#include <utility>
+#include <variant>
+
+namespace ramie::detail {
+
+enum class attempt_result : std::uint8_t {
+  won,
+  passed,
+  fallback,  // it wins if every other arm passes
+};
+
+// What the waiters of one wait share.
+class wait : public blocker {
+ public:
+  // Something beyond the executor can end this wait, so run() must not give up on it.
+  void mark_outside() noexcept { mode_ |= wait_mode::outside; }
+
+ protected:
+  wait() = default;
+  wait(wait&& /*unstarted*/) noexcept {}
+  ~wait() = default;
+
+  void begin_attempts(fibre& owner) noexcept {
+    owner_ = &owner;
+    mode_ = wait_mode::has_arms;
+    live_.store(0, std::memory_order_relaxed);
+  }
+
+  // Gives false if no arm can ever happen.
+  [[nodiscard]] bool begin_enlisting() noexcept {
+    if (live_.load(std::memory_order_relaxed) == 0) return false;
+    owner_->blocked_on = this;
+    owner_->mode = mode_;
+    if ((mode_ & wait_mode::outside) != 0) owner_->expose();
+    return true;
+  }
+
+  // Takes back a wait that is partly enlisted. Gives false if an arm has been chosen first.
+  [[nodiscard]] bool retract() noexcept {
+    if (!owner_->claim()) return false;
+    withdraw(*owner_);
+    owner_->rearm();
+    return true;
+  }
+
+ private:
+  friend class arm_waiter;
+
+  fibre* owner_ = nullptr;
+  std::atomic<std::uint32_t> live_{0};  // the waiters that can still happen
+  std::uint8_t mode_ = 0;
+};
+
+// A waiter that lives in an arm. Its `outcome` is set if it wins.
+class arm_waiter : public waiter {
+ public:
+  arm_waiter() = default;
+  arm_waiter(arm_waiter&& /*unprepared*/) noexcept {}
+
+  void prepare(wait& parent, std::uint8_t how, void* where = nullptr) noexcept {
+    parent_ = &parent;
+    mode = how | wait_mode::arm;
+    value = where;
+    parent.live_.store(parent.live_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+  }
+  void unprepare() noexcept { parent_ = nullptr; }
+  [[nodiscard]] bool is_prepared() const noexcept { return parent_ != nullptr; }
+
+  [[nodiscard]] fibre& owner() const noexcept { return *parent_->owner_; }
+  [[nodiscard]] bool has_won() const noexcept { return outcome != ending::none; }
+
+  // It can never happen. Gives true if it was the last of its wait that could.
+  [[nodiscard]] bool drop_out() noexcept {
+    return parent_->live_.fetch_sub(1, std::memory_order_relaxed) == 1;
+  }
+
+  // The flag changes under the queue's lock, and lets withdraw() skip that lock. The release in
+  // mark_dequeued() pairs with the acquire in is_queued(), after which the arm may be destroyed.
+  void mark_queued() noexcept { queued_.store(true, std::memory_order_relaxed); }
+  void mark_dequeued() noexcept { queued_.store(false, std::memory_order_release); }
+  [[nodiscard]] bool is_queued() const noexcept { return queued_.load(std::memory_order_acquire); }
+
+  // The caller holds `queue` for these two.
+  void join(wait_queue& queue) noexcept {
+    queue.push(*this, mode & (wait_mode::reads | wait_mode::writes));
+    mark_queued();
+  }
+  void leave(wait_queue& queue) noexcept {
+    if (!is_queued()) return;
+    queue.remove(*this);
+    mark_dequeued();
+  }
+
+ private:
+  std::atomic<bool> queued_{false};
+  wait* parent_ = nullptr;
+};
+
+[[nodiscard]] inline fibre& fibre_of(waiter& member) noexcept {
+  return (member.mode & wait_mode::arm) != 0 ? static_cast<arm_waiter&>(member).owner()
+                                             : static_cast<fibre&>(member);
+}
+
+enum class arm_order : std::uint8_t { as_listed, fair };
+
+// Waits for the first of `Arms`. Awaited, it gives a variant with one alternative for each.
+template <arm_order Order, class... Arms>
+class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Order, Arms...>> {
+ public:
+  using result_type = std::variant<value_of<typename Arms::result_type>...>;
+
+  explicit first_of(Arms&&... arms) : arms_(std::move(arms)...) {}
+  first_of(first_of&&) = default;  // NOLINT(performance-noexcept-move-constructor): as the arms are
+
+  void issue(worker& self) {
+    if (self.admit() && start(self)) self.proceed();
+  }
+
+  // As issue(), but also for a cancelled fibre. Gives true if an arm has happened at once.
+  bool start(worker& self) {
+    do {
+      if (attempt(self)) return true;
+      if (!begin_enlisting()) {
+        self.pending = request::reap;
+        return false;
+      }
+    } while (!enlist(self));
+    self.pending = request::park;
+    return false;
+  }
+
+  // Which arm happened.
+  [[nodiscard]] std::size_t winner() noexcept {
+    if (winner_ == count)
+      any_arm([&](auto index, auto& arm) { return arm.has_won() && won(index); });
+    return winner_;
+  }
+
+  result_type await_resume() {
+    this_worker->rethrow_error();
+    return result_from<0>(winner());
+  }
+
+  template <std::size_t I>
+  auto& arm() noexcept {
+    return std::get<I>(arms_);
+  }
+
+ private:
+  static constexpr std::size_t count = sizeof...(Arms);
+
+  // Calls `visit(index, arm)` on each arm in turn, until one call gives true.
+  template <class Visit>
+  bool any_arm(Visit visit) {
+    return [&]<std::size_t... I>(std::index_sequence<I...>) {
+      return (visit(I, std::get<I>(arms_)) || ...);
+    }(std::index_sequence_for<Arms...>{});
+  }
+
+  bool won(std::size_t index) noexcept {
+    winner_ = static_cast<std::uint32_t>(index);
+    return true;
+  }
+
+  // A fair order is a fresh random permutation. Merely starting at a random arm would favour one
+  // that follows an idle one.
+  bool attempt(worker& self) {
+    begin_attempts(*self.running);
+    winner_ = count;
+    std::size_t fallback = count;
+    const auto try_arm = [&](std::size_t index, auto& arm) {
+      const attempt_result result = arm.attempt(self, *this);
+      if (result == attempt_result::fallback && index < fallback) fallback = index;
+      return result == attempt_result::won && won(index);
+    };
+    if constexpr (Order == arm_order::fair && count > 1) {
+      std::array<std::uint32_t, count> untried{};
+      for (std::uint32_t i = 0; i < count; ++i) untried[i] = i;
+      for (std::uint32_t left = count; left > 0; --left) {
+        const std::uint32_t pick =
+            std::exchange(untried[left > 1 ? self.random_below(left) : 0], untried[left - 1]);
+        if (any_arm([&](auto i, auto& arm) { return i == pick && try_arm(i, arm); })) return true;
+      }
+    } else if (any_arm(try_arm)) {
+      return true;
+    }
+    return fallback != count && won(fallback);
+  }
+
+  // Gives false if the wait has to start again.
+  bool enlist(worker& self) {
+    try {
+      return !any_arm([&](auto, auto& arm) { return !arm.enlist(self); }) || !retract();
+    } catch (...) {
+      if (retract()) throw;
+      return true;  // an earlier arm has happened, so the one that failed is not needed
+    }
+  }
+
+  template <std::size_t I>
+  result_type result_from(std::size_t index) {
+    if constexpr (I + 1 < count) {
+      if (index != I) return result_from<I + 1>(index);
+    }
+    auto& arm = std::get<I>(arms_);
+    if constexpr (std::is_void_v<decltype(arm.result())>) {
+      arm.result();
+      return result_type(std::in_place_index<I>);
+    } else {
+      return result_type(std::in_place_index<I>, arm.result());
+    }
+  }
+
+  void withdraw(fibre& /*sleeper*/) noexcept final {
+    std::apply([](Arms&... arm) { (arm.withdraw(), ...); }, arms_);
+  }
+
+  void reissue(worker& self) final { issue(self); }
+
+  void describe(const fibre& /*sleeper*/, std::vector<wait_note>& notes) const final {
+    std::apply([&](const Arms&... arm) { (arm.describe(notes), ...); }, arms_);
+  }
+
+  std::uint32_t winner_ = count;
+  std::tuple<Arms...> arms_;
+};
+
+// Waits for one arm, and gives its result as it is.
+template <class Arm>
+class sole : public awaitable<sole<Arm>> {
+ public:
+  explicit sole(Arm&& arm) : wait_(std::move(arm)) {}
+
+  void issue(worker& self) { wait_.issue(self); }
+
+  typename Arm::result_type await_resume() {
+    this_worker->rethrow_error();
+    return wait_.template arm<0>().result();
+  }
+
+ private:
+  first_of<arm_order::as_listed, Arm> wait_;
+};
+
+// The base of an arm that users can both await and hand to select.
+template <class Arm>
+class awaitable_arm {
+ public:
+  Arm as_arm() && { return std::move(static_cast<Arm&>(*this)); }
+  sole<Arm> operator co_await() && { return sole<Arm>(std::move(static_cast<Arm&>(*this))); }
+
+ private:
+  friend Arm;
+  awaitable_arm() = default;
+};
+
+}  // namespace ramie::detail

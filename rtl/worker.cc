@@ -1,0 +1,226 @@
+// The driver: the one loop that resumes frames, and what it does between them.
+#include <ramie/rtl/blocker.h>
+#include <ramie/rtl/lifetime.h>
+#include <ramie/rtl/spawn.h>
+#include <ramie/rtl/worker.h>
+
+#include <memory>
+
+namespace ramie::detail {
+namespace {
+
+task<> rethrow(std::exception_ptr error) {
+  std::rethrow_exception(std::move(error));
+  co_return;
+}
+
+void pop_frame(fibre& owner) noexcept {
+  std::exchange(owner.top, owner.top->caller_frame).destroy();
+}
+
+}  // namespace
+
+int worker::drive(fibre& first, int budget) noexcept {
+  budget_ = budget;
+  pooled_ ? drive_from<true>(&first) : drive_from<false>(&first);
+  running = nullptr;
+  return budget - budget_;
+}
+
+inline void worker::enter(fibre& current) noexcept {
+  running = &current;
+  counts.switches.add();
+  if (current.needs_attention()) [[unlikely]] {
+    attend(current);
+  } else {
+    current.mode = 0;
+  }
+}
+
+// Calls and returns, thrown or not, spend no budget: between two requests a fibre is never
+// interrupted.
+template <bool Pooled>
+[[gnu::noinline]] void worker::drive_from(fibre* current) noexcept {
+  driver_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
+  enter(*current);
+  for (;;) {
+    while (pending == request::none) {
+      const frame_ptr frame = current->top;
+      try {
+        frame.resume();
+      } catch (...) {
+        throw_from(frame, *current);
+      }
+    }
+
+    const request asked = std::exchange(pending, request::none);
+    if (!Pooled && asked == request::park && current->is_plain()) {
+      current->park_plain();
+      current = ready_.pop();
+    } else if (!Pooled && asked == request::hand_over) {
+      ready_.push_next(*current);
+      current = successor_;
+    } else if (asked == request::pop_frame) {
+      pop_frame(*current);
+      if (!current->top) pending = request::finish;
+      continue;
+    } else if (asked == request::unwind) {
+      unwind(*current);
+      continue;
+    } else {
+      current = serve(*current, asked);
+    }
+
+    if (--budget_ <= 0 || current == nullptr) [[unlikely]]
+      break;
+    enter(*current);
+  }
+  if (current != nullptr) make_ready(*current, place::next);
+}
+
+// Gives the fibre to run next, if there is one.
+fibre* worker::serve(fibre& current, request asked) noexcept {
+  bool goes_on = false;
+  switch (asked) {
+    case request::park:
+      goes_on = !park(current, true);
+      break;
+    case request::hand_over:
+      make_ready(current, place::next);
+      return successor_;
+    case request::yield:
+      current.mode = wait_mode::resting;
+      return with_ready([&](ready_list& list) {
+        list.push_last(current);
+        return list.pop();
+      });
+    case request::finish:
+      retire(current, error ? ending::failed : ending::finished);
+      break;
+    case request::reap:
+      goes_on = !tear_down(current, ending::reaped);
+      break;
+    case request::cancel:
+      goes_on = !tear_down(current, ending::cancelled);
+      break;
+    default:
+      goes_on = true;
+  }
+  return goes_on ? &current : with_ready([](ready_list& list) { return list.pop(); });
+}
+
+bool worker::park(fibre& sleeper, bool cancellable) noexcept {
+  if ((sleeper.mode & wait_mode::outside) != 0) ++outside_waits;
+  const fibre::parking result = sleeper.park(cancellable);
+  if (result == fibre::parking::cancelled) {
+    sleeper.blocked_on->withdraw(sleeper);
+    sleeper.outcome = ending::cancelled;
+  }
+  return result == fibre::parking::parked;
+}
+
+void worker::attend(fibre& current) noexcept {
+  if (!current.is_claimed()) {
+    // It is cancelled. If its latest request has given it something, it runs on to the next one.
+    if (std::exchange(current.mode, 0) == wait_mode::resting) pending = request::cancel;
+    return;
+  }
+  try {
+    wake_up(current);
+  } catch (...) {
+    throw_from(current.top, current);
+  }
+}
+
+void worker::leave_wait(fibre& sleeper) noexcept {
+  if ((sleeper.mode & wait_mode::has_arms) != 0) sleeper.blocked_on->withdraw(sleeper);
+  if ((sleeper.mode & wait_mode::outside) != 0) --outside_waits;
+  sleeper.rearm();
+}
+
+void worker::wake_up(fibre& sleeper) {
+  leave_wait(sleeper);
+  if (sleeper.outcome == ending::again) {
+    sleeper.outcome = ending::none;
+    sleeper.blocked_on->reissue(*this);
+    return;
+  }
+  const std::uint8_t mode = std::exchange(sleeper.mode, 0);
+  if (sleeper.outcome == ending::none) [[likely]]
+    return;
+  if (sleeper.outcome == ending::closed) {
+    sleeper.outcome = ending::none;
+    if ((mode & wait_mode::writes) != 0) refuse_offer();
+  } else {
+    pending = sleeper.outcome == ending::reaped ? request::reap : request::cancel;
+  }
+}
+
+// Takes the exception being handled as thrown in `thrower`. A coroutine rethrows it when resumed.
+void worker::throw_from(frame_ptr thrower, fibre& current) noexcept {
+  if (pending == request::none && current.top == thrower) {
+    error = std::current_exception();
+    if (!thrower.is_hand_written()) return;
+    pop_frame(current);
+    pending = request::unwind;
+    return;
+  }
+  // A resume() made a request and threw after it. The request cannot be taken back, so the fibre is
+  // cancelled, and another carries the exception out of run().
+  fibre& messenger = fresh_fibre<void>({}, rethrow(std::current_exception())).start();
+  enrol(messenger);
+  make_ready(messenger, place::last);
+  cancel_here(current);
+}
+
+// Takes `error` down to a frame that can catch it.
+void worker::unwind(fibre& current) noexcept {
+  for (; current.top.is_hand_written(); pop_frame(current)) {
+    if (std::exception_ptr* sink = current.top.hand_written().error_sink_) {
+      *sink = std::exchange(error, nullptr);
+      return;
+    }
+  }
+  if (!current.top) pending = request::finish;
+}
+
+// Destroys the frames, callee first. A frame may have to wait for its children before it goes, and
+// the teardown then carries on when the fibre wakes. Gives false if it has woken already.
+bool worker::tear_down(fibre& current, ending why) noexcept {
+  current.outcome = why;
+  for (; current.top; pop_frame(current)) {
+    if (!current.top.is_hand_written()) continue;
+    current.top.hand_written().recall_loans(*this);
+    if (std::exchange(pending, request::none) == request::park) {
+      static_cast<void>(current.mark_cancelled());  // so that no later cancel ends this wait
+      return park(current, false);
+    }
+  }
+  retire(current, why);
+  return true;
+}
+
+void worker::dismiss(fibre& ready) noexcept {
+  running = &ready;
+  if (ready.is_claimed()) leave_wait(ready);
+  if (!tear_down(ready, ready.outcome == ending::reaped ? ending::reaped : ending::cancelled)) {
+    make_ready(ready, place::next);
+  }
+  running = nullptr;
+}
+
+void worker::retire(fibre& over, ending how) noexcept {
+  over.home->remove(over);
+  over.outcome = how;
+  if (how == ending::finished) [[likely]] {
+    counts.finished.add();
+  } else if (how == ending::failed) {
+    counts.failed.add();
+    std::construct_at(&over.error, std::exchange(error, nullptr));
+  } else {
+    (how == ending::reaped ? counts.reaped : counts.cancelled).add();
+  }
+  conclude(over);
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,270 @@
+// A worker is one thread's share of an executor: the driver loop and what requests need from it.
+#pragma once
+
+#include <ramie/rtl/executor.h>
+#include <ramie/rtl/fibre.h>
+#include <ramie/rtl/ready_list.h>
+#include <ramie/rtl/roster.h>
+#include <ramie/rtl/tally.h>
+
+#include <atomic>
+#include <cstdint>
+#include <exception>
+#include <utility>
+
+namespace ramie::detail {
+
+// The worker that this thread is running, if any. Read it afresh after every suspension.
+inline constinit thread_local worker* this_worker [[gnu::tls_model("initial-exec")]] = nullptr;
+
+// What a frame leaves for the driver to do once it has returned. A request does its own work
+// inline; all that remains is the change of fibre.
+enum class request : std::uint8_t {
+  none,       // resume the fibre's top frame, which a call or return may have changed
+  park,       // its waiters are queued
+  hand_over,  // run `successor`, then this fibre
+  yield,
+  breathe,    // it could go on, but the budget is spent
+  pop_frame,  // a hand-written frame is done
+  unwind,     // `error` is on its way to the top frame
+  finish,     // the bottom frame has returned
+  reap,
+  cancel,
+};
+
+enum class place : std::uint8_t { next, last };
+
+// Is told of each transfer while a trace is on. The two halves of one transfer share a token.
+class transfer_observer {
+ public:
+  struct token {
+    const void* channel;
+    std::uint64_t serial;
+  };
+  // Either fibre is null for the half of a buffered transfer that happens at another time.
+  virtual void transferred(token id, const fibre* writer, const fibre* reader) noexcept = 0;
+
+ protected:
+  ~transfer_observer() = default;
+};
+
+class alignas(64) worker {
+ public:
+  explicit worker(executor& home, std::uint64_t seed = 0) noexcept
+      : fibres(home, home.is_pool()), random_state_(seed), pooled_(home.is_pool()) {
+    observe(nullptr);
+  }
+
+  [[nodiscard]] executor& home() const noexcept { return fibres.owner(); }
+
+  // Whether the fibre was spawned by this very worker. Safe on a fibre that is over.
+  [[nodiscard]] bool is_home_of(const fibre& subject) const noexcept {
+    return subject.home == &fibres;
+  }
+  // Whether a live fibre belongs to this worker's executor.
+  [[nodiscard]] bool serves(const fibre& subject) const noexcept {
+    return is_home_of(subject) || &subject.home->owner() == &home();
+  }
+
+  // ---- For requests, on behalf of the running fibre.
+
+  // Begins a request. Gives false if the fibre has been cancelled and must not make it.
+  [[nodiscard]] bool admit() noexcept {
+    if (!running->is_cancelled()) [[likely]]
+      return true;
+    pending = request::cancel;
+    return false;
+  }
+
+  // Ends a request that did not have to wait.
+  void proceed() noexcept {
+    if (--budget_ <= 0 && pending == request::none) [[unlikely]]
+      pending = request::breathe;
+  }
+
+  // Has drive() return after the next request.
+  void end_turn() noexcept { budget_ = 0; }
+
+  // Ends a request after which `other`, a fibre of this executor, runs first.
+  void hand_over(fibre& other) noexcept {
+    successor_ = &other;
+    pending = request::hand_over;
+  }
+
+  void call(frame_ptr callee) noexcept {
+    callee->caller_frame = std::exchange(running->top, callee);
+  }
+
+  // Takes a coroutine that is about to destroy itself off the stack.
+  void leave(const frame_base& callee) noexcept {
+    running->top = callee.caller_frame;
+    if (!callee.caller_frame && pending == request::none) pending = request::finish;
+  }
+
+  // Throws the exception that the driver is delivering to the top frame, if there is one.
+  void rethrow_error() {
+    if (error) [[unlikely]]
+      std::rethrow_exception(std::exchange(error, nullptr));
+  }
+
+  // Tells the running fibre that its offer() has been refused.
+  void refuse_offer() noexcept {
+    const frame_ptr top = running->top;
+    if (top.is_hand_written()) {
+      *top.hand_written().offer_verdict_ = false;
+    } else {
+      offer_refused_ = true;
+    }
+  }
+  [[nodiscard]] bool take_refusal() noexcept { return std::exchange(offer_refused_, false); }
+
+  // Whether `address` is in a local variable of the frame that the driver has resumed.
+  [[nodiscard]] bool is_on_machine_stack(const void* address) const noexcept {
+    constexpr std::uintptr_t plausible_depth = 16 << 10;
+    return driver_stack_ - reinterpret_cast<std::uintptr_t>(address) < plausible_depth;
+  }
+
+  // The same seed gives the same sequence.
+  std::uint32_t random() noexcept {
+    random_state_ = random_state_ * 6364136223846793005U + 1442695040888963407U;
+    const std::uint64_t mixed = (random_state_ ^ (random_state_ >> 32)) * 0x9e3779b97f4a7c15U;
+    return static_cast<std::uint32_t>(mixed >> 32);
+  }
+  std::uint32_t random_below(std::uint32_t bound) noexcept {
+    return static_cast<std::uint32_t>((std::uint64_t{random()} * bound) >> 32);
+  }
+
+  // Makes a fresh fibre one of this worker's. The caller makes it ready.
+  void enrol(fibre& fresh) noexcept {
+    if (pooled_) fresh.make_pooled();
+    fibres.add(fresh);
+    counts.spawns.add();
+  }
+
+  // ---- The ready list. A pool's workers lock it, because thieves come.
+
+  // Calls `edit` on the ready list and gives its result.
+  template <class Edit>
+  auto with_ready(Edit edit) noexcept {
+    const ready_access access(*this);
+    return edit(ready_);
+  }
+
+  void make_ready(fibre& ready, place where) noexcept {
+    with_ready([&](ready_list& list) {
+      where == place::next ? list.push_next(ready) : list.push_last(ready);
+    });
+  }
+
+  // For the fast path, which only a scheduler takes.
+  void make_ready_unlocked(fibre& ready) noexcept { ready_.push_next(ready); }
+
+  // On a pool: odd while the ready list is not empty, and different each time that it has emptied.
+  // Only a hint, for thieves, who then take the lock.
+  [[nodiscard]] std::uint32_t backlog() const noexcept {
+    return backlog_.load(std::memory_order_relaxed);
+  }
+
+  // ---- For the executor.
+
+  // Runs `first`, then other ready fibres, until none is left or `budget` requests have been
+  // served. Gives the number served.
+  int drive(fibre& first, int budget) noexcept;
+
+  // Destroys a ready fibre without resuming it.
+  void dismiss(fibre& ready) noexcept;
+
+  // Lets go of the running fibre, whose request was `park`. Gives false if it can go on at once.
+  [[nodiscard]] bool park(fibre& sleeper, bool cancellable) noexcept;
+
+  // Ends the wait of a fibre that was claimed, and may leave a request. If the wait has to start
+  // afresh, this throws whatever the request does.
+  void wake_up(fibre& sleeper);
+
+  // Only the slow path reports transfers, so an observer turns the fast one off.
+  void observe(transfer_observer* watcher) noexcept {
+    observer = watcher;
+    fast_id = pooled_ || watcher != nullptr ? ~executor_id{0} : home().id();
+  }
+
+  fibre* running = nullptr;
+  executor_id fast_id = nobody;  // channels with this owner need no lock
+  request pending = request::none;
+  tally counts;
+  std::exception_ptr error;
+  transfer_observer* observer = nullptr;
+  // Waits on the outside that began here, less those that ended here.
+  std::int64_t outside_waits = 0;
+  roster fibres;
+
+ private:
+  class ready_access {
+   public:
+    explicit ready_access(worker& owner) noexcept : owner_(owner) {
+      if (owner.pooled_) owner.ready_lock_.lock();
+    }
+    ready_access(const ready_access&) = delete;
+    ready_access& operator=(const ready_access&) = delete;
+    ~ready_access() {
+      if (!owner_.pooled_) return;
+      const std::uint32_t seen = owner_.backlog();
+      if (((seen & 1) == 0) != owner_.ready_.empty()) {
+        owner_.backlog_.store(seen + 1, std::memory_order_relaxed);
+      }
+      owner_.ready_lock_.unlock();
+    }
+
+   private:
+    worker& owner_;
+  };
+
+  template <bool Pooled>
+  void drive_from(fibre* current) noexcept;
+  void enter(fibre& current) noexcept;
+  void attend(fibre& current) noexcept;
+  void leave_wait(fibre& sleeper) noexcept;
+  fibre* serve(fibre& current, request asked) noexcept;
+  void throw_from(frame_ptr thrower, fibre& current) noexcept;
+  void unwind(fibre& current) noexcept;
+  bool tear_down(fibre& current, ending why) noexcept;
+  void retire(fibre& over, ending how) noexcept;
+
+  ready_list ready_;
+  fibre* successor_ = nullptr;
+  std::uintptr_t driver_stack_ = 0;
+  std::uint64_t random_state_;
+  int budget_ = 0;
+  std::atomic<std::uint32_t> backlog_{0};
+  spin_lock ready_lock_;
+  bool pooled_;
+  bool offer_refused_ = false;
+};
+
+// Makes this thread run `self` while it exists. Scopes nest, as `run` inside a fibre does.
+class worker_scope {
+ public:
+  explicit worker_scope(worker& self) noexcept : outer_(std::exchange(this_worker, &self)) {}
+  worker_scope(const worker_scope&) = delete;
+  worker_scope& operator=(const worker_scope&) = delete;
+  ~worker_scope() { this_worker = outer_; }
+
+ private:
+  worker* outer_;
+};
+
+// Lets go of a fibre that the caller has claimed, so that it runs on its own executor.
+inline void wake(fibre& claimed, place where) noexcept {
+  if (!claimed.release_claim()) return;
+  worker* self = this_worker;
+  if (self != nullptr && self->serves(claimed)) {
+    self->make_ready(claimed, where);
+  } else {
+    claimed.home->owner().post(claimed);
+  }
+}
+
+inline void wake_all(ready_list& claimed) noexcept {
+  while (fibre* next = claimed.pop()) wake(*next, place::last);
+}
+
+}  // namespace ramie::detail
