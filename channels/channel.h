@@ -1,0 +1,217 @@
+// Channels and their two ends.
+#pragma once
+
+#include <ramie/channels/requests.h>
+#include <ramie/rtl/blocked_thread.h>
+#include <ramie/rtl/continuation.h>
+
+#include <concepts>
+#include <cstddef>
+#include <optional>
+#include <string_view>
+#include <utility>
+
+namespace ramie {
+
+template <class T>
+struct channel_ends;
+
+namespace detail {
+
+template <class T>
+channel_ends<T> make_channel(bool shared, std::size_t capacity, std::string_view name);
+
+// A counted reference to one side of a channel. It does not need its value type to be complete, so
+// a value may hold an end for more values like itself.
+template <channel_core::side Side>
+class channel_end {
+ public:
+  // Whether it belongs to a channel.
+  explicit operator bool() const noexcept { return core_ != nullptr; }
+
+  // Drops this end, as its destructor would.
+  void reset() noexcept {
+    if (core_ != nullptr) std::exchange(core_, nullptr)->drop_end(Side);
+  }
+
+ protected:
+  channel_end() = default;
+  explicit channel_end(channel_core& counted) noexcept : core_(&counted) {}
+  channel_end(const channel_end& other) noexcept : core_(other.core_) {
+    if (core_ != nullptr) core_->add_end(Side);
+  }
+  channel_end(channel_end&& other) noexcept : core_(std::exchange(other.core_, nullptr)) {}
+  channel_end& operator=(const channel_end& other) noexcept {
+    channel_end copy(other);
+    std::swap(core_, copy.core_);
+    return *this;
+  }
+  channel_end& operator=(channel_end&& other) noexcept {
+    channel_end incoming(std::move(other));
+    std::swap(core_, incoming.core_);
+    return *this;
+  }
+  ~channel_end() { reset(); }
+
+  channel_core* core_ = nullptr;
+};
+
+// An lvalue that can be neither copied nor const, and so has to be moved from.
+template <class V, class T>
+concept move_only = std::same_as<V, T> && !std::is_copy_constructible_v<T>;
+
+// Small plain values are cheaper to hold than to point at, and then cannot dangle.
+template <class T>
+using held_rvalue =
+    std::conditional_t<std::is_trivially_copyable_v<T> && std::is_copy_constructible_v<T> &&
+                           sizeof(T) <= 2 * sizeof(void*),
+                       T, T*>;
+
+}  // namespace detail
+
+// The reading end of a channel. Copies are counted, and may be made and dropped on any thread. When
+// the last one goes, the buffer is emptied and no write can complete.
+template <class T>
+class reader : public detail::channel_end<detail::channel_core::side::readers> {
+ public:
+  using value_type = T;
+
+  reader() = default;
+
+  // Awaited: gives the next value. The fibre is reaped if none can ever come.
+  auto read() const noexcept { return detail::read_request<T, false>(typed()); }
+
+  // Awaited: gives the next value, or nullopt if none can ever come.
+  auto next() const noexcept { return detail::read_request<T, true>(typed()); }
+
+  // Gives a value if one can be had without waiting.
+  [[nodiscard]] std::optional<T> try_read() const {
+    std::optional<T> value;
+    channel().try_read(detail::this_worker, {&value, true});
+    return value;
+  }
+
+  // next() for a plain thread, on a shared_channel.
+  [[nodiscard]] std::optional<T> blocking_next() const {
+    constexpr const char* call = "blocking_next()";
+    channel().require_shared(call);
+    detail::refuse_to_block_a_fibre(call);
+    if (auto value = try_read()) return value;
+    return detail::blocked_thread(call).await(next());
+  }
+
+ private:
+  friend class detail::hand_requests;
+  friend channel_ends<T> detail::make_channel<T>(bool, std::size_t, std::string_view);
+
+  explicit reader(detail::channel_core& counted) noexcept : channel_end(counted) {}
+  auto* typed() const noexcept { return static_cast<detail::typed_channel<T>*>(core_); }
+  auto& channel() const { return detail::require_channel(typed()); }
+};
+
+// The writing end of a channel. Copies are counted, and may be made and dropped on any thread. When
+// the last one goes, readers get what is buffered and then the end.
+//
+// An rvalue is moved from only if it is delivered. An lvalue is copied; one of a type that cannot
+// be copied is treated as an rvalue.
+template <class T>
+class writer : public detail::channel_end<detail::channel_core::side::writers> {
+ public:
+  using value_type = T;
+
+  writer() = default;
+
+  // Awaited: delivers the value. The fibre is reaped if no reader can ever take it.
+  auto write(T&& value) const { return request<detail::held_rvalue<T>, false>(value); }
+  auto write(const T& value) const { return request<T, false>(value); }
+  template <detail::move_only<T> V>
+  auto write(V& value RAMIE_BORROWED) const {
+    return request<T*, false>(value);
+  }
+
+  // Awaited: delivers the value and gives true, or gives false if no reader can ever take it.
+  auto offer(T&& value) const { return request<detail::held_rvalue<T>, true>(value); }
+  auto offer(const T& value) const { return request<T, true>(value); }
+  template <detail::move_only<T> V>
+  auto offer(V& value RAMIE_BORROWED) const {
+    return request<T*, true>(value);
+  }
+
+  // Delivers the value if that needs no waiting.
+  [[nodiscard]] bool try_write(T&& value) const {
+    return channel().try_write(detail::this_worker, value, false) == detail::transfer_result::done;
+  }
+  [[nodiscard]] bool try_write(const T& value) const { return try_write(T(value)); }
+  template <detail::move_only<T> V>
+  [[nodiscard]] bool try_write(V& value) const {
+    return try_write(std::move(value));
+  }
+
+  // offer() for a plain thread, on a shared_channel.
+  bool blocking_offer(T&& value) const {
+    constexpr const char* call = "blocking_offer()";
+    channel().require_shared(call);
+    detail::refuse_to_block_a_fibre(call);
+    if (channel().try_write(nullptr, value, false) == detail::transfer_result::done) return true;
+    return detail::blocked_thread(call).await(request<T*, true>(value));
+  }
+  bool blocking_offer(const T& value) const { return blocking_offer(T(value)); }
+  template <detail::move_only<T> V>
+  bool blocking_offer(V& value) const {
+    return blocking_offer(std::move(value));
+  }
+
+  // Ends the channel for every writer. Readers still get what is buffered. Harmless twice.
+  void close() const { channel().close(); }
+
+ private:
+  friend class detail::hand_requests;
+  friend channel_ends<T> detail::make_channel<T>(bool, std::size_t, std::string_view);
+
+  explicit writer(detail::channel_core& counted) noexcept : channel_end(counted) {}
+  auto* typed() const noexcept { return static_cast<detail::typed_channel<T>*>(core_); }
+  auto& channel() const { return detail::require_channel(typed()); }
+
+  template <class Held, bool SeesEnd, class Source>
+  auto request(Source& value) const {
+    return detail::write_request<T, Held, SeesEnd>(typed(), value);
+  }
+};
+
+// A new channel's ends: `auto [out, in] = ramie::channel<int>();`
+template <class T>
+struct channel_ends {
+  writer<T> out;
+  reader<T> in;
+};
+
+template <class T>
+channel_ends<T> detail::make_channel(bool shared, std::size_t capacity, std::string_view name) {
+  channel_core& core = typed_channel<T>::make(shared, capacity, name);
+  return {writer<T>(core), reader<T>(core)};
+}
+
+// A channel for the fibres of one scheduler or one pool. With no capacity it is a rendezvous: a
+// write completes when a reader takes the value. `name` appears in reports.
+template <class T>
+[[nodiscard]] channel_ends<T> channel(std::size_t capacity = 0) {
+  return detail::make_channel<T>(false, capacity, {});
+}
+
+template <class T>
+[[nodiscard]] channel_ends<T> channel(std::string_view name, std::size_t capacity = 0) {
+  return detail::make_channel<T>(false, capacity, name);
+}
+
+// A channel for any mix of schedulers, pools and plain threads.
+template <class T>
+[[nodiscard]] channel_ends<T> shared_channel(std::size_t capacity = 0) {
+  return detail::make_channel<T>(true, capacity, {});
+}
+
+template <class T>
+[[nodiscard]] channel_ends<T> shared_channel(std::string_view name, std::size_t capacity = 0) {
+  return detail::make_channel<T>(true, capacity, name);
+}
+
+}  // namespace ramie

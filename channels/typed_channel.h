@@ -1,0 +1,254 @@
+// How values move through a channel.
+#pragma once
+
+#include <ramie/channels/channel_core.h>
+#include <ramie/rtl/destination.h>
+
+#include <algorithm>
+#include <cstddef>
+#include <limits>
+#include <memory>
+#include <new>
+#include <optional>
+
+namespace ramie::detail {
+
+enum class transfer_result : std::uint8_t { done, not_yet, never };
+
+// A rendezvous moves its value after the lock is released: the partner is claimed, so nothing else
+// can touch it, and users' code may then drop ends of this very channel. For the same reason the
+// channel is not touched after a value has been assigned.
+template <class T>
+class typed_channel final : public channel_core {
+  static_assert(std::is_object_v<T> && !std::is_const_v<T> && std::is_move_constructible_v<T>,
+                "ramie: a channel carries values of a movable type that is not const");
+
+ public:
+  // The channel starts with one reader and one writer, for the caller to adopt.
+  [[nodiscard]] static typed_channel& make(bool shared, std::size_t capacity,
+                                           std::string_view name) {
+    if (capacity > std::numeric_limits<std::size_t>::max() / 4 / sizeof(T)) throw std::bad_alloc();
+    void* block = allocate(size_for(capacity));
+    try {
+      return *::new (block) typed_channel(shared, capacity, name);
+    } catch (...) {
+      deallocate(block, size_for(capacity));
+      throw;
+    }
+  }
+
+  // The read and write requests. `flags` is 0 or wait_mode::sees_end.
+  [[gnu::always_inline]] void read(worker& self, destination<T> target, std::uint8_t flags) {
+    const std::uint8_t mode =
+        wait_mode::reads | flags | (target.optional ? wait_mode::optional : 0);
+    if (is_fast_for(self) && !buffered_) [[likely]] {
+      if (waiters_.blocks(wait_mode::reads)) return park(self, mode, target.address);
+      if (fibre* writer = take_plain(self, wait_mode::writes)) [[likely]] {
+        self.make_ready_unlocked(*writer);
+        return target.put(std::move(*static_cast<T*>(writer->value)));
+      }
+    }
+    read_slowly(self, target.address, mode);
+  }
+
+  [[gnu::always_inline]] void write(worker& self, T& value, std::uint8_t flags) {
+    const std::uint8_t mode = wait_mode::writes | flags;
+    if (is_fast_for(self)) [[likely]] {
+      if (fibre* reader = take_plain(self, wait_mode::reads)) {
+        self.hand_over(*reader);
+        return destination_of(*reader).put(std::move(value));
+      }
+      if (waiters_.blocks(wait_mode::writes) && !buffered_) {
+        return park(self, mode, std::addressof(value));
+      }
+    }
+    write_slowly(self, value, mode);
+  }
+
+  // Transfers that never wait. `self` is null on a plain thread. With `in_request`, a reader that
+  // is matched runs first.
+  transfer_result try_read(worker* self, destination<T> target) {
+    access right(*this, self);
+    return take(right, self, target);
+  }
+
+  transfer_result try_write(worker* self, T& value, bool in_request) {
+    access right(*this, self);
+    return give(right, self, value, in_request);
+  }
+
+ private:
+  static constexpr std::size_t alignment = std::max(alignof(T), alignof(std::max_align_t));
+
+  static constexpr std::size_t aligned(std::size_t size) noexcept {
+    return (size + alignment - 1) / alignment * alignment;
+  }
+  static constexpr std::size_t values_offset() noexcept {
+    return aligned(sizeof(typed_channel) + sizeof(ring));
+  }
+  static constexpr std::size_t size_for(std::size_t capacity) noexcept {
+    return capacity == 0 ? sizeof(typed_channel) : aligned(values_offset() + capacity * sizeof(T));
+  }
+
+  static destination<T> destination_of(const waiter& reader) noexcept {
+    return {reader.value, (reader.mode & wait_mode::optional) != 0};
+  }
+
+  typed_channel(bool shared, std::size_t capacity, std::string_view name)
+      : channel_core(shared, capacity != 0, name) {
+    if (buffered_) ::new (static_cast<void*>(this + 1)) ring{.capacity = capacity};
+  }
+  ~typed_channel() = default;
+
+  // The fast path's match. A fibre's own waiter on a scheduler's channel is never stale, since a
+  // cancel takes it out at once.
+  fibre* take_plain(worker& self, std::uint8_t side) noexcept {
+    if (!moves_safely<T> || !waiters_.holds_only(side)) return nullptr;
+    waiter& oldest = *waiters_.oldest();
+    if ((oldest.mode & wait_mode::arm) != 0) [[unlikely]]
+      return nullptr;
+    waiters_.remove(oldest);
+    auto& partner = static_cast<fibre&>(oldest);
+    partner.unpark_plain();
+    self.counts.transfers.add();
+    return &partner;
+  }
+
+  [[gnu::noinline]] void read_slowly(worker& self, void* place, std::uint8_t mode) {
+    if (!self.admit()) return;
+    access right(*this, &self);
+    const transfer_result result = take(right, &self, {place, (mode & wait_mode::optional) != 0});
+    if (result == transfer_result::not_yet) return park_anywhere(self, mode, place);
+    if (result == transfer_result::never && (mode & wait_mode::sees_end) == 0) {
+      self.pending = request::reap;
+    }
+    self.proceed();
+  }
+
+  [[gnu::noinline]] void write_slowly(worker& self, T& value, std::uint8_t mode) {
+    if (!self.admit()) return;
+    access right(*this, &self);
+    const transfer_result result = give(right, &self, value, true);
+    if (result == transfer_result::not_yet) return park_anywhere(self, mode, std::addressof(value));
+    if (result == transfer_result::never) {
+      if ((mode & wait_mode::sees_end) != 0) {
+        self.refuse_offer();
+      } else {
+        self.pending = request::reap;
+      }
+    }
+    self.proceed();
+  }
+
+  // take() and give() keep the channel locked unless they are done.
+  transfer_result take(access& right, worker* self, destination<T> target) {
+    if (buffered_ && values().size > 0) {
+      take_buffered(right, self, target);
+    } else if (waiter* writer = waiters_.claim(wait_mode::writes)) {
+      record(self, 0, &fibre_of(*writer), running_on(self));
+      right.unlock();
+      move_with(*writer, [&] { target.put(std::move(*static_cast<T*>(writer->value))); });
+      complete(*writer, nullptr);
+    } else {
+      return waiters_.has_ended() ? transfer_result::never : transfer_result::not_yet;
+    }
+    return transfer_result::done;
+  }
+
+  transfer_result give(access& right, worker* self, T& value, bool in_request) {
+    if (waiter* reader = waiters_.claim(wait_mode::reads)) {
+      record(self, 0, running_on(self), &fibre_of(*reader));
+      right.unlock();
+      move_with(*reader, [&] { destination_of(*reader).put(std::move(value)); });
+      complete(*reader, in_request ? self : nullptr);
+      return transfer_result::done;
+    }
+    if (waiters_.has_ended()) return transfer_result::never;
+    if (!buffered_ || values().size == values().capacity) return transfer_result::not_yet;
+    push(self, running_on(self), value);
+    return transfer_result::done;
+  }
+
+  // Takes the oldest value, and lets a waiting writer have the room.
+  void take_buffered(access& right, worker* self, destination<T> target) {
+    ring& buffer = values();
+    std::optional<T> displaced;  // destroyed after the unlock, since it may hold ends
+    T& oldest = slot(0);
+    if constexpr (!std::is_trivially_destructible_v<T>) {
+      if (T* present = target.present()) displaced.emplace(std::move(*present));
+    }
+    target.put(std::move(oldest));
+    std::destroy_at(std::addressof(oldest));
+    buffer.front = buffer.front + 1 == buffer.capacity ? 0 : buffer.front + 1;
+    --buffer.size;
+    record(self, ++buffer.taken, nullptr, running_on(self));
+
+    waiter* writer = waiters_.claim(wait_mode::writes);
+    bool moved = true;
+    if (writer != nullptr) {
+      try {
+        push(self, &fibre_of(*writer), *static_cast<T*>(writer->value));
+      } catch (...) {
+        moved = false;  // the reader has its value; the writer will meet the exception itself
+      }
+    }
+    right.unlock();
+    if (writer != nullptr) moved ? complete(*writer, nullptr) : abandon(*writer);
+  }
+
+  void push(worker* self, const fibre* writer, T& value) {
+    ring& buffer = values();
+    std::construct_at(std::addressof(slot(buffer.size)), std::move(value));
+    ++buffer.size;
+    record(self, buffer.taken + buffer.size, writer, nullptr);
+  }
+
+  template <class Move>
+  static void move_with(waiter& partner, Move move) {
+    try {
+      move();
+    } catch (...) {
+      abandon(partner);
+      throw;
+    }
+  }
+
+  static const fibre* running_on(const worker* self) noexcept {
+    return self != nullptr ? self->running : nullptr;
+  }
+
+  ring& values() noexcept { return *std::launder(reinterpret_cast<ring*>(this + 1)); }
+
+  T& slot(std::size_t from_front) noexcept {
+    std::size_t index = values().front + from_front;
+    if (index >= values().capacity) index -= values().capacity;
+    return reinterpret_cast<T*>(reinterpret_cast<std::byte*>(this) + values_offset())[index];
+  }
+
+  void reissue(worker& self) override {
+    const fibre& sleeper = *self.running;
+    if ((sleeper.mode & wait_mode::reads) != 0) {
+      read_slowly(self, sleeper.value, sleeper.mode);
+    } else {
+      write_slowly(self, *static_cast<T*>(sleeper.value), sleeper.mode);
+    }
+  }
+
+  [[nodiscard]] const std::type_info& value_type() const noexcept override { return typeid(T); }
+
+  [[nodiscard]] const ring* buffer() const noexcept override {
+    return std::launder(reinterpret_cast<const ring*>(this + 1));
+  }
+
+  void destroy_values() noexcept override {
+    for (std::size_t i = 0; i < values().size; ++i) std::destroy_at(std::addressof(slot(i)));
+  }
+
+  void destroy_channel() noexcept override {
+    const std::size_t size = size_for(buffered_ ? values().capacity : 0);
+    this->~typed_channel();
+    deallocate(this, size);
+  }
+};
+
+}  // namespace ramie::detail
