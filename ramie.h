@@ -1,0 +1,15 @@
+// ramie: fibres and synchronous channels. This header brings in all of the core.
+#pragma once
+
+#include <ramie/channels/channel.h>
+#include <ramie/channels/read_any.h>
+#include <ramie/channels/select.h>
+#include <ramie/rtl/continuation.h>
+#include <ramie/rtl/errors.h>
+#include <ramie/rtl/spawn.h>
+#include <ramie/rtl/task.h>
+#include <ramie/sched/combinators.h>
+#include <ramie/sched/pool.h>
+#include <ramie/sched/scheduler.h>
+#include <ramie/sched/scope.h>
+#include <ramie/sched/timers.h>

@@ -1,0 +1,46 @@
+// Time, as fibres see it.
+#pragma once
+
+#include <ramie/rtl/errors.h>
+
+#include <chrono>
+#include <cmath>
+#include <type_traits>
+
+namespace ramie {
+
+using duration = std::chrono::steady_clock::duration;
+using time_point = std::chrono::steady_clock::time_point;
+
+// The clock of the calling fibre's scheduler or pool. It is the steady clock unless time is
+// virtual, and also outside any fibre.
+[[nodiscard]] time_point now() noexcept;
+
+namespace detail {
+
+inline constexpr time_point never = time_point::max();
+
+[[nodiscard]] inline time_point now_real() noexcept { return std::chrono::steady_clock::now(); }
+
+// Rounds up to the clock's ticks. What is too long for them becomes the longest, which is for ever.
+template <class Rep, class Period>
+[[nodiscard]] duration saturate(std::chrono::duration<Rep, Period> span) {
+  if constexpr (std::is_same_v<decltype(span), duration>) {
+    return span;
+  } else {
+    const double ticks = std::chrono::duration<double, duration::period>(span).count();
+    if (std::isnan(ticks)) misuse("a duration is not a number");
+    constexpr double limit = 9.2e18;  // just inside what the ticks can hold
+    if (ticks >= limit || span == decltype(span)::max()) return duration::max();
+    return ticks <= -limit ? duration::min() : std::chrono::ceil<duration>(span);
+  }
+}
+
+// `start + span` without overflow. A negative span counts as none.
+[[nodiscard]] constexpr time_point later(time_point start, duration span) noexcept {
+  if (span <= duration::zero()) return start;
+  return span == duration::max() || start > never - span ? never : start + span;
+}
+
+}  // namespace detail
+}  // namespace ramie

@@ -1,0 +1,98 @@
+// Running several jobs at once: all, race and timeout.
+//
+// Each job is a fibre of its own, and they start in the order given. All are gone before the caller
+// goes on or is destroyed, so they may borrow its locals. One job's exception cancels the others
+// and reaches the caller. In results, std::monostate stands for void.
+#pragma once
+
+#include <ramie/sched/group.h>
+
+#include <chrono>
+#include <cstddef>
+#include <optional>
+#include <tuple>
+#include <utility>
+#include <variant>
+#include <vector>
+
+namespace ramie {
+namespace detail {
+
+template <class... T, std::size_t... I>
+task<std::tuple<value_of<T>...>> run_all(std::index_sequence<I...> /*places*/, task<T>... jobs) {
+  std::tuple<std::optional<value_of<T>>...> results;
+  group children(group::goal::all);
+  (children.add(std::move(jobs), std::get<I>(results)), ...);
+  co_await children.run();
+  co_return std::tuple<value_of<T>...>(std::move(*std::get<I>(results))...);
+}
+
+// Throws if every child was reaped without its value.
+inline std::size_t winner_of(const group& children) {
+  const std::optional<std::size_t> winner = children.winner();
+  if (!winner) throw starved();
+  return *winner;
+}
+
+template <class... T, std::size_t... I>
+task<std::variant<value_of<T>...>> run_race(std::index_sequence<I...> /*places*/, task<T>... jobs) {
+  std::tuple<std::optional<value_of<T>>...> results;
+  group children(group::goal::first);
+  (children.add(std::move(jobs), std::get<I>(results)), ...);
+  co_await children.run();
+  const std::size_t winner = winner_of(children);
+  std::optional<std::variant<value_of<T>...>> first;
+  ((I == winner ? void(first.emplace(std::in_place_index<I>, std::move(*std::get<I>(results))))
+                : void()),
+   ...);
+  co_return std::move(*first);
+}
+
+template <class T>
+task<std::optional<value_of<T>>> run_timeout(duration span, task<T> job) {
+  std::optional<value_of<T>> result;
+  group children(group::goal::all);
+  children.add(std::move(job), result);
+  co_await children.run(later(now(), span));
+  if (!children.winner()) result.reset();
+  co_return std::move(result);
+}
+
+}  // namespace detail
+
+// Gives a tuple of the jobs' values. Throws `starved` if one is reaped without its value.
+template <work... W>
+auto all(W&&... jobs) {
+  return detail::run_all(std::index_sequence_for<W...>(), as_task(std::forward<W>(jobs))...);
+}
+
+// Gives a vector of the jobs' values, in the jobs' order.
+template <class T>
+task<std::vector<detail::value_of<T>>> all(std::vector<task<T>> jobs) {
+  std::vector<std::optional<detail::value_of<T>>> results(jobs.size());
+  detail::group children(detail::group::goal::all);
+  for (std::size_t i = 0; i < jobs.size(); ++i) children.add(std::move(jobs[i]), results[i]);
+  co_await children.run();
+  std::vector<detail::value_of<T>> values;
+  values.reserve(results.size());
+  for (auto& result : results) values.push_back(std::move(*result));
+  co_return values;
+}
+
+// Gives a variant with the value of the first job to end, and cancels the rest. A job that is
+// reaped without its value drops out, and `starved` is thrown if all are. A loser may have done
+// some or all of its work; to wait on channels without taking a second value, use select.
+template <work... W>
+  requires(sizeof...(W) > 0)
+auto race(W&&... jobs) {
+  return detail::run_race(std::index_sequence_for<W...>(), as_task(std::forward<W>(jobs))...);
+}
+
+// Gives the job's value, or cancels it after `span` and gives nullopt. The job always gets to
+// start, and if it still produces a value while it is being cancelled, that value is given.
+template <class Rep, class Period, work W>
+auto timeout(std::chrono::duration<Rep, Period> span, W&& job) {
+  return detail::run_timeout(detail::saturate(span), as_task(std::forward<W>(job)));
+}
+
+}  // namespace ramie

@@ -1,0 +1,101 @@
+// Children that are started one by one, and end before their parent goes on.
+#pragma once
+
+#include <ramie/sched/group.h>
+
+#include <concepts>
+#include <optional>
+#include <string_view>
+#include <type_traits>
+#include <utility>
+
+namespace ramie {
+
+class scope;
+
+namespace detail {
+
+class RAMIE_AWAITABLE scope_spawn_request : public awaitable<scope_spawn_request> {
+ public:
+  scope_spawn_request(group& children, std::string_view name, task<> job) noexcept
+      : children_(&children), name_(name), job_(std::move(job)) {}
+
+  void issue(worker& self) {
+    task_access::require_frame(job_);
+    if (self.admit()) handle_ = children_->spawn(self, name_, std::move(job_));
+  }
+
+  handle<> await_resume() noexcept { return std::move(handle_); }
+
+ private:
+  group* children_;
+  std::string_view name_;
+  task<> job_;
+  handle<> handle_;
+};
+
+template <class Body>
+using body_result = typename std::invoke_result_t<Body&, scope&>::value_type;
+
+}  // namespace detail
+
+// Calls `body` with a scope, and gives the body's value once it and every child of the scope are
+// gone. The same holds if the caller is cancelled, or one of them throws, which cancels the others:
+//
+//   int total = 0;
+//   co_await ramie::with_scope([&](ramie::scope& s) -> ramie::task<> {
+//     for (int i = 0; i < 10; ++i) co_await s.spawn(add_to(total, i));
+//   });
+//
+// So children may borrow the caller's locals and what `body` captures. They may not borrow the
+// body's own locals, since it can end before them.
+template <class Body>
+task<detail::body_result<Body>> with_scope(Body body);
+
+// Only with_scope() makes one, because a destructor could not wait for the children.
+class scope {
+ public:
+  // Awaited: starts `job` as a child, which runs before its spawner. Any fibre of the same
+  // scheduler or pool may do so while the scope lasts.
+  template <work W>
+  detail::scope_spawn_request spawn(std::string_view name RAMIE_BORROWED, W&& job) {
+    static_assert(std::is_void_v<result_of<W>>,
+                  "ramie: a scope's child gives no value; let it write to one that it borrows");
+    return {children_, name, as_task(std::forward<W>(job))};
+  }
+
+  template <work W>
+  detail::scope_spawn_request spawn(W&& job) {
+    return spawn({}, std::forward<W>(job));
+  }
+
+  // Cancels every child and the body. with_scope() then returns, or throws `cancelled` if the body
+  // has not given the value that it owes.
+  void cancel() {
+    children_.require_same_executor();
+    children_.cancel();
+  }
+
+ private:
+  template <class Body>
+  friend task<detail::body_result<Body>> with_scope(Body body);
+
+  scope() noexcept : children_(detail::group::goal::all) {}
+
+  detail::group children_;
+};
+
+template <class Body>
+task<detail::body_result<Body>> with_scope(Body body) {
+  using result_type = detail::body_result<Body>;
+  std::optional<detail::value_of<result_type>> result;
+  scope self;
+  self.children_.add(as_task([&] { return body(self); }), result);
+  co_await self.children_.run();
+  if constexpr (!std::is_void_v<result_type>) {
+    if (!result) throw cancelled();
+    co_return std::move(*result);
+  }
+}
+
+}  // namespace ramie
