@@ -3,8 +3,8 @@
 from bench.driver.model import Peer
 from bench.driver.programs import Bazel, Go
 
-RAMIE = Peer("ramie", "subject", Bazel("//bench/peers:ramie"), fibre_bytes=350)
-BY_HAND = Peer("ramie-by-hand", "subject", Bazel("//bench/peers:ramie_by_hand"), fibre_bytes=350)
+RAMIE = Peer("ramie", "subject", Bazel("//bench/peers:ramie"), fibre_bytes=220)
+BY_HAND = Peer("ramie-by-hand", "subject", Bazel("//bench/peers:ramie_by_hand"), fibre_bytes=220)
 
 GO = Peer("go", "rival", Go("bench/peers/go"), fibre_bytes=2900)
 BOOST_FIBER = Peer(
