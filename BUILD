@@ -9,6 +9,7 @@ cc_library(
     visibility = ["//visibility:public"],
     deps = [
         "//channels",
+        "//pipeline",
         "//rtl",
         "//sched",
     ],

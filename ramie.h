@@ -4,6 +4,7 @@
 #include <ramie/channels/channel.h>
 #include <ramie/channels/read_any.h>
 #include <ramie/channels/select.h>
+#include <ramie/pipeline/pipeline.h>
 #include <ramie/rtl/continuation.h>
 #include <ramie/rtl/errors.h>
 #include <ramie/rtl/spawn.h>

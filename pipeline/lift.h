@@ -1,0 +1,191 @@
+// source(), stage() and sink(): parts made of callables that take their ends.
+#pragma once
+
+#include <ramie/pipeline/compose.h>
+#include <ramie/pipeline/signature.h>
+
+#include <type_traits>
+#include <utility>
+
+namespace ramie {
+namespace detail {
+
+// As a part's input type: whatever the callable accepts. A mismatch names `T` as what was wanted.
+template <class T>
+struct like {};
+
+template <class In>
+inline constexpr bool is_open = std::is_same_v<In, unknown>;
+template <class T>
+inline constexpr bool is_open<like<T>> = true;
+
+template <class In, class F>
+struct wanted : std::conditional<std::is_same_v<In, unknown>, F, In> {};
+template <class T, class F>
+struct wanted<like<T>, F> : wanted<T, F> {};
+
+// The input of a part that hands its values to parameter I of `F`.
+template <class F, std::size_t I = 0>
+using input_for = like<typename wanted<parameter_of<F, I>, F>::type>;
+
+template <class Stated, class Found>
+using stated_or = std::conditional_t<std::is_same_v<Stated, unknown>, Found, Stated>;
+
+// The callable and the ends live in this frame, and so as long as the task that uses them.
+template <class F, class... Ends>
+handed_back<F, Ends...> run_part(F body, Ends... ends) {
+  auto job = hand_to(body, ends...);  // named, so that by-value parameters are gone by the await
+  co_return co_await job;
+}
+
+template <class F, class... Ends>
+concept feeder_body = std::is_same_v<handed_back<F, Ends...>, task<>>;
+
+template <class F, class In>
+concept sink_body = is_task<handed_back<F, reader<In>>>;
+
+struct any_writer {
+  template <class T>
+  operator writer<T>() const;  // NOLINT(google-explicit-constructor)
+};
+
+// Whether `F`, with its one template parameter set to `Argument`, reads `In`.
+template <class F, class Argument, class In>
+concept reads_with = requires(F& body, reader<In> in) {
+  body.template operator()<Argument>(std::move(in), any_writer());
+  &F::template operator()<Argument>;
+};
+
+template <class F, class Argument>
+using written_with = carried_by<writer, decltype(&F::template operator()<Argument>), 1>;
+
+// What a stage's callable writes when it reads `In`, or `unknown` if it cannot read that.
+template <class F, class In, class Out>
+auto find_output() {
+  if constexpr (!std::is_same_v<Out, unknown>) {
+    return std::conditional<feeder_body<F, reader<In>, writer<Out>>, Out, unknown>();
+  } else if constexpr (feeder_body<F, reader<In>, writer<In>>) {
+    return std::type_identity<In>();
+  } else if constexpr (reads_with<F, In, In>) {
+    return std::type_identity<written_with<F, In>>();
+  } else if constexpr (reads_with<F, reader<In>, In>) {
+    return std::type_identity<written_with<F, reader<In>>>();
+  } else {
+    return std::type_identity<unknown>();
+  }
+}
+
+template <class Out, class F>
+class [[nodiscard]] lifted_source : public part_base<lifted_source<Out, F>, role::source> {
+ public:
+  template <class>
+  using output = Out;
+
+  explicit lifted_source(F&& body) : body_(std::move(body)) {}
+
+  reader<Out> wire(circuit& feeders, no_input /*none*/) && {
+    return feeders.add_writer_of<Out>(
+        [&](const writer<Out>& out) { return run_part(std::move(body_), out); });
+  }
+
+ private:
+  F body_;
+};
+
+template <class In, class Out, class F>
+class [[nodiscard]] lifted_stage : public part_base<lifted_stage<In, Out, F>, role::stage> {
+  template <class Given>
+  static auto output_for() {
+    if constexpr (!is_open<In>) {
+      return std::type_identity<
+          if_fed<Given, In, typename decltype(find_output<F, In, Out>())::type>>();
+    } else if constexpr (std::is_same_v<Given, unknown>) {
+      return std::type_identity<Out>();
+    } else {
+      using found = typename decltype(find_output<F, Given, Out>())::type;
+      return std::type_identity<stated_or<found, mismatch<Given, typename wanted<In, F>::type>>>();
+    }
+  }
+
+ public:
+  template <class Given>
+  using output = typename decltype(output_for<Given>())::type;
+
+  explicit lifted_stage(F&& body) : body_(std::move(body)) {}
+
+  template <class Given>
+  auto wire(circuit& feeders, reader<Given> in) && {
+    return feeders.add_writer_of<output<Given>>(
+        [&](const auto& out) { return run_part(std::move(body_), std::move(in), out); });
+  }
+
+ private:
+  F body_;
+};
+
+template <class In, class F>
+class [[nodiscard]] lifted_sink : public part_base<lifted_sink<In, F>, role::sink> {
+  template <class Given>
+  static auto output_for() {
+    if constexpr (!is_open<In>) {
+      return std::type_identity<if_fed<Given, In, outcome_of<F, reader<In>>>>();
+    } else if constexpr (std::is_same_v<Given, unknown>) {
+      return std::type_identity<unknown>();
+    } else if constexpr (sink_body<F, Given>) {
+      return std::type_identity<outcome_of<F, reader<Given>>>();
+    } else {
+      return std::type_identity<mismatch<Given, typename wanted<In, F>::type>>();
+    }
+  }
+
+ public:
+  template <class Given>
+  using output = typename decltype(output_for<Given>())::type;
+
+  explicit lifted_sink(F&& body) : body_(std::move(body)) {}
+
+  template <class Given>
+  auto wire(circuit& /*feeders*/, reader<Given> in) && {
+    return run_part(std::move(body_), std::move(in));
+  }
+
+ private:
+  F body_;
+};
+
+}  // namespace detail
+
+// Makes a source of `task<> body(writer<Out>)`. A generic body needs `Out` stated.
+template <class Out = detail::unknown, class F>
+auto source(F body) {
+  using out = detail::stated_or<Out, detail::carried_by<writer, F, 0>>;
+  static_assert(!std::is_same_v<out, detail::unknown> && detail::feeder_body<F, writer<out>>,
+                "ramie: source(f) needs task<> f(writer<T>); if f is generic, write source<T>(f)");
+  return detail::lifted_source<out, F>(std::move(body));
+}
+
+// Makes a stage of `task<> body(reader<In>, writer<Out>)`. A generic body reads what it is given,
+// and writes the same type unless its signature or `Out` says otherwise.
+template <class In = detail::unknown, class Out = detail::unknown, class F>
+auto stage(F body) {
+  using in = detail::stated_or<In, detail::carried_by<reader, F, 0>>;
+  using out = detail::stated_or<Out, detail::carried_by<writer, F, 1>>;
+  if constexpr (detail::has_signature<F> || !detail::is_open<in>) {
+    static_assert(!std::is_same_v<typename decltype(detail::find_output<F, in, out>())::type,
+                                  detail::unknown>,
+                  "ramie: stage(f) needs task<> f(reader<In>, writer<Out>)");
+  }
+  return detail::lifted_stage<in, out, F>(std::move(body));
+}
+
+// Makes a sink of `task<Result> body(reader<In>)`. Running the pipeline gives that result.
+template <class In = detail::unknown, class F>
+auto sink(F body) {
+  using in = detail::stated_or<In, detail::carried_by<reader, F, 0>>;
+  if constexpr (detail::has_signature<F> || !detail::is_open<in>) {
+    static_assert(detail::sink_body<F, in>, "ramie: sink(f) needs task<Result> f(reader<In>)");
+  }
+  return detail::lifted_sink<in, F>(std::move(body));
+}
+
+}  // namespace ramie

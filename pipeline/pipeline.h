@@ -1,0 +1,10 @@
+// Pipelines: `|`, and every ready-made part.
+#pragma once
+
+#include <ramie/pipeline/any_part.h>
+#include <ramie/pipeline/compose.h>
+#include <ramie/pipeline/lift.h>
+#include <ramie/pipeline/parallel_map.h>
+#include <ramie/pipeline/sinks.h>
+#include <ramie/pipeline/sources.h>
+#include <ramie/pipeline/stages.h>

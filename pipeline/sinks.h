@@ -1,0 +1,70 @@
+// Ready-made sinks.
+#pragma once
+
+#include <ramie/pipeline/lift.h>
+
+#include <concepts>
+#include <functional>
+#include <ranges>
+#include <type_traits>
+#include <utility>
+
+namespace ramie {
+
+// Calls `f` with each value, and awaits the result if that is a task.
+template <class F>
+auto for_each(F f) {
+  return sink<detail::input_for<F>>([f = std::move(f)]<class T>(reader<T> in) mutable -> task<>
+                                      requires detail::takes<F, T>
+                                    {
+                                      while (auto value = co_await in.next()) {
+                                        if constexpr (detail::is_task<detail::handed_back<F, T>>) {
+                                          co_await detail::hand_to(f, *value);
+                                        } else {
+                                          static_cast<void>(detail::hand_to(f, *value));
+                                        }
+                                      }
+                                    });
+}
+
+// Adds each value to `container`, at the back if it has one. The container must outlive the run.
+template <std::ranges::range Container>
+auto into(Container& container RAMIE_BORROWED) {
+  return for_each([&container](std::ranges::range_value_t<Container>&& value) {
+    if constexpr (requires { container.push_back(std::move(value)); }) {
+      container.push_back(std::move(value));
+    } else {
+      container.insert(container.end(), std::move(value));
+    }
+  });
+}
+
+// Writes each value to an existing channel, and stops early if that has no reader left. At the end
+// it drops its writer; it does not close the channel.
+template <class T>
+auto into(writer<T> out) {
+  if (!out) detail::misuse("into() was given an empty writer: it was moved from or reset");
+  return sink([out = std::move(out)](reader<T> in) -> task<> {
+    while (auto value = co_await in.next()) co_await out.write(std::move(*value));
+  });
+}
+
+// Combines the values into one, which running the pipeline gives. `f(state, value)` either gives
+// the next state, or takes the state by reference, changes it and gives nothing.
+template <class State, class F>
+auto fold(State initial, F f) {
+  return sink<detail::input_for<F, 1>>(
+      [state = std::move(initial), f = std::move(f)]<class T>(reader<T> in) mutable -> task<State>
+        requires detail::accumulates<F, State, T>
+      {
+        while (auto value = co_await in.next()) detail::accumulate(f, state, *value);
+        co_return std::move(state);
+      });
+}
+
+// Reads every value and drops it.
+inline auto discard() {
+  return for_each([](const auto& /*value*/) {});
+}
+
+}  // namespace ramie
