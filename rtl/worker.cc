@@ -37,44 +37,41 @@ inline void worker::enter(fibre& current) noexcept {
   }
 }
 
-// Calls and returns, thrown or not, spend no budget: between two requests a fibre is never
-// interrupted.
+// Runs the fibre up to a request that may change the fibre. Calls and returns, thrown or not, spend
+// no budget: between two such requests a fibre is never interrupted.
+[[gnu::always_inline]] inline void worker::run_frames(fibre& current) noexcept {
+  while (pending < request::park) {
+    if (pending != request::none) [[unlikely]] {
+      leave_frames(current);
+      continue;
+    }
+    const frame_ptr frame = current.top;
+    try {
+      frame.resume();
+    } catch (...) {
+      throw_from(frame, current);
+    }
+  }
+}
+
 template <bool Pooled>
 [[gnu::noinline]] void worker::drive_from(fibre* current) noexcept {
   driver_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
-  enter(*current);
-  for (;;) {
-    while (pending == request::none) {
-      const frame_ptr frame = current->top;
-      try {
-        frame.resume();
-      } catch (...) {
-        throw_from(frame, *current);
-      }
-    }
-
+  do {
+    enter(*current);
+    run_frames(*current);
+    // The two commonest requests are tested one by one: a switch would cost an indirect branch.
     const request asked = std::exchange(pending, request::none);
     if (!Pooled && asked == request::park && current->is_plain()) {
       current->park_plain();
       current = ready_.pop();
-    } else if (!Pooled && asked == request::hand_over) {
-      ready_.push_next(*current);
+    } else if (asked == request::hand_over) {
+      Pooled ? make_ready(*current, place::next) : ready_.push_next(*current);
       current = successor_;
-    } else if (asked == request::pop_frame) {
-      pop_frame(*current);
-      if (!current->top) pending = request::finish;
-      continue;
-    } else if (asked == request::unwind) {
-      unwind(*current);
-      continue;
     } else {
       current = serve(*current, asked);
     }
-
-    if (--budget_ <= 0 || current == nullptr) [[unlikely]]
-      break;
-    enter(*current);
-  }
+  } while (--budget_ > 0 && current != nullptr);
   if (current != nullptr) make_ready(*current, place::next);
 }
 
@@ -85,9 +82,6 @@ fibre* worker::serve(fibre& current, request asked) noexcept {
     case request::park:
       goes_on = !park(current, true);
       break;
-    case request::hand_over:
-      make_ready(current, place::next);
-      return successor_;
     case request::yield:
       current.mode = wait_mode::resting;
       return with_ready([&](ready_list& list) {
@@ -173,6 +167,15 @@ void worker::throw_from(frame_ptr thrower, fibre& current) noexcept {
   cancel_here(current);
 }
 
+void worker::leave_frames(fibre& current) noexcept {
+  if (std::exchange(pending, request::none) == request::unwind) {
+    unwind(current);
+  } else {
+    pop_frame(current);
+  }
+  if (!current.top) pending = request::finish;
+}
+
 // Takes `error` down to a frame that can catch it.
 void worker::unwind(fibre& current) noexcept {
   for (; current.top.is_hand_written(); pop_frame(current)) {
@@ -181,7 +184,6 @@ void worker::unwind(fibre& current) noexcept {
       return;
     }
   }
-  if (!current.top) pending = request::finish;
 }
 
 // Destroys the frames, callee first. A frame may have to wait for its children before it goes, and

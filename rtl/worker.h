@@ -20,14 +20,16 @@ inline constinit thread_local worker* this_worker [[gnu::tls_model("initial-exec
 // What a frame leaves for the driver to do once it has returned. A request does its own work
 // inline; all that remains is the change of fibre.
 enum class request : std::uint8_t {
-  none,       // resume the fibre's top frame, which a call or return may have changed
-  park,       // its waiters are queued
-  hand_over,  // run `successor`, then this fibre
-  yield,
-  breathe,    // it could go on, but the budget is spent
+  // These stay within the fibre.
+  none,       // resume the top frame, which a call or return may have changed
   pop_frame,  // a hand-written frame is done
   unwind,     // `error` is on its way to the top frame
-  finish,     // the bottom frame has returned
+  // These may change it.
+  park,       // its waiters are queued
+  hand_over,  // run `successor_`, then this fibre
+  yield,
+  breathe,  // it could go on, but the budget is spent
+  finish,   // the bottom frame has returned
   reap,
   cancel,
 };
@@ -221,6 +223,8 @@ class alignas(64) worker {
   template <bool Pooled>
   void drive_from(fibre* current) noexcept;
   void enter(fibre& current) noexcept;
+  void run_frames(fibre& current) noexcept;
+  void leave_frames(fibre& current) noexcept;
   void attend(fibre& current) noexcept;
   void leave_wait(fibre& sleeper) noexcept;
   fibre* serve(fibre& current, request asked) noexcept;
