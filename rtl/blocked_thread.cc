@@ -13,6 +13,7 @@ void refuse_to_block_a_fibre(const char* call) {
 
 blocked_thread::blocked_thread(const char* call)
     : scope_((refuse_to_block_a_fibre(call), worker_)) {
+  fibre_.make_pooled();  // whatever it waits for, another thread will claim it
   fibre_.home = &worker_.fibres;
   worker_.running = &fibre_;
 }

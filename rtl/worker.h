@@ -109,16 +109,19 @@ class alignas(64) worker {
       std::rethrow_exception(std::exchange(error, nullptr));
   }
 
-  // Tells the running fibre that its offer() has been refused.
+  // Tells the running fibre that its offer() has been refused. The verdict stays with the fibre,
+  // because others may run before it is resumed.
   void refuse_offer() noexcept {
     const frame_ptr top = running->top;
     if (top.is_hand_written()) {
       *top.hand_written().offer_verdict_ = false;
     } else {
-      offer_refused_ = true;
+      running->outcome = ending::closed;
     }
   }
-  [[nodiscard]] bool take_refusal() noexcept { return std::exchange(offer_refused_, false); }
+  [[nodiscard]] bool take_refusal() noexcept {
+    return std::exchange(running->outcome, ending::none) == ending::closed;
+  }
 
   // Whether `address` is in a local variable of the frame that the driver has resumed.
   [[nodiscard]] bool is_on_machine_stack(const void* address) const noexcept {
@@ -241,7 +244,6 @@ class alignas(64) worker {
   std::atomic<std::uint32_t> backlog_{0};
   spin_lock ready_lock_;
   bool pooled_;
-  bool offer_refused_ = false;
 };
 
 // Makes this thread run `self` while it exists. Scopes nest, as `run` inside a fibre does.

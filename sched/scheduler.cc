@@ -47,6 +47,8 @@ class scheduler_engine final : public engine {
   }
 
   void stop() noexcept override {
+    // run() may see the flag and return at once; the lock holds off the destructor until this ends.
+    const auto lock = lock_executors();
     stop_.store(true, std::memory_order_relaxed);  // alert() publishes it
     alert();
   }
