@@ -195,11 +195,12 @@ class pool_engine final : public engine {
   }
 
   void watch(inbox::lock_type& held, duration patrol) noexcept {
-    watch_ends_ = has_virtual_time() ? never : timers.next();
+    const time_point next_timer = timers.next();  // read once: any thread may cancel it
+    watch_ends_ = has_virtual_time() ? never : next_timer;
     if (awake_ > 0) {
       watch_ends_ = std::min(watch_ends_, now_real() + patrol);  // keeps (3)
-    } else if (has_virtual_time() && timers.next() != never && !mail.has_mail()) {
-      jump_to(timers.next());
+    } else if (has_virtual_time() && next_timer != never && !mail.has_mail()) {
+      jump_to(next_timer);
       return;
     }
     mail.sleep(held, watch_ends_);
