@@ -47,7 +47,7 @@ def run_benchmarks(given: argparse.Namespace) -> Report:
 
     tables = tabulate(cases)
     goals.judge([case.row for case in cases], tables)
-    return Report(facts, shlex.join(["./dev", "bench", *sys.argv[1:]]), tables)
+    return Report(facts, options.command(given), tables)
 
 
 def save(report: Report, given: argparse.Namespace) -> None:
@@ -57,7 +57,8 @@ def save(report: Report, given: argparse.Namespace) -> None:
     files[given.out / "chart.svg"] = chart.render(report)
     if given.update_docs and not report.failures():
         page = DOCS / "benchmarks.md"
-        files[page] = markdown.splice(page.read_text("utf-8"), markdown.render(report))
+        figures = f"![The headline rows as bars](benchmarks.svg)\n\n{markdown.render(report)}"
+        files[page] = markdown.splice(page.read_text("utf-8"), figures)
         files[DOCS / "benchmarks.svg"] = chart.render(report)
     for path, content in files.items():
         path.write_text(content, "utf-8")

@@ -36,8 +36,11 @@ class Case:
     def sample(self, run: Callable[["Case"], Answer], seconds: float) -> None:
         """Adds one answer. A run far shorter than `seconds` raises the count and starts afresh."""
         answer = run(self)
-        while not self.row.fixed and answer["seconds"] < seconds / 2 and self.count < LARGEST_COUNT:
-            self.count = math.ceil(self.count * min(seconds / answer["seconds"], MOST_GROWTH))
-            self.answers.clear()
-            answer = run(self)
+        if not self.row.fixed:
+            if not self.answers and self.count > 1:
+                answer = run(self)  # one stall must not pass a tiny count off as enough
+            while answer["seconds"] < seconds / 2 and self.count < LARGEST_COUNT:
+                self.count = math.ceil(self.count * min(seconds / answer["seconds"], MOST_GROWTH))
+                self.answers.clear()
+                answer = run(self)
         self.answers.append(answer)

@@ -99,11 +99,13 @@ def _is_wanted(case: Case, wanted: Selection) -> bool:
 
 def _why_unable(case: Case) -> str:
     peer = case.peer
+    if peer in case.row.unable:
+        return case.row.unable[peer]
     if peer.most_threads and case.threads > peer.most_threads:
         return f"has no {case.threads}-thread mode"
     if peer.most_fibres and case.row.fibres > peer.most_fibres:
-        return f"{case.row.fibres:,} at once is past common system limits"
-    return case.row.unable.get(peer, "")
+        return "too many for common system limits"
+    return ""
 
 
 def _why_too_big(case: Case, limits: Limits) -> str:

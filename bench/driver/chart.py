@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from html import escape
+from textwrap import shorten
 
 from bench.driver.report import Entry, Report, Table, rounded
 
@@ -67,7 +68,7 @@ def _panel(table: Table) -> Iterator[str]:
         y = line * LINE
         yield _text(0, y, entry.peer, INK)
         if not entry.samples:
-            yield _text(LABEL_WIDTH, y, entry.absent, FAINT)
+            yield _text(LABEL_WIDTH, y, shorten(entry.absent, 50, placeholder="…"), FAINT)
             continue
         length = max(1, BAR_WIDTH * min(1, entry.median / scale))
         yield (

@@ -79,7 +79,7 @@ class Row:
     threads: Sequence[int] = (1,)
     workload: str = ""  # the name that programs know, if not the row's
     size: int = 0
-    count: int = 100  # raised for each peer until a run is long enough, unless fixed
+    count: int = 2000  # raised for each peer until a run is long enough, unless fixed
     fixed: bool = False
     fibres: int = 0  # how many may be alive at once, if that is thousands
     headline: bool = False  # in the chart, and measured under every kind of memory

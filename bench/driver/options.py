@@ -1,6 +1,7 @@
 """The command line of ./dev bench."""
 
 import argparse
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -40,6 +41,18 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     add("--update-docs", action="store_true", help="put the tables and the chart in docs/")
     add("--commands", action="store_true", help="print each case's command, for a profiler")
     return parser.parse_args(arguments)
+
+
+def command(given: argparse.Namespace) -> str:
+    """The command that measures the same again, without the options that only present it."""
+    defaults = parse([])
+    words = ["./dev", "bench"]
+    for option in ("row", "peer", "threads", "build", "repeats", "seconds", "budget", "memory"):
+        value = getattr(given, option)
+        if value != getattr(defaults, option):
+            text = ",".join(map(str, value)) if isinstance(value, list) else f"{value:g}"
+            words += [f"--{option}", text]
+    return shlex.join(words)
 
 
 # argparse names these in its messages.

@@ -1,6 +1,7 @@
 import unittest
 from dataclasses import replace
 
+from bench.driver import options
 from bench.driver.catalogue import Limits, Selection, discover, select
 from bench.driver.model import Row
 from bench.driver.programs import Script
@@ -35,6 +36,10 @@ class Filters(unittest.TestCase):
     def test_a_wrong_name_is_answered_with_the_right_ones(self) -> None:
         self.assertRaisesRegex(ValueError, "'our'.*ours theirs", chosen, Selection(peers=["our"]))
         self.assertRaisesRegex(ValueError, "combination", chosen, Selection(threads=[3]))
+
+    def test_the_recorded_command_keeps_them_and_leaves_out_paths(self) -> None:
+        given = options.parse(["--row", "ring-*", "--out", "mine", "--row", "echo", "--budget=9"])
+        self.assertEqual(options.command(given), "./dev bench --row 'ring-*,echo' --budget 9")
 
 
 class Absences(unittest.TestCase):

@@ -41,9 +41,15 @@ class Schedule(unittest.TestCase):
             self.assertEqual([round(each["seconds"], 3) for each in case.answers], [0.1] * 5)
 
     def test_a_run_that_stalled_while_the_count_was_small_is_forgotten(self) -> None:
-        case = Case("suite", row(), 1, OURS)
+        case = Case("suite", row(count=100), 1, OURS)
         case.sample(lambda _: {"seconds": 9}, 1)
         case.sample(Machine(ours=1e-3).run, 1)
+        self.assertEqual((case.count, case.answers), (1000, [{"seconds": 1}]))
+
+    def test_one_stall_does_not_settle_the_count(self) -> None:
+        case = Case("suite", row(count=100), 1, OURS)
+        times = iter([9, 0.1, 1])
+        case.sample(lambda _: {"seconds": next(times)}, 1)
         self.assertEqual((case.count, case.answers), (1000, [{"seconds": 1}]))
 
     def test_a_slow_case_stays_within_its_budget_but_runs_once(self) -> None:
