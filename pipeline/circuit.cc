@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <cstddef>
+#include <ranges>
 
 namespace ramie::detail {
 namespace {
@@ -51,10 +52,11 @@ void circuit::add_feeder(task<> job, std::shared_ptr<void> outputs) {
 task<> circuit::run(circuit feeders, task<> sink) {
   std::atomic<std::size_t> remaining{feeders.feeders_.size()};
   const auto supervise = [&](scope& parts) -> task<> {
-    for (feeder& each : feeders.feeders_) {
+    // From the sink back, so that each part finds the next one waiting.
+    const handle<> last = co_await parts.spawn(std::move(sink));
+    for (feeder& each : std::views::reverse(feeders.feeders_)) {
       co_await parts.spawn(feed(std::move(each.job), each.outputs, remaining));
     }
-    const handle<> last = co_await parts.spawn(std::move(sink));
     co_await last.join();
     co_await let_collapse(remaining);
     parts.cancel();

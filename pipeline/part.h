@@ -11,7 +11,9 @@
 
 #include <ramie/pipeline/circuit.h>
 
+#include <concepts>
 #include <coroutine>
+#include <cstdint>
 #include <optional>
 #include <source_location>
 #include <type_traits>
@@ -22,14 +24,16 @@ namespace ramie::detail {
 struct unknown {};
 struct no_input {};
 
+// Compilers quote the condition of a failed assertion, and so name the two types.
+template <class Given, class Wanted>
+inline constexpr bool can_feed = false;
+
 // The output of a part that is given values it cannot take.
 template <class Given, class Wanted>
 struct mismatch {
-  // A member, so that only asking for it is an error.
   static constexpr void report() {
-    static_assert(!std::is_same_v<Given, Given>,
-                  "ramie: pipeline mismatch<Given, Wanted>: a part is given one type and wants "
-                  "another");
+    static_assert(can_feed<Given, Wanted>,
+                  "ramie: a part of this pipeline is given the first type, and wants the second");
   }
 };
 

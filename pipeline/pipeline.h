@@ -4,7 +4,9 @@
 #include <ramie/pipeline/any_part.h>
 #include <ramie/pipeline/compose.h>
 #include <ramie/pipeline/lift.h>
+#include <ramie/pipeline/pacing.h>
 #include <ramie/pipeline/parallel_map.h>
+#include <ramie/pipeline/shapes.h>
 #include <ramie/pipeline/sinks.h>
 #include <ramie/pipeline/sources.h>
 #include <ramie/pipeline/stages.h>

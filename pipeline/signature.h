@@ -97,8 +97,10 @@ void accumulate(F& f, State& state, T& value) {
     }
   };
   if constexpr (std::is_void_v<decltype(step())>) {
-    static_assert(!std::invocable<F&, const State&, T> || !has_signature<F>,
-                  "ramie: a function that gives no new state must take the state by reference");
+    if constexpr (has_signature<F>) {  // a generic one cannot be tried with a const state
+      static_assert(!std::invocable<F&, const State&, T>,
+                    "ramie: a function that gives no new state must take the state by reference");
+    }
     step();
   } else {
     State next = step();  // `f` may give a reference to the state itself
