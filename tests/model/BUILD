@@ -1,0 +1,20 @@
+# Exhaustive checks of the concurrent protocols. They need spin and cc on the PATH.
+
+sh_test(
+    name = "pool_test",
+    srcs = ["check.sh"],
+    args = [
+        "$(rootpath pool.pml)",
+        "WORKERS=2,FUEL=3",
+        "WORKERS=2,FUEL=3,VIRTUAL_TIME=1",
+        "WORKERS=3,FUEL=2",
+    ],
+    data = ["pool.pml"],
+)
+
+sh_test(
+    name = "claim_test",
+    srcs = ["check.sh"],
+    args = ["$(rootpath claim.pml)"],
+    data = ["claim.pml"],
+)
