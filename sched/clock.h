@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <cmath>
+#include <ratio>
 #include <type_traits>
 
 namespace ramie {
@@ -32,7 +33,12 @@ template <class Rep, class Period>
     if (std::isnan(ticks)) misuse("a duration is not a number");
     constexpr double limit = 9.2e18;  // just inside what the ticks can hold
     if (ticks >= limit || span == decltype(span)::max()) return duration::max();
-    return ticks <= -limit ? duration::min() : std::chrono::ceil<duration>(span);
+    if (ticks <= -limit) return duration::min();
+    // Exact rounding counts in fractions of a tick, which decades of 1/60 s would overflow.
+    constexpr auto fractions =
+        static_cast<double>(std::ratio_divide<Period, duration::period>::den);
+    if (std::abs(ticks) * fractions < limit) return std::chrono::ceil<duration>(span);
+    return duration(static_cast<duration::rep>(std::ceil(ticks)));
   }
 }
 

@@ -88,8 +88,8 @@ auto race(W&&... jobs) {
   return detail::run_race(std::index_sequence_for<W...>(), as_task(std::forward<W>(jobs))...);
 }
 
-// Gives the job's value, or cancels it after `span` and gives nullopt. The job always gets to
-// start, and if it still produces a value while it is being cancelled, that value is given.
+// Gives the job's value, or cancels it after `span` and gives nullopt. If the job still produces a
+// value while it is being cancelled, that value is given.
 template <class Rep, class Period, work W>
 auto timeout(std::chrono::duration<Rep, Period> span, W&& job) {
   return detail::run_timeout(detail::saturate(span), as_task(std::forward<W>(job)));

@@ -138,12 +138,13 @@ handle<> group::spawn(worker& self, std::string_view name, task<> job) {
   require_same_executor();
   auto& member = *new child(std::move(job), false);
   fresh_fibre<void> fresh(name, adopt_frame(member));
+  const std::lock_guard guard(lock_);
+  if (parent_.has_ended()) misuse("spawn() was called on a scope whose last child has ended");
   handle<> result = fresh.make_handle();
   member.body = &fresh.start();
   member.parent = this;
   self.enrol(*member.body);
   self.hand_over(*member.body);
-  const std::lock_guard guard(lock_);
   link(member);
   if (cancelled_) cancel_here(*member.body);
   return result;
@@ -167,6 +168,7 @@ void group::leave(child& member) noexcept {
   if (was_reaped && member.owes_value && goal_ == goal::all) {
     member.error = std::make_exception_ptr(starved());
   }
+  if (member.error) fail(std::move(member.error));
 
   ready_list parent;
   {
@@ -174,11 +176,17 @@ void group::leave(child& member) noexcept {
     if (member.older != nullptr) member.older->newer = member.newer;
     (member.newer != nullptr ? member.newer->older : newest_) = member.older;
     if (succeeded && !winner_) winner_ = member.index;
-    if (member.error || (succeeded && goal_ == goal::first)) cancel_locked();
-    if (!error_) error_ = std::move(member.error);
+    if (succeeded && goal_ == goal::first) cancel_locked();
     if (newest_ == nullptr) parent_.end(parent);
   }  // the group may be gone from here on
   if (fibre* claimed = parent.pop()) wake(*claimed, place::next);
+}
+
+// An exception that is not the first is destroyed here, while what it may have borrowed is alive.
+void group::fail(std::exception_ptr error) noexcept {
+  const std::lock_guard guard(lock_);
+  if (!error_) error_ = std::move(error);
+  cancel_locked();
 }
 
 void group::cancel() noexcept {

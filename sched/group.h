@@ -58,6 +58,7 @@ class group {
   void launch(worker& self) noexcept;
   void link(child& member) noexcept;
   void leave(child& member) noexcept;
+  void fail(std::exception_ptr error) noexcept;
   void cancel_locked() noexcept;
 
   const goal goal_;
