@@ -27,5 +27,6 @@ cc_library(
     ],
     deps = [
         ":ramie",
+        "//control",
     ],
 )
