@@ -1,5 +1,10 @@
 load("@rules_cc//cc:defs.bzl", "cc_library")
 
+exports_files(
+    ["README.md"],
+    visibility = ["//docs:__pkg__"],
+)
+
 # What <ramie/ramie.h> brings.
 cc_library(
     name = "ramie",

@@ -1,4 +1,4 @@
-"""The rules for folders of tests and of examples."""
+"""The rules for folders of tests, of examples and of manual pages."""
 
 load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_test")
 
@@ -13,7 +13,7 @@ def ramie_tests(copts = [], deps = [], size = "medium", **kwargs):
     """Makes a Catch2 test of each *_test.cc in this folder. They share the folder's headers.
 
     Args:
-      copts: further compiler flags.
+      copts: further compiler flags. They cost the tests the precompiled header.
       deps: what the tests need beyond the library and //tests/support.
       size: as in cc_test.
       **kwargs: passed to every cc_test.
@@ -23,7 +23,7 @@ def ramie_tests(copts = [], deps = [], size = "medium", **kwargs):
             name = _stem(source),
             size = size,
             srcs = [source] + native.glob(["*.h"], allow_empty = True),
-            copts = _precompiled("precompiled_catch") + copts,
+            copts = copts or _precompiled("precompiled_catch"),
             deps = [
                 "//:everything",
                 "//tests:catch_main",
@@ -51,3 +51,37 @@ def ramie_examples():
             args = ["$(rootpath %s)" % name],
             data = [name, "//tests/examples"],
         )
+
+def ramie_manual(name):
+    """Makes a test that compiles and runs the code in the README and this folder's pages.
+
+    Args:
+      name: the test's name.
+    """
+    script = "//tests:check_manual.py"
+    pages = {page[:-len(".md")]: page for page in native.glob(["*.md"])}
+    pages["readme"] = "//:README.md"
+    inputs = []
+    for stem, page in pages.items():
+        native.genrule(
+            name = stem + "_source",
+            srcs = [page],
+            outs = [stem + "_code.cc"],
+            cmd = "$(execpath %s) extract $(SRCS) > $@" % script,
+            tools = [script],
+        )
+
+        # No precompiled header, which would hide an #include that a reader needs.
+        cc_binary(
+            name = stem + "_code",
+            srcs = [stem + "_code.cc"],
+            copts = ["-Wno-unused", "-Wno-unused-parameter"],
+            deps = ["//:everything"],
+        )
+        inputs += [page, stem + "_code"]
+    native.sh_test(
+        name = name,
+        srcs = [script],
+        args = ["run"] + ["$(rootpath %s)" % label for label in inputs],
+        data = inputs,
+    )

@@ -3,7 +3,10 @@ load("//bazel:precompiled_header.bzl", "precompiled_header")
 
 package(default_visibility = ["//:__subpackages__"])
 
-exports_files(["check_example.sh"])
+exports_files([
+    "check_example.sh",
+    "check_manual.py",
+])
 
 # Parsing these is most of the time that a small test or example takes to compile.
 STANDARD_HEADERS = [

@@ -1,0 +1,3 @@
+load("//bazel:programs.bzl", "ramie_manual")
+
+ramie_manual(name = "manual_test")
