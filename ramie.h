@@ -1,6 +1,9 @@
 // ramie: fibres and synchronous channels. This header brings in all of the core.
 #pragma once
 
+// First, so that an unfit compiler is told so before anything else.
+#include <ramie/rtl/config.h>
+
 #include <ramie/channels/channel.h>
 #include <ramie/channels/read_any.h>
 #include <ramie/channels/select.h>
@@ -9,6 +12,7 @@
 #include <ramie/rtl/errors.h>
 #include <ramie/rtl/spawn.h>
 #include <ramie/rtl/task.h>
+#include <ramie/rtl/version.h>
 #include <ramie/sched/combinators.h>
 #include <ramie/sched/pool.h>
 #include <ramie/sched/scheduler.h>

@@ -1,16 +1,18 @@
-# The values of --define=ramie_memory.
+load(":memory.bzl", "MEMORY_OPTIONS", "memory_check")
+
 [
     config_setting(
         name = "memory_" + memory,
         define_values = {"ramie_memory": memory},
         visibility = ["//:__subpackages__"],
     )
-    for memory in [
-        "gc",
-        "mimalloc",
-        "system",
-    ]
+    for memory in MEMORY_OPTIONS
 ]
+
+memory_check(
+    name = "memory_check",
+    visibility = ["//rtl:__pkg__"],
+)
 
 # Who may depend on all three core folders. Everyone else goes through //:ramie.
 package_group(

@@ -2,6 +2,7 @@ load("//bazel:library.bzl", "ramie_library")
 
 ramie_library(
     name = "rtl",
+    data = ["//bazel:memory_check"],
     defines = select({
         "//bazel:memory_gc": ["RAMIE_MEMORY_GC"],
         "//bazel:memory_system": ["RAMIE_MEMORY_SYSTEM"],

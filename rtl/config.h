@@ -1,8 +1,9 @@
 // What ramie needs from the compiler, checked once so that a failure is one clear message.
 #pragma once
 
+// A missing file stops the compiler at once, where #error would be buried under what follows.
 #if __cplusplus < 202002L
-#error "ramie needs C++20: compile with -std=c++20 (in .bazelrc: build --cxxopt=-std=c++20)"
+#include "ramie needs C++20: compile with -std=c++20 (in .bazelrc: build --cxxopt=-std=c++20)"
 #endif
 
 #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ <= 12 && !defined(RAMIE_NO_GCC12_NOTE)

@@ -5,8 +5,8 @@
 
 #ifdef RAMIE_MEMORY_MIMALLOC
 #if !__has_include(<mimalloc.h>)
-#error \
-    "ramie needs mimalloc's headers: install libmimalloc-dev, or build with --define=ramie_memory=system"
+// An #include, like the check in config.h, so that this is the only error.
+#include "ramie needs mimalloc: install libmimalloc-dev, or build with --define=ramie_memory=system"
 #else
 #include <mimalloc.h>
 #endif
