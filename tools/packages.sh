@@ -4,6 +4,8 @@
 build_packages=(bazel-bootstrap clang-19 lld-19 libmimalloc-dev)
 gc_packages=(libgc-dev)
 sanitizer_packages=(libclang-rt-19-dev llvm-19)
+aarch64_packages=(g++-aarch64-linux-gnu qemu-user)
+consumer_packages=(cmake git pkg-config)
 test_packages=(
   catch2
   graphviz
@@ -43,6 +45,7 @@ need_for_build() {
   local packages=("${build_packages[@]}")
   [[ " $* " != *[=\ ][at]san\ * ]] || packages+=("${sanitizer_packages[@]}")
   [[ " $* " != *[=\ ]gc\ * ]] || packages+=("${gc_packages[@]}")
+  [[ " $* " != *[=\ ]aarch64\ * ]] || packages+=("${aarch64_packages[@]}")
   need "${packages[@]}"
 }
 

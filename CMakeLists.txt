@@ -1,0 +1,71 @@
+# The library alone; tests, examples and benchmarks are built with Bazel. Nothing is listed twice:
+# the folders are those whose BUILD calls ramie_library, globbed as that macro does.
+cmake_minimum_required(VERSION 3.21)
+
+file(STRINGS rtl/version.h version REGEX "^#define RAMIE_VERSION_[A-Z]+ [0-9]+$")
+string(REGEX MATCHALL "[0-9]+" version "${version}")
+list(JOIN version . version)
+project(ramie VERSION ${version} LANGUAGES CXX
+        DESCRIPTION "Fibres and synchronous channels for C++20")
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "The kind of build" FORCE)
+endif()
+option(RAMIE_INSTALL "Generate ramie's install rules" ${PROJECT_IS_TOP_LEVEL})
+
+include(GNUInstallDirs)
+include(cmake/memory.cmake)
+find_package(Threads REQUIRED)
+
+# One archive holds every folder; the linker takes only what a program uses.
+add_library(ramie STATIC)
+add_library(ramie::ramie ALIAS ramie)
+target_compile_features(ramie PUBLIC cxx_std_20)
+target_compile_definitions(ramie PUBLIC ${memory_define} PRIVATE RAMIE_NO_GCC12_NOTE)
+target_link_libraries(ramie PUBLIC Threads::Threads ${memory_library})
+target_include_directories(ramie PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+if(memory_include_dir)
+  target_include_directories(ramie SYSTEM PUBLIC ${memory_include_dir})
+endif()
+
+file(GLOB folders RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS */BUILD)
+list(TRANSFORM folders REPLACE "/BUILD$" "")
+list(REMOVE_ITEM folders bench)
+if(NOT RAMIE_MEMORY STREQUAL "gc")
+  list(REMOVE_ITEM folders gc)
+endif()
+
+set(library_folders)
+set(parts)
+file(READ ramie.h umbrella)
+foreach(folder IN LISTS folders)
+  file(STRINGS ${folder}/BUILD is_library REGEX "^ramie_library\\(")
+  if(NOT is_library)
+    continue()
+  endif()
+  list(APPEND library_folders ${folder})
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cc)
+  target_sources(ramie PRIVATE ${sources})
+
+  # A folder that ramie.h does not bring has a target of its own, as in Bazel: ramie::io.
+  if(NOT umbrella MATCHES "<ramie/${folder}/" OR folder STREQUAL "gc")
+    add_library(ramie_${folder} INTERFACE)
+    add_library(ramie::${folder} ALIAS ramie_${folder})
+    set_target_properties(ramie_${folder} PROPERTIES EXPORT_NAME ${folder})
+    target_link_libraries(ramie_${folder} INTERFACE ramie)
+    list(APPEND parts ramie_${folder})
+  endif()
+endforeach()
+
+# Links under include/ramie/ give the headers their public names before they are installed.
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include/ramie)
+foreach(entry IN LISTS library_folders ITEMS ramie.h)
+  file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${entry} ${PROJECT_BINARY_DIR}/include/ramie/${entry}
+       SYMBOLIC)
+endforeach()
+
+if(RAMIE_INSTALL)
+  include(cmake/install.cmake)
+endif()

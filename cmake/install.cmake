@@ -1,0 +1,25 @@
+# Installs the archive, the headers, and the files that find_package and pkg-config read.
+include(CMakePackageConfigHelpers)
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/ramie)
+
+install(TARGETS ramie ${parts} EXPORT ramie-targets)
+install(EXPORT ramie-targets NAMESPACE ramie:: DESTINATION ${package_dir})
+install(FILES ramie.h DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/ramie)
+install(DIRECTORY ${library_folders} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/ramie
+        FILES_MATCHING PATTERN *.h)
+install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATAROOTDIR}/doc/ramie)
+
+write_basic_package_version_file(ramie-config-version.cmake COMPATIBILITY SameMinorVersion)
+install(FILES cmake/ramie-config.cmake ${PROJECT_BINARY_DIR}/ramie-config-version.cmake
+        DESTINATION ${package_dir})
+
+# Paths in ramie.pc are relative to it, so that `cmake --install --prefix` works.
+file(RELATIVE_PATH pc_to_includes
+     ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+set(pc_memory_cflags "")
+if(memory_include_dir)
+  set(pc_memory_cflags -I${memory_include_dir})
+endif()
+configure_file(cmake/ramie.pc.in ramie.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/ramie.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)

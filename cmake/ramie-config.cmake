@@ -1,0 +1,10 @@
+include(CMakeFindDependencyMacro)
+find_dependency(Threads)
+include("${CMAKE_CURRENT_LIST_DIR}/ramie-targets.cmake")
+
+foreach(ramie_part IN LISTS ramie_FIND_COMPONENTS)
+  if(ramie_FIND_REQUIRED_${ramie_part} AND NOT TARGET ramie::${ramie_part})
+    set(ramie_FOUND FALSE)
+    set(ramie_NOT_FOUND_MESSAGE "this installation of ramie has no part named ${ramie_part}")
+  endif()
+endforeach()

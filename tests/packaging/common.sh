@@ -1,0 +1,74 @@
+# shellcheck shell=bash disable=SC2034
+# What the consumer checks share. To be sourced from the root. It makes, in a temporary folder:
+#   $origin    a git repository of the working tree, uncommitted changes included, at $commit
+#   $tarball   what ./dev package makes of it, with $checksum and $version
+#   $bare      a sysroot that lacks the headers of mimalloc and of everything tests and bench use
+
+work=$(mktemp -d)
+trap 'chmod -R u+w "$work"; rm -rf "$work"' EXIT
+consumer_source=$PWD/tests/packaging/consumer.cc
+
+memory_options=(mimalloc system)
+[[ ! -d gc ]] || memory_options+=(gc)
+
+# The folders that have a target of their own.
+mapfile -t parts < <(sed -nE '/name = "everything"/,$ s|.*"//([a-z]+)".*|\1|p' BUILD | grep -vx gc)
+
+origin=$work/origin
+git init --quiet "$origin"
+git ls-files -z --cached --others --exclude-standard |
+  tar --create --null --files-from=- --ignore-failed-read | tar --extract --directory="$origin"
+git -C "$origin" add --all
+git -C "$origin" -c user.name=test -c user.email=test@example.invalid -c commit.gpgsign=false \
+  commit --quiet --message=snapshot
+commit=$(git -C "$origin" rev-parse HEAD)
+
+read -r checksum tarball < <("$origin/dev" package)
+tarball=$origin/$tarball
+version=$(basename "$tarball" .tar.gz)
+version=${version#ramie-}
+
+bare=$work/bare
+mkdir -p "$bare/usr/include"
+ln -s /usr/lib "$bare/usr/lib"
+ln -s /usr/include/* "$bare/usr/include"
+rm -f "$bare"/usr/include/{mimalloc*,gc,gc.h,catch2,boost,benchmark,nlohmann}
+
+fail() {
+  echo "FAILED: $*" >&2
+  exit 1
+}
+
+# Runs a command, and shows its output only if it fails.
+quietly() {
+  "$@" >"$work/log" 2>&1 || {
+    cat "$work/log" >&2
+    fail "$*"
+  }
+}
+
+# Usage: expect_pipeline WHAT MEMORY PROGRAM
+expect_pipeline() {
+  local output libraries
+  output=$("$3")
+  [[ $output == "1 4 9 16 $2" ]] || fail "$1 with $2 printed '$output'"
+  libraries=$(ldd "$3" | sed -nE 's/^\s*lib(mimalloc|gc)\.so.*/\1/p')
+  [[ ${libraries:-system} == "$2" ]] || fail "$1 with $2 links '$libraries'"
+  echo "ok: $1 with $2"
+}
+
+# Usage: expect_message WHAT TEXT COMMAND...
+# The command fails and says TEXT, and the compiler reports no other error.
+expect_message() {
+  local what=$1 text=$2 others
+  shift 2
+  if "$@" >"$work/log" 2>&1; then
+    fail "$what: the build succeeded"
+  fi
+  others=$(grep -E ':[0-9]+: (fatal )?error: ' "$work/log" | grep -cvF -- "$text") || true
+  if ((others > 0)) || ! grep -qF -- "$text" "$work/log"; then
+    cat "$work/log" >&2
+    fail "$what: expected only '$text'"
+  fi
+  echo "ok: $what gets one message"
+}
