@@ -6,38 +6,52 @@
 
 namespace ramie::detail {
 
-// Entered with the channel locked, when its owner is not plainly the caller's executor.
-void channel_core::access::negotiate(channel_core& channel, worker* self, purpose why) {
-  const bool from_fibre = self != nullptr && why == transfer;
-  const executor_id claimant = from_fibre ? self->home().id() : nobody;
-  if (channel.owner() == nobody) {
-    channel.owner_.store(claimant, std::memory_order_relaxed);
-    return;
-  }
-  if (!from_fibre && uses_locks(channel.owner())) return;
+// The caller holds lock_executors() and the channel. An owner that is gone leaves it to nobody.
+executor* channel_core::find_owner() noexcept {
+  executor* found = executor::find(owner());
+  if (found == nullptr) owner_.store(nobody, std::memory_order_relaxed);
+  return found;
+}
 
-  channel.lock_.unlock();
-  visit_ = lock_executors();
-  channel.lock_.lock();
-  executor* owner = executor::find(channel.owner());
-  if (owner == nullptr) {
-    channel.owner_.store(claimant, std::memory_order_relaxed);
-  } else if (from_fibre ? owner->id() == claimant : owner->is_pool()) {
-    // It changed hands while the lock was free.
-  } else if (!from_fibre && owner->admits_visitors()) {
-    return;
-  } else if (why == housekeeping) {
-    busy_owner_ = owner;
-    unlock();
-    return;
-  } else {
-    unlock();
-    misuse(from_fibre ? "a channel<T>() was used from a second scheduler or pool; make it with "
-                        "shared_channel<T>()"
-                      : "a channel<T>() was used from another thread while its scheduler runs; "
-                        "make it with shared_channel<T>()");
+// Entered with the channel locked, and left so unless it throws.
+void channel_core::adopt(executor_id claimant) {
+  if (owner() != nobody) {
+    lock_.unlock();
+    const auto executors = lock_executors();
+    lock_.lock();
+    if (const executor* present = find_owner(); present != nullptr && present->id() != claimant) {
+      lock_.unlock();
+      misuse("a channel<T>() was used from a second scheduler or pool; make it with "
+             "shared_channel<T>()");
+    }
   }
-  visit_.unlock();
+  owner_.store(claimant, std::memory_order_relaxed);
+}
+
+channel_core::visit::visit(channel_core& channel) noexcept {
+  const worker* self = this_worker;
+  if (self != nullptr && channel.owner() == self->fast_id) return;
+  locked_ = &channel.lock_;
+  locked_->lock();
+  const executor_id owner = channel.owner();
+  if (owner == nobody || uses_locks(owner) || (self != nullptr && owner == self->home_id)) return;
+
+  locked_->unlock();
+  executors_ = lock_executors();
+  locked_->lock();
+  executor* present = channel.find_owner();
+  if (present == nullptr || present->is_pool()) {
+    executors_.unlock();
+  } else if (!present->admits_visitors()) {
+    busy_owner_ = present;
+    unlock();
+  }
+}
+
+void channel_core::visit::require_admitted() const {
+  if (busy_owner_ == nullptr) return;
+  misuse("a channel<T>() was used from another thread while its scheduler runs; make it with "
+         "shared_channel<T>()");
 }
 
 void channel_core::require_shared(const char* call) const {
@@ -50,8 +64,8 @@ template <bool DestroyValues>
 void channel_core::end_and_release(void* channel) noexcept {
   auto& self = *static_cast<channel_core*>(channel);
   {
-    access right(self, this_worker, access::housekeeping);
-    if (executor* owner = right.is_denied()) {
+    visit right(self);
+    if (executor* owner = right.busy_owner()) {
       owner->run_or_send({end_and_release<DestroyValues>, channel});
       return;
     }
@@ -78,8 +92,8 @@ void channel_core::close() noexcept {
   end_and_release<false>(this);
 }
 
-bool channel_core::enlist(worker& self, arm_waiter& arm) {
-  const access right(*this, &self);
+bool channel_core::enlist_locked(worker& self, arm_waiter& arm) {
+  const access right(*this, self);
   const bool reads = (arm.mode & wait_mode::reads) != 0;
   if (waiters_.has_ended() ||
       waiters_.has_partner(reads ? wait_mode::writes : wait_mode::reads, *self.running)) {
@@ -90,15 +104,9 @@ bool channel_core::enlist(worker& self, arm_waiter& arm) {
   return true;
 }
 
-// Whoever has the claim of a scheduler's fibre is on that scheduler's thread, or is its visitor.
-void channel_core::withdraw(arm_waiter& arm) noexcept {
-  const lock_if guard(uses_locks(owner()), lock_);
-  arm.leave(waiters_);
-}
-
 void channel_core::withdraw(fibre& sleeper) noexcept {
   const lock_if guard(uses_locks(owner()), lock_);
-  if (sleeper.previous != nullptr) waiters_.remove(sleeper);
+  if (waiters_.holds(sleeper)) waiters_.remove(sleeper);
 }
 
 wait_note channel_core::note(std::uint8_t mode) const noexcept {

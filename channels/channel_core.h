@@ -47,8 +47,23 @@ class channel_core : public blocker, public seam_allocated {
   void require_shared(const char* call) const;
 
   // For a select's arms, whose waiters are prepared.
-  [[nodiscard]] bool enlist(worker& self, arm_waiter& arm);
-  void withdraw(arm_waiter& arm) noexcept;
+  [[nodiscard]] bool enlist(worker& self, arm_waiter& arm) {
+    if (owner() != self.fast_id) return enlist_locked(self, arm);
+    arm.join(waiters_);  // on one thread, nothing has changed since the attempt
+    return true;
+  }
+
+  // Whoever has the claim of a scheduler's fibre is on that scheduler's thread, or is its visitor.
+  void withdraw(arm_waiter& arm) noexcept {
+    const lock_if guard(uses_locks(owner()), lock_);
+    arm.leave(waiters_);
+  }
+
+  // A shortcut for an arm: if true, trying its transfer would find nothing to do.
+  [[nodiscard]] bool is_idle_for(const worker& self) const noexcept {
+    return owner() == self.fast_id && waiters_.is_idle() && !buffered_;
+  }
+
   [[nodiscard]] wait_note note(std::uint8_t mode) const noexcept;
 
   [[nodiscard]] bool is_shared() const noexcept { return owner() == everybody; }
@@ -57,36 +72,41 @@ class channel_core : public blocker, public seam_allocated {
   // The right to touch the waiters and the buffer.
   class access {
    public:
-    enum purpose : std::uint8_t { transfer, housekeeping };
-
-    // For a transfer, throws if the channel is another executor's. For housekeeping, the result may
-    // be one that is_denied().
-    access(channel_core& channel, worker* self, purpose why = transfer) {
-      if (self != nullptr && channel.owner() == self->fast_id) return;
+    // For a fibre. Throws if the channel is another executor's.
+    access(channel_core& channel, worker& self) {
+      if (channel.owner() == self.fast_id) return;
       channel.lock_.lock();
-      locked_ = &channel.lock_;
       const executor_id owner = channel.owner();
-      if (owner != everybody && (self == nullptr || owner != self->home().id())) [[unlikely]] {
-        negotiate(channel, self, why);
-      }
+      if (owner != self.home_id && owner != everybody) [[unlikely]] channel.adopt(self.home_id);
+      locked_ = &channel.lock_;
     }
     access(const access&) = delete;
     access& operator=(const access&) = delete;
     ~access() { unlock(); }
 
-    // Gives up the channel early. A visit lasts on, as it also covers the scheduler's fibres.
     void unlock() noexcept {
       if (locked_ != nullptr) std::exchange(locked_, nullptr)->unlock();
     }
 
-    // The scheduler, running on another thread, that has to do the housekeeping instead.
-    [[nodiscard]] executor* is_denied() const noexcept { return busy_owner_; }
-
-   private:
-    void negotiate(channel_core& channel, worker* self, purpose why);
+   protected:
+    access() = default;
 
     spin_lock* locked_ = nullptr;
-    std::unique_lock<std::recursive_mutex> visit_;
+  };
+
+  // The same for a plain thread, or for a fibre that only closes or drops an end. It never takes
+  // ownership. A visit to a scheduler outlasts unlock(), as it also covers that scheduler's fibres.
+  class visit : public access {
+   public:
+    explicit visit(channel_core& channel) noexcept;
+    ~visit() { unlock(); }
+
+    // The scheduler, if it is running on another thread; the channel must then not be touched.
+    [[nodiscard]] executor* busy_owner() const noexcept { return busy_owner_; }
+    void require_admitted() const;
+
+   private:
+    std::unique_lock<std::recursive_mutex> executors_;
     executor* busy_owner_ = nullptr;
   };
 
@@ -111,28 +131,62 @@ class channel_core : public blocker, public seam_allocated {
     return owner() == self.fast_id && self.running->is_plain();
   }
 
-  // Queues the running fibre's own waiter. The caller has access.
-  void park(worker& self, std::uint8_t mode, void* value) noexcept {
-    fibre& sleeper = *self.running;
-    sleeper.mode = mode;
-    sleeper.value = value;
-    sleeper.blocked_on = this;
-    waiters_.push(sleeper, mode & (wait_mode::reads | wait_mode::writes));
-    self.pending = request::park;
+  // The fast path's park, on an idle channel.
+  void park_lone(worker& self, std::uint8_t mode, void* value) noexcept {
+    waiters_.push_lone(prepare(self, mode, value), wait_mode::side(mode));
+    self.running->park_plain();
+    self.pending = request::parked;
   }
 
-  // park(), for the slow path.
-  void park_anywhere(worker& self, std::uint8_t mode, void* value) noexcept {
+  // The fast path's match. A fibre's own waiter on a scheduler's channel is never stale, since a
+  // cancel takes it out at once.
+  fibre& match_lone(worker& self, std::uint8_t side) noexcept {
+    auto& partner = static_cast<fibre&>(waiters_.take_lone(side));
+    partner.unpark_plain();
+    self.counts.transfers.add();
+    return partner;
+  }
+
+  // The middle path, for a plain request on a channel of the fibre's own executor. Parks the fibre, or
+  // gives a partner that is unparked and whose value may be moved, or does neither.
+  template <bool Reads, bool Pooled>
+  [[gnu::always_inline]] fibre* park_or_match(worker& self, std::uint8_t mode, void* value) noexcept {
+    constexpr std::uint8_t ours = Reads ? wait_mode::reads : wait_mode::writes;
+    const lock_if guard(Pooled, lock_);
+    if (Reads && stocked_) return nullptr;
+    if (!waiters_.may_hold(Reads ? wait_mode::writes : wait_mode::reads)) {
+      if (waiters_.has_ended() || (!Reads && buffered_)) return nullptr;
+      waiters_.push(prepare(self, mode, value), ours);
+      if (!Pooled) self.running->park_plain();
+      self.pending = Pooled ? request::park : request::parked;
+      return nullptr;
+    }
+    waiter& oldest = *waiters_.oldest();
+    if ((oldest.mode & (wait_mode::arm | ours)) != 0) return nullptr;
+    auto& partner = static_cast<fibre&>(oldest);
+    if (!partner.unpark()) return nullptr;
+    waiters_.remove(partner);
+    self.counts.transfers.add();
+    return &partner;
+  }
+
+  [[nodiscard]] bool is_pooled_for(const worker& self) const noexcept {
+    return owner() == self.pooled_id && !self.running->is_cancelled();
+  }
+
+  // Queues the running fibre's own waiter. The caller has access.
+  void park(worker& self, std::uint8_t mode, void* value) noexcept {
     if (is_shared()) {
       self.running->expose();
       mode |= wait_mode::outside;
     }
-    park(self, mode, value);
+    waiters_.push(prepare(self, mode, value), wait_mode::side(mode));
+    self.pending = request::park;
   }
 
   // Wakes the claimed fibre of `partner`, whose transfer is done. With `first` that fibre runs
   // before the one that `first` is running, if they share an executor.
-  static void complete(waiter& partner, worker* first) noexcept {
+  [[gnu::always_inline]] static void complete(waiter& partner, worker* first) noexcept {
     fibre& claimed = fibre_of(partner);
     if ((partner.mode & wait_mode::arm) != 0) partner.outcome = ending::matched;
     if (first == nullptr || !first->serves(claimed)) {
@@ -175,6 +229,16 @@ class channel_core : public blocker, public seam_allocated {
   std::atomic<std::uint32_t>& ends(side which) noexcept {
     return which == side::readers ? readers_ : writers_;
   }
+  fibre& prepare(worker& self, std::uint8_t mode, void* value) noexcept {
+    fibre& sleeper = *self.running;
+    sleeper.mode = mode;
+    sleeper.value = value;
+    sleeper.blocked_on = this;
+    return sleeper;
+  }
+  bool enlist_locked(worker& self, arm_waiter& arm);
+  void adopt(executor_id claimant);
+  executor* find_owner() noexcept;
   void hang_up(side which) noexcept;
   template <bool DestroyValues>
   static void end_and_release(void* channel) noexcept;
@@ -187,6 +251,7 @@ class channel_core : public blocker, public seam_allocated {
 
  protected:
   const bool buffered_;
+  bool stocked_ = false;  // the buffer holds a value
 
  private:
   label name_;

@@ -18,45 +18,6 @@ typed_channel<T>& require_channel(typed_channel<T>* channel) {
   return *channel;
 }
 
-// The waiter of one arm of a select, on one channel.
-class channel_arm_waiter {
- public:
-  bool enlist(worker& self) { return !waiter_.is_prepared() || channel_->enlist(self, waiter_); }
-
-  void withdraw() noexcept {
-    if (waiter_.is_queued()) channel_->withdraw(waiter_);
-  }
-
-  [[nodiscard]] bool has_won() const noexcept { return waiter_.has_won(); }
-
-  void describe(std::vector<wait_note>& notes) const {
-    if (waiter_.is_queued()) notes.push_back(channel_->note(waiter_.mode));
-  }
-
-  // Follows a transfer that was tried on `channel`, and prepares to wait if it may yet succeed.
-  attempt_result after_trying(transfer_result tried, channel_core& channel, wait& parent,
-                              std::uint8_t mode, void* value) noexcept {
-    waiter_.unprepare();
-    if (tried == transfer_result::done) return attempt_result::won;
-    if (tried == transfer_result::not_yet) {
-      channel_ = &channel;
-      waiter_.prepare(parent, mode, value);
-      if (channel.is_shared()) parent.mark_outside();
-    } else if ((mode & wait_mode::sees_end) != 0) {
-      waiter_.outcome = ending::closed;
-      return attempt_result::won;
-    }
-    return attempt_result::passed;
-  }
-
- protected:
-  [[nodiscard]] bool has_met_end() const noexcept { return waiter_.outcome == ending::closed; }
-
- private:
-  channel_core* channel_ = nullptr;
-  arm_waiter waiter_;
-};
-
 template <class Request>
 class channel_arm;
 
@@ -70,7 +31,7 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
 
   [[gnu::always_inline]] void issue(worker& self) {
     if constexpr (SeesEnd) value_.reset();
-    require_channel(channel_).read(self, {&value_, true}, flags);
+    require_channel(channel_).read(self, target(), flags);
   }
 
   result_type await_resume() {
@@ -85,14 +46,18 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
 
   static constexpr std::uint8_t flags = SeesEnd ? wait_mode::sees_end : 0;
 
-  attempt_result attempt(worker& self, wait& parent, channel_arm_waiter& arm) {
-    typed_channel<T>& channel = require_channel(channel_);
-    return arm.after_trying(channel.try_read(&self, {&value_, true}), channel, parent,
-                            wait_mode::reads | wait_mode::optional | flags, &value_);
-  }
+  // A number or pointer that is sure to come needs no flag to say that it has.
+  static constexpr bool is_bare = !SeesEnd && std::is_scalar_v<T>;
+
+  destination<T> target() noexcept { return {&value_, !is_bare}; }
+
+  // For channel_arm.
+  static constexpr std::uint8_t mode = wait_mode::reads | (is_bare ? 0 : wait_mode::optional) | flags;
+  void* address() noexcept { return &value_; }
+  transfer_result try_now(worker& self) { return channel_->try_read(&self, target()); }
 
   result_type result(bool /*ended*/) {
-    if constexpr (SeesEnd) {
+    if constexpr (SeesEnd || is_bare) {
       return std::move(value_);
     } else {
       return std::move(*value_);
@@ -100,7 +65,7 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
   }
 
   typed_channel<T>* channel_;
-  std::optional<T> value_;
+  std::conditional_t<is_bare, T, std::optional<T>> value_{};
 };
 
 // write() or, with SeesEnd, offer(). `Held` is T* for a value that stays with the caller until it
@@ -148,11 +113,10 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
     }
   }
 
-  attempt_result attempt(worker& self, wait& parent, channel_arm_waiter& arm) {
-    typed_channel<T>& channel = require_channel(channel_);
-    return arm.after_trying(channel.try_write(&self, value(), true), channel, parent,
-                            wait_mode::writes | flags, std::addressof(value()));
-  }
+  // For channel_arm.
+  static constexpr std::uint8_t mode = wait_mode::writes | flags;
+  void* address() noexcept { return std::addressof(value()); }
+  transfer_result try_now(worker& self) { return channel_->try_write(&self, value(), true); }
 
   static result_type result([[maybe_unused]] bool ended) noexcept {
     if constexpr (SeesEnd) return !ended;
@@ -164,19 +128,51 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
 
 // One of the requests above, as an arm.
 template <class Request>
-class channel_arm : public channel_arm_waiter {
+class channel_arm {
  public:
   using result_type = typename Request::result_type;
 
   explicit channel_arm(Request&& request) : request_(std::move(request)) {}
 
-  attempt_result attempt(worker& self, wait& parent) {
-    return request_.attempt(self, parent, *this);
+  [[gnu::always_inline]] bool pass_if_idle(worker& self, wait& parent) {
+    if (!require_channel(request_.channel_).is_idle_for(self)) return false;
+    waiter_.prepare(parent, Request::mode, request_.address());
+    return true;
   }
-  result_type result() { return request_.result(has_met_end()); }
+
+  attempt_result attempt(worker& self, wait& parent) {
+    const channel_core& channel = require_channel(request_.channel_);
+    waiter_.unprepare();
+    const transfer_result tried = request_.try_now(self);
+    if (tried == transfer_result::done) return attempt_result::won;
+    if (tried == transfer_result::not_yet) {
+      waiter_.prepare(parent, Request::mode, request_.address());
+      if (channel.is_shared()) parent.mark_outside();
+    } else if (Request::flags == wait_mode::sees_end) {
+      waiter_.outcome = ending::closed;
+      return attempt_result::won;
+    }
+    return attempt_result::passed;
+  }
+
+  [[gnu::always_inline]] bool enlist(worker& self) {
+    return !waiter_.is_prepared() || request_.channel_->enlist(self, waiter_);
+  }
+
+  void withdraw() noexcept {
+    if (waiter_.is_queued()) request_.channel_->withdraw(waiter_);
+  }
+
+  [[nodiscard]] bool has_won() const noexcept { return waiter_.has_won(); }
+  result_type result() { return request_.result(waiter_.outcome == ending::closed); }
+
+  void describe(std::vector<wait_note>& notes) const {
+    if (waiter_.is_queued()) notes.push_back(request_.channel_->note(Request::mode));
+  }
 
  private:
   Request request_;
+  arm_waiter waiter_;
 };
 
 }  // namespace ramie::detail

@@ -15,6 +15,12 @@ namespace ramie::detail {
 
 enum class transfer_result : std::uint8_t { done, not_yet, never };
 
+// A request takes the first of three paths that applies, and all give the same result:
+//
+//   fast    inline; a scheduler's channel with no waiter, or one plain one
+//   middle  any channel of the fibre's own executor, where it parks or meets a plain waiter
+//   slow    everything: selects, buffers, ends, shared channels, cancels, traces, moves that throw
+//
 // A rendezvous moves its value after the lock is released: the partner is claimed, so nothing else
 // can touch it, and users' code may then drop ends of this very channel. For the same reason the
 // channel is not touched after a value has been assigned.
@@ -41,40 +47,39 @@ class typed_channel final : public channel_core {
   [[gnu::always_inline]] void read(worker& self, destination<T> target, std::uint8_t flags) {
     const std::uint8_t mode =
         wait_mode::reads | flags | (target.optional ? wait_mode::optional : 0);
-    if (is_fast_for(self) && !buffered_) [[likely]] {
-      if (waiters_.blocks(wait_mode::reads)) return park(self, mode, target.address);
-      if (fibre* writer = take_plain(self, wait_mode::writes)) [[likely]] {
-        self.make_ready_unlocked(*writer);
-        return target.put(std::move(*static_cast<T*>(writer->value)));
+    if (is_fast_for(self) && !stocked_) [[likely]] {
+      if (waiters_.is_idle()) return park_lone(self, mode, target.address);
+      if (moves_safely<T> && waiters_.holds_lone(wait_mode::writes)) [[likely]] {
+        fibre& writer = match_lone(self, wait_mode::writes);
+        self.make_ready_unlocked(writer);
+        return target.put(std::move(*static_cast<T*>(writer.value)));
       }
     }
-    read_slowly(self, target.address, mode);
+    read_at_home(self, target.address, mode);
   }
 
   [[gnu::always_inline]] void write(worker& self, T& value, std::uint8_t flags) {
     const std::uint8_t mode = wait_mode::writes | flags;
     if (is_fast_for(self)) [[likely]] {
-      if (fibre* reader = take_plain(self, wait_mode::reads)) {
-        self.hand_over(*reader);
-        return destination_of(*reader).put(std::move(value));
-      }
-      if (waiters_.blocks(wait_mode::writes) && !buffered_) {
-        return park(self, mode, std::addressof(value));
+      if (waiters_.is_idle()) {
+        if (!buffered_) [[likely]] return park_lone(self, mode, std::addressof(value));
+      } else if (moves_safely<T> && waiters_.holds_lone(wait_mode::reads)) [[likely]] {
+        fibre& reader = match_lone(self, wait_mode::reads);
+        self.hand_over(reader);
+        return destination_of(reader).put(std::move(value));
       }
     }
-    write_slowly(self, value, mode);
+    write_at_home(self, value, mode);
   }
 
-  // Transfers that never wait. `self` is null on a plain thread. With `in_request`, a reader that
-  // is matched runs first.
-  transfer_result try_read(worker* self, destination<T> target) {
-    access right(*this, self);
-    return take(right, self, target);
+  // Transfers that never wait. `self` is null on a plain thread. With `in_request`, a reader that is
+  // matched runs first.
+  [[gnu::noinline]] transfer_result try_read(worker* self, destination<T> target) {
+    return with_access(self, [&](access& right) { return take(right, self, target); });
   }
 
-  transfer_result try_write(worker* self, T& value, bool in_request) {
-    access right(*this, self);
-    return give(right, self, value, in_request);
+  [[gnu::noinline]] transfer_result try_write(worker* self, T& value, bool in_request) {
+    return with_access(self, [&](access& right) { return give(right, self, value, in_request); });
   }
 
  private:
@@ -100,25 +105,47 @@ class typed_channel final : public channel_core {
   }
   ~typed_channel() = default;
 
-  // The fast path's match. A fibre's own waiter on a scheduler's channel is never stale, since a
-  // cancel takes it out at once.
-  fibre* take_plain(worker& self, std::uint8_t side) noexcept {
-    if (!moves_safely<T> || !waiters_.holds_only(side)) return nullptr;
-    waiter& oldest = *waiters_.oldest();
-    if ((oldest.mode & wait_mode::arm) != 0) [[unlikely]]
-      return nullptr;
-    waiters_.remove(oldest);
-    auto& partner = static_cast<fibre&>(oldest);
-    partner.unpark_plain();
-    self.counts.transfers.add();
-    return &partner;
+  template <class Transfer>
+  transfer_result with_access(worker* self, Transfer transfer) {
+    if (self != nullptr) {
+      access right(*this, *self);
+      return transfer(right);
+    }
+    visit right(*this);
+    right.require_admitted();
+    return transfer(right);
+  }
+
+  template <bool Reads>
+  [[gnu::always_inline]] fibre* try_at_home(worker& self, std::uint8_t mode, void* value) noexcept {
+    if (!moves_safely<T>) return nullptr;
+    if (is_pooled_for(self)) return park_or_match<Reads, true>(self, mode, value);
+    return is_fast_for(self) ? park_or_match<Reads, false>(self, mode, value) : nullptr;
+  }
+
+  [[gnu::noinline]] void read_at_home(worker& self, void* target, std::uint8_t mode) {
+    if (fibre* writer = try_at_home<true>(self, mode, target)) {
+      destination<T>(target, (mode & wait_mode::optional) != 0).put(std::move(*static_cast<T*>(writer->value)));
+      self.make_ready(*writer, place::next);
+    } else if (self.pending == request::none) {
+      read_slowly(self, target, mode);
+    }
+  }
+
+  [[gnu::noinline]] void write_at_home(worker& self, T& value, std::uint8_t mode) {
+    if (fibre* reader = try_at_home<false>(self, mode, std::addressof(value))) {
+      self.hand_over(*reader);
+      destination_of(*reader).put(std::move(value));
+    } else if (self.pending == request::none) {
+      write_slowly(self, value, mode);
+    }
   }
 
   [[gnu::noinline]] void read_slowly(worker& self, void* place, std::uint8_t mode) {
     if (!self.admit()) return;
-    access right(*this, &self);
+    access right(*this, self);
     const transfer_result result = take(right, &self, {place, (mode & wait_mode::optional) != 0});
-    if (result == transfer_result::not_yet) return park_anywhere(self, mode, place);
+    if (result == transfer_result::not_yet) return park(self, mode, place);
     if (result == transfer_result::never && (mode & wait_mode::sees_end) == 0) {
       self.pending = request::reap;
     }
@@ -127,9 +154,9 @@ class typed_channel final : public channel_core {
 
   [[gnu::noinline]] void write_slowly(worker& self, T& value, std::uint8_t mode) {
     if (!self.admit()) return;
-    access right(*this, &self);
+    access right(*this, self);
     const transfer_result result = give(right, &self, value, true);
-    if (result == transfer_result::not_yet) return park_anywhere(self, mode, std::addressof(value));
+    if (result == transfer_result::not_yet) return park(self, mode, std::addressof(value));
     if (result == transfer_result::never) {
       if ((mode & wait_mode::sees_end) != 0) {
         self.refuse_offer();
@@ -141,8 +168,8 @@ class typed_channel final : public channel_core {
   }
 
   // take() and give() keep the channel locked unless they are done.
-  transfer_result take(access& right, worker* self, destination<T> target) {
-    if (buffered_ && values().size > 0) {
+  [[gnu::always_inline]] transfer_result take(access& right, worker* self, destination<T> target) {
+    if (stocked_) {
       take_buffered(right, self, target);
     } else if (waiter* writer = waiters_.claim(wait_mode::writes)) {
       record(self, 0, &fibre_of(*writer), running_on(self));
@@ -155,7 +182,7 @@ class typed_channel final : public channel_core {
     return transfer_result::done;
   }
 
-  transfer_result give(access& right, worker* self, T& value, bool in_request) {
+  [[gnu::always_inline]] transfer_result give(access& right, worker* self, T& value, bool in_request) {
     if (waiter* reader = waiters_.claim(wait_mode::reads)) {
       record(self, 0, running_on(self), &fibre_of(*reader));
       right.unlock();
@@ -180,7 +207,7 @@ class typed_channel final : public channel_core {
     target.put(std::move(oldest));
     std::destroy_at(std::addressof(oldest));
     buffer.front = buffer.front + 1 == buffer.capacity ? 0 : buffer.front + 1;
-    --buffer.size;
+    stocked_ = --buffer.size > 0;
     record(self, ++buffer.taken, nullptr, running_on(self));
 
     waiter* writer = waiters_.claim(wait_mode::writes);
@@ -200,6 +227,7 @@ class typed_channel final : public channel_core {
     ring& buffer = values();
     std::construct_at(std::addressof(slot(buffer.size)), std::move(value));
     ++buffer.size;
+    stocked_ = true;
     record(self, buffer.taken + buffer.size, writer, nullptr);
   }
 

@@ -70,6 +70,13 @@ class fibre : public waiter, public seam_allocated {
     return false;
   }
 
+  // claim(), release_claim() and rearm() in one, for a claimant that will take the fibre's only waiter,
+  // leave it no outcome and make it ready. It works only on a fibre that is parked.
+  [[nodiscard]] bool unpark() noexcept {
+    std::uint8_t seen = state();
+    return (seen & ~pooled) == parked && change(seen, seen & pooled);
+  }
+
   // Whether the claimant is the second to let go, and so must make the fibre ready.
   [[nodiscard]] bool release_claim() noexcept {
     // Acquire pairs with the exchange in park().
@@ -80,8 +87,8 @@ class fibre : public waiter, public seam_allocated {
     return true;
   }
 
-  // The fast path's park(), for a fibre that is_plain(), and its claim(), release_claim() and
-  // rearm() in one, for a fibre parked on one waiter on the caller's own scheduler.
+  // The fast path's park(), for a fibre that is_plain(), and its unpark(), for a fibre that is
+  // parked on the caller's own scheduler. On one thread there is no race to decide.
   void park_plain() noexcept { state_.store(parked, std::memory_order_relaxed); }
   void unpark_plain() noexcept { state_.store(0, std::memory_order_relaxed); }
 
@@ -142,6 +149,11 @@ class fibre : public waiter, public seam_allocated {
   }
 
   [[nodiscard]] std::uint8_t thawed_state() const noexcept {
+    const std::uint8_t seen = state();
+    return (seen & frozen) == 0 ? seen : await_thaw();
+  }
+
+  [[gnu::cold, gnu::noinline]] std::uint8_t await_thaw() const noexcept {
     std::uint8_t seen = state();
     for (backoff wait; (seen & frozen) != 0; seen = state()) wait.pause();
     return seen;

@@ -24,7 +24,7 @@ void destroy(fibre& subject, std::uint32_t life) noexcept {
 
 // Drops a reference to a fibre that its executor may be keeping as a failure. Gives false if the
 // executor has let go of it meanwhile. `unjoined` changes only under lock_executors().
-bool release_unjoined(fibre& failed) noexcept {
+[[gnu::noinline]] bool release_unjoined(fibre& failed) noexcept {
   const auto lock = lock_executors();
   if ((failed.life.load(std::memory_order_relaxed) & fibre::unjoined) == 0) return false;
   // Release pairs with the acquire in release().
@@ -38,7 +38,7 @@ void end_joins(fibre& over, ready_list& joiners) noexcept {
   over.joiners.end(joiners);
 }
 
-void conclude_failure(fibre& failed) noexcept {
+[[gnu::noinline]] void conclude_failure(fibre& failed) noexcept {
   ready_list joiners;
   auto lock = lock_executors();
   end_joins(failed, joiners);
@@ -77,12 +77,14 @@ void conclude(fibre& over) noexcept {
     conclude_failure(over);
     return;
   }
-  // A joiner holds a reference, so a detached fibre has none.
-  if (!is_last_reference(over.life.load(std::memory_order_relaxed))) {
-    ready_list joiners;
-    end_joins(over, joiners);
-    wake_all(joiners);
+  // A joiner holds a reference, so a detached fibre has none. Acquire as in release().
+  if (const std::uint32_t life = over.life.load(std::memory_order_acquire); is_last_reference(life)) {
+    destroy(over, life);
+    return;
   }
+  ready_list joiners;
+  end_joins(over, joiners);
+  wake_all(joiners);
   release(over);
 }
 

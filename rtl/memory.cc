@@ -1,6 +1,6 @@
+// The seam on mimalloc and on the system's allocator. gc/ has it on the collector.
 #include <ramie/rtl/memory.h>
 
-#include <algorithm>
 #include <new>
 
 #ifdef RAMIE_MEMORY_MIMALLOC
@@ -13,44 +13,50 @@
 #endif
 
 namespace ramie::detail {
+
+#if defined(RAMIE_MEMORY_MIMALLOC)
+
 namespace {
 
-constexpr std::size_t malloc_alignment = alignof(std::max_align_t);
-constexpr std::size_t largest_alignment = std::size_t{1} << 16;
-
-constexpr std::size_t alignment_for(std::size_t size) noexcept {
-  return std::clamp(size & -size, malloc_alignment, largest_alignment);
-}
-
-#ifdef RAMIE_MEMORY_MIMALLOC
-
-void* obtain(std::size_t size) noexcept {
-  const std::size_t alignment = alignment_for(size);
-  return alignment == malloc_alignment ? mi_malloc(size) : mi_malloc_aligned(size, alignment);
-}
-
-void give_back(void* block, std::size_t /*size*/) noexcept { mi_free(block); }
-
-#else
-
-void* obtain(std::size_t size) noexcept {
-  return ::operator new(size, std::align_val_t{alignment_for(size)}, std::nothrow);
-}
-
-void give_back(void* block, std::size_t size) noexcept {
-  ::operator delete(block, std::align_val_t{alignment_for(size)});
-}
-
-#endif
+// Keeps this thread's cache open until the thread ends.
+struct cache_keeper {
+  cache_keeper() noexcept { spare_blocks.open(); }
+  cache_keeper(const cache_keeper&) = delete;
+  cache_keeper& operator=(const cache_keeper&) = delete;
+  ~cache_keeper() { spare_blocks.close(mi_free); }
+};
 
 }  // namespace
 
-void* allocate(std::size_t size) {
-  void* block = --allocations_left >= 0 ? obtain(size) : nullptr;
+void* allocate_afresh(std::size_t size) {
+  size = block_cache::rounded(size);
+  void* block = allocations_left >= 0 ? mi_malloc_aligned(size, alignment_for(size)) : nullptr;
   if (block == nullptr) throw std::bad_alloc();
   return block;
 }
 
-void deallocate(void* block, std::size_t size) noexcept { give_back(block, size); }
+void release_block(void* block) noexcept {
+  static constinit thread_local bool opened [[gnu::tls_model("initial-exec")]] = false;
+  if (!opened) [[unlikely]] {
+    opened = true;
+    static thread_local const cache_keeper keeper;
+  }
+  mi_free(block);
+}
+
+#elif !defined(RAMIE_MEMORY_GC)
+
+void* allocate(std::size_t size) {
+  const std::align_val_t alignment{alignment_for(size)};
+  void* block = --allocations_left >= 0 ? ::operator new(size, alignment, std::nothrow) : nullptr;
+  if (block == nullptr) throw std::bad_alloc();
+  return block;
+}
+
+void deallocate(void* block, std::size_t size) noexcept {
+  ::operator delete(block, std::align_val_t{alignment_for(size)});
+}
+
+#endif
 
 }  // namespace ramie::detail

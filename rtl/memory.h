@@ -1,7 +1,7 @@
 // The memory seam: every frame, fibre and channel comes from here.
 #pragma once
 
-#include <ramie/rtl/config.h>
+#include <ramie/rtl/block_cache.h>
 
 #include <cstddef>
 #include <cstdint>
@@ -9,18 +9,46 @@
 
 namespace ramie::detail {
 
-// Gives `size` bytes or throws std::bad_alloc. There is no alignment parameter because a coroutine
-// is never told its frame's. A size is a multiple of its type's alignment, so the block is aligned
-// to the largest power of two that divides `size`.
-[[nodiscard]] void* allocate(std::size_t size);
-
-// Frees a block, on any thread. `size` is the one it was allocated with.
-void deallocate(void* block, std::size_t size) noexcept;
-
 // How many more times `allocate` succeeds on this thread. Tests read it to count allocations, and
 // lower it to run out of memory at a chosen point.
 inline constinit thread_local std::int64_t allocations_left [[gnu::tls_model("initial-exec")]] =
     std::numeric_limits<std::int64_t>::max();
+
+// allocate() gives `size` bytes or throws std::bad_alloc. There is no alignment parameter because a
+// coroutine is never told its frame's. A size is a multiple of its type's alignment, so the block
+// is aligned to the largest power of two that divides `size`.
+//
+// deallocate() frees a block, on any thread. `size` is the one it was allocated with.
+#ifndef RAMIE_MEMORY_MIMALLOC
+
+[[nodiscard]] void* allocate(std::size_t size);
+void deallocate(void* block, std::size_t size) noexcept;
+
+#else
+
+inline constinit thread_local block_cache spare_blocks [[gnu::tls_model("initial-exec")]];
+
+[[nodiscard]] void* allocate_afresh(std::size_t size);
+void release_block(void* block) noexcept;
+
+[[nodiscard]] inline void* allocate(std::size_t size) {
+  void* block = --allocations_left >= 0 ? spare_blocks.take(size) : nullptr;
+  return block != nullptr ? block : allocate_afresh(size);
+}
+
+inline void deallocate(void* block, std::size_t size) noexcept {
+  if (!spare_blocks.keep(block, size)) release_block(block);
+}
+
+#endif
+
+// The alignment that allocate() promises.
+constexpr std::size_t alignment_for(std::size_t size) noexcept {
+  constexpr std::size_t least = alignof(std::max_align_t);
+  constexpr std::size_t most = std::size_t{1} << 16;
+  const std::size_t lowest_bit = size & -size;
+  return lowest_bit < least ? least : lowest_bit > most ? most : lowest_bit;
+}
 
 // A base that sends `new` and `delete` through the seam.
 struct seam_allocated {

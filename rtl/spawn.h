@@ -14,7 +14,7 @@ namespace detail {
 template <class T>
 class fresh_fibre {
  public:
-  fresh_fibre(std::string_view name, task<T> root) {
+  [[gnu::always_inline]] fresh_fibre(std::string_view name, task<T>&& root) {
     task_access::require_frame(root);
     if constexpr (std::is_void_v<T>) {
       fibre_ = name.empty() ? new fibre : new extended_fibre(name);
@@ -50,9 +50,9 @@ class fresh_fibre {
 template <class T>
 class RAMIE_AWAITABLE spawn_request : public awaitable<spawn_request<T>> {
  public:
-  spawn_request(std::string_view name, task<T> root) : child_(name, std::move(root)) {}
+  [[gnu::always_inline]] spawn_request(std::string_view name, task<T>&& root) : child_(name, std::move(root)) {}
 
-  void issue(worker& self) {
+  [[gnu::always_inline]] void issue(worker& self) {
     if (!child_) [[unlikely]]
       misuse("a spawn() was awaited twice");
     if (!self.admit()) return;

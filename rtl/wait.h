@@ -6,6 +6,7 @@
 //   using result_type
 //   attempt_result attempt(worker&, wait&)   happens now if it can. If it might later, it prepares
 //                                            its arm_waiters.
+//   bool pass_if_idle(worker&, wait&)        optional: attempt(), only if that is sure to pass
 //   bool enlist(worker&)                     queues what it prepared; false, if it can happen now
 //   void withdraw() noexcept                 dequeues whatever is still queued
 //   bool has_won() const                     whether a claimant has chosen it
@@ -109,7 +110,7 @@ class arm_waiter : public waiter {
 
   // The caller holds `queue` for these two.
   void join(wait_queue& queue) noexcept {
-    queue.push(*this, mode & (wait_mode::reads | wait_mode::writes));
+    queue.push(*this, wait_mode::side(mode));
     mark_queued();
   }
   void leave(wait_queue& queue) noexcept {
@@ -126,6 +127,21 @@ class arm_waiter : public waiter {
 [[nodiscard]] inline fibre& fibre_of(waiter& member) noexcept {
   return (member.mode & wait_mode::arm) != 0 ? static_cast<arm_waiter&>(member).owner()
                                              : static_cast<fibre&>(member);
+}
+
+[[gnu::always_inline]] inline bool wait_queue::take(waiter& member) noexcept {
+  remove(member);
+  if ((member.mode & wait_mode::arm) == 0) return static_cast<fibre&>(member).claim();
+  auto& arm = static_cast<arm_waiter&>(member);
+  const bool won = arm.owner().claim();
+  arm.mark_dequeued();  // the last touch, unless it has won: its fibre may go on and destroy it
+  return won;
+}
+
+inline waiter* wait_queue::claim(std::uint8_t side) noexcept {
+  if (!may_hold(side)) return nullptr;
+  waiter& first = *oldest();
+  return (first.mode & side) != 0 && take(first) ? &first : search(side);
 }
 
 enum class arm_order : std::uint8_t { as_listed, fair };
@@ -178,10 +194,12 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
 
   // Calls `visit(index, arm)` on each arm in turn, until one call gives true.
   template <class Visit>
-  bool any_arm(Visit visit) {
-    return [&]<std::size_t... I>(std::index_sequence<I...>) {
-      return (visit(I, std::get<I>(arms_)) || ...);
-    }(std::index_sequence_for<Arms...>{});
+  [[gnu::always_inline]] bool any_arm(Visit visit) {
+    return any_arm(visit, std::make_integer_sequence<std::uint32_t, count>());
+  }
+  template <class Visit, std::uint32_t... I>
+  [[gnu::always_inline]] bool any_arm(Visit& visit, std::integer_sequence<std::uint32_t, I...> /*all*/) {
+    return (visit(I, std::get<I>(arms_)) || ...);
   }
 
   bool won(std::size_t index) noexcept {
@@ -201,9 +219,16 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
       return result == attempt_result::won && won(index);
     };
     if constexpr (Order == arm_order::fair && count > 1) {
-      std::array<std::uint32_t, count> untried{};
-      for (std::uint32_t i = 0; i < count; ++i) untried[i] = i;
-      for (std::uint32_t left = count; left > 0; --left) {
+      std::array<std::uint32_t, count> untried;  // NOLINT(*-member-init): only `left` are read
+      std::uint32_t left = 0;
+      any_arm([&](std::uint32_t index, auto& arm) {
+        if constexpr (requires { arm.pass_if_idle(self, *this); }) {
+          if (arm.pass_if_idle(self, *this)) return false;
+        }
+        untried[left++] = index;
+        return false;
+      });
+      for (; left > 0; --left) {
         const std::uint32_t pick =
             std::exchange(untried[left > 1 ? self.random_below(left) : 0], untried[left - 1]);
         if (any_arm([&](auto i, auto& arm) { return i == pick && try_arm(i, arm); })) return true;

@@ -3,29 +3,16 @@
 #include <ramie/rtl/wait_queue.h>
 
 namespace ramie::detail {
-namespace {
 
-// The last touch of a waiter that has left its ring: unless its fibre was claimed here, the fibre
-// may now go on and destroy it.
-void let_go(waiter& gone) noexcept {
-  if ((gone.mode & wait_mode::arm) != 0) static_cast<arm_waiter&>(gone).mark_dequeued();
-}
-
-}  // namespace
-
-waiter* wait_queue::claim(std::uint8_t side) noexcept {
+// claim(), past waiters of the other side and ones whose fibres are claimed already.
+waiter* wait_queue::search(std::uint8_t side) noexcept {
   if (!may_hold(side)) return nullptr;
   waiter* const newest = oldest()->previous;
   for (waiter* next = oldest();;) {
     waiter& candidate = *next;
     const bool is_last = &candidate == newest;
     next = candidate.next;
-    if ((candidate.mode & side) != 0) {
-      remove(candidate);
-      const bool won = fibre_of(candidate).claim();
-      let_go(candidate);
-      if (won) return &candidate;
-    }
+    if ((candidate.mode & side) != 0 && take(candidate)) return &candidate;
     if (is_last) break;
   }
   word_ &= ~std::uintptr_t{side};
@@ -38,8 +25,8 @@ bool wait_queue::has_partner(std::uint8_t side, const fibre& self) const noexcep
   do {
     const fibre& other = fibre_of(*candidate);
     if ((candidate->mode & side) != 0 && &other != &self && !other.is_claimed()) return true;
-    candidate = candidate->next;
-  } while (candidate != oldest());
+    candidate = candidate->previous;
+  } while (candidate != nullptr && candidate != oldest());
   return false;
 }
 
@@ -48,8 +35,8 @@ void wait_queue::end(ready_list& claimed) noexcept {
     remove(*member);
     fibre& sleeper = fibre_of(*member);
     const bool sees_end = (member->mode & wait_mode::sees_end) != 0;
-    const bool decides = sees_end || (member->mode & wait_mode::arm) == 0 ||
-                         static_cast<arm_waiter*>(member)->drop_out();
+    const bool is_arm = (member->mode & wait_mode::arm) != 0;
+    const bool decides = sees_end || !is_arm || static_cast<arm_waiter*>(member)->drop_out();
     if (decides && sleeper.claim()) {
       if (sees_end) {
         member->outcome = ending::closed;
@@ -58,9 +45,9 @@ void wait_queue::end(ready_list& claimed) noexcept {
       }
       claimed.push_last(sleeper);
     }
-    let_go(*member);
+    if (is_arm) static_cast<arm_waiter*>(member)->mark_dequeued();
   }
-  word_ = ended_bit;
+  word_ = ring_bit;
 }
 
 }  // namespace ramie::detail

@@ -18,6 +18,8 @@ inline constexpr std::uint8_t arm = 16;      // an arm_waiter, not the waiter in
 inline constexpr std::uint8_t has_arms = 32;  // the fibre waits through arm_waiters
 inline constexpr std::uint8_t outside = 64;   // something beyond the fibre's executor can wake it
 inline constexpr std::uint8_t resting = 128;  // ready, but it has not started or has yielded
+
+constexpr std::uint8_t side(std::uint8_t mode) noexcept { return mode & (reads | writes); }
 }  // namespace wait_mode
 
 // How a wait ended and, for a fibre that is over, how the fibre did.
@@ -35,7 +37,7 @@ enum class ending : std::uint8_t {
 // Whoever has claimed the waiter's fibre (see fibre.h) may use `value` and set `outcome`.
 struct waiter {
   waiter* next = nullptr;
-  waiter* previous = nullptr;  // null unless in a wait_queue
+  waiter* previous = nullptr;  // null unless in a wait_queue's ring
   void* value = nullptr;
   std::uint8_t mode = 0;
   ending outcome = ending::none;

@@ -27,80 +27,75 @@ int worker::drive(fibre& first, int budget) noexcept {
   return budget - budget_;
 }
 
-inline void worker::enter(fibre& current) noexcept {
-  running = &current;
-  counts.switches.add();
-  if (current.needs_attention()) [[unlikely]] {
-    attend(current);
-  } else {
-    current.mode = 0;
+[[gnu::always_inline]] inline void worker::resume_top(fibre& current) noexcept {
+  const frame_ptr frame = current.top;
+  try {
+    frame.resume();
+  } catch (...) {
+    throw_from(frame, current);
   }
 }
 
-// Runs the fibre up to a request that may change the fibre. Calls and returns, thrown or not, spend
-// no budget: between two such requests a fibre is never interrupted.
-[[gnu::always_inline]] inline void worker::run_frames(fibre& current) noexcept {
-  while (pending < request::park) {
-    if (pending != request::none) [[unlikely]] {
-      leave_frames(current);
-      continue;
-    }
-    const frame_ptr frame = current.top;
-    try {
-      frame.resume();
-    } catch (...) {
-      throw_from(frame, current);
-    }
-  }
+[[gnu::always_inline]] inline fibre* worker::next_ready() noexcept {
+  return with_ready([](ready_list& list) { return list.pop(); });
 }
 
+// The commonest requests are tested one by one, as a switch would cost an indirect branch. Calls and
+// returns, thrown or not, spend no budget: between two requests a fibre is never interrupted.
 template <bool Pooled>
 [[gnu::noinline]] void worker::drive_from(fibre* current) noexcept {
   driver_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
   do {
-    enter(*current);
-    run_frames(*current);
-    // The two commonest requests are tested one by one: a switch would cost an indirect branch.
-    const request asked = std::exchange(pending, request::none);
-    if (!Pooled && asked == request::park && current->is_plain()) {
-      current->park_plain();
-      current = ready_.pop();
-    } else if (asked == request::hand_over) {
-      Pooled ? make_ready(*current, place::next) : ready_.push_next(*current);
-      current = successor_;
+    running = current;
+    counts.switches.add();
+    if (Pooled ? current->needs_attention() : !current->is_plain()) [[unlikely]] {
+      attend(*current);
     } else {
-      current = serve(*current, asked);
+      current->mode = 0;
+      resume_top(*current);
     }
+
+    for (;;) {
+      if (!Pooled && pending == request::parked) [[likely]] {
+        current = ready_.pop();
+      } else if (pending == request::hand_over) {
+        Pooled ? make_ready(*current, place::next) : ready_.push_next(*current);
+        current = successor_;
+      } else if (pending == request::none) {
+        resume_top(*current);
+        continue;
+      } else if (pending < request::parked) {
+        change_frames(*current);
+        continue;
+      } else if (pending == request::park) {
+        if (park(*current, true)) current = next_ready();
+      } else {
+        current = serve(*current);
+      }
+      break;
+    }
+    pending = request::none;
   } while (--budget_ > 0 && current != nullptr);
   if (current != nullptr) make_ready(*current, place::next);
 }
 
 // Gives the fibre to run next, if there is one.
-fibre* worker::serve(fibre& current, request asked) noexcept {
-  bool goes_on = false;
-  switch (asked) {
-    case request::park:
-      goes_on = !park(current, true);
-      break;
-    case request::yield:
-      current.mode = wait_mode::resting;
-      return with_ready([&](ready_list& list) {
-        list.push_last(current);
-        return list.pop();
-      });
-    case request::finish:
-      retire(current, error ? ending::failed : ending::finished);
-      break;
-    case request::reap:
-      goes_on = !tear_down(current, ending::reaped);
-      break;
-    case request::cancel:
-      goes_on = !tear_down(current, ending::cancelled);
-      break;
-    default:
-      goes_on = true;
+[[gnu::noinline]] fibre* worker::serve(fibre& current) noexcept {
+  const request asked = std::exchange(pending, request::none);
+  if (asked == request::finish) {
+    retire(current, error ? ending::failed : ending::finished);
+    return next_ready();
   }
-  return goes_on ? &current : with_ready([](ready_list& list) { return list.pop(); });
+  if (asked == request::yield) {
+    current.mode = wait_mode::resting;
+    return with_ready([&](ready_list& list) {
+      list.push_last(current);
+      return list.pop();
+    });
+  }
+  if (asked == request::breathe) return &current;
+  const ending why = asked == request::reap ? ending::reaped : ending::cancelled;
+  return tear_down(current, why) ? next_ready() : &current;
 }
 
 bool worker::park(fibre& sleeper, bool cancellable) noexcept {
@@ -167,7 +162,7 @@ void worker::throw_from(frame_ptr thrower, fibre& current) noexcept {
   cancel_here(current);
 }
 
-void worker::leave_frames(fibre& current) noexcept {
+[[gnu::noinline]] void worker::change_frames(fibre& current) noexcept {
   if (std::exchange(pending, request::none) == request::unwind) {
     unwind(current);
   } else {

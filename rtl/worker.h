@@ -25,6 +25,7 @@ enum class request : std::uint8_t {
   pop_frame,  // a hand-written frame is done
   unwind,     // `error` is on its way to the top frame
   // These may change it.
+  parked,     // the fast path has parked it
   park,       // its waiters are queued
   hand_over,  // run `successor_`, then this fibre
   yield,
@@ -53,7 +54,7 @@ class transfer_observer {
 class alignas(64) worker {
  public:
   explicit worker(executor& home, std::uint64_t seed = 0) noexcept
-      : fibres(home, home.is_pool()), random_state_(seed), pooled_(home.is_pool()) {
+      : home_id(home.id()), fibres(home, home.is_pool()), random_state_(seed), pooled_(home.is_pool()) {
     observe(nullptr);
   }
 
@@ -150,12 +151,12 @@ class alignas(64) worker {
 
   // Calls `edit` on the ready list and gives its result.
   template <class Edit>
-  auto with_ready(Edit edit) noexcept {
+  [[gnu::always_inline]] auto with_ready(Edit edit) noexcept {
     const ready_access access(*this);
     return edit(ready_);
   }
 
-  void make_ready(fibre& ready, place where) noexcept {
+  [[gnu::always_inline]] void make_ready(fibre& ready, place where) noexcept {
     with_ready([&](ready_list& list) {
       where == place::next ? list.push_next(ready) : list.push_last(ready);
     });
@@ -186,20 +187,23 @@ class alignas(64) worker {
   // afresh, this throws whatever the request does.
   void wake_up(fibre& sleeper);
 
-  // Only the slow path reports transfers, so an observer turns the fast one off.
+  // Only the slow path reports transfers, so an observer turns the others off.
   void observe(transfer_observer* watcher) noexcept {
     observer = watcher;
-    fast_id = pooled_ || watcher != nullptr ? ~executor_id{0} : home().id();
+    fast_id = pooled_id = ~executor_id{0};
+    if (watcher == nullptr) (pooled_ ? pooled_id : fast_id) = home_id;
   }
 
   fibre* running = nullptr;
   executor_id fast_id = nobody;  // channels with this owner need no lock
+  executor_id pooled_id = nobody;  // channels with this owner need only their lock
   request pending = request::none;
   tally counts;
   std::exception_ptr error;
   transfer_observer* observer = nullptr;
   // Waits on the outside that began here, less those that ended here.
   std::int64_t outside_waits = 0;
+  const executor_id home_id;
   roster fibres;
 
  private:
@@ -225,12 +229,12 @@ class alignas(64) worker {
 
   template <bool Pooled>
   void drive_from(fibre* current) noexcept;
-  void enter(fibre& current) noexcept;
-  void run_frames(fibre& current) noexcept;
-  void leave_frames(fibre& current) noexcept;
+  void resume_top(fibre& current) noexcept;
+  void change_frames(fibre& current) noexcept;
+  fibre* next_ready() noexcept;
   void attend(fibre& current) noexcept;
   void leave_wait(fibre& sleeper) noexcept;
-  fibre* serve(fibre& current, request asked) noexcept;
+  fibre* serve(fibre& current) noexcept;
   void throw_from(frame_ptr thrower, fibre& current) noexcept;
   void unwind(fibre& current) noexcept;
   bool tear_down(fibre& current, ending why) noexcept;
