@@ -51,7 +51,10 @@ class channel_end {
     std::swap(core_, incoming.core_);
     return *this;
   }
-  ~channel_end() { reset(); }
+  ~channel_end() {
+    reset();
+    scrub(core_);
+  }
 
   channel_core* core_ = nullptr;
 };

@@ -21,8 +21,9 @@ void channel_core::adopt(executor_id claimant) {
     lock_.lock();
     if (const executor* present = find_owner(); present != nullptr && present->id() != claimant) {
       lock_.unlock();
-      misuse("a channel<T>() was used from a second scheduler or pool; make it with "
-             "shared_channel<T>()");
+      misuse(
+          "a channel<T>() was used from a second scheduler or pool; make it with "
+          "shared_channel<T>()");
     }
   }
   owner_.store(claimant, std::memory_order_relaxed);
@@ -50,8 +51,9 @@ channel_core::visit::visit(channel_core& channel) noexcept {
 
 void channel_core::visit::require_admitted() const {
   if (busy_owner_ == nullptr) return;
-  misuse("a channel<T>() was used from another thread while its scheduler runs; make it with "
-         "shared_channel<T>()");
+  misuse(
+      "a channel<T>() was used from another thread while its scheduler runs; make it with "
+      "shared_channel<T>()");
 }
 
 void channel_core::require_shared(const char* call) const {

@@ -77,7 +77,8 @@ class channel_core : public blocker, public seam_allocated {
       if (channel.owner() == self.fast_id) return;
       channel.lock_.lock();
       const executor_id owner = channel.owner();
-      if (owner != self.home_id && owner != everybody) [[unlikely]] channel.adopt(self.home_id);
+      if (owner != self.home_id && owner != everybody) [[unlikely]]
+        channel.adopt(self.home_id);
       locked_ = &channel.lock_;
     }
     access(const access&) = delete;
@@ -147,10 +148,11 @@ class channel_core : public blocker, public seam_allocated {
     return partner;
   }
 
-  // The middle path, for a plain request on a channel of the fibre's own executor. Parks the fibre, or
-  // gives a partner that is unparked and whose value may be moved, or does neither.
+  // The middle path, for a plain request on a channel of the fibre's own executor. Parks the fibre,
+  // or gives a partner that is unparked and whose value may be moved, or does neither.
   template <bool Reads, bool Pooled>
-  [[gnu::always_inline]] fibre* park_or_match(worker& self, std::uint8_t mode, void* value) noexcept {
+  [[gnu::always_inline]] fibre* park_or_match(worker& self, std::uint8_t mode,
+                                              void* value) noexcept {
     constexpr std::uint8_t ours = Reads ? wait_mode::reads : wait_mode::writes;
     const lock_if guard(Pooled, lock_);
     if (Reads && stocked_) return nullptr;

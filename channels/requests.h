@@ -52,7 +52,8 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
   destination<T> target() noexcept { return {&value_, !is_bare}; }
 
   // For channel_arm.
-  static constexpr std::uint8_t mode = wait_mode::reads | (is_bare ? 0 : wait_mode::optional) | flags;
+  static constexpr std::uint8_t mode =
+      wait_mode::reads | (is_bare ? 0 : wait_mode::optional) | flags;
   void* address() noexcept { return &value_; }
   transfer_result try_now(worker& self) { return channel_->try_read(&self, target()); }
 

@@ -62,7 +62,8 @@ class typed_channel final : public channel_core {
     const std::uint8_t mode = wait_mode::writes | flags;
     if (is_fast_for(self)) [[likely]] {
       if (waiters_.is_idle()) {
-        if (!buffered_) [[likely]] return park_lone(self, mode, std::addressof(value));
+        if (!buffered_) [[likely]]
+          return park_lone(self, mode, std::addressof(value));
       } else if (moves_safely<T> && waiters_.holds_lone(wait_mode::reads)) [[likely]] {
         fibre& reader = match_lone(self, wait_mode::reads);
         self.hand_over(reader);
@@ -72,8 +73,8 @@ class typed_channel final : public channel_core {
     write_at_home(self, value, mode);
   }
 
-  // Transfers that never wait. `self` is null on a plain thread. With `in_request`, a reader that is
-  // matched runs first.
+  // Transfers that never wait. `self` is null on a plain thread. With `in_request`, a reader that
+  // is matched runs first.
   [[gnu::noinline]] transfer_result try_read(worker* self, destination<T> target) {
     return with_access(self, [&](access& right) { return take(right, self, target); });
   }
@@ -125,7 +126,8 @@ class typed_channel final : public channel_core {
 
   [[gnu::noinline]] void read_at_home(worker& self, void* target, std::uint8_t mode) {
     if (fibre* writer = try_at_home<true>(self, mode, target)) {
-      destination<T>(target, (mode & wait_mode::optional) != 0).put(std::move(*static_cast<T*>(writer->value)));
+      destination<T>(target, (mode & wait_mode::optional) != 0)
+          .put(std::move(*static_cast<T*>(writer->value)));
       self.make_ready(*writer, place::next);
     } else if (self.pending == request::none) {
       read_slowly(self, target, mode);
@@ -182,7 +184,8 @@ class typed_channel final : public channel_core {
     return transfer_result::done;
   }
 
-  [[gnu::always_inline]] transfer_result give(access& right, worker* self, T& value, bool in_request) {
+  [[gnu::always_inline]] transfer_result give(access& right, worker* self, T& value,
+                                              bool in_request) {
     if (waiter* reader = waiters_.claim(wait_mode::reads)) {
       record(self, 0, running_on(self), &fibre_of(*reader));
       right.unlock();

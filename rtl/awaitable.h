@@ -26,8 +26,9 @@ class awaitable {
   [[nodiscard]] bool await_ready() const noexcept { return false; }
 
   template <class Promise>
-  [[gnu::always_inline]] bool await_suspend(std::coroutine_handle<Promise> frame,
-                     std::source_location site = std::source_location::current()) {
+  [[gnu::always_inline]] bool await_suspend(
+      std::coroutine_handle<Promise> frame,
+      std::source_location site = std::source_location::current()) {
     note_site(frame, site);
     worker& self = *this_worker;
     static_cast<Request&>(*this).issue(self);

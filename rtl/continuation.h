@@ -32,7 +32,8 @@ class hand_requests : public hand_frame {
  protected:
   // Reads a value into `member`. The fibre is reaped if none can ever come.
   template <class T, keeps<T> Member>
-  [[gnu::always_inline]] step read(const reader<T>& in, Member& member, site here = site::current()) {
+  [[gnu::always_inline]] step read(const reader<T>& in, Member& member,
+                                   site here = site::current()) {
     const destination<T> target(member);
     in.channel().read(begin(here, target.address), target, 0);
     return step();
@@ -40,7 +41,8 @@ class hand_requests : public hand_frame {
 
   // Reads a value into `member`, or leaves it empty if none can ever come.
   template <class T>
-  [[gnu::always_inline]] step next(const reader<T>& in, std::optional<T>& member, site here = site::current()) {
+  [[gnu::always_inline]] step next(const reader<T>& in, std::optional<T>& member,
+                                   site here = site::current()) {
     worker& self = begin(here, &member);
     auto& channel = in.channel();
     member.reset();
@@ -50,7 +52,8 @@ class hand_requests : public hand_frame {
 
   // Moves `member` to a reader. The fibre is reaped if none can ever come.
   template <class T>
-  [[gnu::always_inline]] step write(const writer<T>& out, std::type_identity_t<T>& member, site here = site::current()) {
+  [[gnu::always_inline]] step write(const writer<T>& out, std::type_identity_t<T>& member,
+                                    site here = site::current()) {
     out.channel().write(begin(here, std::addressof(member)), member, 0);
     return step();
   }

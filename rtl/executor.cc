@@ -23,12 +23,18 @@ executor* executor::find(executor_id id) noexcept {
   return candidate;
 }
 
+void executor::visit_all_fibres(fibre_visitor visit) noexcept {
+  for (executor* each = newest; each != nullptr; each = each->older_) each->visit_fibres(visit);
+}
+
 executor::executor(bool pool) noexcept
     : id_(next_id.fetch_add(2, std::memory_order_relaxed) + (pool ? 1 : 0)) {}
 
 void executor::open() noexcept {
   const auto lock = lock_executors();
-  older_ = std::exchange(newest, this);
+  older_ = newest;
+  std::atomic_signal_fence(std::memory_order_release);  // visit_all_fibres() takes no lock
+  newest = this;
 }
 
 void executor::close() noexcept {

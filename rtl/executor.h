@@ -38,6 +38,10 @@ class executor {
   // Makes a fibre of this executor ready, from any thread.
   virtual void post(fibre& ready) noexcept = 0;
 
+  // For the collector, while it has every other thread stopped: visits every live fibre there is.
+  using fibre_visitor = void (*)(fibre& live) noexcept;
+  static void visit_all_fibres(fibre_visitor visit) noexcept;
+
   struct errand {
     void (*run)(void* subject) noexcept;
     void* subject;
@@ -64,6 +68,9 @@ class executor {
 
   // Has a worker look at the errands, and run() or wait() at has_urgent_failure().
   virtual void alert() noexcept {}
+
+  // Its part of visit_all_fibres(). It takes no lock.
+  virtual void visit_fibres(fibre_visitor /*visit*/) noexcept {}
 
   // An executor can be found between these two calls.
   void open() noexcept;

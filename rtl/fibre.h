@@ -1,6 +1,7 @@
 // A fibre: a spaghetti stack, the one waiter that a plain read or write needs, and the claim.
 #pragma once
 
+#include <ramie/rtl/collector.h>
 #include <ramie/rtl/frame.h>
 #include <ramie/rtl/label.h>
 #include <ramie/rtl/roster_link.h>
@@ -50,6 +51,10 @@ class fibre : public waiter, public seam_allocated {
   [[nodiscard]] bool is_plain() const noexcept { return state() == 0; }
   // Woken by a claim, or cancelled: the driver has more to do than resume it.
   [[nodiscard]] bool needs_attention() const noexcept { return (state() & ~pooled) != 0; }
+  // Parked, and nobody has claimed or cancelled it.
+  [[nodiscard]] bool is_waiting() const noexcept {
+    return (state() & ~(pooled | exposed)) == parked;
+  }
   [[nodiscard]] bool is_claimed() const noexcept { return (state() & claimed) != 0; }
   [[nodiscard]] bool is_cancelled() const noexcept { return (state() & cancel) != 0; }
   [[nodiscard]] bool is_pooled() const noexcept { return (state() & pooled) != 0; }
@@ -70,8 +75,8 @@ class fibre : public waiter, public seam_allocated {
     return false;
   }
 
-  // claim(), release_claim() and rearm() in one, for a claimant that will take the fibre's only waiter,
-  // leave it no outcome and make it ready. It works only on a fibre that is parked.
+  // claim(), release_claim() and rearm() in one, for a claimant that will take the fibre's only
+  // waiter, leave it no outcome and make it ready. It works only on a fibre that is parked.
   [[nodiscard]] bool unpark() noexcept {
     std::uint8_t seen = state();
     return (seen & ~pooled) == parked && change(seen, seen & pooled);
@@ -133,6 +138,12 @@ class fibre : public waiter, public seam_allocated {
   // Release pairs with the exchange in claim() or mark_cancelled().
   void thaw() noexcept { state_.store(state() & ~frozen, std::memory_order_release); }
 
+  // Once it is in no queue and no ready list.
+  void scrub_waiter() noexcept {
+    scrub(next);
+    scrub(value);
+  }
+
   [[nodiscard]] std::string_view name() const noexcept;
 
  private:
@@ -174,11 +185,12 @@ class fibre : public waiter, public seam_allocated {
 
  public:
   // The bits of `life`, below the count of references (see lifetime.h).
-  static constexpr std::uint32_t extended = 1;  // the fibre is an extended_fibre
-  static constexpr std::uint32_t urgent = 2;    // its failure is reported though a handle exists
-  static constexpr std::uint32_t unjoined = 4;  // it failed, and nobody has seen the exception
-  static constexpr std::uint32_t taken = 8;     // a join has taken its result
-  static constexpr std::uint32_t one_reference = 16;
+  static constexpr std::uint32_t extended = 1;    // the fibre is an extended_fibre
+  static constexpr std::uint32_t urgent = 2;      // its failure is reported though a handle exists
+  static constexpr std::uint32_t unjoined = 4;    // it failed, and nobody has seen the exception
+  static constexpr std::uint32_t taken = 8;       // a join has taken its result
+  static constexpr std::uint32_t abandoned = 16;  // it was the collector that cancelled it
+  static constexpr std::uint32_t one_reference = 32;
 
   spin_lock joiners_lock;
   std::atomic<std::uint32_t> life{one_reference};

@@ -78,7 +78,8 @@ void conclude(fibre& over) noexcept {
     return;
   }
   // A joiner holds a reference, so a detached fibre has none. Acquire as in release().
-  if (const std::uint32_t life = over.life.load(std::memory_order_acquire); is_last_reference(life)) {
+  if (const std::uint32_t life = over.life.load(std::memory_order_acquire);
+      is_last_reference(life)) {
     destroy(over, life);
     return;
   }

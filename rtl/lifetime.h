@@ -27,6 +27,7 @@ class fibre_ref {
   }
   ~fibre_ref() {
     if (fibre_ != nullptr) release(*fibre_);
+    scrub(fibre_);
   }
 
   // Refers to a fibre that no other thread can reach yet, which spares an atomic operation.

@@ -34,6 +34,7 @@ class ready_list {
       stack_ = front->next;
     } else if (front = first_; front != nullptr) {
       first_ = front->next;
+      if (first_ == nullptr) scrub(last_);
     }
     return static_cast<fibre*>(front);
   }

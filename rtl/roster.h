@@ -20,13 +20,15 @@ class roster {
     const lock_if guard(shared_, lock_);
     member.home = this;
     member.enrolment = {.older = newest_, .newer = {}};
+    if constexpr (has_collector) std::atomic_signal_fence(std::memory_order_release);
     if (fibre* older = newest_.get()) older->enrolment.newer = weak_fibre_ptr(&member);
     newest_ = weak_fibre_ptr(&member);
   }
 
   void remove(fibre& member) noexcept {
     const lock_if guard(shared_, lock_);
-    const auto [older, newer] = member.enrolment;
+    const weak_fibre_ptr older = member.enrolment.older;
+    const weak_fibre_ptr newer = member.enrolment.newer;
     if (older.get() != nullptr) older.get()->enrolment.newer = newer;
     (newer.get() != nullptr ? newer.get()->enrolment.older : newest_) = older;
   }
@@ -40,6 +42,13 @@ class roster {
   template <class Visit>
   void for_each(Visit visit) {
     const lock_if guard(shared_, lock_);
+    for_each_unlocked(visit);
+  }
+
+  // The same for the collector, which stops other threads at any instruction. add() and remove()
+  // change the chain of `older` links by one store, so it is always whole.
+  template <class Visit>
+  void for_each_unlocked(Visit visit) {
     for (fibre* f = newest_.get(); f != nullptr; f = f->enrolment.older.get()) visit(*f);
   }
 

@@ -25,6 +25,9 @@ class weak_fibre_ptr {
 struct roster_link {
   weak_fibre_ptr older;
   weak_fibre_ptr newer;
+#ifdef RAMIE_MEMORY_GC
+  fibre* next_unreached = nullptr;  // links the fibres that a collection has not reached
+#endif
 };
 
 }  // namespace ramie::detail

@@ -50,7 +50,8 @@ class fresh_fibre {
 template <class T>
 class RAMIE_AWAITABLE spawn_request : public awaitable<spawn_request<T>> {
  public:
-  [[gnu::always_inline]] spawn_request(std::string_view name, task<T>&& root) : child_(name, std::move(root)) {}
+  [[gnu::always_inline]] spawn_request(std::string_view name, task<T>&& root)
+      : child_(name, std::move(root)) {}
 
   [[gnu::always_inline]] void issue(worker& self) {
     if (!child_) [[unlikely]]

@@ -31,6 +31,7 @@ struct tally {
   counter reaped;
   counter cancelled;
   counter failed;
+  counter collected;
 };
 
 }  // namespace ramie::detail

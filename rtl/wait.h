@@ -57,6 +57,7 @@ class wait : public blocker {
   // Gives false if no arm can ever happen.
   [[nodiscard]] bool begin_enlisting() noexcept {
     if (live_.load(std::memory_order_relaxed) == 0) return false;
+    owner_->scrub_waiter();
     owner_->blocked_on = this;
     owner_->mode = mode_;
     if ((mode_ & wait_mode::outside) != 0) owner_->expose();
@@ -198,7 +199,8 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
     return any_arm(visit, std::make_integer_sequence<std::uint32_t, count>());
   }
   template <class Visit, std::uint32_t... I>
-  [[gnu::always_inline]] bool any_arm(Visit& visit, std::integer_sequence<std::uint32_t, I...> /*all*/) {
+  [[gnu::always_inline]] bool any_arm(Visit& visit,
+                                      std::integer_sequence<std::uint32_t, I...> /*all*/) {
     return (visit(I, std::get<I>(arms_)) || ...);
   }
 

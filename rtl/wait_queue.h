@@ -78,9 +78,8 @@ class wait_queue {
     if (oldest() == &member) word_ = reinterpret_cast<std::uintptr_t>(next) | (word_ & tag_bits);
   }
 
-  // Takes the longest-waiting waiter on `side` whose fibre can be claimed, or gives null. The caller
-  // must wake the fibre of what it takes.
-  // Defined in wait.h.
+  // Takes the longest-waiting waiter on `side` whose fibre can be claimed, or gives null. The
+  // caller must wake the fibre of what it takes. Defined in wait.h.
   inline waiter* claim(std::uint8_t side) noexcept;
 
   // Whether a fibre other than `self` waits on `side` and is not claimed yet.

@@ -40,8 +40,8 @@ int worker::drive(fibre& first, int budget) noexcept {
   return with_ready([](ready_list& list) { return list.pop(); });
 }
 
-// The commonest requests are tested one by one, as a switch would cost an indirect branch. Calls and
-// returns, thrown or not, spend no budget: between two requests a fibre is never interrupted.
+// The commonest requests are tested one by one, as a switch would cost an indirect branch. Calls
+// and returns, thrown or not, spend no budget: between two requests a fibre is never interrupted.
 template <bool Pooled>
 [[gnu::noinline]] void worker::drive_from(fibre* current) noexcept {
   driver_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
@@ -61,6 +61,7 @@ template <bool Pooled>
       } else if (pending == request::hand_over) {
         Pooled ? make_ready(*current, place::next) : ready_.push_next(*current);
         current = successor_;
+        scrub(successor_);
       } else if (pending == request::none) {
         resume_top(*current);
         continue;
@@ -209,11 +210,15 @@ void worker::dismiss(fibre& ready) noexcept {
 void worker::retire(fibre& over, ending how) noexcept {
   over.home->remove(over);
   over.outcome = how;
+  over.scrub_waiter();
+  scrub(over.blocked_on);
   if (how == ending::finished) [[likely]] {
     counts.finished.add();
   } else if (how == ending::failed) {
     counts.failed.add();
     std::construct_at(&over.error, std::exchange(error, nullptr));
+  } else if (has_collector && (over.life.load(std::memory_order_relaxed) & fibre::abandoned) != 0) {
+    counts.collected.add();
   } else {
     (how == ending::reaped ? counts.reaped : counts.cancelled).add();
   }

@@ -54,7 +54,10 @@ class transfer_observer {
 class alignas(64) worker {
  public:
   explicit worker(executor& home, std::uint64_t seed = 0) noexcept
-      : home_id(home.id()), fibres(home, home.is_pool()), random_state_(seed), pooled_(home.is_pool()) {
+      : home_id(home.id()),
+        fibres(home, home.is_pool()),
+        random_state_(seed),
+        pooled_(home.is_pool()) {
     observe(nullptr);
   }
 
@@ -195,7 +198,7 @@ class alignas(64) worker {
   }
 
   fibre* running = nullptr;
-  executor_id fast_id = nobody;  // channels with this owner need no lock
+  executor_id fast_id = nobody;    // channels with this owner need no lock
   executor_id pooled_id = nobody;  // channels with this owner need only their lock
   request pending = request::none;
   tally counts;

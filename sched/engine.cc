@@ -60,6 +60,7 @@ bool engine::work(lane& self, int most_requests) noexcept {
 }
 
 void engine::gather(lane& self) noexcept {
+  help_collector();
   if (mail.has_mail()) {
     ready_list arrivals;
     mail.collect(arrivals);
@@ -101,6 +102,10 @@ void engine::for_each_roster(Visit visit) {
   visit(from_outside_);
 }
 
+void engine::visit_fibres(fibre_visitor visit) noexcept {
+  for_each_roster([visit](roster& fibres) { fibres.for_each_unlocked(visit); });
+}
+
 bool engine::count_fibres(census& result) {
   bool all_parked = true;
   for_each_roster([&](roster& fibres) {
@@ -126,6 +131,7 @@ report engine::take_counts() noexcept {
   counts.reaped = since_last(&tally::reaped, reported_.reaped);
   counts.cancelled = since_last(&tally::cancelled, reported_.cancelled);
   counts.failed = since_last(&tally::failed, reported_.failed);
+  counts.collected = since_last(&tally::collected, reported_.collected);
   return counts;
 }
 
@@ -153,6 +159,7 @@ void engine::destroy_fibres() noexcept {
   const worker_scope scope(self);
   ready_list doomed;
   for_each_roster([](roster& fibres) { fibres.for_each(cancel_here); });
+  help_collector();  // it may have claimed some, and from now on claims no more
   for (;;) {
     mail.collect(doomed);
     run_errands();

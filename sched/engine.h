@@ -104,6 +104,7 @@ class engine : public executor {
 
   template <class Visit>
   void for_each_roster(Visit visit);
+  void visit_fibres(fibre_visitor visit) noexcept final;
   std::uint64_t total(counter tally::* which) const noexcept;
 
   const bool virtual_time_;

@@ -59,10 +59,9 @@ class pool_engine final : public engine {
       census left;
       inbox::lock_type held = mail.lock();
       const std::uint64_t stops_seen = stops_served_;
-      // A fibre that is not parked though the pool is at rest is on its way from another thread.
       settled_.wait(held, [&] {
         left.fibres.clear();
-        return stops_ != stops_seen || has_urgent_failure() || (is_at_rest() && count_fibres(left));
+        return stops_ != stops_seen || has_urgent_failure() || has_settled(left);
       });
       const bool stopped = stops_ != stops_seen;
       const bool interrupted = stopped || has_urgent_failure();
@@ -117,6 +116,15 @@ class pool_engine final : public engine {
 
   [[nodiscard]] bool is_at_rest() const noexcept {
     return awake_ == 0 && !mail.has_mail() && outside_waits_ == 0 && timers.next() == never;
+  }
+
+  // A fibre that is not parked though the pool is at rest is on its way from another thread, or
+  // from the collector, which needs a worker to bring it.
+  [[nodiscard]] bool has_settled(census& left) {
+    if (!is_at_rest()) return false;
+    if (count_fibres(left)) return true;
+    if (collector_needs_help()) mail.rouse();
+    return false;
   }
 
   void alert() noexcept override {

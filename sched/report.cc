@@ -70,6 +70,7 @@ std::ostream& operator<<(std::ostream& out, const report& subject) {
   out << subject.finished << " finished, " << subject.reaped << " reaped, ";
   if (subject.cancelled > 0) out << subject.cancelled << " cancelled, ";
   if (subject.failed > 0) out << subject.failed << " failed, ";
+  if (subject.collected > 0) out << subject.collected << " collected, ";
   if (subject.stopped) return out << "stopped\n";
   out << subject.stuck.size() << " stuck\n";
   print_fibres(out, subject.stuck);

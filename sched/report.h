@@ -48,6 +48,7 @@ struct report {
   std::size_t reaped = 0;
   std::size_t cancelled = 0;
   std::size_t failed = 0;         // by an exception
+  std::size_t collected = 0;      // by the collector, as nothing could reach them
   std::vector<fibre_info> stuck;  // they wait, and nothing can wake them
   bool stopped = false;           // stop() ended the run, so `stuck` was not looked for
 };

@@ -25,12 +25,13 @@ class scheduler_engine final : public engine {
 
   report run_to_rest() override {
     const running guard(*this);
-    const bool stopped = finish(loop(never, true)) == halt::stopped;
     census left;
-    if (!stopped && !count_fibres(left)) {
-      // Another thread has spawned them just now, for the next run.
-      std::erase_if(left.fibres, [](const fibre_info& fibre) { return fibre.waits.empty(); });
-    }
+    bool stopped = false;
+    // A fibre that is not parked at rest is on its way from another thread, or from the collector.
+    do {
+      left.fibres.clear();
+      stopped = finish(loop(never, true)) == halt::stopped;
+    } while (!stopped && !count_fibres(left));
     report result = take_counts();
     result.stuck = std::move(left.fibres);
     result.stopped = stopped;

@@ -39,6 +39,7 @@ void timer_queue::expire(time_point now, ready_list& claimed) noexcept {
 
 void timer_queue::erase(std::size_t position) noexcept {
   const entry last = heap_.back();
+  scrub(heap_.back().waiter);
   heap_.pop_back();
   if (position < heap_.size()) settle(position, last);
   next_.store(heap_.empty() ? never : heap_.front().deadline, std::memory_order_relaxed);

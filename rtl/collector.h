@@ -1,0 +1,40 @@
+// What the core does for the collector in gc/. In other builds it all compiles to nothing.
+#pragma once
+
+#include <ramie/rtl/config.h>
+
+#include <atomic>
+
+namespace ramie::detail {
+
+#ifdef RAMIE_MEMORY_GC
+inline constexpr bool has_collector = true;
+#else
+inline constexpr bool has_collector = false;
+#endif
+
+// A collection starts in any allocation, under any lock, so it only notes which fibres and objects
+// have to be destroyed, and raises this. It is a hint: finish_collection() takes a lock.
+inline constinit std::atomic<bool> collection_unfinished{false};
+
+[[nodiscard]] inline bool collector_needs_help() noexcept {
+  return has_collector && collection_unfinished.load(std::memory_order_relaxed);
+}
+
+// Makes those fibres ready on their own executors, and destroys those objects. The caller holds no
+// lock of ramie's. gc/ defines it.
+void finish_collection() noexcept;
+
+inline void help_collector() noexcept {
+  if constexpr (has_collector) {
+    if (collector_needs_help()) finish_collection();
+  }
+}
+
+// Clears a pointer that will not be read again, but that the collector would still follow.
+template <class T>
+void scrub(T*& stale) noexcept {
+  if constexpr (has_collector) *static_cast<T* volatile*>(&stale) = nullptr;
+}
+
+}  // namespace ramie::detail
