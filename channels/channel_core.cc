@@ -90,6 +90,8 @@ void channel_core::hang_up(side which) noexcept {
 }
 
 void channel_core::close() noexcept {
+  constexpr unsigned plenty = 1U << 15U;  // of closes waiting for a busy scheduler
+  if (holds_.load(std::memory_order_relaxed) > plenty) return;
   holds_.fetch_add(1, std::memory_order_relaxed);
   end_and_release<false>(this);
 }
@@ -112,12 +114,14 @@ void channel_core::withdraw(fibre& sleeper) noexcept {
 }
 
 wait_note channel_core::note(std::uint8_t mode) const noexcept {
-  return {.kind = (mode & wait_mode::reads) != 0 ? wait_kind::read : wait_kind::write,
+  const bool reads = (mode & wait_mode::reads) != 0;
+  return {.kind = reads ? wait_kind::read : wait_kind::write,
           .subject = this,
           .name = name_.text(),
           .value_type = &value_type(),
           .readers = readers_.load(std::memory_order_relaxed),
-          .writers = writers_.load(std::memory_order_relaxed)};
+          .writers = writers_.load(std::memory_order_relaxed),
+          .partner_left = (reads ? writer_left_ : reader_left_).load(std::memory_order_relaxed)};
 }
 
 void channel_core::describe(const fibre& sleeper, std::vector<wait_note>& notes) const {

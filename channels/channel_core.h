@@ -36,6 +36,7 @@ class channel_core : public blocker, public seam_allocated {
   void add_end(side which) noexcept { ends(which).fetch_add(1, std::memory_order_relaxed); }
 
   void drop_end(side which) noexcept {
+    (which == side::readers ? reader_left_ : writer_left_).store(true, std::memory_order_relaxed);
     // Each drop's release pairs with the acquire of the last one.
     if (ends(which).fetch_sub(1, std::memory_order_acq_rel) == 1) [[unlikely]]
       hang_up(which);
@@ -248,8 +249,11 @@ class channel_core : public blocker, public seam_allocated {
   std::atomic<executor_id> owner_;
   std::atomic<std::uint32_t> readers_{1};
   std::atomic<std::uint32_t> writers_{1};
-  std::atomic<std::uint32_t> holds_{2};  // each side with ends left, and each close() under way
+  std::atomic<std::uint16_t> holds_{2};  // each side with ends left, and each close() under way
   spin_lock lock_;
+  // Whether an end has ever been dropped. Reports use it to point at a spare copy.
+  std::atomic<bool> reader_left_{false};
+  std::atomic<bool> writer_left_{false};
 
  protected:
   const bool buffered_;

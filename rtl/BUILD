@@ -13,6 +13,7 @@ ramie_library(
         "//bazel:memory_system": [],
         "//conditions:default": ["-lmimalloc"],
     }),
+    one_unit = True,
     visibility = [
         "//bazel:above_core",
         "//channels:__pkg__",

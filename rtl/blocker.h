@@ -26,6 +26,7 @@ struct wait_note {
   const std::type_info* value_type = nullptr;
   std::size_t readers = 0;
   std::size_t writers = 0;
+  bool partner_left = false;  // an end of the channel's other side has been dropped
 };
 
 // What a parked fibre waits on: a channel, for a plain read or write, or else a `wait`.

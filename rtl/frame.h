@@ -68,9 +68,9 @@ class frame_base : public seam_allocated {
 class hand_frame : public frame_base {
  public:
   hand_frame() = default;
-  // A copy is on no stack yet. It remembers where a call's exception goes, as a callee does with
+  // A copy remembers its caller and where a call's exception goes, as a callee does with
   // its result, so that it can later be put back in the original's place.
-  hand_frame(const hand_frame& other) noexcept : frame_base(), error_sink_(other.error_sink_) {}
+  hand_frame(const hand_frame& other) noexcept : frame_base(other), error_sink_(other.error_sink_) {}
   hand_frame& operator=(const hand_frame&) = delete;
   virtual ~hand_frame() = default;
 

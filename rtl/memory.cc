@@ -30,7 +30,9 @@ struct cache_keeper {
 
 void* allocate_afresh(std::size_t size) {
   size = block_cache::rounded(size);
-  void* block = allocations_left >= 0 ? mi_malloc_aligned(size, alignment_for(size)) : nullptr;
+  const std::size_t alignment = alignment_for(size);
+  if (size == alignment && size >= 256 && size <= 1024) ++size;  // else mimalloc 2.0.9 misaligns it
+  void* block = allocations_left >= 0 ? mi_malloc_aligned(size, alignment) : nullptr;
   if (block == nullptr) throw std::bad_alloc();
   return block;
 }

@@ -22,12 +22,20 @@ void pop_frame(fibre& owner) noexcept {
 
 int worker::drive(fibre& first, int budget) noexcept {
   budget_ = budget;
-  pooled_ ? drive_from<true>(&first) : drive_from<false>(&first);
+  if (observer != nullptr) {
+    drive_from<setting::observed>(&first);
+  } else if (pooled_) {
+    drive_from<setting::pool>(&first);
+  } else {
+    drive_from<setting::scheduler>(&first);
+  }
   running = nullptr;
   return budget - budget_;
 }
 
+template <worker::setting Setting>
 [[gnu::always_inline]] inline void worker::resume_top(fibre& current) noexcept {
+  if constexpr (Setting == setting::observed) observer->resuming(current);
   const frame_ptr frame = current.top;
   try {
     frame.resume();
@@ -42,38 +50,34 @@ int worker::drive(fibre& first, int budget) noexcept {
 
 // The commonest requests are tested one by one, as a switch would cost an indirect branch. Calls
 // and returns, thrown or not, spend no budget: between two requests a fibre is never interrupted.
-template <bool Pooled>
+template <worker::setting Setting>
 [[gnu::noinline]] void worker::drive_from(fibre* current) noexcept {
+  constexpr bool alone = Setting == setting::scheduler;
   driver_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
   do {
     running = current;
     counts.switches.add();
-    if (Pooled ? current->needs_attention() : !current->is_plain()) [[unlikely]] {
+    if (alone ? !current->is_plain() : current->needs_attention()) [[unlikely]] {
       attend(*current);
     } else {
       current->mode = 0;
-      resume_top(*current);
+      resume_top<Setting>(*current);
     }
+    while (pending < request::parked) {
+      pending == request::none ? resume_top<Setting>(*current) : change_frames(*current);
+    }
+    if constexpr (Setting == setting::observed) observer->suspended();
 
-    for (;;) {
-      if (!Pooled && pending == request::parked) [[likely]] {
-        current = ready_.pop();
-      } else if (pending == request::hand_over) {
-        Pooled ? make_ready(*current, place::next) : ready_.push_next(*current);
-        current = successor_;
-        scrub(successor_);
-      } else if (pending == request::none) {
-        resume_top(*current);
-        continue;
-      } else if (pending < request::parked) {
-        change_frames(*current);
-        continue;
-      } else if (pending == request::park) {
-        if (park(*current, true)) current = next_ready();
-      } else {
-        current = serve(*current);
-      }
-      break;
+    if (alone && pending == request::parked) [[likely]] {
+      current = ready_.pop();
+    } else if (pending == request::hand_over) {
+      alone ? ready_.push_next(*current) : make_ready(*current, place::next);
+      current = successor_;
+      scrub(successor_);
+    } else if (pending == request::park) {
+      if (park(*current, true)) current = next_ready();
+    } else {
+      current = serve(*current);
     }
     pending = request::none;
   } while (--budget_ > 0 && current != nullptr);

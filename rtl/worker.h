@@ -37,8 +37,8 @@ enum class request : std::uint8_t {
 
 enum class place : std::uint8_t { next, last };
 
-// Is told of each transfer while a trace is on. The two halves of one transfer share a token.
-class transfer_observer {
+// Is told what a worker does while a trace is on. The two halves of one transfer share a token.
+class worker_observer {
  public:
   struct token {
     const void* channel;
@@ -46,9 +46,12 @@ class transfer_observer {
   };
   // Either fibre is null for the half of a buffered transfer that happens at another time.
   virtual void transferred(token id, const fibre* writer, const fibre* reader) noexcept = 0;
+  // Before each frame of a fibre's run is resumed, and once that run is over.
+  virtual void resuming(const fibre& current) noexcept = 0;
+  virtual void suspended() noexcept = 0;
 
  protected:
-  ~transfer_observer() = default;
+  ~worker_observer() = default;
 };
 
 class alignas(64) worker {
@@ -191,7 +194,7 @@ class alignas(64) worker {
   void wake_up(fibre& sleeper);
 
   // Only the slow path reports transfers, so an observer turns the others off.
-  void observe(transfer_observer* watcher) noexcept {
+  void observe(worker_observer* watcher) noexcept {
     observer = watcher;
     fast_id = pooled_id = ~executor_id{0};
     if (watcher == nullptr) (pooled_ ? pooled_id : fast_id) = home_id;
@@ -203,7 +206,7 @@ class alignas(64) worker {
   request pending = request::none;
   tally counts;
   std::exception_ptr error;
-  transfer_observer* observer = nullptr;
+  worker_observer* observer = nullptr;
   // Waits on the outside that began here, less those that ended here.
   std::int64_t outside_waits = 0;
   const executor_id home_id;
@@ -230,8 +233,12 @@ class alignas(64) worker {
     worker& owner_;
   };
 
-  template <bool Pooled>
+  // Each has a copy of the driver's loop, so that none tests for what only another needs.
+  enum class setting : std::uint8_t { scheduler, pool, observed };
+
+  template <setting Setting>
   void drive_from(fibre* current) noexcept;
+  template <setting Setting>
   void resume_top(fibre& current) noexcept;
   void change_frames(fibre& current) noexcept;
   fibre* next_ready() noexcept;

@@ -32,7 +32,8 @@ bool census::add(fibre& subject) {
   subject.blocked_on->describe(subject, notes_);
   for (const wait_note& note : notes_) {
     info.waits.push_back({note.kind, reinterpret_cast<std::uintptr_t>(note.subject),
-                          std::string(note.name), note.value_type, note.readers, note.writers});
+                          std::string(note.name), note.value_type, note.readers, note.writers,
+                          note.partner_left});
   }
   return true;
 }
@@ -47,12 +48,15 @@ census::shared_stack census::stack_from(frame_ptr top) {
   shared_stack& known = stacks_[scratch_];
   if (known != nullptr) return known;
 
+  // The library's own frames are left out, but for the top one of a stack that has no others.
   std::vector<frame_info> frames;
-  for (const auto& [place, repeats] : scratch_) {
-    std::string title = place.title();
-    if (title.starts_with("ramie::detail::")) continue;
-    frames.push_back({std::move(title), place.file, place.line, repeats});
+  const auto show = [&](const raw_stack::value_type& run) {
+    frames.push_back({run.first.title(), run.first.file, run.first.line, run.second});
+  };
+  for (const auto& run : scratch_) {
+    if (!run.first.is_internal()) show(run);
   }
+  if (frames.empty() && !scratch_.empty()) show(scratch_.front());
   known = std::make_shared<const std::vector<frame_info>>(std::move(frames));
   return known;
 }

@@ -52,9 +52,9 @@ bool engine::work(lane& self, int most_requests) noexcept {
     return list.pop();
   });
   if (first == nullptr) return false;
-  self.until_rotation -=
-      recorder_.is_on() ? recorder_.drive(self, self.index, *first)
-                        : self.drive(*first, shuffles_ ? 1 : std::min(self.turn, most_requests));
+  const int budget = shuffles_ ? 1 : std::min(self.turn, most_requests);
+  self.until_rotation -= recorder_.is_on() ? recorder_.drive(self, self.index, *first, budget)
+                                           : self.drive(*first, budget);
   gather(self);
   return true;
 }

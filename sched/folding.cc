@@ -2,38 +2,76 @@
 #include <ramie/sched/names.h>
 
 #include <algorithm>
-#include <functional>
-#include <tuple>
+#include <iterator>
 #include <unordered_map>
+#include <utility>
 
 namespace ramie::detail {
 namespace {
 
-// The hash and the equality of fibres that fold into one.
-struct likeness {
-  [[nodiscard]] auto key(const wait_info& wait) const noexcept {
-    return std::tuple(wait.kind, by_subject ? wait.subject : 0, std::string_view(wait.name),
-                      wait.value_type, wait.readers, wait.writers);
-  }
+bool are_alike(const wait_info& a, const wait_info& b, likeness level) noexcept {
+  return a.kind == b.kind && a.value_type == b.value_type && a.partner_left == b.partner_left &&
+         (level < likeness::names ||
+          (a.name == b.name && a.readers == b.readers && a.writers == b.writers)) &&
+         (level < likeness::subjects || a.subject == b.subject);
+}
 
-  std::size_t operator()(const fibre_info* fibre) const noexcept {
-    const std::hash<std::string_view> hash_text;
-    std::size_t hash = hash_text(fibre->name) ^ std::hash<const void*>()(fibre->stack.get());
-    for (const wait_info& wait : fibre->waits) {
-      hash = hash * 31 + hash_text(wait.name) + std::get<1>(key(wait)) + wait.readers +
-             wait.writers * 1021;
+bool are_alike(const fibre_info& a, const fibre_info& b, likeness level) noexcept {
+  if (a.stack != b.stack || a.waits.size() != b.waits.size()) return false;
+  for (std::size_t i = 0; i < a.waits.size(); ++i) {
+    if (!are_alike(a.waits[i], b.waits[i], level)) return false;
+  }
+  return level < likeness::names || a.name == b.name;
+}
+
+void add(fibre_group& group, const fibre_info& fibre) {
+  group.members.push_back(&fibre);
+  while (!are_alike(group.example(), fibre, group.shared)) {
+    group.shared = group.shared == likeness::subjects ? likeness::names : likeness::stacks;
+  }
+}
+
+// A program has few places to wait at, so only the groups of one stack are searched in turn.
+std::vector<fibre_group> fold_by_stack(const std::vector<fibre_info>& fibres) {
+  std::vector<fibre_group> groups;
+  std::unordered_map<const void*, std::vector<std::size_t>> with_stack;
+  for (const fibre_info& fibre : fibres) {
+    std::vector<std::size_t>& candidates = with_stack[fibre.stack.get()];
+    auto found = std::ranges::find_if(candidates, [&](std::size_t index) {
+      return are_alike(groups[index].example(), fibre, likeness::stacks);
+    });
+    if (found == candidates.end()) {
+      found = candidates.insert(found, groups.size());
+      groups.emplace_back();
     }
-    return hash;
+    add(groups[*found], fibre);
   }
+  return groups;
+}
 
-  bool operator()(const fibre_info* a, const fibre_info* b) const noexcept {
-    const auto by_key = [this](const wait_info& wait) { return key(wait); };
-    return a->stack == b->stack && a->name == b->name &&
-           std::ranges::equal(a->waits, b->waits, {}, by_key, by_key);
+// Gives the crowd whole if it would take more than `most_parts`.
+std::vector<fibre_group> split(fibre_group crowd, likeness level, std::size_t most_parts) {
+  std::vector<fibre_group> parts;
+  if (crowd.shared < level) {
+    for (const fibre_info* fibre : crowd.members) {
+      const auto part = std::ranges::find_if(
+          parts, [&](const fibre_group& each) { return are_alike(each.example(), *fibre, level); });
+      add(part != parts.end() ? *part : parts.emplace_back(), *fibre);
+      if (parts.size() > most_parts) break;
+    }
+    if (parts.size() <= most_parts) return parts;
+    parts.clear();
   }
+  parts.push_back(std::move(crowd));
+  return parts;
+}
 
-  bool by_subject;
-};
+void sort_largest_first(std::vector<fibre_group>& groups) {
+  std::ranges::sort(groups, [](const fibre_group& a, const fibre_group& b) {
+    return a.members.size() != b.members.size() ? a.members.size() > b.members.size()
+                                                : &a.example() < &b.example();
+  });
+}
 
 std::string name_suffix(const std::string& name) {
   return name.empty() ? "" : " \"" + printable(name) + '"';
@@ -41,18 +79,17 @@ std::string name_suffix(const std::string& name) {
 
 }  // namespace
 
-std::vector<fibre_group> fold(const std::vector<fibre_info>& fibres, bool by_subject) {
-  const likeness alike{by_subject};
-  std::unordered_map<const fibre_info*, std::size_t, likeness, likeness> places(0, alike, alike);
+std::vector<fibre_group> fold(const std::vector<fibre_info>& fibres, likeness finest,
+                              std::size_t most_groups) {
+  std::vector<fibre_group> crowds = fold_by_stack(fibres);
+  sort_largest_first(crowds);
   std::vector<fibre_group> groups;
-  for (const fibre_info& fibre : fibres) {
-    const auto [place, is_new] = places.try_emplace(&fibre, groups.size());
-    if (is_new) groups.push_back({&fibre, 0});
-    ++groups[place->second].count;
+  for (; !crowds.empty(); crowds.pop_back()) {
+    const std::size_t others = groups.size() + crowds.size() - 1;
+    const std::size_t room = most_groups - std::min(others, most_groups);
+    std::ranges::move(split(std::move(crowds.back()), finest, room), std::back_inserter(groups));
   }
-  std::ranges::sort(groups, [](const fibre_group& a, const fibre_group& b) {
-    return a.count != b.count ? a.count > b.count : a.example < b.example;
-  });
+  sort_largest_first(groups);
   return groups;
 }
 
@@ -61,12 +98,17 @@ std::string counted(std::size_t count, const char* noun) {
 }
 
 std::string group_title(const fibre_group& group) {
-  return (group.count == 1 ? "fibre" : counted(group.count, "fibre")) +
-         name_suffix(group.example->name);
+  const std::string& name = group.example().name;
+  if (group.members.size() == 1) return "fibre" + name_suffix(name);
+  const bool names_differ =
+      group.shared < likeness::names && !name.empty() &&
+      std::ranges::any_of(
+          group.members, [&](const fibre_info* each) { return each->name != name; });
+  return counted(group.members.size(), "fibre") + (names_differ ? " like" : "") + name_suffix(name);
 }
 
 std::string channel_title(const wait_info& wait) {
-  return "channel<" + type_name(*wait.value_type) + '>' + name_suffix(wait.name);
+  return "channel<" + printable(type_name(*wait.value_type)) + '>' + name_suffix(wait.name);
 }
 
 std::string channel_ends_left(const wait_info& wait) {

@@ -6,78 +6,98 @@
 
 #include <algorithm>
 #include <ostream>
+#include <span>
 #include <unordered_map>
 
 namespace ramie {
 namespace {
 
-using detail::graphviz_literal;
+using detail::fibre_group;
 
-constexpr std::size_t most_groups = 500;  // a layout of more is slow, and no help
+constexpr std::size_t most_groups = 100;  // a layout of more is slow, and no help
 
+// Nodes are numbered, not named by address, so that the same program draws the same graph.
 class graph {
  public:
   explicit graph(std::ostream& out) noexcept : out_(out) {}
 
-  void add_fibres(const detail::fibre_group& group) {
-    const fibre_info& fibre = *group.example;
+  void draw(std::span<const fibre_group> groups) {
+    // A join's arrow starts at whichever group its target has been folded into.
+    for (const fibre_group& group : groups) {
+      for (const wait_info& wait : group.example().waits) {
+        if (wait.kind == wait_kind::join) subjects_[wait.subject];
+      }
+    }
+    std::vector<std::string> nodes;
+    for (const fibre_group& group : groups) nodes.push_back(add_fibres(group));
+    for (std::size_t i = 0; i < groups.size(); ++i) add_waits(groups[i], nodes[i]);
+  }
+
+ private:
+  std::string add_fibres(const fibre_group& group) {
+    const fibre_info& fibre = group.example();
     std::string text = group_title(group);
     if (!fibre.stack->empty()) text += '\n' + detail::frame_phrase(fibre.stack->front());
+    if (fibre.waits.empty()) text += "\nready or running";
     for (const wait_info& wait : fibre.waits) {
       if (wait.value_type == nullptr && wait.kind != wait_kind::join) {
         text += "\nwaiting to " + detail::wait_phrase(wait);
       }
     }
-    add_node(fibre.id, "box", text);
+    std::string node = add_node("box", text);
+    for (const fibre_info* member : group.members) {
+      const auto joined = subjects_.find(member->id);
+      if (joined != subjects_.end()) joined->second = node;
+    }
+    return node;
   }
 
-  // Call it once every fibre has been added.
-  void add_waits(const fibre_info& fibre) {
-    for (const wait_info& wait : fibre.waits) {
-      if (wait.kind == wait_kind::join) {
-        add_node(wait.subject, "box", "another fibre\n" + detail::printable(wait.name));
-        add_arrow(wait.subject, fibre.id, "join");
-      } else if (wait.value_type != nullptr) {
-        add_node(wait.subject, "ellipse",
-                 detail::channel_title(wait) + '\n' + detail::channel_ends_left(wait));
-        wait.kind == wait_kind::read ? add_arrow(wait.subject, fibre.id, "read")
-                                     : add_arrow(fibre.id, wait.subject, "write");
+  void add_waits(const fibre_group& group, const std::string& waiter) {
+    const bool several = group.shared < detail::likeness::subjects;
+    for (const wait_info& wait : group.example().waits) {
+      if (wait.kind != wait_kind::join && wait.value_type == nullptr) continue;
+      std::string& subject = subjects_[wait.subject];
+      if (subject.empty()) subject = add_subject(wait, several);
+      if (wait.kind == wait_kind::write) {
+        out_ << "  " << waiter << " -> " << subject << " [label=write];\n";
+      } else {
+        out_ << "  " << subject << " -> " << waiter
+             << (wait.kind == wait_kind::read ? " [label=read];\n" : " [label=join];\n");
       }
     }
   }
 
- private:
-  // Nodes are numbered, not named by address, so that the same program draws the same graph.
-  void add_node(std::uintptr_t id, const char* shape, const std::string& text) {
-    const auto [node, is_new] = numbers_.try_emplace(id, numbers_.size());
-    if (!is_new) return;
-    out_ << "  n" << std::to_string(node->second) << " [shape=" << shape
-         << ", label=" << graphviz_literal(text) << "];\n";
+  std::string add_subject(const wait_info& wait, bool several) {
+    const std::string others = several ? "\nand others like it" : "";
+    if (wait.kind == wait_kind::join) {
+      return add_node("box", "another fibre\n" + detail::printable(wait.name) + others);
+    }
+    return add_node("ellipse",
+                    detail::channel_title(wait) + '\n' + detail::channel_ends_left(wait) + others);
   }
 
-  void add_arrow(std::uintptr_t from, std::uintptr_t to, const char* label) {
-    out_ << "  n" << std::to_string(numbers_.at(from)) << " -> n" << std::to_string(numbers_.at(to))
-         << " [label=" << label << "];\n";
+  std::string add_node(const char* shape, const std::string& text) {
+    std::string node = 'n' + std::to_string(nodes_++);
+    out_ << "  " << node << " [shape=" << shape << ", label=" << detail::graphviz_literal(text)
+         << "];\n";
+    return node;
   }
 
   std::ostream& out_;
-  std::unordered_map<std::uintptr_t, std::size_t> numbers_;
+  std::size_t nodes_ = 0;
+  std::unordered_map<std::uintptr_t, std::string> subjects_;  // their nodes, once drawn
 };
 
 }  // namespace
 
 void write_graphviz(std::ostream& out, const std::vector<fibre_info>& fibres) {
-  std::vector<detail::fibre_group> groups = detail::fold(fibres, true);
+  std::vector<fibre_group> groups = fold(fibres, detail::likeness::subjects, most_groups);
   groups.resize(std::min(groups.size(), most_groups));
   out << "digraph fibres {\n  rankdir=LR;\n  node [fontname=Helvetica, fontsize=11];\n"
          "  edge [fontname=Helvetica, fontsize=10];\n";
-  graph drawing(out);
+  graph(out).draw(groups);
   std::size_t left = fibres.size();
-  for (const detail::fibre_group& group : groups) {
-    drawing.add_fibres(group);
-    left -= group.count;
-  }
-  for (const detail::fibre_group& group : groups) drawing.add_waits(*group.example);
+  for (const fibre_group& group : groups) left -= group.members.size();
   if (left > 0) out << "  label=\"and " << detail::counted(left, "more fibre") << "\";\n";
   out << "}\n";
 }

@@ -1,6 +1,7 @@
 #include <cxxabi.h>
 #include <ramie/sched/names.h>
 
+#include <algorithm>
 #include <cstdlib>
 #include <memory>
 
@@ -16,29 +17,62 @@ void replace_all(std::string& text, std::string_view from, std::string_view to) 
 std::string tidy(std::string name) {
   replace_all(name, "(anonymous namespace)::", "");
   replace_all(name, "{anonymous}::", "");
-  replace_all(name, "(anonymous class)::operator()", "lambda");
   replace_all(name,
               "std::__cxx11::basic_string<char, std::char_traits<char>, std::allocator<char> >",
               "std::string");
   return name;
 }
 
-// The position of the last `wanted` in `text` that is not inside brackets.
-std::size_t rfind_outside_brackets(std::string_view text, char wanted) noexcept {
-  int depth = 0;
-  for (std::size_t at = text.size(); at-- > 0;) {
+// The length of the bracketed group at the start of `text`, or 1 if there is none. Inside round or
+// square brackets, `<` and `>` may be operators.
+std::size_t token_length(std::string_view text) noexcept {
+  int others = 0;
+  int angles = 0;
+  for (std::size_t at = 0; at < text.size(); ++at) {
     const char c = text[at];
-    if (c == '(' || c == '<' || c == '[') --depth;
-    if (c == wanted && depth == 0) return at;
-    if (c == ')' || c == '>' || c == ']') ++depth;
+    if (c == '(' || c == '[') ++others;
+    if (c == ')' || c == ']') --others;
+    if (others == 0 && c == '<') ++angles;
+    if (others == 0 && c == '>') --angles;
+    if (others <= 0 && angles <= 0) return at + 1;
   }
-  return std::string_view::npos;
+  return text.size();
 }
 
-// "task<> ns::f(int) const [T = int]" gives "ns::f".
+// g++ names not the coroutine but the void function that resumes it, and may omit the space.
+std::string_view without_return_type(std::string_view signature) noexcept {
+  for (const std::string_view word : {"static ", "virtual ", "typename "}) {
+    if (signature.starts_with(word)) signature.remove_prefix(word.size());
+  }
+  if (signature.starts_with("void<")) return signature.substr(4);
+  for (std::string_view rest = signature; !rest.empty(); rest.remove_prefix(token_length(rest))) {
+    if (rest.front() == ' ') return rest.substr(1);
+  }
+  return signature;
+}
+
+// "task<> ns::f(int) const [T = int]" gives "ns::f", and a lambda in it "ns::f::lambda". Leaving
+// out parameters and template arguments also makes the two compilers agree.
 std::string function_name(std::string_view signature) {
-  signature = signature.substr(0, rfind_outside_brackets(signature, '('));
-  return tidy(std::string(signature.substr(rfind_outside_brackets(signature, ' ') + 1)));
+  const std::string whole = tidy(std::string(without_return_type(signature)));
+  std::string name;
+  bool in_qualifiers = false;
+  for (std::string_view rest = whole; !rest.empty();) {
+    std::size_t length = token_length(rest);
+    if (rest.starts_with("(anonymous class)") || rest.starts_with("<lambda(") ||
+        rest.starts_with("(lambda")) {
+      name += "lambda";
+    } else if (name == "operator" || name.ends_with(":operator")) {
+      length = std::min(rest.find('(', 1), rest.size());
+      name += rest.substr(0, length);
+    } else if (length == 1) {
+      in_qualifiers = rest.front() == ' ' || (in_qualifiers && rest.front() != ':');
+      if (!in_qualifiers) name += rest.front();
+    }
+    rest.remove_prefix(length);
+  }
+  replace_all(name, "lambda::operator()", "lambda");
+  return name;
 }
 
 // The length of the well-formed UTF-8 character at the start of `text`, or 0.
@@ -100,13 +134,29 @@ std::string frame_place::title() const {
   return type != nullptr ? type_name(*type) : function_name(function);
 }
 
+bool frame_place::is_internal() const noexcept {
+  return type != nullptr ? std::string_view(type->name()).starts_with("N5ramie6detail")
+                         : without_return_type(function).starts_with("ramie::detail::");
+}
+
 std::string type_name(const std::type_info& type) {
   const std::unique_ptr<char, decltype(&std::free)> readable(
       abi::__cxa_demangle(type.name(), nullptr, nullptr, nullptr), &std::free);
   return tidy(readable ? readable.get() : type.name());
 }
 
-std::string printable(std::string_view text) { return escape(text, "\\x", "\\x"); }
+std::string printable(std::string_view text) {
+  constexpr std::size_t most_bytes = 300;
+  std::size_t kept = 0;
+  while (kept < std::min(text.size(), most_bytes)) {
+    kept += std::max<std::size_t>(character_length(text.substr(kept)), 1);
+  }
+  std::string line = escape(text.substr(0, kept), "\\x", "\\x");
+  // These are well-formed, but XML has no way to hold them, and Graphviz passes them on.
+  replace_all(line, "\xef\xbf\xbe", "\\ufffe");
+  replace_all(line, "\xef\xbf\xbf", "\\uffff");
+  return kept < text.size() ? line + "..." : line;
+}
 
 std::string json_literal(std::string_view text) {
   return '"' + escape(text, "\\u00", "\\\\x") + '"';

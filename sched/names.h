@@ -3,6 +3,7 @@
 
 #include <ramie/rtl/frame.h>
 
+#include <cstdint>
 #include <string>
 #include <string_view>
 #include <typeinfo>
@@ -16,6 +17,9 @@ struct frame_place {
   // The name of its function or, if it is hand-written, of its type.
   [[nodiscard]] std::string title() const;
 
+  // Whether it is one of the frames that the library puts around a user's.
+  [[nodiscard]] bool is_internal() const noexcept;
+
   // Compares addresses: the same place may now and then count as two, never the reverse.
   friend auto operator<=>(const frame_place&, const frame_place&) = default;
 
@@ -28,7 +32,7 @@ struct frame_place {
 [[nodiscard]] std::string type_name(const std::type_info& type);
 
 // Valid UTF-8 on one line: control characters, backslashes, quotes and bytes that are not UTF-8
-// become escapes as in C.
+// become escapes as in C. Text of more than a few hundred bytes is cut short.
 [[nodiscard]] std::string printable(std::string_view text);
 
 // A JSON string. Valid text reads back exactly, and any other byte as `\xNN`.

@@ -5,63 +5,88 @@
 #include <algorithm>
 #include <ostream>
 #include <span>
-#include <unordered_set>
 
 namespace ramie {
 namespace {
 
 using detail::counted;
+using detail::fibre_group;
 
 constexpr std::size_t most_groups = 20;
-constexpr std::size_t most_lines = 12;  // of a stack, or of a select's arms
+constexpr std::size_t most_suspects = 5;
 
+// Prints a stack, or a select's arms. Of a long one, only the two ends.
 template <class Item, class Phrase>
 void print_lines(std::ostream& out, const std::vector<Item>& items, const char* lead,
                  Phrase phrase) {
-  const std::size_t shown = std::min(items.size(), most_lines);
-  for (const Item& item : std::span(items).first(shown)) out << lead << phrase(item) << '\n';
-  if (shown < items.size()) out << "    ... and " << items.size() - shown << " more\n";
+  constexpr std::size_t head = 8;
+  constexpr std::size_t tail = 3;
+  for (std::size_t i = 0; i < items.size(); ++i) {
+    if (i == head && items.size() > head + tail + 1) {
+      i = items.size() - tail;
+      out << "    ... " << i - head << " more\n";
+    }
+    out << lead << phrase(items[i]) << '\n';
+  }
 }
 
-void print_group(std::ostream& out, const detail::fibre_group& group) {
-  const fibre_info& fibre = *group.example;
+void print_group(std::ostream& out, const fibre_group& group) {
+  const fibre_info& fibre = group.example();
   out << "  " << group_title(group);
   if (fibre.waits.empty()) {
     out << ", ready or running\n";
   } else if (fibre.waits.size() == 1) {
-    out << ", waiting to " << detail::wait_phrase(fibre.waits.front()) << '\n';
+    const bool several = group.shared < detail::likeness::subjects && fibre.waits[0].subject != 0;
+    out << ", waiting to " << detail::wait_phrase(fibre.waits[0])
+        << (several && group.members.size() > 1 ? " or one like it\n" : "\n");
   } else {
-    out << ", waiting in a select\n";
+    out << (fibre.waits[0].kind == wait_kind::children ? ", waiting\n" : ", waiting in a select\n");
     print_lines(out, fibre.waits, "    to ", detail::wait_phrase);
   }
   print_lines(out, *fibre.stack, "    in ", detail::frame_phrase);
 }
 
-void print_fibres(std::ostream& out, const std::vector<fibre_info>& fibres) {
-  const std::vector<detail::fibre_group> groups = detail::fold(fibres, false);
+std::vector<fibre_group> print_fibres(std::ostream& out, const std::vector<fibre_info>& fibres) {
+  std::vector<fibre_group> groups = fold(fibres, detail::likeness::names, most_groups);
   std::size_t left = fibres.size();
   for (const auto& group : std::span(groups).first(std::min(groups.size(), most_groups))) {
     print_group(out, group);
-    left -= group.count;
+    left -= group.members.size();
   }
   if (left > 0) out << "  ... and " << counted(left, "more fibre") << '\n';
+  return groups;
 }
 
-// A channel would have ended if its other side had no end left, so somebody holds one unused.
-void print_open_channels(std::ostream& out, const std::vector<fibre_info>& stuck) {
-  constexpr std::size_t most_channels = 5;
-  std::unordered_set<std::string> said;
-  for (const detail::fibre_group& group : detail::fold(stuck, false)) {
-    for (const wait_info& wait : group.example->waits) {
-      if (wait.value_type == nullptr || said.size() == most_channels) continue;
-      const std::string line =
-          detail::channel_title(wait) + " is kept open by " +
-          (wait.kind == wait_kind::read ? counted(wait.writers, "writer") + " that nobody writes to"
-                                        : counted(wait.readers, "reader") + " that nobody reads");
-      if (said.insert(line).second) out << line << '\n';
+std::string suspicion(const fibre_info& fibre, const wait_info& wait) {
+  const bool reads = wait.kind == wait_kind::read;
+  std::string text = "  " + detail::channel_title(wait);
+  if (wait.name.empty() && !fibre.stack->empty()) {
+    text +=
+        (reads ? ", read in " : ", written in ") + detail::frame_phrase(fibre.stack->front()) + ',';
+  }
+  return text + (reads ? " has lost a writer but still has " + std::to_string(wait.writers)
+                       : " has lost a reader but still has " + std::to_string(wait.readers));
+}
+
+// Every stage behind a spare end is stuck, and each has an idle partner. What marks the channel at
+// fault is that the partner who did the work has gone, and the channel has not ended with it.
+void print_advice(std::ostream& out, const std::vector<fibre_group>& stuck) {
+  std::vector<std::string> suspects;
+  bool any_channel = false;
+  for (const fibre_group& group : stuck) {
+    for (const wait_info& wait : group.example().waits) {
+      any_channel |= wait.value_type != nullptr;
+      if (!wait.partner_left || suspects.size() == most_suspects) continue;
+      std::string line = suspicion(group.example(), wait);
+      if (std::ranges::find(suspects, line) == suspects.end()) suspects.push_back(std::move(line));
     }
   }
-  if (!said.empty()) out << "If that is a spare copy of an end, move it, reset() it or close().\n";
+  if (!suspects.empty()) {
+    out << "A spare copy of an end may be keeping a channel open; std::move it or reset() it:\n";
+    for (const std::string& line : suspects) out << line << '\n';
+  } else if (any_channel) {
+    out << "Look for fibres that wait for each other, or a spare end that nobody uses.\n";
+  }
 }
 
 }  // namespace
@@ -73,8 +98,7 @@ std::ostream& operator<<(std::ostream& out, const report& subject) {
   if (subject.collected > 0) out << subject.collected << " collected, ";
   if (subject.stopped) return out << "stopped\n";
   out << subject.stuck.size() << " stuck\n";
-  print_fibres(out, subject.stuck);
-  print_open_channels(out, subject.stuck);
+  print_advice(out, print_fibres(out, subject.stuck));
   return out;
 }
 
@@ -82,6 +106,12 @@ std::ostream& operator<<(std::ostream& out, const snapshot& subject) {
   out << counted(subject.fibres.size(), "live fibre") << '\n';
   print_fibres(out, subject.fibres);
   return out;
+}
+
+std::ostream& operator<<(std::ostream& out, const counters& subject) {
+  return out << "switches " << subject.switches << ", transfers " << subject.transfers
+             << ", spawns " << subject.spawns << ", reaps " << subject.reaps << ", steals "
+             << subject.steals << '\n';
 }
 
 }  // namespace ramie

@@ -31,6 +31,8 @@ struct wait_info {
   const std::type_info* value_type = nullptr;
   std::size_t readers = 0;
   std::size_t writers = 0;
+  // An end of the other side has been dropped, so those that remain may be spare copies of it.
+  bool partner_left = false;
 };
 
 struct fibre_info {
@@ -67,9 +69,10 @@ struct counters {
   std::uint64_t steals = 0;  // fibres that one worker took from another
 };
 
-// Text for people. Identical fibres share an entry, and only the commonest entries are shown.
+// Text for people. Identical fibres share an entry, so it is short however many there are.
 std::ostream& operator<<(std::ostream& out, const report& subject);
 std::ostream& operator<<(std::ostream& out, const snapshot& subject);
+std::ostream& operator<<(std::ostream& out, const counters& subject);
 
 // Draws fibres, channels and who waits where, for Graphviz. Give it `report::stuck` or
 // `snapshot::fibres`.

@@ -64,11 +64,12 @@ class json_writer {
   void slice(const trace_slice& run, const std::string& name) {
     std::string& title = titles_[run.place];
     if (title.empty()) title = run.place.title();
+    const std::string from = run.place.file + (':' + std::to_string(run.place.line));
     begin("X", json_literal(name.empty() ? title : name), run.worker, run.begin);
     out_ << ",\"dur\":" << microseconds(run.end - run.begin) << R"(,"args":{"function":)"
-         << json_literal(title)
-         << ",\"from\":" << json_literal(run.place.file + (':' + std::to_string(run.place.line)))
-         << "}}";
+         << json_literal(title);
+    if (run.place.line != 0) out_ << ",\"from\":" << json_literal(from);
+    out_ << "}}";
   }
 
   void arrow(const anchor& from, const anchor& to) {

@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <deque>
 #include <iosfwd>
 #include <string>
 #include <variant>
@@ -22,7 +23,7 @@ struct trace_slice {
   std::uint32_t name;  // an index into the trace's names
   time_point begin;
   time_point end;
-  frame_place place;
+  frame_place place;  // where the run began
 };
 
 // One transfer, or one half of a buffered one; a fibre is 0 for the other half.
@@ -50,7 +51,7 @@ class trace {
  private:
   friend class detail::trace_recorder;
 
-  std::vector<std::variant<detail::trace_slice, detail::trace_transfer>> events_;
+  std::deque<std::variant<detail::trace_slice, detail::trace_transfer>> events_;
   std::vector<std::string> names_{std::string()};
   std::size_t workers_ = 0;
   std::size_t dropped_ = 0;

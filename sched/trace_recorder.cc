@@ -2,6 +2,7 @@
 
 #include <mutex>
 #include <new>
+#include <optional>
 
 namespace ramie::detail {
 namespace {
@@ -10,11 +11,61 @@ std::uintptr_t id_of(const fibre* subject) noexcept {
   return reinterpret_cast<std::uintptr_t>(subject);
 }
 
+// The innermost frame of a user's, or else the top one.
+frame_place place_of(const fibre& subject) noexcept {
+  for (frame_ptr frame = subject.top; frame; frame = frame->caller_frame) {
+    if (const frame_place place(frame); !place.is_internal()) return place;
+  }
+  return frame_place(subject.top);
+}
+
 }  // namespace
+
+// Observes one worker for one turn.
+class trace_recorder::turn final : public worker_observer {
+ public:
+  turn(trace_recorder& recorder, std::uint32_t index) noexcept
+      : recorder_(recorder), index_(index) {}
+
+ private:
+  void resuming(const fibre& current) noexcept override {
+    if (!slice_) {
+      const frame_place place = place_of(current);
+      const std::lock_guard guard(recorder_.lock_);
+      generation_ = recorder_.generation_;
+      slice_ = {id_of(&current), index_, recorder_.intern(current.name()), now_real(), {}, place};
+      has_title_ = !place.is_internal();
+    } else if (!has_title_) {
+      // A fibre may start in frames of the library's, and reach the user's only by a call.
+      const frame_place callee(current.top);
+      has_title_ = !callee.is_internal();
+      if (has_title_) slice_->place = callee;
+    }
+  }
+
+  void suspended() noexcept override {
+    if (!slice_) return;  // it was only woken to be destroyed
+    slice_->end = now_real();
+    const std::lock_guard guard(recorder_.lock_);
+    if (generation_ == recorder_.generation_) recorder_.add(*slice_);
+    slice_.reset();
+  }
+
+  void transferred(token id, const fibre* writer, const fibre* reader) noexcept override {
+    const time_point at = now_real();
+    const std::lock_guard guard(recorder_.lock_);
+    recorder_.add(trace_transfer{id.channel, id.serial, id_of(writer), id_of(reader), at});
+  }
+
+  trace_recorder& recorder_;
+  std::uint32_t index_;
+  std::uint64_t generation_ = 0;
+  std::optional<trace_slice> slice_;  // the run under way
+  bool has_title_ = false;
+};
 
 void trace_recorder::start(std::size_t most_events, std::size_t workers) {
   trace fresh;
-  fresh.events_.reserve(most_events);
   fresh.workers_ = workers;
   fresh.start_ = now_real();
   const std::lock_guard guard(lock_);
@@ -33,41 +84,26 @@ trace trace_recorder::stop() {
   return std::move(trace_);
 }
 
-int trace_recorder::drive(worker& self, std::uint32_t index, fibre& first) noexcept {
-  // The fibre may be gone, or on another worker, when the slice ends.
-  std::unique_lock guard(lock_);
-  const std::uint64_t generation = generation_;
-  const std::uint32_t name = intern(first.name());
-  guard.unlock();
-  const frame_place place(first.top);
-  const std::uintptr_t id = id_of(&first);
-
-  self.observe(this);
-  const time_point begin = now_real();
-  const int served = self.drive(first, 1);
-  const time_point end = now_real();
+int trace_recorder::drive(worker& self, std::uint32_t index, fibre& first, int budget) noexcept {
+  turn observer(*this, index);
+  self.observe(&observer);
+  const int served = self.drive(first, budget);
   self.observe(nullptr);
-
-  guard.lock();
-  if (generation == generation_ && has_room()) {
-    trace_.events_.emplace_back(trace_slice{id, index, name, begin, end, place});
-  }
   return served;
 }
 
-void trace_recorder::transferred(token id, const fibre* writer, const fibre* reader) noexcept {
-  const time_point at = now_real();
-  const std::lock_guard guard(lock_);
-  if (!has_room()) return;
-  trace_.events_.emplace_back(
-      trace_transfer{id.channel, id.serial, id_of(writer), id_of(reader), at});
-}
-
-bool trace_recorder::has_room() noexcept {
-  if (!is_on()) return false;
-  if (trace_.events_.size() < most_events_) return true;
+template <class Event>
+void trace_recorder::add(const Event& event) noexcept {
+  if (!is_on()) return;
+  try {
+    if (trace_.events_.size() < most_events_) {
+      trace_.events_.emplace_back(event);
+      return;
+    }
+  } catch (const std::bad_alloc&) {
+    most_events_ = trace_.events_.size();  // a trace has no gaps
+  }
   ++trace_.dropped_;
-  return false;
 }
 
 // Index 0 is no name, which is also what a fibre gets if there is no room for its own.

@@ -12,7 +12,7 @@
 namespace ramie::detail {
 
 // Fills an executor's trace. Any thread may start and stop it.
-class trace_recorder final : public transfer_observer {
+class trace_recorder {
  public:
   // A hint for workers; each event is admitted under the lock.
   [[nodiscard]] bool is_on() const noexcept { return on_.load(std::memory_order_relaxed); }
@@ -20,12 +20,15 @@ class trace_recorder final : public transfer_observer {
   void start(std::size_t most_events, std::size_t workers);
   trace stop();
 
-  // Drives `first` up to its next request, as one slice. Gives the number of requests served.
-  int drive(worker& self, std::uint32_t index, fibre& first) noexcept;
+  // worker::drive(), recorded on the track `index`.
+  int drive(worker& self, std::uint32_t index, fibre& first, int budget) noexcept;
 
  private:
-  void transferred(token id, const fibre* writer, const fibre* reader) noexcept override;
-  bool has_room() noexcept;
+  class turn;
+
+  // The caller holds the lock for these two.
+  template <class Event>
+  void add(const Event& event) noexcept;
   std::uint32_t intern(std::string_view name) noexcept;
 
   std::atomic<bool> on_{false};
