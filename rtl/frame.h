@@ -70,7 +70,8 @@ class hand_frame : public frame_base {
   hand_frame() = default;
   // A copy remembers its caller and where a call's exception goes, as a callee does with
   // its result, so that it can later be put back in the original's place.
-  hand_frame(const hand_frame& other) noexcept : frame_base(other), error_sink_(other.error_sink_) {}
+  hand_frame(const hand_frame& other) noexcept
+      : frame_base(other), error_sink_(other.error_sink_) {}
   hand_frame& operator=(const hand_frame&) = delete;
   virtual ~hand_frame() = default;
 

@@ -14,7 +14,7 @@ namespace {
 
 using detail::fibre_group;
 
-constexpr std::size_t most_groups = 100;  // a layout of more is slow, and no help
+constexpr std::size_t most_drawn = 100;  // a layout of more is slow, and no help
 
 // Nodes are numbered, not named by address, so that the same program draws the same graph.
 class graph {
@@ -91,8 +91,8 @@ class graph {
 }  // namespace
 
 void write_graphviz(std::ostream& out, const std::vector<fibre_info>& fibres) {
-  std::vector<fibre_group> groups = fold(fibres, detail::likeness::subjects, most_groups);
-  groups.resize(std::min(groups.size(), most_groups));
+  std::vector<fibre_group> groups = fold(fibres, detail::likeness::subjects, most_drawn);
+  groups.resize(std::min(groups.size(), most_drawn));
   out << "digraph fibres {\n  rankdir=LR;\n  node [fontname=Helvetica, fontsize=11];\n"
          "  edge [fontname=Helvetica, fontsize=10];\n";
   graph(out).draw(groups);
