@@ -81,7 +81,7 @@ class RAMIE_AWAITABLE any_reader_arm : public awaitable_arm<any_reader_arm<Arm>>
     std::size_t turn;   // the parts' turns form the random order of attempts
   };
 
-  std::vector<part> parts_;
+  std::vector<part, seam_allocator<part>> parts_;
   part* winner_ = nullptr;  // if one won when attempted
 };
 

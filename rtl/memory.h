@@ -57,4 +57,18 @@ struct seam_allocated {
   static void operator delete(void* block, std::size_t size) noexcept { deallocate(block, size); }
 };
 
+// For a container of waiters, which in memory from `new` would keep their fibre from the collector.
+template <class T>
+struct seam_allocator {
+  using value_type = T;
+  seam_allocator() = default;
+  template <class U>
+  seam_allocator(seam_allocator<U> /*other*/) noexcept {}
+  static T* allocate(std::size_t n) { return static_cast<T*>(detail::allocate(n * sizeof(T))); }
+  static void deallocate(T* block, std::size_t n) noexcept {
+    detail::deallocate(block, n * sizeof(T));
+  }
+  bool operator==(const seam_allocator&) const = default;
+};
+
 }  // namespace ramie::detail

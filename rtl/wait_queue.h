@@ -1,5 +1,6 @@
 #pragma once
 
+#include <ramie/rtl/collector.h>
 #include <ramie/rtl/waiter.h>
 
 #include <cassert>
@@ -40,6 +41,7 @@ class wait_queue {
 
   // The fast path's push() to an idle queue, and its claim() without the claim.
   void push_lone(waiter& newcomer, std::uint8_t side) noexcept {
+    scrub(newcomer.next);
     word_ = reinterpret_cast<std::uintptr_t>(&newcomer) + side;
   }
   [[nodiscard]] bool holds_lone(std::uint8_t side) const noexcept {
