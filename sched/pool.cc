@@ -143,7 +143,8 @@ class pool_engine final : public engine {
   bool search(lane& self) noexcept {
     const time_point limit = now_real() + spin_time;
     while (!look(self)) {
-      if (now_real() >= limit) return false;
+      // Spinning would not see a descriptor become ready, and the watch does.
+      if (now_real() >= limit || mail.find_poller() != nullptr) return false;
       mail.spin_until(now_real() + steal_delay);
     }
     return true;
@@ -182,7 +183,7 @@ class pool_engine final : public engine {
     watched_ = true;
     for (duration patrol = first_patrol; !is_closing();
          patrol = std::min(2 * patrol, last_patrol)) {
-      watch(held, patrol);
+      watch(self, held, patrol);
       ++awake_;
       held.unlock();
       const bool found = look(self);
@@ -202,13 +203,15 @@ class pool_engine final : public engine {
     if (has_virtual_time() || timers.next() < watch_ends_) mail.rouse();
   }
 
-  void watch(inbox::lock_type& held, duration patrol) noexcept {
+  void watch(lane& self, inbox::lock_type& held, duration patrol) noexcept {
     const time_point next_timer = timers.next();  // read once: any thread may cancel it
     watch_ends_ = has_virtual_time() ? never : next_timer;
     if (awake_ > 0) {
       watch_ends_ = std::min(watch_ends_, now_real() + patrol);  // keeps (3)
     } else if (has_virtual_time() && next_timer != never && !mail.has_mail()) {
-      jump_to(next_timer);
+      // A descriptor that is ready by now goes before any deadline.
+      if (mail.find_poller() != nullptr) mail.sleep(held, time_point::min());
+      if (!has_ready(self) && !mail.has_mail() && timers.next() == next_timer) jump_to(next_timer);
       return;
     }
     mail.sleep(held, watch_ends_);
