@@ -1,4 +1,5 @@
 load("@rules_cc//cc:defs.bzl", "cc_library")
+load("//bazel:library.bzl", "in_gc_build")
 
 exports_files(
     ["README.md"],
@@ -17,7 +18,7 @@ cc_library(
         "//pipeline",
         "//rtl",
         "//sched",
-    ],
+    ] + in_gc_build(["//gc"]),
 )
 
 # What tests and examples link. A library folder that :ramie does not bring is listed here.
@@ -33,5 +34,6 @@ cc_library(
     deps = [
         ":ramie",
         "//control",
+        "//gc",
     ],
 )

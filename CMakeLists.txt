@@ -33,9 +33,6 @@ endif()
 file(GLOB folders RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS */BUILD)
 list(TRANSFORM folders REPLACE "/BUILD$" "")
 list(REMOVE_ITEM folders bench)
-if(NOT RAMIE_MEMORY STREQUAL "gc")
-  list(REMOVE_ITEM folders gc)
-endif()
 
 set(library_folders)
 set(parts)
@@ -47,10 +44,14 @@ foreach(folder IN LISTS folders)
   endif()
   list(APPEND library_folders ${folder})
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cc)
-  target_sources(ramie PRIVATE ${sources})
+  # Other builds have only the headers of gc/. Its sources all call one another, so the linker takes
+  # every one from the archive.
+  if(NOT folder STREQUAL "gc" OR RAMIE_MEMORY STREQUAL "gc")
+    target_sources(ramie PRIVATE ${sources})
+  endif()
 
   # A folder that ramie.h does not bring has a target of its own, as in Bazel: ramie::io.
-  if(NOT umbrella MATCHES "<ramie/${folder}/" OR folder STREQUAL "gc")
+  if(NOT umbrella MATCHES "<ramie/${folder}/")
     add_library(ramie_${folder} INTERFACE)
     add_library(ramie::${folder} ALIAS ramie_${folder})
     set_target_properties(ramie_${folder} PROPERTIES EXPORT_NAME ${folder})

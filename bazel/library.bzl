@@ -2,7 +2,10 @@
 
 load("@rules_cc//cc:defs.bzl", "cc_library")
 
-def ramie_library(name, copts = [], one_unit = False, **kwargs):
+def in_gc_build(labels):
+    return select({"//bazel:memory_gc": labels, "//conditions:default": []})
+
+def ramie_library(name, copts = [], deps = [], one_unit = False, **kwargs):
     """Makes one static library of every .h and .cc in this folder and below.
 
     Headers are included as <ramie/FOLDER/NAME.h>.
@@ -10,9 +13,10 @@ def ramie_library(name, copts = [], one_unit = False, **kwargs):
     Args:
       name: the folder's name.
       copts: further flags for the folder's own sources.
+      deps: with visibility, the folder's place in the layers.
       one_unit: compile the sources together. Each is small beside the standard headers that it
         includes, so that is several times quicker.
-      **kwargs: passed to cc_library; deps and visibility state the folder's place in the layers.
+      **kwargs: passed to cc_library.
     """
     sources = native.glob(["**/*.cc"], allow_empty = True)
     if one_unit:
@@ -22,9 +26,18 @@ def ramie_library(name, copts = [], one_unit = False, **kwargs):
             outs = [name + "_unit.cc"],
             cmd = """for f in $(SRCS); do echo "#line 1 \\"$$f\\""; cat "$$f"; done >$@""",
         )
+        sources = [name + "_unit"]
+
+    # Other builds have only the headers of gc/. A collector build takes the memory seam from it, so
+    # every target that a program can name brings it.
+    if name == "gc":
+        sources = in_gc_build(sources)
+    elif "//visibility:public" in kwargs["visibility"]:
+        deps = deps + in_gc_build(["//gc"])
     cc_library(
         name = name,
-        srcs = [name + "_unit"] if one_unit else sources,
+        srcs = sources,
+        deps = deps,
         hdrs = native.glob(["**/*.h"]),
         copts = ["-std=c++20", "-pthread"] + copts,
         include_prefix = "ramie/" + native.package_name(),

@@ -7,7 +7,7 @@ install(TARGETS ramie ${parts} EXPORT ramie-targets)
 install(EXPORT ramie-targets NAMESPACE ramie:: DESTINATION ${package_dir})
 install(FILES ramie.h DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/ramie)
 install(DIRECTORY ${library_folders} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/ramie
-        FILES_MATCHING PATTERN *.h)
+        FILES_MATCHING PATTERN *.h PATTERN boehm.h EXCLUDE)
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATAROOTDIR}/doc/ramie)
 
 write_basic_package_version_file(ramie-config-version.cmake COMPATIBILITY SameMinorVersion)

@@ -8,11 +8,10 @@ work=$(mktemp -d)
 trap 'chmod -R u+w "$work"; rm -rf "$work"' EXIT
 consumer_source=$PWD/tests/packaging/consumer.cc
 
-memory_options=(mimalloc system)
-[[ ! -d gc ]] || memory_options+=(gc)
+memory_options=(mimalloc system gc)
 
 # The folders that have a target of their own.
-mapfile -t parts < <(sed -nE '/name = "everything"/,$ s|.*"//([a-z]+)".*|\1|p' BUILD | grep -vx gc)
+mapfile -t parts < <(sed -nE '/name = "everything"/,$ s|.*"//([a-z]+)".*|\1|p' BUILD)
 
 origin=$work/origin
 git init --quiet "$origin"

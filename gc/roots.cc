@@ -1,0 +1,96 @@
+// The roots that libgc does not find by itself; boehm.h has the whole argument.
+#include <cxxabi.h>
+#include <link.h>
+#include <ramie/gc/boehm.h>
+
+#include <cstdlib>
+#include <exception>
+#include <new>
+#include <span>
+
+namespace ramie::detail {
+namespace {
+
+// Zeroed memory that is scanned, and that only GC_free() frees. Gives null if there is none.
+void* obtain_root(std::size_t size, std::size_t alignment) noexcept {
+  before_allocation();
+  return obtain_aligned(size, alignment, GC_malloc_uncollectable);
+}
+
+void* allocate_root(std::size_t size, std::size_t alignment) {
+  for (;;) {
+    if (void* const block = obtain_root(size, alignment)) return block;
+    const std::new_handler make_room = std::get_new_handler();
+    if (make_room == nullptr) throw std::bad_alloc();
+    make_room();
+  }
+}
+
+// The C++ runtime keeps a zeroed record of its own before a thrown object: 128 bytes in libstdc++.
+constexpr std::size_t exception_record = 256;
+
+// With the heap exhausted, std::bad_alloc must still be thrown.
+std::byte* allocate_exception(std::size_t size) noexcept {
+  void* block = obtain_root(exception_record + size, alignof(std::max_align_t));
+  if (block == nullptr) block = std::calloc(1, exception_record + size);
+  if (block == nullptr) std::terminate();
+  return static_cast<std::byte*>(block);
+}
+
+void free_exception(void* block) noexcept {
+  GC_base(block) != nullptr ? GC_free(block) : std::free(block);
+}
+
+}  // namespace
+
+void add_thread_locals_to_roots() noexcept {
+  const auto add_module = [](dl_phdr_info* module, std::size_t /*size*/, void* /*closure*/) {
+    auto* const locals = static_cast<std::byte*>(module->dlpi_tls_data);
+    for (const auto& segment : std::span(module->dlpi_phdr, module->dlpi_phnum)) {
+      if (segment.p_type == PT_TLS && locals != nullptr) {
+        GC_add_roots(locals, locals + segment.p_memsz);
+      }
+    }
+    return 0;
+  };
+  dl_iterate_phdr(add_module, nullptr);
+}
+
+}  // namespace ramie::detail
+
+// The standard has the array and nothrow forms call these.
+void* operator new(std::size_t size) {
+  return ramie::detail::allocate_root(size, alignof(std::max_align_t));
+}
+void* operator new(std::size_t size, std::align_val_t alignment) {
+  return ramie::detail::allocate_root(size, static_cast<std::size_t>(alignment));
+}
+void operator delete(void* block) noexcept { GC_free(block); }
+void operator delete(void* block, std::size_t /*size*/) noexcept { GC_free(block); }
+void operator delete(void* block, std::align_val_t /*alignment*/) noexcept {
+  GC_free(GC_base(block));
+}
+void operator delete(void* block, std::size_t /*size*/, std::align_val_t /*alignment*/) noexcept {
+  GC_free(GC_base(block));
+}
+
+// A dependent exception holds nothing of the program's, but a static libstdc++ lets these four be
+// replaced only together.
+// NOLINTBEGIN(readability-identifier-naming)
+namespace __cxxabiv1 {
+
+extern "C" void* __cxa_allocate_exception(std::size_t size) noexcept {
+  return ramie::detail::allocate_exception(size) + ramie::detail::exception_record;
+}
+extern "C" void __cxa_free_exception(void* thrown) noexcept {
+  ramie::detail::free_exception(static_cast<std::byte*>(thrown) - ramie::detail::exception_record);
+}
+extern "C" __cxa_dependent_exception* __cxa_allocate_dependent_exception() noexcept {
+  return reinterpret_cast<__cxa_dependent_exception*>(ramie::detail::allocate_exception(0));
+}
+extern "C" void __cxa_free_dependent_exception(__cxa_dependent_exception* record) noexcept {
+  ramie::detail::free_exception(record);
+}
+
+}  // namespace __cxxabiv1
+// NOLINTEND(readability-identifier-naming)
