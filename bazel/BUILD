@@ -14,6 +14,15 @@ memory_check(
     visibility = ["//rtl:__pkg__"],
 )
 
+# A target that asks for this is skipped. Bazel 4 comes without @platforms//:incompatible.
+constraint_setting(name = "possibility")
+
+constraint_value(
+    name = "never",
+    constraint_setting = ":possibility",
+    visibility = ["//:__subpackages__"],
+)
+
 # Who may depend on all three core folders. Everyone else goes through //:ramie.
 package_group(
     name = "above_core",
