@@ -27,8 +27,8 @@ class Bazel:
     def missing(self) -> str:
         if self.config == "gcc" and not shutil.which("g++"):
             return "g++ is not installed"
-        if self.config == "gc" and not (ROOT / "gc").is_dir():
-            return "this checkout has no collector"
+        if self.config == "gc" and not _has_header("gc/gc.h"):
+            return "libgc-dev is not installed"
         if self.needs_header and not _has_header(self.needs_header):
             return f"<{self.needs_header}> is not installed"
         if self.needs_library and not _has_library(self.needs_library):
