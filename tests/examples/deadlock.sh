@@ -1,0 +1,9 @@
+# shellcheck shell=bash
+# The graph and the trace that deadlock writes, read back by Graphviz and by a JSON parser.
+graph=$TEST_TMPDIR/graph.dot trace=$TEST_TMPDIR/trace.json
+
+deadlock --graph "$graph" --trace "$trace" | cmp - <(deadlock)
+[[ $(dot -Tplain "$graph" | grep -c '^edge .* read ') == 5 ]]
+python3 -m json.tool "$trace" >"$trace.txt"
+grep -q '"name": "Spinoza"' "$trace.txt"
+[[ $(grep -c '"ph": "f"' "$trace.txt") == 5 ]]
