@@ -7,17 +7,19 @@
 #include <utility>
 
 #include "tests/frames/nesting.h"
+#include "tests/support/sanitizers.h"
 #include "tests/support/tracked.h"
 
 namespace {
 
 using ramie::task;
 
-constexpr int million = 1'000'000;
+// With one thread, the thread sanitizer has nothing to find at full size.
+constexpr int million = UNDER_TSAN ? 50'000 : 1'000'000;
 constexpr int alternating = 2;
 
-// Any recursion of this depth would overflow a default stack of 8 MB too.
-constexpr int long_chain = 200'000;
+// At -O0, a recursion of this depth would overflow a default stack of 8 MB too.
+constexpr int long_chain = million / 10;
 
 TEST_CASE("a million nested calls return") {
   const leak_check leaks;
@@ -51,7 +53,7 @@ TEST_CASE("an exception unwinds a very deep stack") {
     co_return 0;
   };
   // Each coroutine rethrows, which takes microseconds, so most of the depth is hand-written.
-  CHECK_THROWS_WITH(ramie::run(nest(nest(fail(), 20'000, 0), long_chain, 1)), "bottom");
+  CHECK_THROWS_WITH(ramie::run(nest(nest(fail(), long_chain / 5, 0), long_chain, 1)), "bottom");
 }
 
 TEST_CASE("a very deep stack is torn down by reaping, or with its scheduler") {

@@ -1,4 +1,5 @@
-// Mistakes with tasks and hand-written frames. mistakes.cc.txt has those that need a compiler's words.
+// Mistakes with tasks and hand-written frames. mistakes.cc.txt has those that need a compiler's
+// words.
 #include <ramie/ramie.h>
 
 #include <exception>

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "tests/support/matrix.h"
+#include "tests/support/sanitizers.h"
 
 namespace {
 
@@ -174,7 +175,7 @@ TEST_CASE("fibres that wait for each other are not blamed on a spare copy") {
 }
 
 TEST_CASE("a million stuck fibres, each on its own channel, make one entry") {
-  constexpr int million = 1'000'000;
+  constexpr int million = UNDER_ASAN || UNDER_TSAN ? 50'000 : 1'000'000;
   std::vector<ramie::writer<int>> writers;
   ramie::scheduler s;
   for (int i = 0; i < million; ++i) {
@@ -183,7 +184,8 @@ TEST_CASE("a million stuck fibres, each on its own channel, make one entry") {
     s.spawn(take(std::move(in)));
   }
   const std::string text = text_of(s.run());
-  CHECK_THAT(text, Contains("  1000000 fibres, waiting to read channel<int> (1 reader, 1 writer) "
+  CHECK_THAT(text, Contains(std::to_string(million) +
+                            " fibres, waiting to read channel<int> (1 reader, 1 writer) "
                             "or one like it\n"));
   CHECK(lines_in(text) == 4);
 }

@@ -9,14 +9,8 @@
 #include <utility>
 
 #include "tests/support/matrix.h"
+#include "tests/support/sanitizers.h"
 #include "tests/support/tracked.h"
-
-// The thread sanitizer's operator new cannot be replaced, so there only the seam is watched.
-#ifdef __has_feature
-#if __has_feature(thread_sanitizer)
-#define KEEPS_OPERATOR_NEW
-#endif
-#endif
 
 namespace {
 
@@ -27,8 +21,9 @@ constexpr std::int64_t plenty = std::numeric_limits<std::int64_t>::max();
 
 }  // namespace
 
-#ifndef KEEPS_OPERATOR_NEW
-// These draw on the seam's allowance, so that one number counts and limits both.
+// These draw on the seam's allowance, so that one number counts and limits both. The thread
+// sanitizer and the collector need their own, so there only the seam is watched.
+#if !UNDER_TSAN && !defined(RAMIE_MEMORY_GC)
 [[gnu::noinline]] void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
   return --allocations_left >= 0 ? std::malloc(size) : nullptr;
 }
