@@ -6,6 +6,7 @@ package(default_visibility = ["//:__subpackages__"])
 exports_files([
     "check_example.sh",
     "check_manual.py",
+    "check_mistakes.sh",
 ])
 
 # Parsing these is most of the time that a small test or example takes to compile.
