@@ -169,7 +169,7 @@ TEST_CASE("fibres that wait for each other are not blamed on a spare copy") {
   auto there = ramie::channel<int>();
   auto back = ramie::channel<int>();
   ramie::scheduler s;
-  s.spawn(relay(std::move(there.in), std::move(back.out)));
+  const ramie::handle<> kept = s.spawn(relay(std::move(there.in), std::move(back.out)));
   s.spawn(relay(std::move(back.in), std::move(there.out)));
   CHECK_THAT(text_of(s.run()), Contains("wait for each other") && !Contains("has lost"));
 }
