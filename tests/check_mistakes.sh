@@ -2,6 +2,7 @@
 # Usage: check_mistakes.sh COMPILER FILE, with ramie's headers under include/.
 #
 # Checks that each mistake in FILE gives one short error, which says what its comment says.
+# A comment of the form FIRST AND THEN SECOND expects two.
 set -euo pipefail
 
 compiler=$1 file=$2
@@ -14,7 +15,7 @@ fail() {
   exit 1
 }
 
-mapfile -t expected < <(sed -n 's|.*; *// ||p' "$file")
+mapfile -t expected < <(sed -n 's|.*; *// ||p' "$file" | sed 's/ AND THEN /\n/')
 # Without its comments, or the compiler could pass by quoting them.
 sed 's|//.*||' "$file" >"$TEST_TMPDIR/mistakes.cc"
 if "$compiler" -std=c++20 -fsyntax-only -DRAMIE_NO_GCC12_NOTE -Iinclude \
