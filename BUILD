@@ -35,5 +35,6 @@ cc_library(
         ":ramie",
         "//control",
         "//gc",
+        "//io",
     ],
 )

@@ -1,0 +1,13 @@
+load("//bazel:library.bzl", "ramie_library")
+
+ramie_library(
+    name = "io",
+    one_unit = True,
+    visibility = ["//visibility:public"],
+    deps = [
+        "//channels",
+        "//pipeline",
+        "//rtl",
+        "//sched",
+    ],
+)

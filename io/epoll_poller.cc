@@ -1,0 +1,98 @@
+// The poller for Linux. A descriptor is added once, edge-triggered and for both sides, and is never
+// removed: closing it does that, and readiness.h says why a stale event does no harm.
+#include <poll.h>
+#include <ramie/io/epoll_poller.h>
+#include <ramie/io/system_call.h>
+#include <ramie/sched/engine.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <chrono>
+#include <memory>
+#include <span>
+
+namespace ramie::detail {
+namespace {
+
+using namespace std::chrono_literals;
+
+class owned_number {
+ public:
+  explicit owned_number(int made) : number(made) {
+    if (made < 0) cannot("make", "the two descriptors of a poller");
+  }
+  owned_number(const owned_number&) = delete;
+  owned_number& operator=(const owned_number&) = delete;
+  ~owned_number() { ::close(number); }
+
+  const int number;
+};
+
+class epoll_poller final : public poller {
+ public:
+  // Each write to the bell is an edge, so it never has to be read.
+  epoll_poller() { add(bell_.number, EPOLLIN, nullptr, "a poller's eventfd"); }
+
+  void add(int number, std::uint32_t events, readiness* waiters, std::string_view name) const {
+    epoll_event wanted{.events = events | EPOLLET, .data = {.ptr = waiters}};
+    if (::epoll_ctl(epoll_.number, EPOLL_CTL_ADD, number, &wanted) != 0 && errno != EEXIST) {
+      cannot("wait for", name);
+    }
+  }
+
+  // A signal makes it return early, and the caller comes back with the same deadline.
+  void poll(time_point deadline) noexcept override {
+    constexpr std::uint32_t trouble = EPOLLERR | EPOLLHUP;
+    for (const epoll_event& event : await_events(deadline)) {
+      auto* waiters = static_cast<readiness*>(event.data.ptr);
+      if (waiters == nullptr) continue;
+      if ((event.events & (EPOLLIN | trouble)) != 0) waiters->announce(io_side::input);
+      if ((event.events & (EPOLLOUT | trouble)) != 0) waiters->announce(io_side::output);
+    }
+  }
+
+  void interrupt() noexcept override { ::eventfd_write(bell_.number, 1); }
+
+ private:
+  // epoll_wait counts in milliseconds, and the kernel may stretch it by up to half a per cent. So
+  // it stops short of the deadline, and ppoll, which counts in nanoseconds, does the last stretch.
+  std::span<const epoll_event> await_events(time_point deadline) noexcept {
+    if (deadline == never) return take_events(-1);
+    if (deadline == time_point::min()) return take_events(0);
+    const duration left = std::clamp<duration>(deadline - now_real(), 0s, 24h);
+    const auto coarse = std::chrono::floor<std::chrono::milliseconds>(left - left / 100);
+    if (coarse == 0ms && left > 0ns) {
+      pollfd any_event{.fd = epoll_.number, .events = POLLIN, .revents = 0};
+      const timespec span{.tv_sec = 0, .tv_nsec = left / 1ns};
+      if (::ppoll(&any_event, 1, &span, nullptr) <= 0) return {};
+    }
+    return take_events(static_cast<int>(coarse.count()));
+  }
+
+  std::span<const epoll_event> take_events(int milliseconds) noexcept {
+    const int count = ::epoll_wait(epoll_.number, events_.data(), most_events, milliseconds);
+    if (count < 0 && errno != EINTR)
+      fatal_misuse("something else has closed a poller's descriptor");
+    return std::span(events_).first(static_cast<std::size_t>(std::max(count, 0)));
+  }
+
+  static constexpr int most_events = 256;
+
+  owned_number epoll_{::epoll_create1(EPOLL_CLOEXEC)};
+  owned_number bell_{::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
+  std::array<epoll_event, most_events> events_{};
+};
+
+std::unique_ptr<poller> make_poller() { return std::make_unique<epoll_poller>(); }
+
+}  // namespace
+
+void watch_descriptor(worker& self, int number, readiness& waiters, std::string_view name) {
+  static_cast<epoll_poller&>(engine::of(self).mail.ensure_poller(make_poller))
+      .add(number, EPOLLIN | EPOLLOUT, &waiters, name);
+}
+
+}  // namespace ramie::detail

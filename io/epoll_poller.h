@@ -1,0 +1,13 @@
+#pragma once
+
+#include <ramie/io/readiness.h>
+
+#include <string_view>
+
+namespace ramie::detail {
+
+// Has the worker's executor announce to `waiters` what becomes of the descriptor, starting with its
+// present state, until it is closed. Harmless twice. `name` is for the error.
+void watch_descriptor(worker& self, int number, readiness& waiters, std::string_view name);
+
+}  // namespace ramie::detail

@@ -1,0 +1,11 @@
+// Everything of @ramie//io: descriptors, streams, lines, TCP, signals and blocking calls.
+#pragma once
+
+#include <ramie/io/address.h>
+#include <ramie/io/descriptor.h>
+#include <ramie/io/line_reader.h>
+#include <ramie/io/lines.h>
+#include <ramie/io/offload.h>
+#include <ramie/io/signals.h>
+#include <ramie/io/stream.h>
+#include <ramie/io/tcp.h>

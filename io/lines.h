@@ -1,0 +1,46 @@
+// Lines of text as the source or the sink of a pipeline.
+#pragma once
+
+#include <ramie/io/line_reader.h>
+#include <ramie/pipeline/lift.h>
+
+#include <filesystem>
+#include <string>
+#include <utility>
+
+namespace ramie {
+namespace detail {
+
+task<> send_lines(io::stream in, io::line_options options, writer<std::string> out);
+task<> receive_lines(reader<std::string> in, io::stream out);
+
+}  // namespace detail
+
+namespace io {
+
+// The lines of a stream, as a line_reader gives them. What it has read ahead is dropped if the
+// pipeline stops early.
+inline auto lines(stream in, line_options options = {}) {
+  detail::require_file(detail::file_of(in));
+  return source([in = std::move(in), options](writer<std::string> out) {
+    return detail::send_lines(in, options, std::move(out));
+  });
+}
+
+// The lines of a file, which each run opens afresh.
+inline auto lines(std::filesystem::path file, line_options options = {}) {
+  return source([file = std::move(file), options](writer<std::string> out) {
+    return detail::send_lines(open(file), options, std::move(out));
+  });
+}
+
+// Writes each string as it comes, followed by LF.
+inline auto write_lines(stream out) {
+  detail::require_file(detail::file_of(out));
+  return sink([out = std::move(out)](reader<std::string> in) {
+    return detail::receive_lines(std::move(in), out);
+  });
+}
+
+}  // namespace io
+}  // namespace ramie

@@ -1,0 +1,93 @@
+#include <ramie/io/offload.h>
+#include <ramie/io/spare_threads.h>
+#include <ramie/rtl/continuation.h>
+#include <ramie/rtl/end_arm.h>
+
+#include <atomic>
+#include <mutex>
+
+namespace ramie::detail {
+namespace {
+
+// What the fibre and the spare thread share. Whichever takes the call first decides if it is made.
+class consignment {
+ public:
+  class arm : public end_arm {
+   public:
+    explicit arm(consignment& sent) noexcept
+        : end_arm(sent.lock_, sent.sender_, {.name = "hear from an offloaded call"}) {}
+
+    attempt_result attempt(worker& /*self*/, wait& parent) noexcept {
+      return attempt_unless_ended(parent, [&] { parent.mark_outside(); });
+    }
+  };
+
+  explicit consignment(std::shared_ptr<blocking_call> call) : call_(std::move(call)) {}
+
+  // The call is let go before the fibre wakes, so that the fibre is the one to destroy it.
+  void deliver() noexcept {
+    if (taken_.exchange(true)) return;
+    std::exchange(call_, nullptr)->run(stop_.get_token());
+    finish();
+  }
+
+  // Harmless twice.
+  void recall() noexcept {
+    stop_.request_stop();
+    if (taken_.exchange(true)) return;
+    call_.reset();
+    finish();
+  }
+
+ private:
+  void finish() noexcept {
+    ready_list claimed;
+    {
+      const std::lock_guard guard(lock_);
+      sender_.end(claimed);
+    }
+    wake_all(claimed);
+  }
+
+  std::shared_ptr<blocking_call> call_;
+  std::stop_source stop_;
+  std::atomic<bool> taken_{false};
+  spin_lock lock_;
+  wait_queue sender_;  // ends once the call has returned or will never be made
+};
+
+class sender final : public runtime_frame {
+ public:
+  sender(std::shared_ptr<blocking_call> call, when_cancelled policy)
+      : sent_(std::make_shared<consignment>(std::move(call))), policy_(policy) {}
+
+  step resume() override {
+    worker& self = *this_worker;
+    if (wait_) return done();
+    if (!self.admit()) return issued();
+    run_on_spare_thread([sent = sent_] { sent->deliver(); });
+    if (await_return(self)) self.proceed();
+    return issued();
+  }
+
+ private:
+  void recall_loans(worker& self) noexcept override {
+    sent_->recall();
+    if (policy_ == when_cancelled::wait) await_return(self);
+  }
+
+  // Gives true if there is no need to wait.
+  bool await_return(worker& self) { return wait_.emplace(consignment::arm(*sent_)).start(self); }
+
+  std::shared_ptr<consignment> sent_;
+  when_cancelled policy_;
+  std::optional<first_of<arm_order::as_listed, consignment::arm>> wait_;
+};
+
+}  // namespace
+
+task<> await_spare_thread(std::shared_ptr<blocking_call> call, when_cancelled policy) {
+  return make_task<sender>(std::move(call), policy);
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,72 @@
+#include <poll.h>
+#include <ramie/io/epoll_poller.h>
+#include <ramie/io/open_file.h>
+#include <ramie/io/system_call.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+namespace ramie::detail {
+
+std::shared_ptr<open_file> open_file::make(int number, ownership owner, std::string_view name) {
+  struct stat status{};
+  if (::fstat(number, &status) != 0 && errno == EBADF) cannot("use", name);
+  const mode_t mode = status.st_mode;
+  if (S_ISSOCK(mode)) return make(number, owner, name, file_kind::socket);
+  return make(number, owner, name,
+              S_ISREG(mode) || S_ISBLK(mode) ? file_kind::stored : file_kind::other);
+}
+
+std::shared_ptr<open_file> open_file::make(int number, ownership owner, std::string_view name,
+                                           file_kind kind) {
+  try {
+    return std::make_shared<open_file>(number, owner, name, kind);
+  } catch (...) {
+    if (owner == ownership::owned) ::close(number);
+    throw;
+  }
+}
+
+open_file::open_file(int number, ownership owner, std::string_view name, file_kind kind)
+    : number(number), name(name), waiters(readiness::of(number)), ownership_(owner), kind_(kind) {}
+
+open_file::~open_file() {
+  if (is_open() && ownership_ == ownership::owned) ::close(number);
+}
+
+void open_file::close() {
+  if ((uses_.fetch_or(closed_bit) & closed_bit) != 0) return;
+  const int error = end_use();
+  waiters.announce(io_side::input);
+  waiters.announce(io_side::output);
+  if (error != 0 && error != EINTR) cannot("close", name, error);
+}
+
+bool open_file::begin_use() noexcept {
+  for (std::uint32_t seen = uses_; (seen & closed_bit) == 0;) {
+    if (uses_.compare_exchange_weak(seen, seen + one_use)) return true;
+  }
+  return false;
+}
+
+// Gives the error of closing the number, if that falls to this call.
+int open_file::end_use() noexcept {
+  const bool is_last = uses_.fetch_sub(one_use) == (one_use | closed_bit);
+  return is_last && ownership_ == ownership::owned && ::close(number) != 0 ? errno : 0;
+}
+
+// Relaxed is enough: an id is stored only once it is true, and stays true while the file is open.
+void open_file::watch(worker& self, io_side side) {
+  std::atomic<executor_id>& watcher = latest_watcher_[static_cast<std::size_t>(side)];
+  if (watcher.load(std::memory_order_relaxed) == self.home().id()) return;
+  watch_descriptor(self, number, waiters, name);
+  watcher.store(self.home().id(), std::memory_order_relaxed);
+}
+
+// An error or a hang-up counts as ready: the call that follows will report it.
+bool open_file::is_ready(io_side side) const noexcept {
+  const short wanted = side == io_side::input ? POLLIN : POLLOUT;
+  pollfd question{.fd = number, .events = wanted, .revents = 0};
+  return uninterrupted([&] { return ::poll(&question, 1, 0); }) != 0;
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,65 @@
+#include <ramie/io/readiness.h>
+#include <ramie/io/spare_threads.h>
+
+#include <mutex>
+#include <unordered_map>
+#include <utility>
+
+namespace ramie::detail {
+
+readiness& readiness::of(int number) {
+  struct table {
+    std::mutex mutex;
+    std::unordered_map<int, readiness> entries;
+  };
+  static auto* const all = new table;
+  const std::lock_guard guard(all->mutex);
+  return all->entries[number];
+}
+
+bool readiness::join(io_side side, arm_waiter& newcomer, std::uint32_t seen) noexcept {
+  const std::lock_guard guard(line_of(side).lock);
+  if (announcements(side) != seen) return false;
+  newcomer.join(line_of(side).waiters);
+  return true;
+}
+
+void readiness::leave(io_side side, arm_waiter& member) noexcept {
+  const std::lock_guard guard(line_of(side).lock);
+  member.leave(line_of(side).waiters);
+}
+
+void readiness::announce(io_side side) noexcept {
+  line& waiting = line_of(side);
+  ready_list claimed;
+  {
+    const std::lock_guard guard(waiting.lock);
+    waiting.announcements.store(announcements(side) + 1, std::memory_order_release);
+    while (waiter* next = waiting.waiters.claim(wait_mode::reads)) {
+      fibre& sleeper = fibre_of(*next);
+      sleeper.outcome = ending::again;
+      claimed.push_last(sleeper);
+    }
+  }
+  wake_all(claimed);
+}
+
+// The flag falls before the announcement, so a caller that finds it raised has not missed that.
+void readiness::announce_after(std::function<void()> pause) {
+  if (is_pausing_.exchange(true)) return;
+  const auto finish = [this] {
+    is_pausing_ = false;
+    announce(io_side::input);
+  };
+  try {
+    run_on_spare_thread([finish, pause = std::move(pause)]() mutable {
+      std::exchange(pause, nullptr)();  // what it holds is let go before anybody wakes
+      finish();
+    });
+  } catch (...) {
+    finish();
+    throw;
+  }
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,59 @@
+// Where fibres wait for a descriptor.
+//
+// An announcement is only ever a hint to try again. It wakes every waiter on its side, and each
+// makes its system call afresh, in its own fibre. Hence:
+//
+//   - Nothing is read or accepted on behalf of a fibre, so a wait that loses or is cancelled has
+//     taken nothing, and has used up no event.
+//   - A needless announcement is harmless. There is one `readiness` for each descriptor number, for
+//     as long as the process lasts, so a poller may hold on to it whatever has become of the
+//     descriptor, and a descriptor needs no link to the pollers that have watched it.
+//
+// No event is slept through, because a waiter reads the count of announcements before its system
+// call, and joins the queue only if the count is still the same.
+#pragma once
+
+#include <ramie/rtl/wait.h>
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <functional>
+
+namespace ramie::detail {
+
+enum class io_side : std::uint8_t { input, output };
+
+class readiness {
+ public:
+  [[nodiscard]] static readiness& of(int number);
+
+  // Acquire pairs with the release in announce(): who sees the count sees a close before it.
+  [[nodiscard]] std::uint32_t announcements(io_side side) noexcept {
+    return line_of(side).announcements.load(std::memory_order_acquire);
+  }
+
+  // Gives false if there has been an announcement since the count was `seen`.
+  [[nodiscard]] bool join(io_side side, arm_waiter& newcomer, std::uint32_t seen) noexcept;
+  void leave(io_side side, arm_waiter& member) noexcept;
+
+  void announce(io_side side) noexcept;
+
+  // For what no poller reports: announces input once a spare thread has returned from `pause`. It
+  // does nothing if such an announcement is on its way already.
+  void announce_after(std::function<void()> pause);
+
+ private:
+  struct line {
+    wait_queue waiters;
+    std::atomic<std::uint32_t> announcements{0};
+    spin_lock lock;
+  };
+
+  line& line_of(io_side side) noexcept { return lines_[static_cast<std::size_t>(side)]; }
+
+  std::array<line, 2> lines_;
+  std::atomic<bool> is_pausing_{false};
+};
+
+}  // namespace ramie::detail

@@ -1,0 +1,55 @@
+// Signals, such as that of Ctrl-C, as something to wait for.
+#pragma once
+
+#include <ramie/io/stream.h>
+
+#include <csignal>
+#include <initializer_list>
+#include <memory>
+#include <utility>
+#include <vector>
+
+namespace ramie {
+namespace detail {
+
+struct signal_operation {
+  static constexpr io_side side = io_side::input;
+  static constexpr std::string_view verb = "read";
+
+  progress advance(open_file& file) {
+    std::size_t count = 0;
+    return file.read({&number, 1}, count);
+  }
+  [[nodiscard]] int result() const noexcept { return number; }
+
+  char number = 0;
+};
+
+}  // namespace detail
+
+namespace io {
+
+// Catches some signals while it exists, on whichever thread they land, and then puts their former
+// handling back: `io::signals stop{SIGINT, SIGTERM};`. Only one at a time may catch a signal.
+class signals {
+ public:
+  signals(std::initializer_list<int> numbers);
+  signals(const signals&) = delete;
+  signals& operator=(const signals&) = delete;
+  ~signals();
+
+  // Awaited, or as an arm of select: gives the oldest signal that has been caught and not yet
+  // given.
+  detail::descriptor_arm<detail::signal_operation> next() const noexcept { return {caught_, {}}; }
+
+ private:
+  void catch_signal(int number);
+  void restore() noexcept;
+
+  std::shared_ptr<detail::open_file> caught_;
+  std::shared_ptr<detail::open_file> handlers_end_;
+  std::vector<std::pair<int, struct sigaction>> former_;
+};
+
+}  // namespace io
+}  // namespace ramie

@@ -1,0 +1,137 @@
+#include <fcntl.h>
+#include <ramie/io/stream.h>
+#include <ramie/io/system_call.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+
+namespace ramie {
+namespace detail {
+
+progress read_operation::advance(open_file& file) {
+  if (buffer.empty()) misuse("read_some() was given an empty buffer, so it would seem to end");
+  return file.read(buffer, count);
+}
+
+namespace {
+
+// The string grows only by what has arrived, so it is right whenever the fibre is cancelled, and a
+// peer cannot claim memory by merely announcing a size.
+struct append_operation {
+  static constexpr io_side side = io_side::input;
+  static constexpr std::string_view verb = "read";
+
+  progress advance(open_file& file) {
+    std::array<char, read_size> buffer;
+    const progress got = file.read(std::span(buffer).first(std::min(most, read_size)), count);
+    text->append(buffer.data(), count);
+    return got;
+  }
+  [[nodiscard]] std::size_t result() const noexcept { return count; }
+
+  std::string* text;
+  std::size_t most;
+  std::size_t count = 0;
+};
+
+task<bool> fill(std::shared_ptr<open_file> file, std::string& text, std::size_t size) {
+  while (text.size() < size) {
+    const std::size_t count =
+        co_await descriptor_arm<append_operation>(file, {&text, size - text.size()});
+    if (count == 0) co_return false;
+  }
+  co_return true;
+}
+
+task<> read_to_end(std::shared_ptr<open_file> file, std::string& text) {
+  co_await fill(std::move(file), text, std::string::npos);
+}
+
+template <class Bytes>
+task<> write_all(io::stream out, Bytes bytes) {
+  for (std::string_view rest = bytes; !rest.empty();) {
+    rest.remove_prefix(co_await out.write_some(rest));
+  }
+}
+
+constexpr int private_flags = O_NONBLOCK | O_NOCTTY | O_CLOEXEC;
+
+io::stream open_path(const std::filesystem::path& file, int flags, std::string_view verb) {
+  const std::string name = file.empty() ? "a file with no name" : file.native();
+  if (name.find('\0') != std::string::npos) cannot(verb, name.c_str(), EINVAL);
+  const int number =
+      uninterrupted([&] { return ::open(file.c_str(), flags | private_flags, 0666); });
+  if (number < 0) cannot(verb, name);
+  return io::stream::adopt(number, name);
+}
+
+// A terminal is the one kind of file where a write may wait though a poll says otherwise. Opening
+// it again gives flags that are ours alone. That would not do for a master, where it makes a new
+// pair.
+io::descriptor with_private_flags(io::descriptor given) {
+  const int number = given.native_handle();
+  unsigned index = 0;
+  if (::isatty(number) == 0 || ::ioctl(number, TIOCGPTN, &index) == 0) return given;
+  const std::string path = "/proc/self/fd/" + std::to_string(number);
+  const int again = ::open(path.c_str(), (::fcntl(number, F_GETFL) & O_ACCMODE) | private_flags);
+  return again < 0 ? given : io::descriptor::adopt(again, given.name());
+}
+
+}  // namespace
+}  // namespace detail
+
+namespace io {
+
+stream stream::adopt(int number, std::string_view name) {
+  return stream(descriptor::adopt(number, name));
+}
+
+stream stream::borrow(int number, std::string_view name) {
+  return stream(detail::with_private_flags(descriptor::borrow(number, name)));
+}
+
+task<bool> stream::fill(std::string& text, std::size_t size) const {
+  return detail::fill(file_, text, size);
+}
+
+task<> stream::read_to_end(std::string& text) const { return detail::read_to_end(file_, text); }
+
+task<> stream::write(std::string_view bytes) const { return detail::write_all(*this, bytes); }
+
+task<> stream::write_and_keep(std::string bytes) const {
+  return detail::write_all(*this, std::move(bytes));
+}
+
+stream open(const std::filesystem::path& file) { return detail::open_path(file, O_RDONLY, "open"); }
+
+stream create(const std::filesystem::path& file) {
+  return detail::open_path(file, O_WRONLY | O_CREAT | O_TRUNC, "create");
+}
+
+stream append(const std::filesystem::path& file) {
+  return detail::open_path(file, O_WRONLY | O_CREAT | O_APPEND, "append to");
+}
+
+// The ends are left blocking, as a child process that is given one would expect.
+pipe_ends pipe() {
+  std::array<int, 2> numbers{};
+  if (::pipe2(numbers.data(), O_CLOEXEC) != 0) detail::cannot("make", "a pipe");
+  pipe_ends ends;
+  try {
+    ends.in = stream::adopt(numbers[0], "a pipe");
+  } catch (...) {
+    ::close(numbers[1]);
+    throw;
+  }
+  ends.out = stream::adopt(numbers[1], "a pipe");
+  return ends;
+}
+
+stream standard_input() { return stream::borrow(STDIN_FILENO, "standard input"); }
+stream standard_output() { return stream::borrow(STDOUT_FILENO, "standard output"); }
+stream standard_error() { return stream::borrow(STDERR_FILENO, "standard error"); }
+
+}  // namespace io
+}  // namespace ramie

@@ -1,0 +1,169 @@
+#include <random>
+#include <string_view>
+
+#include "tests/io/fixtures.h"
+#include "tests/support/seed.h"
+
+namespace {
+
+using namespace std::string_literals;
+using line_list = std::vector<std::string>;
+
+// The lines of `bytes` when they arrive `step` at a time. One that is too long becomes "!".
+line_list lines_in(std::string_view bytes, std::size_t step, std::size_t limit = 100) {
+  return ramie::run([&]() -> task<line_list> {
+    const auto ends = io::pipe();
+    io::line_reader reader(ends.in, {.max_length = limit});
+    line_list lines;
+    for (;;) {
+      try {
+        auto got = co_await ramie::select(reader.next(), ramie::otherwise());
+        if (got.index() == 0 && !std::get<0>(got)) co_return lines;
+        if (got.index() == 0) {
+          lines.push_back(*std::get<0>(got));
+        } else if (bytes.empty()) {
+          ends.out.close();
+        } else {
+          bytes.remove_prefix(co_await ends.out.write_some(bytes.substr(0, step)));
+        }
+      } catch (const io::line_too_long&) {
+        lines.emplace_back("!");
+      }
+    }
+  });
+}
+
+void check_lines(std::string_view bytes, const line_list& expected, std::size_t limit = 100) {
+  for (const std::size_t step : {1, 2, 3, 5, 1000}) {
+    CAPTURE(bytes, step);
+    CHECK(lines_in(bytes, step, limit) == expected);
+  }
+}
+
+template <class Unit>
+std::string encoded(std::basic_string_view<Unit> units, bool big_endian) {
+  std::string bytes;
+  for (const Unit unit : units) {
+    for (std::size_t i = 0; i < sizeof unit; ++i) {
+      bytes += static_cast<char>(unit >> 8 * (big_endian ? sizeof unit - 1 - i : i));
+    }
+  }
+  return bytes;
+}
+
+}  // namespace
+
+TEST_CASE("a line ends at LF, CRLF, CR or the end of the text") {
+  check_lines("", {});
+  check_lines("\n", {""});
+  check_lines("a\nb\r\nc\rd", {"a", "b", "c", "d"});
+  check_lines("a\r\n", {"a"});
+  check_lines("a\r", {"a"});
+  check_lines("\r\r\n\n\rz\n", {"", "", "", "", "z"});
+}
+
+TEST_CASE("a UTF-8 byte-order mark is dropped, but only at the start") {
+  check_lines("\ufeffcafé\n\ufeffz", {"café", "\ufeffz"});
+  check_lines("\ufeff", {});
+}
+
+TEST_CASE("UTF-16 and UTF-32 with a byte-order mark become UTF-8") {
+  const bool big_endian = GENERATE(false, true);
+  // U+0A0D and U+0D0A have the bytes of CR and LF in them.
+  const line_list expected{"café 日本", "😀\u0a0d\u0d0a", "", "z"};
+  check_lines(encoded<char16_t>(u"\ufeffcafé 日本\r\n😀\u0a0d\u0d0a\n\rz", big_endian), expected);
+  check_lines(encoded<char32_t>(U"\ufeffcafé 日本\r\n😀\u0a0d\u0d0a\n\rz", big_endian), expected);
+  check_lines(encoded<char16_t>(u"\ufeff", big_endian), {});
+}
+
+TEST_CASE("malformed UTF-16 becomes U+FFFD, and takes nothing else with it") {
+  const std::u16string lone{0xfeff, 0xd800, u'\n', 0xdc00, u'z', 0xd800};
+  check_lines(encoded<char16_t>(lone, false), {"\ufffd", "\ufffdz\ufffd"});
+  check_lines("\xff\xfez\0y"s, {"z\ufffd"});
+}
+
+TEST_CASE("other bytes pass through unchanged") {
+  check_lines("caf\xe9\n\0\x85\x0c\xff\xfe"s, {"caf\xe9", "\0\x85\x0c\xff\xfe"s});
+  for (const std::string& almost_a_mark : {"\xef\xbb"s, "\xef\xbbz"s, "\xff"s, "\0\0\xfe"s}) {
+    check_lines(almost_a_mark, {almost_a_mark});
+  }
+}
+
+TEST_CASE("the limit is exact, and reading can go on after it") {
+  check_lines("abc\r\nabcd\r\nab\nabcdefghijk\r\nz\nabcd", {"abc", "!", "ab", "!", "z", "!"}, 3);
+}
+
+TEST_CASE("random text gives the lines that a plain loop finds") {
+  std::mt19937_64 random(test_seed());
+  for (int round = 0; round < 200; ++round) {
+    std::string text(random() % 60, ' ');
+    for (char& c : text) c = "abcd\r\n"[random() % 6];
+    line_list expected(1);
+    for (std::size_t i = 0; i < text.size(); ++i) {
+      if (text[i] > '\r') {
+        expected.back() += text[i];
+      } else if (i == 0 || text[i - 1] != '\r' || text[i] != '\n') {
+        expected.emplace_back();
+      }
+    }
+    if (expected.back().empty()) expected.pop_back();
+    std::ranges::replace_if(expected, [](const auto& line) { return line.size() > 5; }, "!");
+    CAPTURE(text);
+    CHECK(lines_in(text, 1 + random() % 9, 5) == expected);
+  }
+}
+
+TEST_CASE("a line is given as soon as it has ended, and a timeout keeps a partial one") {
+  auto on = each_real_runner();
+  const auto ends = io::pipe();
+  io::line_reader reader(ends.in);
+  on.run(ends.out.write("\rhalf a"));
+  CHECK(on.run(reader.next()) == "");
+  CHECK_FALSE(on.run(ramie::timeout(1ms, reader.next())));
+  on.run(ends.out.write(" line\r"));
+  CHECK(on.run(reader.next()) == "half a line");
+  CHECK(reader.line_number() == 2);
+}
+
+TEST_CASE("an endless line is a quick error that names the line, the file and the limit") {
+  auto on = each_real_runner();
+  const failure failed = on.run(failure_of<void>(io::lines("/dev/zero") | ramie::discard()));
+  CHECK(failed.code == std::errc::message_size);
+  CHECK_THAT(failed.text,
+             Contains("line 1 of /dev/zero is longer than the limit of 1048576 bytes"));
+}
+
+TEST_CASE("skipping an endless line can time out") {
+  auto on = each_real_runner();
+  io::line_reader reader(io::open("/dev/zero"), {.max_length = 1});
+  CHECK_THROWS_AS(on.run(reader.next()), io::line_too_long);
+  CHECK_FALSE(on.run(ramie::timeout(2ms, reader.next())));
+}
+
+TEST_CASE("a raised limit admits a line of megabytes") {
+  auto on = each_real_runner();
+  const std::string line(5 << 20, 'x');
+  const scratch_file file(line + "\nend");
+  line_list lines;
+  on.run(io::lines(file.path, {.max_length = line.size()}) | ramie::into(lines));
+  CHECK((lines == line_list{line, "end"}));
+}
+
+TEST_CASE("a pipeline from one file to another can be run again") {
+  auto on = each_real_runner();
+  const scratch_file from("one\r\n\r\ntwo");
+  const scratch_file to;
+  const auto copy = io::lines(from.path) | io::write_lines(io::create(to.path));
+  on.run(copy);
+  on.run(copy);
+  CHECK(on.run(receive_all(io::open(to.path))) == "one\n\ntwo\none\n\ntwo\n");
+}
+
+TEST_CASE("a missing file fails the run, and a finished run has closed its file") {
+  const scratch_file file("one\ntwo\nthree\n");
+  const std::ptrdiff_t descriptors = open_descriptors();
+  ramie::run(io::lines(file.path) | ramie::take(1) | ramie::discard());
+  CHECK(open_descriptors() == descriptors);
+  const auto missing = io::lines(file.path / "missing") | ramie::discard();
+  CHECK_THAT(failure_in([&] { ramie::run(missing); }).text, Contains("/missing"));
+}

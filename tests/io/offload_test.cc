@@ -1,0 +1,141 @@
+#include <atomic>
+#include <future>
+#include <latch>
+#include <memory>
+#include <stdexcept>
+#include <thread>
+
+#include "tests/io/fixtures.h"
+#include "tests/support/tracked.h"
+
+namespace {
+
+task<> until(const std::atomic<bool>& flag) {
+  while (!flag) co_await ramie::sleep_for(100us);
+}
+
+// Lends a local to a call that keeps using it until it is told to stop, and a little longer.
+task<> lend(std::atomic<bool>& started, std::atomic<int>& last_seen) {
+  const tracked local(7);
+  co_await io::offload([&](const std::stop_token& stop) {
+    started = true;
+    while (!stop.stop_requested()) std::this_thread::sleep_for(100us);
+    std::this_thread::sleep_for(2ms);
+    last_seen = local.value();
+  });
+}
+
+}  // namespace
+
+TEST_CASE("an offloaded call runs on another thread, and gives its value or its exception") {
+  auto on = each_real_runner();
+  on.run([&]() -> task<> {
+    const auto there = co_await io::offload([] { return std::this_thread::get_id(); });
+    CHECK(there != std::this_thread::get_id());
+  });
+  CHECK(*on.run(io::offload([p = std::make_unique<int>(3)]() mutable { return std::move(p); })) ==
+        3);
+  CHECK_THROWS_AS(on.run(io::offload([] { throw std::domain_error("no"); })), std::domain_error);
+}
+
+TEST_CASE("calls block side by side, and fibres run meanwhile") {
+  auto on = each_real_runner();
+  constexpr int count = 16;
+  std::latch everybody(count + 1);
+  std::atomic<int> returned = 0;
+  for (int i = 0; i < count; ++i) {
+    on.spawn(io::offload([&] {
+      everybody.arrive_and_wait();
+      ++returned;
+    }));
+  }
+  on.spawn([&]() -> task<> {
+    co_await until_waiting(on, count);
+    everybody.count_down();
+  });
+  CHECK(on.finish().finished == count + 1);
+  CHECK(returned == count);
+}
+
+TEST_CASE("a call may use the blocking side of a shared channel") {
+  auto on = each_real_runner();
+  const auto numbers = ramie::shared_channel<int>();
+  const auto both = on.run(
+      ramie::all(io::offload([&] { return numbers.out.blocking_offer(5); }), numbers.in.read()));
+  CHECK(both == std::tuple(true, 5));
+}
+
+TEST_CASE("a cancelled fibre keeps what it has lent until the call returns") {
+  const leak_check leaks;
+  auto on = each_real_runner();
+  std::atomic<bool> started = false;
+  std::atomic<int> last_seen = 0;
+  CHECK(on.run(ramie::race(lend(started, last_seen), until(started))).index() == 1);
+  CHECK(last_seen == 7);
+}
+
+TEST_CASE("destroying an executor tells a borrowing call to stop, and waits for it") {
+  const leak_check leaks;
+  auto on = each_real_runner();
+  std::atomic<bool> started = false;
+  std::atomic<int> last_seen = 0;
+  on.spawn(lend(started, last_seen));
+  on.spawn([&]() -> task<> {
+    co_await until(started);
+    on->stop();
+  });
+  on.finish();
+  on.destroy();
+  CHECK(last_seen == 7);
+}
+
+TEST_CASE("a detached call holds up neither a cancel nor its executor's end") {
+  auto on = each_real_runner();
+  const auto started = std::make_shared<std::atomic<bool>>(false);
+  std::promise<void> gate;
+  auto result = std::make_shared<int>();
+  const std::weak_ptr<int> watched = result;
+  auto call = io::offload_detached([started, opened = gate.get_future(), kept = std::move(result)] {
+    *started = true;
+    opened.wait();
+    return kept;
+  });
+  CHECK(on.run(ramie::race(std::move(call), until(*started))).index() == 1);
+  on.destroy();
+  CHECK_FALSE(watched.expired());
+  gate.set_value();
+  while (!watched.expired()) std::this_thread::sleep_for(100us);
+}
+
+TEST_CASE("a call that captures nothing is not waited for") {
+  auto on = each_real_runner();
+  static std::atomic<int> released;
+  released = 0;
+  static std::atomic<bool> started;
+  started = false;
+  const auto block = [] {
+    started = true;
+    while (released == 0) std::this_thread::sleep_for(100us);
+    released = 2;
+  };
+  const auto impatient = [&]() -> task<bool> {
+    const auto call = co_await ramie::spawn(io::offload(block));
+    co_await until(started);
+    call.cancel();
+    while (!call.done()) co_await ramie::yield();
+    co_return released == 0;
+  };
+  CHECK(on.run(impatient));
+  released = 1;
+  while (released != 2) std::this_thread::sleep_for(100us);
+}
+
+TEST_CASE("a fibre that has been cancelled starts no call") {
+  auto on = each_real_runner();
+  std::atomic<bool> called = false;
+  on.run(ramie::with_scope([&](ramie::scope& s) -> task<> {
+    s.cancel();
+    co_await io::offload([&] { called = true; });
+  }));
+  CHECK_FALSE(called);
+}
