@@ -1,0 +1,125 @@
+// What wordfreq takes for a word: a run of letters of any script, with their accents, in lower
+// case. The program's LC_CTYPE must be a UTF-8 locale.
+#pragma once
+
+#include <array>
+#include <climits>
+#include <cstddef>
+#include <cwchar>
+#include <cwctype>
+#include <string>
+#include <string_view>
+
+#include "examples/words/accents.h"
+
+namespace words {
+
+struct character {
+  wchar_t code;  // or the byte, if it is not UTF-8
+  std::size_t size;
+  bool is_utf8;
+};
+
+inline character first_character(std::string_view text) {
+  std::mbstate_t state{};
+  wchar_t code = 0;
+  const std::size_t size = std::mbrtowc(&code, text.data(), text.size(), &state);
+  if (size >= 1 && size <= 4) return {code, size, true};
+  return {static_cast<unsigned char>(text.front()), 1, size == 0};
+}
+
+// Words are in alphabetical order when their keys are: "éclair" comes before "egg".
+inline std::wstring alphabetical_key(std::string_view word) {
+  std::wstring key;
+  while (!word.empty()) {
+    const character next = first_character(word);
+    key += without_accents(next.code);
+    word.remove_prefix(next.size);
+  }
+  return key;
+}
+
+class scanner {
+ public:
+  // Calls `found` with each word of `text`, which it changes.
+  template <class Found>
+  void scan(std::string& text, Found found) {
+    char* const end = text.data() + text.size();
+    for (char* next = text.data(); next < end;) {
+      char* const start = next;
+      for (; is_ascii_letter(*next); ++next) *next |= 0x20;  // the string's NUL stops this
+      std::string_view word(start, next);
+      if (static_cast<signed char>(*next) < 0) [[unlikely]] {
+        next = end - finish_word(word, {next, end}).size();
+        word = word_;
+      } else if (*next == '\33') [[unlikely]] {
+        next = after_escape(next);
+      } else {
+        saw_nul |= *next == '\0' && next < end;
+        ++next;
+      }
+      if (!word.empty()) found(word);
+    }
+  }
+
+  // Signs that the text was not UTF-8.
+  bool saw_stray_byte = false;
+  bool saw_nul = false;
+
+ private:
+  static bool is_ascii_letter(char c) { return static_cast<unsigned char>((c | 0x20) - 'a') < 26; }
+
+  // A terminal's colour code, such as ESC [ 3 1 m, ends in a letter that is no part of a word.
+  static char* after_escape(char* next) {
+    if (*++next != '[') return next;
+    for (++next; *next >= '0' && *next <= '?';) ++next;
+    return is_ascii_letter(*next) ? next + 1 : next;
+  }
+
+  // Makes word_ of `start` and the letters that follow it, and gives the text after the word's end.
+  std::string_view finish_word(std::string_view start, std::string_view rest) {
+    word_ = start;
+    latest_ = {start.empty() ? L'\0' : static_cast<wchar_t>(start.back()), 1, true};
+    for (bool goes_on = true; goes_on && !rest.empty();) {
+      const character next = first_character(rest);
+      goes_on = next.is_utf8 ? add(next.code) : add_stray(next);
+      if (goes_on || next.code >= 0x80) rest.remove_prefix(next.size);  // scan() deals with ASCII
+    }
+    return rest;
+  }
+
+  // These two give false for what is not part of a word.
+  bool add(wchar_t code) {
+    constexpr wchar_t soft_hyphen = 0xad;
+    if (code == soft_hyphen) return true;
+    if (std::iswctype(code, combining_) == 0) {
+      if (std::iswalpha(code) == 0) return false;
+      code = static_cast<wchar_t>(std::towlower(code));
+    } else if (word_.empty()) {
+      return false;
+    } else if (const wchar_t composed = with_accent(latest_.code, code)) {
+      word_.resize(word_.size() - latest_.size);
+      code = composed;
+    }
+    std::array<char, MB_LEN_MAX> bytes{};
+    std::mbstate_t state{};
+    latest_ = {code, std::wcrtomb(bytes.data(), code, &state), true};
+    word_.append(bytes.data(), latest_.size);
+    return true;
+  }
+
+  // The common code pages have their letters from 0xc0 up, and mostly punctuation below.
+  bool add_stray(character byte) {
+    saw_stray_byte = true;
+    if (byte.code < 0xc0) return false;
+    word_ += static_cast<char>(byte.code);
+    latest_ = {};
+    return true;
+  }
+
+  std::wctype_t combining_ = std::wctype("combining");
+  std::string word_;
+  character latest_{};  // the last of word_
+};
+
+}  // namespace words
