@@ -59,21 +59,35 @@ class Script:
         return ""
 
 
-Program = Bazel | Go | Script
+@dataclass(frozen=True)
+class Driving:
+    """A program that measures another from outside, and finds its path in SUBJECT."""
+
+    driver: Bazel | Go | Script
+    subject: Bazel | Go
+
+    def missing(self) -> str:
+        return self.driver.missing() or self.subject.missing()
+
+
+Program = Bazel | Go | Script | Driving
 
 
 def build(programs: Iterable[Program]) -> dict[Program, Command]:
     """Builds the programs and gives the command that starts each."""
     commands: dict[Program, Command] = {}
     by_config: dict[str, list[Bazel]] = {}
-    for program in dict.fromkeys(programs):
+    wanted = list(programs)
+    pairs = [program for program in wanted if isinstance(program, Driving)]
+    wanted += [part for pair in pairs for part in (pair.driver, pair.subject)]
+    for program in dict.fromkeys(wanted):
         if isinstance(program, Bazel):
             by_config.setdefault(program.config, []).append(program)
         elif isinstance(program, Go):
             binary = str(CACHE / program.folder.replace("/", "-"))
             _tool("go", "build", "-buildvcs=false", "-o", binary, cwd=ROOT / program.folder)
             commands[program] = (binary,)
-        else:
+        elif isinstance(program, Script):
             commands[program] = (sys.executable, str(ROOT / program.path))
 
     for config, binaries in by_config.items():
@@ -84,6 +98,9 @@ def build(programs: Iterable[Program]) -> dict[Program, Command]:
         folder = Path(_tool("bazel", "info", *flags, "bazel-bin"))
         for each in binaries:
             commands[each] = (str(folder / each.target.lstrip("/").replace(":", "/")),)
+
+    for pair in pairs:
+        commands[pair] = ("env", f"SUBJECT={commands[pair.subject][0]}", *commands[pair.driver])
     return commands
 
 

@@ -54,6 +54,7 @@ bench_program(
     for folder in [
         "asio",
         "floor",
+        "line_client",
         "minimal",
     ]
 ]

@@ -1,0 +1,69 @@
+"""Whole programs on real files and sockets."""
+
+from bench.driver.model import Figure, Goal, Peer, Row, Versus, time_per
+from bench.driver.programs import Bazel, Driving, Go, Script
+
+WORD_TIMER = Script("bench/peers/wordfreq.py")
+WORDFREQ = Peer("ramie", "subject", Driving(WORD_TIMER, Bazel("//examples:wordfreq")))
+COREUTILS = Peer("coreutils", "rival", WORD_TIMER)
+WORDS = 31_000_000
+
+CLIENT = Bazel("//bench/peers:line_client")
+LINE_SERVER = Peer("ramie", "subject", Driving(CLIENT, Bazel("//examples:line_server")))
+GO_LINE_SERVER = Peer("go", "rival", Driving(CLIENT, Go("bench/peers/go_line_server")))
+
+
+def wordfreq_memory(name: str, words: int, *goals: Goal) -> Row:
+    return Row(
+        name,
+        f"wordfreq counts {words:,} words",
+        [Figure("megabytes", "peak resident MB")],
+        lambda _: words,
+        [WORDFREQ],
+        goals=goals,
+        size=words,
+        count=1,
+        fixed=True,
+    )
+
+
+def line_server(label: str, connections: int, requests: int, *goals: Goal) -> Row:
+    return Row(
+        f"line-server-{label}",
+        f"the line server answers on {connections:,} loopback connection{'s' * (connections > 1)}",
+        [
+            time_per("request", connections),
+            Figure("cpu", "ns of the server's CPU per request", connections),
+            Figure("megabytes", "resident MB of the server"),
+        ],
+        lambda count: count * connections,
+        [LINE_SERVER, GO_LINE_SERVER],
+        goals=goals,
+        threads=(1, 2),
+        workload="line-server",
+        size=connections,
+        count=requests,
+        fixed=True,
+    )
+
+
+ROWS = [
+    Row(
+        "wordfreq",
+        "the words of a 200 MB text are counted and ranked",
+        [time_per("word", WORDS)],
+        lambda _: WORDS,
+        [WORDFREQ, COREUTILS],
+        goals=[Goal("faster", 5, Versus("coreutils"), threads=threads) for threads in (1, 2)],
+        threads=(1, 2),
+        size=WORDS,
+        count=1,
+        fixed=True,
+    ),
+    wordfreq_memory("wordfreq-memory-20mb", WORDS // 10),
+    wordfreq_memory(
+        "wordfreq-memory-200mb", WORDS, Goal("within", 1.05, Versus(row="wordfreq-memory-20mb"))
+    ),
+    line_server("1", 1, 10_000),
+    line_server("10k", 10_000, 5, *(Goal("faster", 1, Versus("go"), threads=n) for n in (1, 2))),
+]
