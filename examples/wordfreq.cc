@@ -10,18 +10,17 @@
 #include <algorithm>
 #include <clocale>
 #include <cstdint>
-#include <functional>
 #include <iostream>
 #include <string>
 #include <string_view>
 #include <system_error>
 #include <tuple>
-#include <unordered_map>
 #include <utility>
 #include <vector>
 
 #include "examples/command_line/options.h"
 #include "examples/words/scanner.h"
+#include "examples/words/tally.h"
 
 namespace {
 
@@ -43,12 +42,6 @@ struct settings {
   std::size_t max_line = 256 << 20;
 };
 
-// Lets the table be searched without making a string.
-struct text_hash : std::hash<std::string_view> {
-  using is_transparent = void;
-};
-using word_counts = std::unordered_map<std::string, std::uint64_t, text_hash, std::equal_to<>>;
-
 // A line is too little work to be worth sending to another thread.
 ramie::task<> gather_lines(ramie::reader<std::string> lines, ramie::writer<std::string> blocks) {
   constexpr std::size_t block_size = 64 << 10;
@@ -60,13 +53,10 @@ ramie::task<> gather_lines(ramie::reader<std::string> lines, ramie::writer<std::
   co_await blocks.write(std::move(block));
 }
 
-ramie::task<words::scanner> count_words(ramie::reader<std::string> blocks, word_counts& counts) {
+ramie::task<words::scanner> count_words(ramie::reader<std::string> blocks, words::tally& table) {
   words::scanner scanner;
   while (auto block = co_await blocks.next()) {
-    scanner.scan(*block, [&](std::string_view word) {
-      const auto known = counts.find(word);
-      ++(known != counts.end() ? known : counts.emplace(word, 0).first)->second;
-    });
+    scanner.scan(*block, [&](std::string_view word) { table.add(word); });
   }
   co_return scanner;
 }
@@ -81,10 +71,10 @@ void warn_of_encoding(const std::string& name, const std::vector<words::scanner>
   }
 }
 
-ramie::task<> count_file(io::stream file, std::size_t max_line, std::vector<word_counts>& tables) {
+ramie::task<> count_file(io::stream file, std::size_t max_line, std::vector<words::tally>& tables) {
   const auto count_in_parallel = [&](const ramie::reader<std::string>& blocks) {
     std::vector<ramie::task<words::scanner>> counters;
-    for (word_counts& table : tables) counters.push_back(count_words(blocks, table));
+    for (words::tally& table : tables) counters.push_back(count_words(blocks, table));
     return ramie::all(std::move(counters));
   };
   auto pipeline = io::lines(file, {.max_length = max_line}) | ramie::stage(gather_lines) |
@@ -92,12 +82,9 @@ ramie::task<> count_file(io::stream file, std::size_t max_line, std::vector<word
   warn_of_encoding(file.name(), co_await std::move(pipeline));
 }
 
-std::string ranking(std::vector<word_counts> tables, std::size_t top) {
-  word_counts total = std::move(tables.back());
-  tables.pop_back();
-  for (const word_counts& table : tables) {
-    for (const auto& [word, count] : table) total[word] += count;
-  }
+std::string ranking(std::vector<words::tally> tables, std::size_t top) {
+  words::word_counts total;
+  for (words::tally& table : tables) table.add_to(total);
 
   struct entry {
     std::uint64_t count;
@@ -123,7 +110,7 @@ std::string ranking(std::vector<word_counts> tables, std::size_t top) {
 
 ramie::task<> wordfreq(const settings& chosen) {
   const io::stream out = io::standard_output();
-  std::vector<word_counts> tables(chosen.threads);
+  std::vector<words::tally> tables(chosen.threads);
   for (const std::string& file : chosen.files) {
     io::stream in = file == "-" ? io::standard_input() : io::open(file);
     co_await count_file(std::move(in), chosen.max_line, tables);

@@ -14,6 +14,9 @@
 
 namespace words {
 
+// So many bytes can be read at the start of any word that a scanner finds.
+inline constexpr std::size_t padding = 16;
+
 struct character {
   wchar_t code;  // or the byte, if it is not UTF-8
   std::size_t size;
@@ -44,18 +47,20 @@ class scanner {
   // Calls `found` with each word of `text`, which it changes.
   template <class Found>
   void scan(std::string& text, Found found) {
-    char* const end = text.data() + text.size();
+    text.append(padding, ' ');
+    char* const end = text.data() + text.size() - padding;
     for (char* next = text.data(); next < end;) {
       char* const start = next;
-      for (; is_ascii_letter(*next); ++next) *next |= 0x20;  // the string's NUL stops this
+      for (; is_ascii_letter(*next); ++next) *next |= 0x20;  // the padding stops this
       std::string_view word(start, next);
       if (static_cast<signed char>(*next) < 0) [[unlikely]] {
         next = end - finish_word(word, {next, end}).size();
-        word = word_;
+        word_.append(padding, ' ');
+        word = {word_.data(), word_.size() - padding};
       } else if (*next == '\33') [[unlikely]] {
         next = after_escape(next);
       } else {
-        saw_nul |= *next == '\0' && next < end;
+        saw_nul |= *next == '\0';
         ++next;
       }
       if (!word.empty()) found(word);
