@@ -32,7 +32,7 @@ def generate(size: int, text: Path, ranking: Path) -> None:
     ]
     weights = list(itertools.accumulate(1 / rank for rank in range(1, VOCABULARY + 1)))
     part = draw.choices(words, cum_weights=weights, k=PART)
-    lines = [" ".join(part[i : i + LINE]).capitalize() + ".\n" for i in range(0, PART, LINE)]
+    lines = [" ".join(part[i:i + LINE]).capitalize() + ".\n" for i in range(0, PART, LINE)]
     CACHE.mkdir(parents=True, exist_ok=True)
     with text.open("w") as out:
         for _ in range(size // PART):
@@ -64,7 +64,7 @@ def main() -> None:
         ) as counter,
     ):
         assert counter.stdout
-        # The ranking is more than a pipe holds, so the counter has done its work and is still there.
+        # The ranking is more than a pipe holds, so the counter has counted and is still there.
         output = counter.stdout.read(1)
         peak = peak_bytes(counter.pid)
         output += counter.stdout.read()

@@ -90,7 +90,7 @@ class tally {
   }
 
   int bits_ = 10;
-  std::vector<slot> slots_{std::size_t{1} << bits_};
+  std::vector<slot> slots_ = std::vector<slot>(std::size_t{1} << bits_);
   std::size_t used_ = 0;
   std::array<key, 16> queue_{};  // words whose slots are on their way
   std::size_t queued_ = 0;
