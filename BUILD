@@ -36,5 +36,6 @@ cc_library(
         "//control",
         "//gc",
         "//io",
+        "//sim",
     ],
 )

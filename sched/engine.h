@@ -26,6 +26,7 @@ class engine : public executor {
   // Throws if the worker is not an engine's.
   [[nodiscard]] static engine& of(const worker& self);
 
+  [[nodiscard]] bool has_virtual_time() const noexcept { return virtual_time_; }
   [[nodiscard]] time_point now() const noexcept {
     return virtual_time_ ? virtual_now_.load(std::memory_order_relaxed) : now_real();
   }
@@ -76,7 +77,6 @@ class engine : public executor {
     return self.with_ready([](const ready_list& list) { return !list.empty(); });
   }
 
-  [[nodiscard]] bool has_virtual_time() const noexcept { return virtual_time_; }
   // Moves virtual time forward. No fibre is running.
   void jump_to(time_point target) noexcept;
 

@@ -9,12 +9,42 @@ constexpr std::size_t fan_out = 4;
 
 }  // namespace
 
+// Only events can be left, and their owners may outlive the scheduler.
+timer_queue::~timer_queue() {
+  for (const entry& left : heap_) left.waiter->mark_dequeued();
+}
+
+[[gnu::always_inline]] inline void timer_queue::insert(entry fresh) {
+  heap_.emplace_back();
+  settle(heap_.size() - 1, fresh);
+  fresh.waiter->mark_queued();
+  next_.store(heap_.front().deadline, std::memory_order_relaxed);
+}
+
 void timer_queue::add(timer& waiter, time_point deadline) {
   const lock_if guard(shared_, lock_);
-  heap_.emplace_back();
-  settle(heap_.size() - 1, {deadline, arrivals_++, &waiter});
-  waiter.mark_queued();
-  next_.store(heap_.front().deadline, std::memory_order_relaxed);
+  insert({deadline, ++arrivals_, &waiter});
+}
+
+void timer_queue::add_first(event& newcomer, time_point deadline) {
+  insert({deadline, -++arrivals_, &newcomer});
+}
+
+void timer_queue::replace(event& queued, event& newcomer) noexcept {
+  heap_[queued.position_].waiter = &newcomer;
+  newcomer.position_ = queued.position_;
+  newcomer.mark_queued();
+  queued.mark_dequeued();
+}
+
+event* timer_queue::event_after(const event* queued) const noexcept {
+  const entry* least = nullptr;
+  for (const entry& each : heap_) {
+    if (as_event(*each.waiter) == nullptr) continue;
+    if (queued != nullptr && !heap_[queued->position_].is_before(each)) continue;
+    if (least == nullptr || each.is_before(*least)) least = &each;
+  }
+  return least != nullptr ? as_event(*least->waiter) : nullptr;
 }
 
 void timer_queue::remove(timer& waiter) noexcept {
@@ -26,8 +56,14 @@ void timer_queue::remove(timer& waiter) noexcept {
 
 void timer_queue::expire(time_point now, ready_list& claimed) noexcept {
   const lock_if guard(shared_, lock_);
+  if (!clock_watchers.is_idle() && claim_watchers(now, claimed)) [[unlikely]]
+    return;
   while (!heap_.empty() && heap_.front().deadline <= now) {
     timer& due = *heap_.front().waiter;
+    if (event* first = as_event(due)) {
+      if (claimed.empty()) first->fall_due();
+      return;
+    }
     erase(0);
     if (due.owner().claim()) {
       due.outcome = ending::matched;
@@ -35,6 +71,17 @@ void timer_queue::expire(time_point now, ready_list& claimed) noexcept {
     }
     due.mark_dequeued();
   }
+}
+
+[[gnu::noinline]] bool timer_queue::claim_watchers(time_point now, ready_list& claimed) noexcept {
+  while (auto* watcher = static_cast<arm_waiter*>(clock_watchers.oldest())) {
+    if (*static_cast<const time_point*>(watcher->value) >= now) break;
+    watcher->leave(clock_watchers);
+    if (!watcher->owner().claim()) continue;
+    watcher->outcome = ending::matched;
+    claimed.push_last(watcher->owner());
+  }
+  return !claimed.empty();
 }
 
 void timer_queue::erase(std::size_t position) noexcept {

@@ -16,6 +16,18 @@ class timer : public arm_waiter {
   std::size_t position_ = 0;
 };
 
+// A timer that belongs to no arm, for a simulation's event list. Only a scheduler has them. Nothing
+// behind an event expires until it has taken itself out, so events can happen one at a time.
+class event : public timer {
+ public:
+  // It is first and due, and no timer has just expired. It is asked again for as long as it stays.
+  virtual void fall_due() noexcept = 0;
+
+ protected:
+  event() = default;
+  ~event() = default;
+};
+
 // An executor's pending deadlines. Equal ones expire in the order in which they were added.
 //
 // It is a four-way heap whose keys are in the array, so that comparing touches no frame. A timer
@@ -23,6 +35,9 @@ class timer : public arm_waiter {
 class timer_queue {
  public:
   explicit timer_queue(bool shared) noexcept : shared_(shared) {}
+  timer_queue(const timer_queue&) = delete;
+  timer_queue& operator=(const timer_queue&) = delete;
+  ~timer_queue();
 
   // The earliest deadline, or `never`. On a pool it may be stale unless every worker is asleep.
   [[nodiscard]] time_point next() const noexcept { return next_.load(std::memory_order_relaxed); }
@@ -35,10 +50,30 @@ class timer_queue {
   // Removes the timers due by `now`, and adds the fibres that they claim to `claimed`.
   void expire(time_point now, ready_list& claimed) noexcept;
 
+  // ---- For simulations, and so for a scheduler only.
+
+  // As add(), but ahead of the timers with the same deadline.
+  void add_first(event& newcomer, time_point deadline);
+
+  // Puts `newcomer` in the very place of `queued`, which leaves.
+  void replace(event& queued, event& newcomer) noexcept;
+
+  // The first timer, if it is an event and due by `now`.
+  [[nodiscard]] event* due_event(time_point now) const noexcept {
+    return next() <= now ? as_event(*heap_.front().waiter) : nullptr;
+  }
+
+  // The event that follows `queued`, or the first of all for null. It looks at every timer.
+  [[nodiscard]] event* event_after(const event* queued) const noexcept;
+
+  // Arms that happen, ahead of any timer, when one is due later than the time_point in their
+  // `value`.
+  wait_queue clock_watchers;
+
  private:
   struct entry {
     time_point deadline;
-    std::uint64_t arrival;
+    std::int64_t arrival;  // negated by add_first()
     timer* waiter;
 
     [[nodiscard]] bool is_before(const entry& other) const noexcept {
@@ -46,12 +81,18 @@ class timer_queue {
     }
   };
 
+  [[nodiscard]] static event* as_event(timer& waiter) noexcept {
+    return (waiter.mode & wait_mode::arm) == 0 ? static_cast<event*>(&waiter) : nullptr;
+  }
+
+  bool claim_watchers(time_point now, ready_list& claimed) noexcept;
+  void insert(entry fresh);
   void erase(std::size_t position) noexcept;
   void settle(std::size_t hole, entry loose) noexcept;
   void place(std::size_t position, const entry& placed) noexcept;
 
   std::vector<entry> heap_;
-  std::uint64_t arrivals_ = 0;
+  std::int64_t arrivals_ = 0;
   std::atomic<time_point> next_{never};
   spin_lock lock_;
   bool shared_;

@@ -1,0 +1,120 @@
+#include <ramie/sim/process_fibre.h>
+#include <ramie/sim/process_queue.h>
+#include <ramie/sim/simulation.h>
+
+#include <utility>
+
+namespace ramie::detail {
+
+process_fibre* notice::following() const noexcept {
+  if (later_ != nullptr) return later_->subject_;
+  const notice* first = this;
+  while (first->earlier_ != nullptr) first = first->earlier_;
+  const event* next = first->is_queued() ? first : nullptr;
+  while ((next = timers_->event_after(next)) != nullptr) {
+    if (const auto* found = dynamic_cast<const notice*>(next)) return found->subject_;
+  }
+  return nullptr;
+}
+
+void notice::list_at(time_point time, bool prior) {
+  if (is_listed()) unlist();
+  time_ = time;
+  prior ? timers_->add_first(*this, time) : timers_->add(*this, time);
+}
+
+void notice::list_before(notice& other) noexcept {
+  unlist();
+  if (other.earlier_ != nullptr) return list_after(*other.earlier_);
+  timers_->replace(other, *this);
+  time_ = other.time_;
+  later_ = &other;
+  other.earlier_ = this;
+}
+
+void notice::list_after(notice& other) noexcept {
+  unlist();
+  time_ = other.time_;
+  earlier_ = &other;
+  later_ = std::exchange(other.later_, this);
+  if (later_ != nullptr) later_->earlier_ = this;
+}
+
+void notice::unlist() noexcept {
+  if (earlier_ != nullptr) {
+    earlier_->later_ = later_;
+  } else if (later_ != nullptr) {
+    timers_->replace(*this, *later_);
+  } else {
+    return timers_->remove(*this);
+  }
+  if (later_ != nullptr) later_->earlier_ = earlier_;
+  earlier_ = later_ = nullptr;
+}
+
+void notice::fall_due() noexcept {
+  worker& self = *this_worker;
+  if (!nothing_is_ready(self)) return;
+  unlist();
+  subject_->proceed(self);
+}
+
+process_fibre& process_fibre::make(std::string_view name, task<>&& body) {
+  engine& home = require_simulation();
+  task_access::require_frame(body);
+  auto& fresh = *new process_fibre(name, home.timers);
+  // A model that has lost a process is wrong from then on, so its exception ends the run at once.
+  fresh.life.store(one_reference | extended | urgent, std::memory_order_relaxed);
+  fresh.top = task_access::release(body);
+  fresh.pause = &fresh;
+  fresh.blocked_on = &fresh;
+  fresh.park_plain();
+  this_worker->enrol(fresh);
+  return fresh;
+}
+
+void process_fibre::suspend(worker& self) noexcept {
+  pause = this;
+  blocked_on = this;
+  scrub_waiter();
+  if (self.fast_id == self.home_id) [[likely]] {
+    park_plain();
+    self.pending = request::parked;
+  } else {
+    self.pending = request::park;
+  }
+}
+
+void process_fibre::proceed(worker& self) noexcept {
+  waiter& paused = *std::exchange(pause, nullptr);
+  if (&paused == this && unpark()) [[likely]] {
+    self.make_ready_unlocked(*this);
+  } else if (fibre& sleeper = fibre_of(paused); sleeper.claim()) {
+    if (&paused != this) paused.outcome = ending::matched;
+    wake(sleeper, place::next);
+  }
+}
+
+void process_fibre::abandon_pause() noexcept {
+  pause = nullptr;
+  turn.unlist();
+}
+
+void process_fibre::leave_queue() noexcept {
+  if (queue != nullptr) std::exchange(queue, nullptr)->members_.erase(place_in_queue);
+}
+
+wait_note process_fibre::pause_note() const noexcept {
+  return {.name = turn.is_listed() ? "take its turn in the event list" : "be activated"};
+}
+
+void process_fibre::withdraw(fibre& /*sleeper*/) noexcept {
+  abandon_pause();
+  leave_queue();
+}
+
+void process_fibre::describe(const fibre& /*sleeper*/, std::vector<wait_note>& notes) const {
+  notes.push_back(pause_note());
+}
+
+}  // namespace ramie::detail

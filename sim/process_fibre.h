@@ -1,0 +1,122 @@
+// What a process is: a fibre that can have a place in the event list and in one queue.
+//
+// THE EVENT LIST is the scheduler's timer queue. Its heap has no key between two neighbours, so a
+// process that is put before or after another shares that one's entry: they form a *run*, a linked
+// list of which only the first is in the heap.
+//
+// Only a paused process is listed. Simula keeps the running one at the front of the list; here it
+// is in front by running, and takes a place only when it gives way.
+#pragma once
+
+#include <ramie/rtl/lifetime.h>
+#include <ramie/rtl/task.h>
+#include <ramie/sched/timer_queue.h>
+
+#include <list>
+#include <string_view>
+#include <typeinfo>
+#include <vector>
+
+namespace ramie::sim {
+class process;
+class process_queue;
+}  // namespace ramie::sim
+
+namespace ramie::detail {
+
+class process_fibre;
+
+// A process's place in the event list.
+class notice final : public event {
+ public:
+  notice(process_fibre& subject, timer_queue& timers) noexcept
+      : subject_(&subject), timers_(&timers) {}
+
+  [[nodiscard]] bool is_listed() const noexcept { return is_queued() || earlier_ != nullptr; }
+  [[nodiscard]] time_point time() const noexcept { return time_; }
+  // The next process in the list, or the first if this one is not listed.
+  [[nodiscard]] process_fibre* following() const noexcept;
+
+  // These first take it from where it is. `other` is listed, and is another.
+  void list_at(time_point time, bool prior);
+  void list_before(notice& other) noexcept;
+  void list_after(notice& other) noexcept;
+
+  void unlist() noexcept;
+
+  void fall_due() noexcept override;
+
+ private:
+  process_fibre* subject_;
+  timer_queue* timers_;
+  notice* earlier_ = nullptr;  // its neighbours in its run
+  notice* later_ = nullptr;
+  time_point time_;
+};
+
+using process_list = std::list<sim::process, seam_allocator<sim::process>>;
+
+class process_fibre final : public extended_fibre, private blocker {
+ public:
+  // Makes a passive process of the calling thread's simulation.
+  [[nodiscard]] static process_fibre& make(std::string_view name, task<>&& body);
+
+  // The process that the calling thread is running, or null.
+  [[nodiscard]] static process_fibre* running() noexcept {
+    fibre* current = this_worker != nullptr ? this_worker->running : nullptr;
+    if (current == nullptr || (current->life.load(std::memory_order_relaxed) & extended) == 0) {
+      return nullptr;
+    }
+    auto& full = static_cast<extended_fibre&>(*current);
+    return typeid(full) == typeid(process_fibre) ? static_cast<process_fibre*>(&full) : nullptr;
+  }
+
+  // References are counted in the fibre's own word. They stay on one thread, so plain stores do.
+  void retain() noexcept {
+    life.store(life.load(std::memory_order_relaxed) + one_reference, std::memory_order_relaxed);
+  }
+  void drop() noexcept {
+    const std::uint32_t seen = life.load(std::memory_order_relaxed);
+    if (seen < 2 * one_reference || (seen & unjoined) != 0) return release(*this);
+    life.store(seen - one_reference, std::memory_order_relaxed);
+  }
+
+  [[nodiscard]] bool is_terminated() const noexcept { return joiners.has_ended(); }
+  // It holds or is passive, and nothing else has ended that wait.
+  [[nodiscard]] bool is_paused() const noexcept {
+    return pause != nullptr && !fibre_of(*pause).is_claimed();
+  }
+  [[nodiscard]] bool is_scheduled() const noexcept { return is_paused() && turn.is_listed(); }
+
+  // Throws unless a live process belongs to the simulation that `self` runs.
+  void require_home(const worker* self) const {
+    if (self == nullptr || !self->is_home_of(*this)) [[unlikely]] {
+      misuse("a process was used from outside its own simulation");
+    }
+  }
+
+  // Ends the running process's request by pausing it.
+  void suspend(worker& self) noexcept;
+  // Ends the pause of a process that is not listed. It runs next.
+  void proceed(worker& self) noexcept;
+  // Ends a pause without waking anything.
+  void abandon_pause() noexcept;
+
+  void leave_queue() noexcept;
+  [[nodiscard]] wait_note pause_note() const noexcept;
+
+  notice turn;
+  waiter* pause = nullptr;  // what proceed() wakes: this very fibre, or an arm
+  sim::process_queue* queue = nullptr;
+  process_list::iterator place_in_queue;
+
+ private:
+  process_fibre(std::string_view name, timer_queue& timers)
+      : extended_fibre(name), turn(*this, timers) {}
+
+  void withdraw(fibre& sleeper) noexcept override;
+  void reissue(worker& self) override { suspend(self); }
+  void describe(const fibre& sleeper, std::vector<wait_note>& notes) const override;
+};
+
+}  // namespace ramie::detail

@@ -1,0 +1,136 @@
+#include <ramie/sim/scheduling.h>
+#include <ramie/sim/simulation.h>
+
+#include <algorithm>
+
+namespace ramie::detail {
+namespace {
+
+engine& engine_of_process(const worker& self) noexcept { return static_cast<engine&>(self.home()); }
+
+// Pauses the running process. An event that is due now is taken here, which spares a return to the
+// scheduler's loop.
+void give_way(worker& self, process_fibre& running) noexcept {
+  running.suspend(self);
+  const engine& home = engine_of_process(self);
+  if (event* next = home.timers.due_event(home.now())) next->fall_due();
+}
+
+// Another fibre may be pausing on a process's behalf.
+void require_no_pause(const process_fibre& subject) {
+  if (subject.pause != nullptr) [[unlikely]] {
+    misuse("a process was made to hold, passivate or wait twice at once");
+  }
+}
+
+void begin_pause(const worker& self, const sim::process& subject, const pause_terms& terms) {
+  process_fibre& paused = *process_access::find(subject);
+  require_no_pause(paused);
+  if (terms.queue != nullptr) terms.queue->push_back(subject);
+  if (terms.span) paused.turn.list_at(later(engine_of_process(self).now(), *terms.span), false);
+}
+
+task<> pause_as_arm(pause_arm arm) { co_await sole<pause_arm>(std::move(arm)); }
+
+}  // namespace
+
+void pause_request::issue(worker& self) {
+  process_fibre* maker = process_access::find(maker_);
+  if (maker != self.running) [[unlikely]] {
+    task<> slow = pause_as_arm(std::move(*this).as_arm());
+    self.call(task_access::release(slow));
+  } else if (self.admit()) {
+    begin_pause(self, maker_, terms_);
+    give_way(self, *maker);
+  }
+}
+
+attempt_result pause_arm::attempt(worker& self, wait& parent) {
+  require_simulation();
+  if (sim::process running = sim::current()) subject_ = std::move(running);
+  if (subject_ && subject_.terminated()) subject_ = {};
+  if (!subject_) {
+    if (terms_.span) return timer_arm::attempt(self, parent);
+    misuse("only a process can passivate or wait in a queue; make one with sim::make_process()");
+  }
+  process_access::find(subject_)->require_home(&self);
+  waiter_.prepare(parent, wait_mode::reads);
+  return attempt_result::passed;
+}
+
+bool pause_arm::enlist(worker& self) {
+  if (!subject_) return timer_arm::enlist(self);
+  begin_pause(self, subject_, terms_);
+  process_access::find(subject_)->pause = &waiter_;
+  return true;
+}
+
+void pause_arm::withdraw() noexcept {
+  timer_arm::withdraw();
+  process_fibre* paused = process_access::find(subject_);
+  if (paused == nullptr || paused->pause != &waiter_) return;
+  paused->abandon_pause();
+  if (terms_.queue != nullptr) paused->leave_queue();
+}
+
+void pause_arm::describe(std::vector<wait_note>& notes) const {
+  if (!subject_) return timer_arm::describe(notes);
+  notes.push_back(process_access::find(subject_)->pause_note());
+}
+
+void activation::issue(worker& self) {
+  const time_point present = require_simulation().now();
+  if (!self.admit()) return;
+  process_fibre* subject = process_access::find(subject_);
+  if (subject == nullptr || !applies(self, *subject) || !place(self, *subject, present)) {
+    self.proceed();
+  }
+  subject_ = {};  // a process that ends with no reference left goes more cheaply
+}
+
+bool activation::applies(const worker& self, const process_fibre& subject) const {
+  if (subject.is_terminated()) return false;
+  subject.require_home(&self);
+  if (subject.is_paused()) return whom_ != reach::passive || !subject.turn.is_listed();
+  if (&subject == self.running) return whom_ != reach::passive;
+  if (whom_ != reach::any) return false;
+  misuse(
+      "reactivate() cannot move a process that waits for a channel or the like; have it select "
+      "over that and sim::passivate()");
+}
+
+// Gives whether the caller has given way.
+bool activation::place(worker& self, process_fibre& subject, time_point present) {
+  const bool is_caller = &subject == self.running;
+  process_fibre* neighbour = process_access::find(neighbour_);
+  if (neighbour != nullptr && !neighbour->is_terminated()) neighbour->require_home(&self);
+  if (neighbour == &subject) return false;
+  if (is_caller) require_no_pause(subject);
+
+  if (!when_ && (neighbour == nullptr || neighbour_.idle())) {
+    subject.turn.unlist();
+  } else if (!when_ && neighbour->is_scheduled()) {
+    is_ahead_ ? subject.turn.list_before(neighbour->turn)
+              : subject.turn.list_after(neighbour->turn);
+  } else {
+    // The place after an active neighbour is the front of the list.
+    const timing when = when_.value_or(at_once);
+    const time_point time =
+        when.is_relative ? later(present, when.time) : std::max(present, time_point(when.time));
+    process_fibre* caller = is_ahead_ && time == present ? process_fibre::running() : nullptr;
+    if (caller == &subject) return false;
+    if (caller != nullptr) {
+      require_no_pause(*caller);
+      caller->turn.list_at(present, true);
+      caller->suspend(self);
+      if (subject.turn.is_listed()) subject.turn.unlist();
+      subject.proceed(self);
+      return true;
+    }
+    subject.turn.list_at(time, is_ahead_ || !when_);
+  }
+  if (is_caller) give_way(self, subject);
+  return is_caller;
+}
+
+}  // namespace ramie::detail

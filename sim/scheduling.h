@@ -1,0 +1,203 @@
+// Simula's statements for scheduling processes.
+#pragma once
+
+#include <ramie/sched/timers.h>
+#include <ramie/sim/process.h>
+#include <ramie/sim/process_queue.h>
+
+#include <chrono>
+#include <coroutine>
+#include <cstdint>
+#include <optional>
+#include <source_location>
+#include <utility>
+#include <vector>
+
+namespace ramie {
+namespace detail {
+
+// What hold(), passivate() or wait() asks for.
+struct pause_terms {
+  std::optional<duration> span;
+  sim::process_queue* queue = nullptr;
+};
+
+// A pause as an arm. In a fibre that is no process it pauses `maker`, so that a process can hand
+// one to timeout() or race(). With no process at all, a hold is the plain timer of its base.
+class pause_arm : public timer_arm {
+ public:
+  pause_arm(sim::process maker, pause_terms terms) noexcept
+      : timer_arm(terms.span.value_or(duration::max())),
+        subject_(std::move(maker)),
+        terms_(terms) {}
+
+  attempt_result attempt(worker& self, wait& parent);
+  bool enlist(worker& self);
+  void withdraw() noexcept;
+  [[nodiscard]] bool has_won() const noexcept { return waiter_.has_won() || timer_arm::has_won(); }
+  void describe(std::vector<wait_note>& notes) const;
+
+ private:
+  sim::process subject_;
+  pause_terms terms_;
+  arm_waiter waiter_;
+};
+
+class RAMIE_AWAITABLE pause_request {
+ public:
+  explicit pause_request(pause_terms terms) noexcept : maker_(sim::current()), terms_(terms) {}
+
+  pause_arm as_arm() && { return {std::move(maker_), terms_}; }
+
+  [[nodiscard]] bool await_ready() const noexcept { return false; }
+  template <class Promise>
+  void await_suspend(std::coroutine_handle<Promise> frame,
+                     std::source_location site = std::source_location::current()) {
+    note_site(frame, site);
+    issue(*this_worker);
+  }
+  static void await_resume() { this_worker->rethrow_error(); }
+
+ private:
+  void issue(worker& self);
+
+  sim::process maker_;
+  pause_terms terms_;
+};
+
+// A place in the event list, by time or by neighbour.
+struct timing {
+  duration time;
+  bool is_relative;
+};
+
+class ranking {
+ public:
+  ranking(sim::process neighbour, bool is_before) noexcept
+      : neighbour(std::move(neighbour)), is_before(is_before) {}
+
+  sim::process neighbour;
+  bool is_before;
+};
+
+class RAMIE_AWAITABLE activation : public awaitable<activation> {
+ public:
+  // Which processes it moves.
+  enum class reach : std::uint8_t { passive, any, listed };
+
+  activation(reach whom, sim::process&& subject, timing when, bool prior) noexcept
+      : subject_(std::move(subject)), when_(when), whom_(whom), is_ahead_(prior) {}
+  activation(reach whom, sim::process&& subject, ranking&& where) noexcept
+      : subject_(std::move(subject)),
+        neighbour_(std::move(where.neighbour)),
+        whom_(whom),
+        is_ahead_(where.is_before) {}
+
+  void issue(worker& self);
+  static void await_resume() noexcept {}
+
+ private:
+  [[nodiscard]] bool applies(const worker& self, const process_fibre& subject) const;
+  bool place(worker& self, process_fibre& subject, time_point present);
+
+  sim::process subject_;
+  sim::process neighbour_;  // used if there is no `when_`
+  std::optional<timing> when_;
+  reach whom_;
+  bool is_ahead_;  // prior, or before
+};
+
+// Ahead of all that is due now, which includes the caller.
+inline constexpr timing at_once{duration::zero(), true};
+
+}  // namespace detail
+
+namespace sim {
+
+// ---- Pauses. Each can be awaited, be an arm of select, or be handed to timeout() or race().
+
+// Schedules the caller for `span` from now, behind the others of that time. A negative span counts
+// as none.
+template <class Rep, class Period>
+detail::pause_request hold(std::chrono::duration<Rep, Period> span) {
+  return detail::pause_request({.span = detail::saturate(span)});
+}
+
+// Makes the calling process passive until it is activated.
+inline detail::pause_request passivate() noexcept { return detail::pause_request({}); }
+
+// Puts the calling process at the back of `queue` and makes it passive. Being activated does not
+// take it out again, but the wait being called off does.
+inline detail::pause_request wait(process_queue& queue RAMIE_BORROWED) noexcept {
+  return detail::pause_request({.span = std::nullopt, .queue = &queue});
+}
+
+// ---- Places in the event list. A time in the past means now.
+
+template <class Rep, class Period>
+[[nodiscard]] detail::timing delay(std::chrono::duration<Rep, Period> span) {
+  return {detail::saturate(span), true};
+}
+
+template <class Rep, class Period>
+[[nodiscard]] detail::timing at(std::chrono::duration<Rep, Period> since_start) {
+  return {detail::saturate(since_start), false};
+}
+
+template <class Duration>
+[[nodiscard]] detail::timing at(std::chrono::time_point<time_point::clock, Duration> time) {
+  return at(time.time_since_epoch());
+}
+
+// Ahead of the others of that time, rather than behind them.
+struct prior_t {
+  explicit prior_t() = default;
+};
+inline constexpr prior_t prior{};
+
+// Right next to `other`, at its time. If `other` is idle or empty, that is nowhere.
+[[nodiscard]] inline detail::ranking before(process other) noexcept {
+  return {std::move(other), true};
+}
+[[nodiscard]] inline detail::ranking after(process other) noexcept {
+  return {std::move(other), false};
+}
+
+// ---- Activations, to be awaited. They do nothing to an empty or terminated process.
+
+// Schedules a passive process, and leaves any other alone. With no place given it runs at once, and
+// the calling process goes on after it.
+inline detail::activation activate(process subject) noexcept {
+  return {detail::activation::reach::passive, std::move(subject), detail::at_once, true};
+}
+inline detail::activation activate(process subject, detail::timing when) noexcept {
+  return {detail::activation::reach::passive, std::move(subject), when, false};
+}
+inline detail::activation activate(process subject, detail::timing when, prior_t) noexcept {
+  return {detail::activation::reach::passive, std::move(subject), when, true};
+}
+inline detail::activation activate(process subject, detail::ranking where) noexcept {
+  return {detail::activation::reach::passive, std::move(subject), std::move(where)};
+}
+
+// As activate(), but it also moves a scheduled process, or the caller.
+inline detail::activation reactivate(process subject) noexcept {
+  return {detail::activation::reach::any, std::move(subject), detail::at_once, true};
+}
+inline detail::activation reactivate(process subject, detail::timing when) noexcept {
+  return {detail::activation::reach::any, std::move(subject), when, false};
+}
+inline detail::activation reactivate(process subject, detail::timing when, prior_t) noexcept {
+  return {detail::activation::reach::any, std::move(subject), when, true};
+}
+inline detail::activation reactivate(process subject, detail::ranking where) noexcept {
+  return {detail::activation::reach::any, std::move(subject), std::move(where)};
+}
+
+// Makes a scheduled process, or the caller, passive.
+inline detail::activation cancel(process subject) noexcept {
+  return {detail::activation::reach::listed, std::move(subject), after({})};
+}
+
+}  // namespace sim
+}  // namespace ramie

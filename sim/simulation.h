@@ -1,0 +1,30 @@
+// A simulation is a scheduler with virtual time, and has no other state.
+#pragma once
+
+#include <ramie/sched/engine.h>
+
+namespace ramie::detail {
+
+// The simulation that the calling thread is running, or null.
+[[nodiscard]] inline engine* find_simulation() noexcept {
+  const worker* self = this_worker;
+  // The stand-in of a blocked thread counts as a pool.
+  if (self == nullptr || uses_locks(self->home_id)) return nullptr;
+  auto& home = static_cast<engine&>(self->home());
+  return home.has_virtual_time() ? &home : nullptr;
+}
+
+inline engine& require_simulation() {
+  engine* home = find_simulation();
+  if (home == nullptr) [[unlikely]] {
+    misuse("this needs a simulation: use sim::run(), or a scheduler with virtual_time");
+  }
+  return *home;
+}
+
+// An event waits for this, so that all that follows from one is done before the next.
+[[nodiscard]] inline bool nothing_is_ready(worker& self) noexcept {
+  return self.with_ready([](const ready_list& list) { return list.empty(); });
+}
+
+}  // namespace ramie::detail
