@@ -51,9 +51,9 @@ void sequencer::refuse_detach() {
   detail::misuse("detach() in the main program, which has nothing to go back to");
 }
 
-void sequencer::refuse_target(const char* operation, const detail::stack_ref<core>& target) {
+void sequencer::refuse_target(const char* operation, const core* target) {
   const auto fault = [&] {
-    if (!target) return "an empty coroutine: it was moved from, or never given a body";
+    if (target == nullptr) return "an empty coroutine: it was moved from, or never given a body";
     switch (target->state) {
       case coroutine_state::attached:
         return "an attached coroutine: it has to detach first";

@@ -132,8 +132,7 @@ class sequencer {
 
   [[noreturn]] static void refuse_outsider();
   [[noreturn]] static void refuse_detach();
-  [[noreturn]] static void refuse_target(const char* operation,
-                                         const detail::stack_ref<core>& target);
+  [[noreturn]] static void refuse_target(const char* operation, const core* target);
 
   core* current_ = nullptr;
   core* resumed_ = nullptr;
@@ -141,7 +140,8 @@ class sequencer {
 };
 
 template <detail::sequencing Operation>
-void sequencer::serve(detail::worker& self, detail::stack_ref<core> target) {
+[[gnu::always_inline]] inline void sequencer::serve(detail::worker& self,
+                                                    detail::stack_ref<core> target) {
   using enum detail::sequencing;
   if (!self.admit()) return;
   detail::fibre& host = *self.running;
@@ -155,11 +155,11 @@ void sequencer::serve(detail::worker& self, detail::stack_ref<core> target) {
   } else if (target && target->owner == this && target->state == coroutine_state::detached) {
     if constexpr (Operation == resume) {
       if (resumed_ != nullptr) suspend(host, *resumed_);
-      resumed_ = &*target;
+      resumed_ = target.get();
     }
     enter(host, *target, Operation == call ? coroutine_state::attached : coroutine_state::resumed);
-  } else if (Operation == call || !target || &*target != resumed_) {
-    refuse_target(Operation == call ? "call()" : "resume()", target);
+  } else if (Operation == call || !target || target.get() != resumed_) {
+    refuse_target(Operation == call ? "call()" : "resume()", target.get());
   }
   self.proceed();
 }
@@ -179,8 +179,9 @@ class RAMIE_AWAITABLE sequencing_request {
 
   // The target is given up, or two coroutines that resume each other would keep each other alive.
   template <class Promise>
-  void await_suspend(std::coroutine_handle<Promise> frame,
-                     std::source_location site = std::source_location::current()) {
+  [[gnu::always_inline]] void await_suspend(
+      std::coroutine_handle<Promise> frame,
+      std::source_location site = std::source_location::current()) {
     note_site(frame, site);
     system_->serve<Operation>(*this_worker, std::move(target_));
   }

@@ -94,6 +94,7 @@ class stack_ref {
 
   friend bool operator==(const stack_ref&, const stack_ref&) = default;
   explicit operator bool() const noexcept { return stack_ != nullptr; }
+  [[nodiscard]] Stack* get() const noexcept { return stack_; }
   Stack& operator*() const noexcept { return *stack_; }
   Stack* operator->() const noexcept { return stack_; }
 

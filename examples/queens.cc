@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <iostream>
 #include <string_view>
+#include <utility>
 
 namespace {
 

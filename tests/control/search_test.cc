@@ -1,4 +1,6 @@
 #include <cmath>
+#include <functional>
+#include <map>
 #include <memory>
 #include <vector>
 

@@ -1,8 +1,8 @@
 // Problems from Helsgaun's report on coroutine sequencing.
 #include <algorithm>
+#include <array>
 #include <climits>
 #include <map>
-#include <numeric>
 #include <random>
 #include <set>
 #include <vector>
