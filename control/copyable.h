@@ -17,7 +17,7 @@ namespace ramie::detail {
 class copyable_frame {
  public:
   copyable_frame() = default;
-  copyable_frame(const copyable_frame& /*other*/) noexcept {}
+  copyable_frame(const copyable_frame&) = default;
   copyable_frame& operator=(const copyable_frame&) = delete;
   virtual ~copyable_frame() = default;
 

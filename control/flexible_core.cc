@@ -16,8 +16,8 @@ namespace {
 
 }  // namespace
 
-void flexible_call::settle(bool lacks_result) const {
-  if (error_) std::rethrow_exception(error_);
+void flexible_call::settle(bool lacks_result) {
+  if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
   if (outcome_ == ending::cancelled) throw cancelled();
   if (outcome_ == ending::closed) misuse("call() of a flexible coroutine that has terminated");
   if (!lacks_result) return;

@@ -58,8 +58,9 @@ class flexible_call {
  public:
   virtual ~flexible_call() = default;
 
-  // Once it is answered: throws unless the callee has given all that it owed.
-  void settle(bool lacks_result) const;
+  // Once it is answered: throws unless the callee has given all that it owed. An exception
+  // is handed over, so that it does not live on with the callee and end on the callee's thread.
+  void settle(bool lacks_result);
 
   spin_lock answer_lock;
   wait_queue answered;  // ends with the answer, for a caller from outside the system

@@ -50,13 +50,12 @@ bool flexible_rules::take_turn(fibre& host) {
   };
   remains left;
   std::shared_ptr<flexible_call> outdated;
-  std::exception_ptr unheard;
+  handle<> messenger;
   const std::lock_guard guard(mutex_);
 
   if (active_ != nullptr) {
     if (is_unheard(*active_)) {
-      unheard = std::exchange(active_->error, nullptr);
-      host_.spawn(throw_from_host(unheard));
+      messenger = host_.spawn(throw_from_host(std::exchange(active_->error, nullptr)));
     }
     end_turn(*std::exchange(active_, nullptr), left);
   }

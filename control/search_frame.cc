@@ -143,6 +143,7 @@ void search_frame::save_frames(point& into) {
     }
     into.frames.push_back(original->save_frame());
   }
+  std::ranges::reverse(into.frames);
 }
 
 void search_frame::restore_frames(fibre& host) {
@@ -150,8 +151,8 @@ void search_frame::restore_frames(fibre& host) {
   put_back(best.values);
   merit = best.merit;
   try {
-    for (auto saved = best.frames.rbegin(); saved != best.frames.rend(); ++saved) {
-      const frame_ptr frame = (*saved)->restore_frame();
+    for (const auto& saved : best.frames) {
+      const frame_ptr frame = saved->restore_frame();
       frame->caller_frame = std::exchange(host.top, frame);
     }
   } catch (...) {

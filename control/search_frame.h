@@ -54,7 +54,7 @@ class search_frame final : public runtime_frame {
     std::size_t count;
     std::size_t next = 0;
     saved_values values{};
-    std::vector<std::unique_ptr<copyable_frame>> frames{};  // to restore; the top one first
+    std::vector<std::unique_ptr<copyable_frame>> frames{};  // to restore; the bottom one first
     std::shared_ptr<answer> trail{};                        // to replay
 
     bool operator<(const point& other) const noexcept {
