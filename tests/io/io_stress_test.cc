@@ -114,7 +114,7 @@ TEST_CASE("an offloaded call that races with a timeout never outlives what it bo
     for (int round = 0; round < 300 * soak_factor(); ++round) {
       const tracked lent(round);
       const auto copy =
-          co_await ramie::timeout(short_while(random), io::offload([&] { return lent; }));
+          co_await ramie::timeout(short_while(random), io::offload([&] { return tracked(lent); }));
       CHECK(copy.value_or(lent).value() == round);
     }
   });

@@ -100,7 +100,8 @@ TEST_CASE("a detached call holds up neither a cancel nor its executor's end") {
     opened.wait();
     return kept;
   });
-  CHECK(on.run(ramie::race(std::move(call), until(*started))).index() == 1);
+  const auto outcome = on.run(ramie::race(std::move(call), until(*started)));
+  CHECK(outcome.index() == 1);
   on.destroy();
   CHECK_FALSE(watched.expired());
   gate.set_value();

@@ -210,9 +210,16 @@ TEST_CASE("several acceptors each get one of a burst of connections") {
 TEST_CASE("out of descriptors, accept waits without spinning and then takes the connection") {
   auto on = each_real_runner();
   const io::listener door = io::listen("127.0.0.1", 0);
-  const io::connection client = ramie::run(io::connect(door.local_address()));
   // The undefined-behaviour sanitizer needs a descriptor on first meeting a type, so rehearse.
-  on.run(ramie::timeout(1us, io::offload([] {})));
+  on.run([&]() -> task<> {
+    const auto acceptor = co_await ramie::spawn(door.accept());
+    co_await until_waiting(on);
+    co_await io::connect(door.local_address());
+    co_await acceptor.join();
+    co_await io::offload([] {});
+    co_await ramie::sleep_for(1ms);
+  });
+  const io::connection client = ramie::run(io::connect(door.local_address()));
   on.run([&]() -> task<> {
     std::optional<descriptor_famine> famine(std::in_place);
     const auto start = ramie::now();
