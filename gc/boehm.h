@@ -10,7 +10,7 @@
 //                            which roots.cc adds
 //   memory from `new`        roots.cc makes it a root until it is deleted. That covers containers,
 //                            smart pointers and the executors, and so ready lists, mail, timers and
-//                            the poller's table
+//                            the table of descriptors
 //   an exception             roots.cc does the same for those
 //   a frame or channel       seam.cc has them scanned whole, buffered values included, while they
 //                            are reachable

@@ -1,4 +1,6 @@
 // Whatever holds the only pointer to something, the collector keeps it.
+#include <ramie/io/stream.h>
+
 #include <any>
 #include <array>
 #include <catch2/catch.hpp>
@@ -180,4 +182,24 @@ TEST_CASE("a ready list or a timer keeps a fibre") {
   CHECK(report.collected == 0);
   gc::collect();
   CHECK(seen.deaths() >= 2 * nearly_all);
+}
+
+TEST_CASE("the poller keeps a fibre") {
+  const witness seen;
+  std::atomic<int> woken = 0;
+  const auto hold_and_wait = [&](ramie::io::descriptor in) -> task<> {
+    co_await hold(gc::make<object>(seen.issue()), in.readable(), woken);
+  };
+  auto pipe = ramie::io::pipe();
+  ramie::scheduler s;
+  for (int i = 0; i < many; ++i) s.spawn(hold_and_wait(pipe.in));
+  pipe.in = {};
+  s.run_ready();
+  collect_and_reuse();
+  s.run_ready();
+  CHECK(seen.deaths() == 0);
+  s.run(pipe.out.write("x"));
+  CHECK(woken == many);
+  gc::collect();
+  CHECK(seen.deaths() >= nearly_all);
 }

@@ -1,4 +1,5 @@
 // Threads, signals and processes under the collector.
+#include <ramie/io/stream.h>
 #include <sys/wait.h>
 #include <threads.h>
 #include <unistd.h>
@@ -121,12 +122,18 @@ TEST_CASE("a thread that blocks every signal can still be stopped") {
   CHECK(sigismember(&mask, SIGPWR) == 0);
 }
 
-TEST_CASE("a sleep that the collector's signals interrupt keeps its deadline") {
+TEST_CASE("a sleep or a poll that the collector's signals interrupt keeps its deadline") {
+  const bool polls = GENERATE(false, true);
+  const auto silent = ramie::io::pipe();
   test_runner on = each_runner({});
   const std::jthread collector = keep_collecting();
   // A sleep that started afresh after each signal would never end.
   const auto start = real_clock::now();
-  on.run(ramie::sleep_for(50ms));
+  if (polls) {
+    CHECK_FALSE(on.run(ramie::timeout(50ms, silent.in.readable())));
+  } else {
+    on.run(ramie::sleep_for(50ms));
+  }
   CHECK(real_clock::now() - start >= 50ms);
 }
 
