@@ -8,7 +8,7 @@ using enum control::flexible_state;
 
 namespace {
 
-[[noreturn]] void refuse_outsider() {
+[[noreturn]] void refuse_out_of_turn() {
   misuse(
       "a flexible coroutine's self was used from outside its own turn; spawned fibres and the "
       "children of all, race, timeout and scope are outside it");
@@ -81,7 +81,7 @@ void flexible_rules::withdraw(flexible_core& callee, flexible_call& request) noe
 void flexible_rules::leave(worker& self, flexible_core& member, flexible_exit how,
                            flexible_core* next) {
   const std::lock_guard guard(mutex_);
-  if (!is_inside(&self) || active_ != &member) refuse_outsider();
+  if (!is_inside(&self) || active_ != &member) refuse_out_of_turn();
   if (how == flexible_exit::resume) {
     if (next->system.get() != this) {
       misuse("resume() of a flexible coroutine of another system; kick() it and passivate()");
@@ -99,7 +99,7 @@ void flexible_rules::leave(worker& self, flexible_core& member, flexible_exit ho
 
 void flexible_rules::require_active(const flexible_core& member) {
   const std::lock_guard guard(mutex_);
-  if (!is_inside(this_worker) || active_ != &member) refuse_outsider();
+  if (!is_inside(this_worker) || active_ != &member) refuse_out_of_turn();
 }
 
 control::flexible_state flexible_rules::state_of(const flexible_core& member) {
