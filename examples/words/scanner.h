@@ -3,8 +3,11 @@
 #pragma once
 
 #include <array>
+#include <bit>
 #include <climits>
 #include <cstddef>
+#include <cstdint>
+#include <cstring>
 #include <cwchar>
 #include <cwctype>
 #include <string>
@@ -47,11 +50,12 @@ class scanner {
   // Calls `found` with each word of `text`, which it changes.
   template <class Found>
   void scan(std::string& text, Found found) {
+    for (char& c : text) c = static_cast<char>(c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c);
     text.append(padding, ' ');
     char* const end = text.data() + text.size() - padding;
     for (char* next = text.data(); next < end;) {
       char* const start = next;
-      for (; is_ascii_letter(*next); ++next) *next |= 0x20;  // the padding stops this
+      next = after_a_to_z(next);
       std::string_view word(start, next);
       if (static_cast<signed char>(*next) < 0) [[unlikely]] {
         next = end - finish_word(word, {next, end}).size();
@@ -72,13 +76,27 @@ class scanner {
   bool saw_nul = false;
 
  private:
-  static bool is_ascii_letter(char c) { return static_cast<unsigned char>((c | 0x20) - 'a') < 26; }
+  // It tests eight bytes at once, since no processor can predict where a word ends. The padding
+  // stops it.
+  static char* after_a_to_z(char* next) {
+    constexpr std::uint64_t each_byte = 0x0101010101010101;
+    for (std::uint64_t bytes = 0;; next += sizeof bytes) {
+      std::memcpy(&bytes, next, sizeof bytes);
+      // These have a byte's top bit set if it is from 'a' up, and if it is beyond 'z'.
+      const std::uint64_t from_a = (bytes & 0x7f * each_byte) + (0x80 - 'a') * each_byte;
+      const std::uint64_t past_z = (bytes & 0x7f * each_byte) + (0x7f - 'z') * each_byte;
+      if (const std::uint64_t others = (~from_a | past_z | bytes) & 0x80 * each_byte) {
+        constexpr bool low_comes_first = std::endian::native == std::endian::little;
+        return next + (low_comes_first ? std::countr_zero(others) : std::countl_zero(others)) / 8;
+      }
+    }
+  }
 
   // A terminal's colour code, such as ESC [ 3 1 m, ends in a letter that is no part of a word.
   static char* after_escape(char* next) {
     if (*++next != '[') return next;
     for (++next; *next >= '0' && *next <= '?';) ++next;
-    return is_ascii_letter(*next) ? next + 1 : next;
+    return *next >= 'a' && *next <= 'z' ? next + 1 : next;
   }
 
   // Makes word_ of `start` and the letters that follow it, and gives the text after the word's end.
