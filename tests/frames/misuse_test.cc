@@ -12,6 +12,11 @@
 #include "tests/support/errors.h"
 #include "tests/support/matrix.h"
 
+// The address sanitizer would move locals off the machine stack, to catch their late use itself.
+// Here it is ramie's own check that has to find them.
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" const char* __asan_default_options() { return "detect_stack_use_after_return=0"; }
+
 namespace {
 
 using ramie::make_task;
