@@ -22,6 +22,7 @@ tracked::tracked(const tracked& other) noexcept : tracked() { *this = other; }
 
 tracked::tracked(tracked&& other) noexcept : tracked() { *this = std::move(other); }
 
+// NOLINTNEXTLINE(bugprone-unhandled-self-assignment): it only copies an int.
 tracked& tracked::operator=(const tracked& other) noexcept {
   require_alive("assigned to");
   value_ = other.value();
