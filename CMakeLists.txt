@@ -20,6 +20,7 @@ find_package(Threads REQUIRED)
 # One archive holds every folder; the linker takes only what a program uses.
 add_library(ramie STATIC)
 add_library(ramie::ramie ALIAS ramie)
+set_target_properties(ramie PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 target_compile_features(ramie PUBLIC cxx_std_20)
 target_compile_definitions(ramie PUBLIC ${memory_define} PRIVATE RAMIE_NO_GCC12_NOTE)
 target_link_libraries(ramie PUBLIC Threads::Threads ${memory_library})
@@ -44,10 +45,13 @@ foreach(folder IN LISTS folders)
   endif()
   list(APPEND library_folders ${folder})
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cc)
-  # Other builds have only the headers of gc/. Its sources all call one another, so the linker takes
-  # every one from the archive.
+  # Other builds have only the headers of gc/. It is one unit, so the linker takes all of it.
   if(NOT folder STREQUAL "gc" OR RAMIE_MEMORY STREQUAL "gc")
     target_sources(ramie PRIVATE ${sources})
+  endif()
+  file(STRINGS ${folder}/BUILD one_unit REGEX "one_unit = True")
+  if(one_unit)
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${folder})
   endif()
 
   # A folder that ramie.h does not bring has a target of its own, as in Bazel: ramie::io.

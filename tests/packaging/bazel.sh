@@ -60,7 +60,7 @@ quietly outside_bazel build --nobuild //:all
 
 expect_message "a build without C++20" "ramie needs C++20" outside_bazel build //:main
 expect_message "a build without mimalloc" libmimalloc-dev \
-  outside_bazel build --cxxopt=-std=c++20 --per_file_copt="rtl/memory.cc@--sysroot=$bare" //:main
+  outside_bazel build --cxxopt=-std=c++20 --per_file_copt="rtl_unit.cc@--sysroot=$bare" //:main
 expect_message "a misspelt memory option" "is not one of" \
   outside_bazel build --define=ramie_memory=sytsem //:main
 
