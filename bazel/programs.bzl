@@ -9,13 +9,14 @@ def _stem(source):
     return source[:-len(".cc")]
 
 # buildifier: disable=unnamed-macro
-def ramie_tests(copts = [], deps = [], size = "medium", **kwargs):
+def ramie_tests(copts = [], deps = [], size = "medium", tags = [], **kwargs):
     """Makes a Catch2 test of each *_test.cc in this folder. They share the folder's headers.
 
     Args:
       copts: further compiler flags. They cost the tests the precompiled header.
       deps: what the tests need beyond the library and //tests/support.
       size: as in cc_test.
+      tags: as in cc_test. A *stress_test.cc also gets "stress".
       **kwargs: passed to every cc_test.
     """
     for source in native.glob(["*_test.cc"]):
@@ -24,6 +25,7 @@ def ramie_tests(copts = [], deps = [], size = "medium", **kwargs):
             size = size,
             srcs = [source] + native.glob(["*.h"], allow_empty = True),
             copts = copts or _precompiled("precompiled_catch"),
+            tags = tags + (["stress"] if source.endswith("stress_test.cc") else []),
             deps = [
                 "//:everything",
                 "//tests:catch_main",
@@ -50,6 +52,7 @@ def ramie_examples():
             srcs = ["//tests:check_example.sh"],
             args = ["$(rootpath %s)" % name],
             data = [name, "//tests/examples"],
+            tags = ["example"],
         )
 
 def ramie_manual(name):
