@@ -296,10 +296,8 @@ task<> nest(int depth, const tracked& lent, const std::function<task<>()>& botto
 
 TEST_CASE("scopes 100,000 deep return, fail, are cancelled and are destroyed") {
   enum class fate : std::uint8_t { returns, fails, cancelled, destroyed };
-  const auto [chosen, workers] = GENERATE(table<fate, unsigned>({{fate::returns, 0},
-                                                                 {fate::fails, 2},
-                                                                 {fate::cancelled, 2},
-                                                                 {fate::destroyed, 0}}));
+  const auto [chosen, workers] = GENERATE(table<fate, unsigned>(
+      {{fate::returns, 0}, {fate::fails, 2}, {fate::cancelled, 2}, {fate::destroyed, 0}}));
   const leak_check leaks;
   const tracked lent;
   test_runner on(workers, {});

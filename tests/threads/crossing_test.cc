@@ -113,6 +113,16 @@ TEST_CASE("a blocked thread is released by a close, and keeps its value") {
   CHECK(value != nullptr);
 }
 
+TEST_CASE("a fibre that parks just as a thread is about to block is sent home by that thread") {
+  auto ends = ramie::shared_channel<int>();
+  test_runner on(1, {});
+  const auto writer = on.spawn(ends.out.offer(7));
+  await_parked(on, 1);
+  // What blocking_next() does when its first try has found no writer.
+  CHECK(ramie::detail::blocked_thread("the test").await(ends.in.next()) == 7);
+  CHECK(eventually([&] { return writer.done(); }));
+}
+
 TEST_CASE("a fibre is joined from another scheduler, pool or plain thread") {
   test_runner home(GENERATE(0U, 2U), {});
   test_runner away(GENERATE(0U, 2U), {});
