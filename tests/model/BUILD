@@ -10,6 +10,7 @@ sh_test(
         "WORKERS=3,FUEL=2",
     ],
     data = ["pool.pml"],
+    tags = ["model"],
 )
 
 sh_test(
@@ -17,4 +18,5 @@ sh_test(
     srcs = ["check.sh"],
     args = ["$(rootpath claim.pml)"],
     data = ["claim.pml"],
+    tags = ["model"],
 )
