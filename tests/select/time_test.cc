@@ -89,7 +89,8 @@ TEST_CASE("a zero or negative duration, or a deadline that has passed, does not 
   test_runner on = each_runner({.virtual_time = GENERATE(false, true)});
   play(on, []() -> task<> {
     const auto is_due = [](auto arm) -> task<bool> {
-      co_return (co_await ramie::select(std::move(arm), ramie::otherwise())).index() == 0;
+      const auto won = co_await ramie::select(std::move(arm), ramie::otherwise());
+      co_return won.index() == 0;
     };
     ensure(co_await is_due(ramie::after(0s)));
     ensure(co_await is_due(ramie::after(-1ns)));
