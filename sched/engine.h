@@ -31,6 +31,17 @@ class engine : public executor {
     return virtual_time_ ? virtual_now_.load(std::memory_order_relaxed) : now_real();
   }
 
+  // For a request that leaves no fibre ready and no timer due before `target`: moves virtual time
+  // there, as the scheduler's loop would. Gives false if that loop has anything to see to first.
+  [[nodiscard]] bool try_jump_to(time_point target) noexcept {
+    if (target >= horizon_ || mail.has_mail() || mail.find_poller() != nullptr ||
+        !timers.clock_watchers.is_idle()) {
+      return false;
+    }
+    virtual_now_.store(target, std::memory_order_relaxed);
+    return true;
+  }
+
   // These may be called on any thread.
   void spawn(fibre& fresh) noexcept;
   void post(fibre& ready) noexcept final { mail.post(ready); }
@@ -93,6 +104,7 @@ class engine : public executor {
   static constexpr duration spin_time = std::chrono::microseconds(30);
 
   std::vector<std::unique_ptr<lane>> lanes_;
+  time_point horizon_;  // try_jump_to() stays short of it
 
  private:
   // Requests in a turn. Looking around costs about as much as ten, and a due timer waits for at

@@ -96,7 +96,10 @@ class scheduler_engine final : public engine {
   lane& self() noexcept { return *lanes_.front(); }
 
   void alert() noexcept override {
-    if (current() == this) self().end_turn();
+    if (current() == this) {
+      self().end_turn();
+      horizon_ = {};
+    }
     mail.alert();
   }
 
@@ -106,6 +109,7 @@ class scheduler_engine final : public engine {
     gather(self());
     if (mail.find_poller() != nullptr) mail.poll();
     while (!has_urgent_failure() && !stop_.load(std::memory_order_relaxed)) {
+      horizon_ = waits ? limit : time_point();
       const bool worked = watches_clock ? work(self(), 1) : work(self());
       if (!worked && !mail.has_mail()) {
         if (has_virtual_time() && limit != never && timers.next() > limit) jump_to(limit);

@@ -9,16 +9,57 @@ constexpr std::size_t fan_out = 4;
 
 }  // namespace
 
-// Only events can be left, and their owners may outlive the scheduler.
-timer_queue::~timer_queue() {
-  for (const entry& left : heap_) left.waiter->mark_dequeued();
+inline void timer_queue::place(std::size_t position, const entry& placed) noexcept {
+  // Field by field: a wider copy of an entry that was just written would wait for those stores.
+  entry& slot = heap_[position];
+  slot.deadline = placed.deadline;
+  slot.arrival = placed.arrival;
+  slot.waiter = placed.waiter;
+  placed.waiter->position_ = position;
+}
+
+// These two move the hole up, or down, to where `loose` belongs, and give its new position.
+[[gnu::always_inline]] inline std::size_t timer_queue::rise(std::size_t hole,
+                                                            entry loose) noexcept {
+  while (hole > 0 && loose.is_before(heap_[(hole - 1) / fan_out])) {
+    const std::size_t parent = (hole - 1) / fan_out;
+    place(std::exchange(hole, parent), heap_[parent]);
+  }
+  return hole;
+}
+
+[[gnu::always_inline]] inline std::size_t timer_queue::sink(std::size_t hole,
+                                                            entry loose) noexcept {
+  const std::size_t size = heap_.size();
+  for (std::size_t first = 0; (first = hole * fan_out + 1) < size;) {
+    std::size_t least = first;
+    for (std::size_t child = first + 1; child < std::min(first + fan_out, size); ++child) {
+      if (heap_[child].is_before(heap_[least])) least = child;
+    }
+    if (!heap_[least].is_before(loose)) break;
+    place(std::exchange(hole, least), heap_[least]);
+  }
+  return hole;
+}
+
+[[gnu::always_inline]] inline void timer_queue::erase(std::size_t position) noexcept {
+  const entry last = heap_.back();
+  scrub(heap_.back().waiter);
+  heap_.pop_back();
+  if (position < heap_.size()) place(sink(rise(position, last), last), last);
+  next_.store(heap_.empty() ? never : heap_.front().deadline, std::memory_order_relaxed);
 }
 
 [[gnu::always_inline]] inline void timer_queue::insert(entry fresh) {
   heap_.emplace_back();
-  settle(heap_.size() - 1, fresh);
+  place(rise(heap_.size() - 1, fresh), fresh);
   fresh.waiter->mark_queued();
   next_.store(heap_.front().deadline, std::memory_order_relaxed);
+}
+
+// Only events can be left, and their owners may outlive the scheduler.
+timer_queue::~timer_queue() {
+  for (const entry& left : heap_) left.waiter->mark_dequeued();
 }
 
 void timer_queue::add(timer& waiter, time_point deadline) {
@@ -26,8 +67,14 @@ void timer_queue::add(timer& waiter, time_point deadline) {
   insert({deadline, ++arrivals_, &waiter});
 }
 
-void timer_queue::add_first(event& newcomer, time_point deadline) {
-  insert({deadline, -++arrivals_, &newcomer});
+void timer_queue::add_event(event& newcomer, time_point deadline, bool prior) {
+  ++arrivals_;
+  insert({deadline, prior ? -arrivals_ : arrivals_, &newcomer});
+}
+
+void timer_queue::remove_event(event& queued) noexcept {
+  queued.mark_dequeued();
+  erase(queued.position_);
 }
 
 void timer_queue::replace(event& queued, event& newcomer) noexcept {
@@ -61,7 +108,7 @@ void timer_queue::expire(time_point now, ready_list& claimed) noexcept {
   while (!heap_.empty() && heap_.front().deadline <= now) {
     timer& due = *heap_.front().waiter;
     if (event* first = as_event(due)) {
-      if (claimed.empty()) first->fall_due();
+      if (claimed.empty() && nothing_is_ready(*this_worker)) first->happen(*this_worker);
       return;
     }
     erase(0);
@@ -82,36 +129,6 @@ void timer_queue::expire(time_point now, ready_list& claimed) noexcept {
     claimed.push_last(watcher->owner());
   }
   return !claimed.empty();
-}
-
-void timer_queue::erase(std::size_t position) noexcept {
-  const entry last = heap_.back();
-  scrub(heap_.back().waiter);
-  heap_.pop_back();
-  if (position < heap_.size()) settle(position, last);
-  next_.store(heap_.empty() ? never : heap_.front().deadline, std::memory_order_relaxed);
-}
-
-// Moves the hole up or down to where `loose` belongs, and fills it.
-void timer_queue::settle(std::size_t hole, entry loose) noexcept {
-  while (hole > 0 && loose.is_before(heap_[(hole - 1) / fan_out])) {
-    const std::size_t parent = (hole - 1) / fan_out;
-    place(std::exchange(hole, parent), heap_[parent]);
-  }
-  for (std::size_t first = 0; (first = hole * fan_out + 1) < heap_.size();) {
-    std::size_t least = first;
-    for (std::size_t child = first + 1; child < std::min(first + fan_out, heap_.size()); ++child) {
-      if (heap_[child].is_before(heap_[least])) least = child;
-    }
-    if (!heap_[least].is_before(loose)) break;
-    place(std::exchange(hole, least), heap_[least]);
-  }
-  place(hole, loose);
-}
-
-void timer_queue::place(std::size_t position, const entry& placed) noexcept {
-  heap_[position] = placed;
-  placed.waiter->position_ = position;
 }
 
 }  // namespace ramie::detail

@@ -16,17 +16,22 @@ class timer : public arm_waiter {
   std::size_t position_ = 0;
 };
 
-// A timer that belongs to no arm, for a simulation's event list. Only a scheduler has them. Nothing
-// behind an event expires until it has taken itself out, so events can happen one at a time.
+// A timer that belongs to no arm, for a simulation's event list. Only a scheduler has them. An
+// event waits until no fibre is ready, and the timers behind it wait too, so events happen one at a
+// time.
 class event : public timer {
  public:
-  // It is first and due, and no timer has just expired. It is asked again for as long as it stays.
-  virtual void fall_due() noexcept = 0;
+  // It is first and due, and has to take itself out.
+  virtual void happen(worker& self) noexcept = 0;
 
  protected:
   event() = default;
   ~event() = default;
 };
+
+[[nodiscard]] inline bool nothing_is_ready(worker& self) noexcept {
+  return self.with_ready([](const ready_list& list) { return list.empty(); });
+}
 
 // An executor's pending deadlines. Equal ones expire in the order in which they were added.
 //
@@ -52,15 +57,16 @@ class timer_queue {
 
   // ---- For simulations, and so for a scheduler only.
 
-  // As add(), but ahead of the timers with the same deadline.
-  void add_first(event& newcomer, time_point deadline);
+  // With `prior`, it goes ahead of the timers with the same deadline.
+  void add_event(event& newcomer, time_point deadline, bool prior);
+  void remove_event(event& queued) noexcept;
 
   // Puts `newcomer` in the very place of `queued`, which leaves.
   void replace(event& queued, event& newcomer) noexcept;
 
-  // The first timer, if it is an event and due by `now`.
-  [[nodiscard]] event* due_event(time_point now) const noexcept {
-    return next() <= now ? as_event(*heap_.front().waiter) : nullptr;
+  // The first timer, if it is an event.
+  [[nodiscard]] event* first_event() const noexcept {
+    return heap_.empty() ? nullptr : as_event(*heap_.front().waiter);
   }
 
   // The event that follows `queued`, or the first of all for null. It looks at every timer.
@@ -73,7 +79,7 @@ class timer_queue {
  private:
   struct entry {
     time_point deadline;
-    std::int64_t arrival;  // negated by add_first()
+    std::int64_t arrival;  // negated for a prior event
     timer* waiter;
 
     [[nodiscard]] bool is_before(const entry& other) const noexcept {
@@ -88,7 +94,8 @@ class timer_queue {
   bool claim_watchers(time_point now, ready_list& claimed) noexcept;
   void insert(entry fresh);
   void erase(std::size_t position) noexcept;
-  void settle(std::size_t hole, entry loose) noexcept;
+  std::size_t rise(std::size_t hole, entry loose) noexcept;
+  std::size_t sink(std::size_t hole, entry loose) noexcept;
   void place(std::size_t position, const entry& placed) noexcept;
 
   std::vector<entry> heap_;

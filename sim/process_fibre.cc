@@ -5,6 +5,16 @@
 #include <utility>
 
 namespace ramie::detail {
+namespace {
+
+[[gnu::noinline]] void claim_and_wake(waiter& paused) noexcept {
+  fibre& sleeper = fibre_of(paused);
+  if (!sleeper.claim()) return;
+  if (&paused != &sleeper) paused.outcome = ending::matched;
+  wake(sleeper, place::next);
+}
+
+}  // namespace
 
 process_fibre* notice::following() const noexcept {
   if (later_ != nullptr) return later_->subject_;
@@ -20,7 +30,7 @@ process_fibre* notice::following() const noexcept {
 void notice::list_at(time_point time, bool prior) {
   if (is_listed()) unlist();
   time_ = time;
-  prior ? timers_->add_first(*this, time) : timers_->add(*this, time);
+  timers_->add_event(*this, time, prior);
 }
 
 void notice::list_before(notice& other) noexcept {
@@ -46,17 +56,32 @@ void notice::unlist() noexcept {
   } else if (later_ != nullptr) {
     timers_->replace(*this, *later_);
   } else {
-    return timers_->remove(*this);
+    if (is_queued()) timers_->remove_event(*this);
+    return;
   }
   if (later_ != nullptr) later_->earlier_ = earlier_;
   earlier_ = later_ = nullptr;
 }
 
-void notice::fall_due() noexcept {
-  worker& self = *this_worker;
-  if (!nothing_is_ready(self)) return;
+void notice::happen(worker& self) noexcept {
   unlist();
   subject_->proceed(self);
+}
+
+void take_next_event(worker& self) noexcept {
+  auto& home = static_cast<engine&>(self.home());
+  event* next = home.timers.first_event();
+  if (next == nullptr || !nothing_is_ready(self)) return;
+  const time_point due = home.timers.next();
+  if (due <= home.now() || home.try_jump_to(due)) next->happen(self);
+}
+
+step process_exit::resume() {
+  worker& self = *this_worker;
+  self.running->top = {};
+  self.pending = request::finish;
+  if (self.running->joiners.empty()) take_next_event(self);  // joiners come before it
+  return issued();
 }
 
 process_fibre& process_fibre::make(std::string_view name, task<>&& body) {
@@ -66,6 +91,7 @@ process_fibre& process_fibre::make(std::string_view name, task<>&& body) {
   // A model that has lost a process is wrong from then on, so its exception ends the run at once.
   fresh.life.store(one_reference | extended | urgent, std::memory_order_relaxed);
   fresh.top = task_access::release(body);
+  fresh.top->caller_frame = frame_ptr(fresh.exit_);
   fresh.pause = &fresh;
   fresh.blocked_on = &fresh;
   fresh.park_plain();
@@ -87,12 +113,11 @@ void process_fibre::suspend(worker& self) noexcept {
 
 void process_fibre::proceed(worker& self) noexcept {
   waiter& paused = *std::exchange(pause, nullptr);
-  if (&paused == this && unpark()) [[likely]] {
-    self.make_ready_unlocked(*this);
-  } else if (fibre& sleeper = fibre_of(paused); sleeper.claim()) {
-    if (&paused != this) paused.outcome = ending::matched;
-    wake(sleeper, place::next);
-  }
+  // A process's own pause is never exposed, so one thread decides.
+  if (&paused != this || !is_waiting()) [[unlikely]]
+    return claim_and_wake(paused);
+  unpark_plain();
+  self.make_ready_unlocked(*this);
 }
 
 void process_fibre::abandon_pause() noexcept {

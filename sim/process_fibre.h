@@ -8,6 +8,7 @@
 // is in front by running, and takes a place only when it gives way.
 #pragma once
 
+#include <ramie/rtl/continuation.h>
 #include <ramie/rtl/lifetime.h>
 #include <ramie/rtl/task.h>
 #include <ramie/sched/timer_queue.h>
@@ -44,7 +45,7 @@ class notice final : public event {
 
   void unlist() noexcept;
 
-  void fall_due() noexcept override;
+  void happen(worker& self) noexcept override;
 
  private:
   process_fibre* subject_;
@@ -52,6 +53,19 @@ class notice final : public event {
   notice* earlier_ = nullptr;  // its neighbours in its run
   notice* later_ = nullptr;
   time_point time_;
+};
+
+// Takes the next event from within a request that leaves the worker free, if the scheduler's loop
+// would do just that. It only spares the trip there and back.
+void take_next_event(worker& self) noexcept;
+
+// The bottom frame of every process, from which its end can take the next event too.
+class process_exit final : public runtime_frame {
+ public:
+  step resume() override;
+
+ private:
+  void dispose_frame() noexcept override {}  // it is a member of its fibre
 };
 
 using process_list = std::list<sim::process, seam_allocator<sim::process>>;
@@ -117,6 +131,8 @@ class process_fibre final : public extended_fibre, private blocker {
   void withdraw(fibre& sleeper) noexcept override;
   void reissue(worker& self) override { suspend(self); }
   void describe(const fibre& sleeper, std::vector<wait_note>& notes) const override;
+
+  process_exit exit_;
 };
 
 }  // namespace ramie::detail

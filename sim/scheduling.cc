@@ -8,12 +8,9 @@ namespace {
 
 engine& engine_of_process(const worker& self) noexcept { return static_cast<engine&>(self.home()); }
 
-// Pauses the running process. An event that is due now is taken here, which spares a return to the
-// scheduler's loop.
 void give_way(worker& self, process_fibre& running) noexcept {
   running.suspend(self);
-  const engine& home = engine_of_process(self);
-  if (event* next = home.timers.due_event(home.now())) next->fall_due();
+  take_next_event(self);
 }
 
 // Another fibre may be pausing on a process's behalf.
@@ -23,26 +20,48 @@ void require_no_pause(const process_fibre& subject) {
   }
 }
 
-void begin_pause(const worker& self, const sim::process& subject, const pause_terms& terms) {
+[[gnu::always_inline]] inline void begin_pause(const worker& self, const sim::process& subject,
+                                               const pause_terms& terms) {
   process_fibre& paused = *process_access::find(subject);
-  require_no_pause(paused);
   if (terms.queue != nullptr) terms.queue->push_back(subject);
   if (terms.span) paused.turn.list_at(later(engine_of_process(self).now(), *terms.span), false);
 }
 
-task<> pause_as_arm(pause_arm arm) { co_await sole<pause_arm>(std::move(arm)); }
+// A hold that would be the very next event needs only the clock moved.
+bool hold_in_place(worker& self, duration span) noexcept {
+  engine& home = engine_of_process(self);
+  const time_point end = later(home.now(), span);
+  return end < home.timers.next() && nothing_is_ready(self) && home.try_jump_to(end);
+}
+
+// Runs `subject` in place of `caller`, which is then first in the list.
+[[gnu::always_inline]] inline void run_at_once(worker& self, process_fibre& subject,
+                                               process_fibre& caller, time_point present) {
+  require_no_pause(caller);
+  caller.turn.list_at(present, true);
+  caller.suspend(self);
+  if (subject.turn.is_listed()) subject.turn.unlist();
+  subject.proceed(self);
+}
+
+task<> await_pause(pause_arm arm) { co_await sole<pause_arm>(std::move(arm)); }
+
+[[gnu::noinline]] void pause_as_arm(worker& self, pause_request&& request) {
+  task<> slow = await_pause(std::move(request).as_arm());
+  self.call(task_access::release(slow));
+}
 
 }  // namespace
 
 void pause_request::issue(worker& self) {
   process_fibre* maker = process_access::find(maker_);
-  if (maker != self.running) [[unlikely]] {
-    task<> slow = pause_as_arm(std::move(*this).as_arm());
-    self.call(task_access::release(slow));
-  } else if (self.admit()) {
-    begin_pause(self, maker_, terms_);
-    give_way(self, *maker);
-  }
+  if (maker != self.running) [[unlikely]]
+    return pause_as_arm(self, std::move(*this));
+  if (!self.admit()) return;
+  require_no_pause(*maker);
+  if (terms_.span && hold_in_place(self, *terms_.span)) return self.proceed();
+  begin_pause(self, maker_, terms_);
+  give_way(self, *maker);
 }
 
 attempt_result pause_arm::attempt(worker& self, wait& parent) {
@@ -60,8 +79,10 @@ attempt_result pause_arm::attempt(worker& self, wait& parent) {
 
 bool pause_arm::enlist(worker& self) {
   if (!subject_) return timer_arm::enlist(self);
+  process_fibre& paused = *process_access::find(subject_);
+  require_no_pause(paused);
   begin_pause(self, subject_, terms_);
-  process_access::find(subject_)->pause = &waiter_;
+  paused.pause = &waiter_;
   return true;
 }
 
@@ -82,7 +103,12 @@ void activation::issue(worker& self) {
   const time_point present = require_simulation().now();
   if (!self.admit()) return;
   process_fibre* subject = process_access::find(subject_);
-  if (subject == nullptr || !applies(self, *subject) || !place(self, *subject, present)) {
+  process_fibre* caller = process_fibre::running();
+  if (subject == nullptr || !applies(self, *subject)) {
+    self.proceed();
+  } else if (is_direct() && caller != nullptr && caller != subject) [[likely]] {
+    run_at_once(self, *subject, *caller, present);
+  } else if (!place(self, *subject, present)) {
     self.proceed();
   }
   subject_ = {};  // a process that ends with no reference left goes more cheaply
@@ -100,7 +126,7 @@ bool activation::applies(const worker& self, const process_fibre& subject) const
 }
 
 // Gives whether the caller has given way.
-bool activation::place(worker& self, process_fibre& subject, time_point present) {
+[[gnu::noinline]] bool activation::place(worker& self, process_fibre& subject, time_point present) {
   const bool is_caller = &subject == self.running;
   process_fibre* neighbour = process_access::find(neighbour_);
   if (neighbour != nullptr && !neighbour->is_terminated()) neighbour->require_home(&self);
@@ -120,11 +146,7 @@ bool activation::place(worker& self, process_fibre& subject, time_point present)
     process_fibre* caller = is_ahead_ && time == present ? process_fibre::running() : nullptr;
     if (caller == &subject) return false;
     if (caller != nullptr) {
-      require_no_pause(*caller);
-      caller->turn.list_at(present, true);
-      caller->suspend(self);
-      if (subject.turn.is_listed()) subject.turn.unlist();
-      subject.proceed(self);
+      run_at_once(self, subject, *caller, present);
       return true;
     }
     subject.turn.list_at(time, is_ahead_ || !when_);

@@ -97,6 +97,9 @@ class RAMIE_AWAITABLE activation : public awaitable<activation> {
   static void await_resume() noexcept {}
 
  private:
+  [[nodiscard]] bool is_direct() const noexcept {
+    return is_ahead_ && when_ && when_->time == duration::zero();
+  }
   [[nodiscard]] bool applies(const worker& self, const process_fibre& subject) const;
   bool place(worker& self, process_fibre& subject, time_point present);
 

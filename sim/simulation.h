@@ -22,9 +22,4 @@ inline engine& require_simulation() {
   return *home;
 }
 
-// An event waits for this, so that all that follows from one is done before the next.
-[[nodiscard]] inline bool nothing_is_ready(worker& self) noexcept {
-  return self.with_ready([](const ready_list& list) { return list.empty(); });
-}
-
 }  // namespace ramie::detail

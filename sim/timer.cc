@@ -12,14 +12,13 @@ class countdown final : public event, public condition {
 
   [[nodiscard]] bool holds() const noexcept override { return !is_queued(); }
 
-  void fall_due() noexcept override {
-    if (!nothing_is_ready(*this_worker)) return;
+  void happen(worker& /*self*/) noexcept override {
     stop();
     alert();
   }
 
   void stop() noexcept {
-    if (is_queued()) home->timers.remove(*this);
+    if (is_queued()) home->timers.remove_event(*this);
   }
 
   engine* home = nullptr;
@@ -42,7 +41,7 @@ void timer::start(duration span) const {
   state_->home = &home;
   state_->deadline = detail::later(home.now(), span);
   state_->cancelled = false;
-  home.timers.add(*state_, state_->deadline);
+  home.timers.add_event(*state_, state_->deadline, false);
 }
 
 void timer::cancel() const noexcept {

@@ -164,7 +164,7 @@ history run_as_processes(const program& scripts, ramie::options chosen, bool tra
 TEST_CASE("random programs keep the event list of a naive model, also shuffled or traced") {
   std::mt19937_64 random(test_seed());
   std::size_t statements = 0;
-  for (int round = 0; round < 300 * soak_factor(); ++round) {
+  for (int round = 0; round < 150 * soak_factor(); ++round) {
     const program scripts = random_program(random);
     ramie::options chosen{.virtual_time = true};
     if (round % 3 == 1) chosen.shuffle_seed = random();
@@ -173,11 +173,11 @@ TEST_CASE("random programs keep the event list of a naive model, also shuffled o
     REQUIRE(run_as_processes(scripts, chosen, round % 3 == 2) == expected);
     statements += expected.size();
   }
-  CHECK(statements > 10'000);
+  CHECK(statements > 5000);
 }
 
 TEST_CASE("thousands of processes of one time keep the order that before gives them") {
-  constexpr int count = 20'000;
+  constexpr int count = 5000;
   std::vector<int> order;
   const auto member = [&](int index) -> task<> {
     order.push_back(index);

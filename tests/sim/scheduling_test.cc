@@ -297,6 +297,26 @@ TEST_CASE("a plain fibre can hold and activate, on a scheduler that is run in st
   CHECK(log == "fibre2 process5 ");
 }
 
+TEST_CASE("processes take the clock no further than run_ready, run_for and stop allow") {
+  ramie::scheduler s({.virtual_time = true});
+  const auto ticking = [&](ramie::duration period) -> task<> {
+    for (;;) {
+      co_await sim::hold(period);
+      if (seconds_gone() == 7) s.stop();
+    }
+  };
+  s.spawn([&]() -> task<> {
+    co_await sim::activate(sim::make_process(ticking(1s)));
+    co_await sim::activate(sim::make_process(ticking(3s)));
+  });
+  s.run_ready();
+  CHECK(s.now() == ramie::time_point(0s));
+  s.run_for(4500ms);
+  CHECK(s.now() == ramie::time_point(4500ms));
+  CHECK(s.run().stopped);
+  CHECK(s.now() == ramie::time_point(7s));
+}
+
 TEST_CASE("a hold for the longest duration never ends by itself") {
   CHECK_THROWS_AS(sim::run(sim::hold(std::chrono::hours::max())), ramie::deadlock);
 }

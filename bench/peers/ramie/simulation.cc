@@ -1,4 +1,5 @@
-// The car wash of examples/car_wash.cc: a process for every car and every washer.
+// The car wash, modelled as in simpy_car_wash.py: every car is a process that takes a free washer
+// or waits for one.
 #include <ramie/sim/sim.h>
 
 #include <chrono>
@@ -14,44 +15,43 @@ namespace sim = ramie::sim;
 using namespace std::chrono_literals;
 
 struct garage {
-  sim::process_queue tea_room;
-  sim::process_queue waiting_line;
+  word free_washers;
+  sim::process_queue waiting_line{};
   word milliseconds_spent = 0;
 };
 
 ramie::task<> car(garage& g) {
   const ramie::time_point entry = ramie::now();
-  g.waiting_line.push_back(sim::current());
-  if (!g.tea_room.empty()) co_await sim::activate(g.tea_room.pop_front());
-  co_await sim::passivate();
+  if (g.free_washers > 0) {
+    --g.free_washers;
+  } else {
+    co_await sim::wait(g.waiting_line);
+  }
+  co_await sim::hold(10min);
   g.milliseconds_spent += static_cast<word>((ramie::now() - entry) / 1ms);
-}
-
-ramie::task<> washer(garage& g) {
-  for (;;) {
-    while (sim::process served = g.waiting_line.pop_front()) {
-      co_await sim::hold(10min);
-      co_await sim::activate(std::move(served));
-    }
-    co_await sim::wait(g.tea_room);
+  if (g.waiting_line.empty()) {
+    ++g.free_washers;
+  } else {
+    co_await sim::activate(g.waiting_line.pop_front());
   }
 }
 
 // The gaps are those of bench/rows/simulation.py, so that every peer washes the same cars.
-ramie::task<> open_garage(garage& g, word washers, std::chrono::minutes open) {
-  for (word i = 0; i < washers; ++i) g.tea_room.push_back(sim::make_process(washer(g)));
+ramie::task<> arrivals(garage& g, std::chrono::minutes open) {
+  const word washers = g.free_washers;
   std::minstd_rand random;  // NOLINT(cert-msc32-c,cert-msc51-cpp)
   while (ramie::now().time_since_epoch() < open) {
-    co_await sim::activate(sim::make_process(car(g)));
     const double uniform = static_cast<double>(random()) / std::minstd_rand::modulus;
-    co_await sim::hold(std::chrono::milliseconds(std::int64_t(-660'000 * std::log(uniform))));
+    const ramie::duration gap = static_cast<std::int64_t>(-660'000 * std::log(uniform)) * 1ms;
+    co_await sim::activate(sim::make_process(car(g)));
+    co_await sim::hold(gap);
   }
-  while (g.tea_room.size() < washers) co_await sim::hold(10min);
+  while (g.free_washers < washers) co_await sim::hold(10min);
 }
 
 word car_wash(trial& t) {
-  garage g;
-  sim::run(open_garage(g, t.size, std::chrono::minutes(t.count)));
+  garage g{.free_washers = t.size};
+  sim::run(arrivals(g, std::chrono::minutes(t.count)));
   return g.milliseconds_spent;
 }
 
