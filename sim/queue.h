@@ -6,7 +6,6 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <iterator>
 #include <memory>
 #include <utility>
 
@@ -150,7 +149,9 @@ void splice(const queue_head<T>& in, const queue_tail<T>& out) {
   detail::queue_store<T>& upstream = in.store();
   detail::queue_store<T>& downstream = out.store();
   if (&upstream == &downstream) detail::misuse("splice() was given the two ends of one queue");
-  std::ranges::move(upstream.items, std::back_inserter(downstream.items));
+  for (; !upstream.items.empty(); upstream.items.pop_front()) {
+    downstream.items.push_back(std::move(upstream.items.front()));
+  }
   downstream.limit = upstream.limit;
 
   const auto dropped = in.end_->detach();

@@ -18,8 +18,8 @@ void simulate(task<> program);
 namespace sim {
 
 // Runs `program` as the main process of a new simulation, and gives its value. The simulation ends
-// when the program does: no other process runs again, so they may borrow its locals. Throws
-// `deadlock` if the program waits and no event is left.
+// when the program does: no other process runs again, so they may borrow its locals, except in
+// destructors. Throws `deadlock` if the program waits and no event is left.
 template <work W>
 result_of<W> run(W&& program) {
   if constexpr (std::is_void_v<result_of<W>>) {
