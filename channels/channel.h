@@ -51,10 +51,7 @@ class channel_end {
     std::swap(core_, incoming.core_);
     return *this;
   }
-  ~channel_end() {
-    reset();
-    scrub(core_);
-  }
+  ~channel_end() { reset(); }
 
   channel_core* core_ = nullptr;
 };
