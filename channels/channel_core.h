@@ -149,28 +149,44 @@ class channel_core : public blocker, public seam_allocated {
     return partner;
   }
 
+  struct match {
+    fibre* partner = nullptr;
+    const waiter* its_waiter = nullptr;
+  };
+
   // The middle path, for a plain request on a channel of the fibre's own executor. Parks the fibre,
-  // or gives a partner that is unparked and whose value may be moved, or does neither.
+  // or gives a partner that the caller must make ready after moving the value, or does neither.
   template <bool Reads, bool Pooled>
-  [[gnu::always_inline]] fibre* park_or_match(worker& self, std::uint8_t mode,
+  [[gnu::always_inline]] match park_or_match(worker& self, std::uint8_t mode,
                                               void* value) noexcept {
     constexpr std::uint8_t ours = Reads ? wait_mode::reads : wait_mode::writes;
     const lock_if guard(Pooled, lock_);
-    if (Reads && stocked_) return nullptr;
+    if (Reads && stocked_) return {};
     if (!waiters_.may_hold(Reads ? wait_mode::writes : wait_mode::reads)) {
-      if (waiters_.has_ended() || (!Reads && buffered_)) return nullptr;
+      if (waiters_.has_ended() || (!Reads && buffered_)) return {};
       waiters_.push(prepare(self, mode, value), ours);
       if (!Pooled) self.running->park_plain();
       self.pending = Pooled ? request::park : request::parked;
-      return nullptr;
+      return {};
     }
     waiter& oldest = *waiters_.oldest();
-    if ((oldest.mode & (wait_mode::arm | ours)) != 0) return nullptr;
-    auto& partner = static_cast<fibre&>(oldest);
-    if (!partner.unpark()) return nullptr;
-    waiters_.remove(partner);
+    if ((oldest.mode & ours) != 0) return {};
+    fibre& partner = fibre_of(oldest);
+    if ((oldest.mode & wait_mode::arm) == 0) {
+      if (!partner.unpark()) return {};
+      waiters_.remove(oldest);
+    } else if (Pooled) {
+      if (!partner.claim_parked()) return {};
+      static_cast<arm_waiter&>(oldest).leave(waiters_);
+      oldest.outcome = ending::matched;
+    } else {
+      // On one thread its other arms can be withdrawn here, which spares it a wake_up().
+      if (!partner.unpark()) return {};
+      oldest.outcome = ending::matched;
+      partner.blocked_on->withdraw(partner);
+    }
     self.counts.transfers.add();
-    return &partner;
+    return {&partner, &oldest};
   }
 
   [[nodiscard]] bool is_pooled_for(const worker& self) const noexcept {

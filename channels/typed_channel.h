@@ -18,8 +18,8 @@ enum class transfer_result : std::uint8_t { done, not_yet, never };
 // A request takes the first of three paths that applies, and all give the same result:
 //
 //   fast    inline; a scheduler's channel with no waiter, or one plain one
-//   middle  any channel of the fibre's own executor, where it parks or meets a plain waiter
-//   slow    everything: selects, buffers, ends, shared channels, cancels, traces, moves that throw
+//   middle  any channel of the fibre's own executor, where it parks or meets a parked fibre
+//   slow    everything: races, buffers, ends, shared channels, cancels, traces, moves that throw
 //
 // A rendezvous moves its value after the lock is released: the partner is claimed, so nothing else
 // can touch it, and users' code may then drop ends of this very channel. For the same reason the
@@ -96,8 +96,11 @@ class typed_channel final : public channel_core {
     return capacity == 0 ? sizeof(typed_channel) : aligned(values_offset() + capacity * sizeof(T));
   }
 
+  static destination<T> destination_of(void* place, std::uint8_t mode) noexcept {
+    return {place, (mode & wait_mode::optional) != 0};
+  }
   static destination<T> destination_of(const waiter& reader) noexcept {
-    return {reader.value, (reader.mode & wait_mode::optional) != 0};
+    return destination_of(reader.value, reader.mode);
   }
 
   typed_channel(bool shared, std::size_t capacity, std::string_view name)
@@ -107,7 +110,7 @@ class typed_channel final : public channel_core {
   ~typed_channel() = default;
 
   template <class Transfer>
-  transfer_result with_access(worker* self, Transfer transfer) {
+  [[gnu::always_inline]] transfer_result with_access(worker* self, Transfer transfer) {
     if (self != nullptr) {
       access right(*this, *self);
       return transfer(right);
@@ -118,16 +121,15 @@ class typed_channel final : public channel_core {
   }
 
   template <bool Reads>
-  [[gnu::always_inline]] fibre* try_at_home(worker& self, std::uint8_t mode, void* value) noexcept {
-    if (!moves_safely<T>) return nullptr;
+  [[gnu::always_inline]] match try_at_home(worker& self, std::uint8_t mode, void* value) noexcept {
+    if (!moves_safely<T>) return {};
     if (is_pooled_for(self)) return park_or_match<Reads, true>(self, mode, value);
-    return is_fast_for(self) ? park_or_match<Reads, false>(self, mode, value) : nullptr;
+    return is_fast_for(self) ? park_or_match<Reads, false>(self, mode, value) : match{};
   }
 
   [[gnu::noinline]] void read_at_home(worker& self, void* target, std::uint8_t mode) {
-    if (fibre* writer = try_at_home<true>(self, mode, target)) {
-      destination<T>(target, (mode & wait_mode::optional) != 0)
-          .put(std::move(*static_cast<T*>(writer->value)));
+    if (const auto [writer, offered] = try_at_home<true>(self, mode, target); writer != nullptr) {
+      destination_of(target, mode).put(std::move(*static_cast<T*>(offered->value)));
       self.make_ready(*writer, place::next);
     } else if (self.pending == request::none) {
       read_slowly(self, target, mode);
@@ -135,9 +137,10 @@ class typed_channel final : public channel_core {
   }
 
   [[gnu::noinline]] void write_at_home(worker& self, T& value, std::uint8_t mode) {
-    if (fibre* reader = try_at_home<false>(self, mode, std::addressof(value))) {
+    if (const auto [reader, asked] = try_at_home<false>(self, mode, std::addressof(value));
+        reader != nullptr) {
       self.hand_over(*reader);
-      destination_of(*reader).put(std::move(value));
+      destination_of(*asked).put(std::move(value));
     } else if (self.pending == request::none) {
       write_slowly(self, value, mode);
     }
@@ -146,7 +149,7 @@ class typed_channel final : public channel_core {
   [[gnu::noinline]] void read_slowly(worker& self, void* place, std::uint8_t mode) {
     if (!self.admit()) return;
     access right(*this, self);
-    const transfer_result result = take(right, &self, {place, (mode & wait_mode::optional) != 0});
+    const transfer_result result = take(right, &self, destination_of(place, mode));
     if (result == transfer_result::not_yet) return park(self, mode, place);
     if (result == transfer_result::never && (mode & wait_mode::sees_end) == 0) {
       self.pending = request::reap;

@@ -14,8 +14,6 @@ void refuse_to_block_a_fibre(const char* call) {
 blocked_thread::blocked_thread(const char* call)
     : scope_((refuse_to_block_a_fibre(call), worker_)) {
   fibre_.make_pooled();  // whatever it waits for, another thread will claim it
-  // Its id is that of every shared channel, but their waiters are not its own to run.
-  worker_.pooled_id = ~executor_id{0};
   fibre_.home = &worker_.fibres;
   worker_.running = &fibre_;
 }

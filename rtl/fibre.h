@@ -82,6 +82,13 @@ class fibre : public waiter, public seam_allocated {
     return (seen & ~pooled) == parked && change(seen, seen & pooled);
   }
 
+  // claim() and release_claim() in one, for a claimant that will make the fibre ready. It works only
+  // on a fibre that is parked.
+  [[nodiscard]] bool claim_parked() noexcept {
+    std::uint8_t seen = state();
+    return (seen & ~pooled) == parked && change(seen, seen | claimed);
+  }
+
   // Whether the claimant is the second to let go, and so must make the fibre ready.
   [[nodiscard]] bool release_claim() noexcept {
     // Acquire pairs with the exchange in park().

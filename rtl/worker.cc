@@ -74,6 +74,9 @@ template <worker::setting Setting>
       alone ? ready_.push_next(*current) : make_ready(*current, place::next);
       current = successor_;
       scrub(successor_);
+    } else if (alone && pending == request::park && current->is_plain()) {
+      current->park_plain();
+      current = ready_.pop();
     } else if (pending == request::park) {
       if (park(*current, true)) current = next_ready();
     } else {

@@ -197,7 +197,8 @@ class alignas(64) worker {
   void observe(worker_observer* watcher) noexcept {
     observer = watcher;
     fast_id = pooled_id = ~executor_id{0};
-    if (watcher == nullptr) (pooled_ ? pooled_id : fast_id) = home_id;
+    // A stand-in's id is that of every shared channel, whose waiters are not its own to run.
+    if (watcher == nullptr && home_id != everybody) (pooled_ ? pooled_id : fast_id) = home_id;
   }
 
   fibre* running = nullptr;
