@@ -41,6 +41,7 @@ class channel_end {
     if (core_ != nullptr) core_->add_end(Side);
   }
   channel_end(channel_end&& other) noexcept : core_(std::exchange(other.core_, nullptr)) {}
+  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment): copy and swap.
   channel_end& operator=(const channel_end& other) noexcept {
     channel_end copy(other);
     std::swap(core_, copy.core_);
