@@ -130,14 +130,13 @@ class channel_core : public blocker, public seam_allocated {
 
   // Whether the request can be served with no lock, no claim and no further check.
   [[nodiscard]] bool is_fast_for(const worker& self) const noexcept {
-    return owner() == self.fast_id && self.running->is_plain();
+    return owner() == self.fast_id;
   }
 
   // The fast path's park, on an idle channel.
   void park_lone(worker& self, std::uint8_t mode, void* value) noexcept {
     waiters_.push_lone(prepare(self, mode, value), wait_mode::side(mode));
-    self.running->park_plain();
-    self.pending = request::parked;
+    self.park_plain();
   }
 
   // The fast path's match. A fibre's own waiter on a scheduler's channel is never stale, since a
@@ -152,22 +151,22 @@ class channel_core : public blocker, public seam_allocated {
   struct match {
     fibre* partner = nullptr;
     const waiter* its_waiter = nullptr;
+    bool parked = false;
   };
 
   // The middle path, for a plain request on a channel of the fibre's own executor. Parks the fibre,
   // or gives a partner that the caller must make ready after moving the value, or does neither.
   template <bool Reads, bool Pooled>
   [[gnu::always_inline]] match park_or_match(worker& self, std::uint8_t mode,
-                                              void* value) noexcept {
+                                             void* value) noexcept {
     constexpr std::uint8_t ours = Reads ? wait_mode::reads : wait_mode::writes;
     const lock_if guard(Pooled, lock_);
     if (Reads && stocked_) return {};
     if (!waiters_.may_hold(Reads ? wait_mode::writes : wait_mode::reads)) {
       if (waiters_.has_ended() || (!Reads && buffered_)) return {};
       waiters_.push(prepare(self, mode, value), ours);
-      if (!Pooled) self.running->park_plain();
-      self.pending = Pooled ? request::park : request::parked;
-      return {};
+      Pooled ? void(self.pending = request::park) : self.park_plain();
+      return {.parked = true};
     }
     waiter& oldest = *waiters_.oldest();
     if ((oldest.mode & ours) != 0) return {};

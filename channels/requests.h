@@ -29,9 +29,9 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
 
   explicit read_request(typed_channel<T>* channel) noexcept : channel_(channel) {}
 
-  [[gnu::always_inline]] void issue(worker& self) {
+  [[gnu::always_inline]] bool issue(worker& self) {
     if constexpr (SeesEnd) value_.reset();
-    require_channel(channel_).read(self, target(), flags);
+    return require_channel(channel_).read(self, target(), flags);
   }
 
   result_type await_resume() {
@@ -80,8 +80,8 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
   write_request(typed_channel<T>* channel, Source& source)
       : channel_(channel), held_(hold(source)) {}
 
-  [[gnu::always_inline]] void issue(worker& self) {
-    require_channel(channel_).write(self, value(), flags);
+  [[gnu::always_inline]] bool issue(worker& self) {
+    return require_channel(channel_).write(self, value(), flags);
   }
 
   result_type await_resume() {

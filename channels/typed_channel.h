@@ -43,34 +43,43 @@ class typed_channel final : public channel_core {
     }
   }
 
-  // The read and write requests. `flags` is 0 or wait_mode::sees_end.
-  [[gnu::always_inline]] void read(worker& self, destination<T> target, std::uint8_t flags) {
+  // The read and write requests. `flags` is 0 or wait_mode::sees_end. They give whether the frame
+  // has to suspend.
+  [[gnu::always_inline]] bool read(worker& self, destination<T> target, std::uint8_t flags) {
     const std::uint8_t mode =
         wait_mode::reads | flags | (target.optional ? wait_mode::optional : 0);
-    if (is_fast_for(self) && !stocked_) [[likely]] {
-      if (waiters_.is_idle()) return park_lone(self, mode, target.address);
+    if (!is_fast_for(self)) [[unlikely]]
+      return read_at_home<true>(self, target.address, mode);
+    if (!stocked_) [[likely]] {
+      if (waiters_.is_idle()) {
+        park_lone(self, mode, target.address);
+        return true;
+      }
       if (moves_safely<T> && waiters_.holds_lone(wait_mode::writes)) [[likely]] {
         fibre& writer = match_lone(self, wait_mode::writes);
         self.make_ready_unlocked(writer);
-        return target.put(std::move(*static_cast<T*>(writer.value)));
+        target.put(std::move(*static_cast<T*>(writer.value)));
+        return false;
       }
     }
-    read_at_home(self, target.address, mode);
+    return read_at_home<false>(self, target.address, mode);
   }
 
-  [[gnu::always_inline]] void write(worker& self, T& value, std::uint8_t flags) {
+  [[gnu::always_inline]] bool write(worker& self, T& value, std::uint8_t flags) {
     const std::uint8_t mode = wait_mode::writes | flags;
-    if (is_fast_for(self)) [[likely]] {
-      if (waiters_.is_idle()) {
-        if (!buffered_) [[likely]]
-          return park_lone(self, mode, std::addressof(value));
-      } else if (moves_safely<T> && waiters_.holds_lone(wait_mode::reads)) [[likely]] {
-        fibre& reader = match_lone(self, wait_mode::reads);
-        self.hand_over(reader);
-        return destination_of(reader).put(std::move(value));
-      }
+    if (!is_fast_for(self)) [[unlikely]]
+      return write_at_home<true>(self, value, mode);
+    if (moves_safely<T> && waiters_.holds_lone(wait_mode::reads)) {
+      fibre& reader = match_lone(self, wait_mode::reads);
+      self.hand_over_plain(reader);
+      destination_of(reader).put(std::move(value));
+      return true;
     }
-    write_at_home(self, value, mode);
+    if (waiters_.is_idle() && !buffered_) [[likely]] {
+      park_lone(self, mode, std::addressof(value));
+      return true;
+    }
+    return write_at_home<false>(self, value, mode);
   }
 
   // Transfers that never wait. `self` is null on a plain thread. With `in_request`, a reader that
@@ -120,48 +129,58 @@ class typed_channel final : public channel_core {
     return transfer(right);
   }
 
-  template <bool Reads>
-  [[gnu::always_inline]] match try_at_home(worker& self, std::uint8_t mode, void* value) noexcept {
-    if (!moves_safely<T>) return {};
-    if (is_pooled_for(self)) return park_or_match<Reads, true>(self, mode, value);
-    return is_fast_for(self) ? park_or_match<Reads, false>(self, mode, value) : match{};
-  }
-
-  [[gnu::noinline]] void read_at_home(worker& self, void* target, std::uint8_t mode) {
-    if (const auto [writer, offered] = try_at_home<true>(self, mode, target); writer != nullptr) {
-      destination_of(target, mode).put(std::move(*static_cast<T*>(offered->value)));
-      self.make_ready(*writer, place::next);
-    } else if (self.pending == request::none) {
-      read_slowly(self, target, mode);
+  template <bool Pooled>
+  [[gnu::noinline]] bool read_at_home(worker& self, void* target, std::uint8_t mode) {
+    if (moves_safely<T> && (!Pooled || is_pooled_for(self))) {
+      const auto [writer, offered, parked] = park_or_match<true, Pooled>(self, mode, target);
+      if (parked) return true;
+      if (writer != nullptr) {
+        destination_of(target, mode).put(std::move(*static_cast<T*>(offered->value)));
+        Pooled ? self.make_ready(*writer, place::next) : self.make_ready_unlocked(*writer);
+        return false;
+      }
     }
+    return read_slowly(self, target, mode);
   }
 
-  [[gnu::noinline]] void write_at_home(worker& self, T& value, std::uint8_t mode) {
-    if (const auto [reader, asked] = try_at_home<false>(self, mode, std::addressof(value));
-        reader != nullptr) {
-      self.hand_over(*reader);
-      destination_of(*asked).put(std::move(value));
-    } else if (self.pending == request::none) {
-      write_slowly(self, value, mode);
+  template <bool Pooled>
+  [[gnu::noinline]] bool write_at_home(worker& self, T& value, std::uint8_t mode) {
+    if (moves_safely<T> && (!Pooled || is_pooled_for(self))) {
+      const auto [reader, asked, parked] =
+          park_or_match<false, Pooled>(self, mode, std::addressof(value));
+      if (parked) return true;
+      if (reader != nullptr) {
+        Pooled ? self.hand_over(*reader) : void(self.hand_over_plain(*reader));
+        destination_of(*asked).put(std::move(value));
+        return true;
+      }
     }
+    return write_slowly(self, value, mode);
   }
 
-  [[gnu::noinline]] void read_slowly(worker& self, void* place, std::uint8_t mode) {
-    if (!self.admit()) return;
+  [[gnu::noinline]] bool read_slowly(worker& self, void* place, std::uint8_t mode) {
+    if (!self.admit()) return true;
     access right(*this, self);
     const transfer_result result = take(right, &self, destination_of(place, mode));
-    if (result == transfer_result::not_yet) return park(self, mode, place);
+    if (result == transfer_result::not_yet) {
+      park(self, mode, place);
+      return true;
+    }
     if (result == transfer_result::never && (mode & wait_mode::sees_end) == 0) {
       self.pending = request::reap;
     }
     self.proceed();
+    return self.pending != request::none;
   }
 
-  [[gnu::noinline]] void write_slowly(worker& self, T& value, std::uint8_t mode) {
-    if (!self.admit()) return;
+  [[gnu::noinline]] bool write_slowly(worker& self, T& value, std::uint8_t mode) {
+    if (!self.admit()) return true;
     access right(*this, self);
     const transfer_result result = give(right, &self, value, true);
-    if (result == transfer_result::not_yet) return park(self, mode, std::addressof(value));
+    if (result == transfer_result::not_yet) {
+      park(self, mode, std::addressof(value));
+      return true;
+    }
     if (result == transfer_result::never) {
       if ((mode & wait_mode::sees_end) != 0) {
         self.refuse_offer();
@@ -170,6 +189,7 @@ class typed_channel final : public channel_core {
       }
     }
     self.proceed();
+    return self.pending != request::none;
   }
 
   // take() and give() keep the channel locked unless they are done.

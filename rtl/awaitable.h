@@ -6,6 +6,7 @@
 #include <concepts>
 #include <coroutine>
 #include <source_location>
+#include <type_traits>
 #include <utility>
 
 namespace ramie::detail {
@@ -19,7 +20,8 @@ void note_site(std::coroutine_handle<Promise> frame, std::source_location site) 
 }
 
 // Makes an awaiter of a `Request` with `issue(worker&)` and `await_resume()`. The request is served
-// inline; the coroutine suspends only if it has left the driver something to do.
+// inline; the coroutine suspends only if it has left the driver something to do. An issue() that
+// may take the fast path gives whether to suspend.
 template <class Request>
 class awaitable {
  public:
@@ -31,8 +33,13 @@ class awaitable {
       std::source_location site = std::source_location::current()) {
     note_site(frame, site);
     worker& self = *this_worker;
-    static_cast<Request&>(*this).issue(self);
-    return self.pending != request::none;
+    auto& asked = static_cast<Request&>(*this);
+    if constexpr (std::is_void_v<decltype(asked.issue(self))>) {
+      asked.issue(self);
+      return self.pending != request::none;
+    } else {
+      return asked.issue(self);
+    }
   }
 
  private:

@@ -42,6 +42,9 @@ class executor {
   using fibre_visitor = void (*)(fibre& live) noexcept;
   static void visit_all_fibres(fibre_visitor visit) noexcept;
 
+  // A scheduler's fibre has been cancelled while it was not waiting, and may be the running one.
+  virtual void note_cancel(const fibre& /*subject*/) noexcept {}
+
   struct errand {
     void (*run)(void* subject) noexcept;
     void* subject;

@@ -82,8 +82,8 @@ class fibre : public waiter, public seam_allocated {
     return (seen & ~pooled) == parked && change(seen, seen & pooled);
   }
 
-  // claim() and release_claim() in one, for a claimant that will make the fibre ready. It works only
-  // on a fibre that is parked.
+  // claim() and release_claim() in one, for a claimant that will make the fibre ready. It works
+  // only on a fibre that is parked.
   [[nodiscard]] bool claim_parked() noexcept {
     std::uint8_t seen = state();
     return (seen & ~pooled) == parked && change(seen, seen | claimed);

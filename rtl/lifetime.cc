@@ -33,6 +33,20 @@ void destroy(fibre& subject, std::uint32_t life) noexcept {
   return true;
 }
 
+[[gnu::noinline]] void release_shared(fibre& subject, std::uint32_t life) noexcept {
+  while (!is_last_reference(life)) {
+    if ((life & fibre::unjoined) != 0) {
+      if (release_unjoined(subject)) return;
+      life = subject.life.load(std::memory_order_acquire);
+    } else if (subject.life.compare_exchange_weak(life, life - fibre::one_reference,
+                                                  std::memory_order_acq_rel,
+                                                  std::memory_order_acquire)) {
+      return;
+    }
+  }
+  destroy(subject, life);
+}
+
 void end_joins(fibre& over, ready_list& joiners) noexcept {
   const std::lock_guard guard(over.joiners_lock);
   over.joiners.end(joiners);
@@ -58,29 +72,21 @@ void end_joins(fibre& over, ready_list& joiners) noexcept {
 
 void release(fibre& subject) noexcept {
   // Each holder's release pairs with the acquire of whichever holder finds itself the last.
-  std::uint32_t life = subject.life.load(std::memory_order_acquire);
-  while (!is_last_reference(life)) {
-    if ((life & fibre::unjoined) != 0) {
-      if (release_unjoined(subject)) return;
-      life = subject.life.load(std::memory_order_acquire);
-    } else if (subject.life.compare_exchange_weak(life, life - fibre::one_reference,
-                                                  std::memory_order_acq_rel,
-                                                  std::memory_order_acquire)) {
-      return;
-    }
+  const std::uint32_t life = subject.life.load(std::memory_order_acquire);
+  // The usual case: a spawner detaches its child. The other reference is then the child's own, and
+  // on a scheduler no other thread can reach either.
+  const worker* self = this_worker;
+  if (life == 2 * fibre::one_reference && self != nullptr && self->has_fast_path() &&
+      self->is_home_of(subject) && subject.top) {
+    subject.life.store(fibre::one_reference, std::memory_order_relaxed);
+  } else {
+    release_shared(subject, life);
   }
-  destroy(subject, life);
 }
 
 void conclude(fibre& over) noexcept {
   if (over.outcome == ending::failed) [[unlikely]] {
     conclude_failure(over);
-    return;
-  }
-  // A joiner holds a reference, so a detached fibre has none. Acquire as in release().
-  if (const std::uint32_t life = over.life.load(std::memory_order_acquire);
-      is_last_reference(life)) {
-    destroy(over, life);
     return;
   }
   ready_list joiners;
@@ -105,7 +111,10 @@ std::exception_ptr observe_failure(fibre& failed) noexcept {
 }
 
 void cancel_here(fibre& subject) noexcept {
-  if (!subject.mark_cancelled()) return;
+  if (!subject.mark_cancelled()) {
+    if (!subject.is_pooled() && subject.top) subject.home->owner().note_cancel(subject);
+    return;
+  }
   subject.blocked_on->withdraw(subject);
   subject.outcome = ending::cancelled;
   wake(subject, place::last);

@@ -27,6 +27,10 @@ class ready_list {
 
   void push_last(fibre& ready) noexcept { enqueue(ready, ready); }
 
+  // pop() in two steps, for when the stack is not empty.
+  [[nodiscard]] fibre* top_of_stack() const noexcept { return static_cast<fibre*>(stack_); }
+  void pop_stack() noexcept { stack_ = stack_->next; }
+
   // Gives null if the list is empty.
   fibre* pop() noexcept {
     waiter* front = stack_;

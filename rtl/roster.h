@@ -18,6 +18,10 @@ class roster {
 
   void add(fibre& member) noexcept {
     const lock_if guard(shared_, lock_);
+    add_unlocked(member);
+  }
+
+  void add_unlocked(fibre& member) noexcept {
     member.home = this;
     member.enrolment = {.older = newest_, .newer = {}};
     if constexpr (has_collector) std::atomic_signal_fence(std::memory_order_release);

@@ -53,14 +53,20 @@ class RAMIE_AWAITABLE spawn_request : public awaitable<spawn_request<T>> {
   [[gnu::always_inline]] spawn_request(std::string_view name, task<T>&& root)
       : child_(name, std::move(root)) {}
 
-  [[gnu::always_inline]] void issue(worker& self) {
+  [[gnu::always_inline]] bool issue(worker& self) {
     if (!child_) [[unlikely]]
       misuse("a spawn() was awaited twice");
-    if (!self.admit()) return;
+    const bool fast = self.has_fast_path();
+    if (!fast && !self.admit()) return true;
     handle_ = child_.make_handle();
     fibre& child = child_.start();
     self.enrol(child);
-    self.hand_over(child);
+    if (!fast) {
+      self.hand_over(child);
+    } else if (self.hand_over_plain(child)) {
+      child.mode = 0;
+    }
+    return true;
   }
 
   handle<T> await_resume() noexcept { return std::move(handle_); }

@@ -156,8 +156,17 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   explicit first_of(Arms&&... arms) : arms_(std::move(arms)...) {}
   first_of(first_of&&) = default;  // NOLINT(performance-noexcept-move-constructor): as the arms are
 
-  void issue(worker& self) {
-    if (self.admit() && start(self)) self.proceed();
+  bool issue(worker& self) {
+    if (!self.admit()) return true;
+    if (start(self)) {
+      self.proceed();
+      return self.pending != request::none;
+    }
+    if (self.pending == request::park && self.has_fast_path() && self.running->is_plain()) {
+      self.pending = request::none;
+      self.park_plain();
+    }
+    return true;
   }
 
   // As issue(), but also for a cancelled fibre. Gives true if an arm has happened at once.
@@ -285,7 +294,7 @@ class sole : public awaitable<sole<Arm>> {
  public:
   explicit sole(Arm&& arm) : wait_(std::move(arm)) {}
 
-  void issue(worker& self) { wait_.issue(self); }
+  bool issue(worker& self) { return wait_.issue(self); }
 
   typename Arm::result_type await_resume() {
     this_worker->rethrow_error();

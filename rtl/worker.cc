@@ -22,6 +22,7 @@ void pop_frame(fibre& owner) noexcept {
 
 int worker::drive(fibre& first, int budget) noexcept {
   budget_ = budget;
+  observe(observer);  // a cancelled fibre may have closed the fast path
   if (observer != nullptr) {
     drive_from<setting::observed>(&first);
   } else if (pooled_) {
@@ -48,6 +49,29 @@ template <worker::setting Setting>
   return with_ready([](ready_list& list) { return list.pop(); });
 }
 
+[[gnu::always_inline]] inline void worker::retire(fibre& over, ending how) noexcept {
+  over.home->remove(over);
+  over.outcome = how;
+  over.scrub_waiter();
+  scrub(over.blocked_on);
+  if (how == ending::finished) [[likely]] {
+    counts.finished.add();
+  } else if (how == ending::failed) {
+    counts.failed.add();
+    std::construct_at(&over.error, std::exchange(error, nullptr));
+  } else if (has_collector && (over.life.load(std::memory_order_relaxed) & fibre::abandoned) != 0) {
+    counts.collected.add();
+  } else {
+    (how == ending::reaped ? counts.reaped : counts.cancelled).add();
+  }
+  // A plain fibre that is detached has nobody to tell. Acquire as in release().
+  if (how != ending::failed && over.life.load(std::memory_order_acquire) == fibre::one_reference) {
+    delete &over;
+  } else {
+    conclude(over);
+  }
+}
+
 // The commonest requests are tested one by one, as a switch would cost an indirect branch. Calls
 // and returns, thrown or not, spend no budget: between two requests a fibre is never interrupted.
 template <worker::setting Setting>
@@ -55,28 +79,30 @@ template <worker::setting Setting>
   constexpr bool alone = Setting == setting::scheduler;
   driver_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
   do {
-    running = current;
-    counts.switches.add();
+    switch_to(*current);
     if (alone ? !current->is_plain() : current->needs_attention()) [[unlikely]] {
       attend(*current);
     } else {
       current->mode = 0;
-      resume_top<Setting>(*current);
     }
-    while (pending < request::parked) {
-      pending == request::none ? resume_top<Setting>(*current) : change_frames(*current);
+    for (;;) {
+      while (pending == request::none) resume_top<Setting>(*running);
+      if (pending >= request::parked) break;
+      change_frames(*running);
     }
+    current = running;
     if constexpr (Setting == setting::observed) observer->suspended();
 
-    if (alone && pending == request::parked) [[likely]] {
+    if (alone && pending == request::parked) {
       current = ready_.pop();
     } else if (pending == request::hand_over) {
       alone ? ready_.push_next(*current) : make_ready(*current, place::next);
       current = successor_;
       scrub(successor_);
-    } else if (alone && pending == request::park && current->is_plain()) {
-      current->park_plain();
-      current = ready_.pop();
+    } else if (pending == request::finish) {
+      pending = request::none;
+      retire(*current, error ? ending::failed : ending::finished);
+      current = alone ? ready_.pop() : next_ready();
     } else if (pending == request::park) {
       if (park(*current, true)) current = next_ready();
     } else {
@@ -90,10 +116,6 @@ template <worker::setting Setting>
 // Gives the fibre to run next, if there is one.
 [[gnu::noinline]] fibre* worker::serve(fibre& current) noexcept {
   const request asked = std::exchange(pending, request::none);
-  if (asked == request::finish) {
-    retire(current, error ? ending::failed : ending::finished);
-    return next_ready();
-  }
   if (asked == request::yield) {
     current.mode = wait_mode::resting;
     return with_ready([&](ready_list& list) {
@@ -117,6 +139,7 @@ bool worker::park(fibre& sleeper, bool cancellable) noexcept {
 }
 
 void worker::attend(fibre& current) noexcept {
+  if (current.is_cancelled()) close_fast_path();
   if (!current.is_claimed()) {
     // It is cancelled. If its latest request has given it something, it runs on to the next one.
     if (std::exchange(current.mode, 0) == wait_mode::resting) pending = request::cancel;
@@ -202,6 +225,7 @@ bool worker::tear_down(fibre& current, ending why) noexcept {
     }
   }
   retire(current, why);
+  observe(observer);  // opens the fast path again
   return true;
 }
 
@@ -212,24 +236,6 @@ void worker::dismiss(fibre& ready) noexcept {
     make_ready(ready, place::next);
   }
   running = nullptr;
-}
-
-void worker::retire(fibre& over, ending how) noexcept {
-  over.home->remove(over);
-  over.outcome = how;
-  over.scrub_waiter();
-  scrub(over.blocked_on);
-  if (how == ending::finished) [[likely]] {
-    counts.finished.add();
-  } else if (how == ending::failed) {
-    counts.failed.add();
-    std::construct_at(&over.error, std::exchange(error, nullptr));
-  } else if (has_collector && (over.life.load(std::memory_order_relaxed) & fibre::abandoned) != 0) {
-    counts.collected.add();
-  } else {
-    (how == ending::reaped ? counts.reaped : counts.cancelled).add();
-  }
-  conclude(over);
 }
 
 }  // namespace ramie::detail

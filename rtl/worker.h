@@ -100,6 +100,41 @@ class alignas(64) worker {
     pending = request::hand_over;
   }
 
+  // ---- The fast path, which changes the running fibre on the spot and so leaves the driver
+  // nothing to do. It is open on a scheduler that nobody observes, unless the running fibre is
+  // cancelled.
+
+  [[nodiscard]] bool has_fast_path() const noexcept { return fast_id == home_id; }
+  void close_fast_path() noexcept { fast_id = no_id; }
+
+  // hand_over(), to a fibre that is_plain(). Gives whether that is now the running one.
+  bool hand_over_plain(fibre& other) noexcept {
+    if (--budget_ <= 0) [[unlikely]] {
+      hand_over(other);
+      return false;
+    }
+    ready_.push_next(*running);
+    switch_to(other);
+    return true;
+  }
+
+  // Parks the running fibre, which is_plain() and has queued its waiters.
+  void park_plain() noexcept {
+    running->park_plain();
+    fibre* next = ready_.top_of_stack();
+    if (next != nullptr && next->is_plain() && --budget_ > 0) [[likely]] {
+      ready_.pop_stack();
+      next->mode = 0;
+      switch_to(*next);
+    } else {
+      pending = request::parked;
+    }
+  }
+
+  void make_ready_unlocked(fibre& ready) noexcept { ready_.push_next(ready); }
+
+  // ---- Calls, returns and their errors.
+
   void call(frame_ptr callee) noexcept {
     callee->caller_frame = std::exchange(running->top, callee);
   }
@@ -147,9 +182,13 @@ class alignas(64) worker {
   }
 
   // Makes a fresh fibre one of this worker's. The caller makes it ready.
-  void enrol(fibre& fresh) noexcept {
-    if (pooled_) fresh.make_pooled();
-    fibres.add(fresh);
+  [[gnu::always_inline]] void enrol(fibre& fresh) noexcept {
+    if (pooled_) {
+      fresh.make_pooled();
+      fibres.add(fresh);
+    } else {
+      fibres.add_unlocked(fresh);
+    }
     counts.spawns.add();
   }
 
@@ -167,9 +206,6 @@ class alignas(64) worker {
       where == place::next ? list.push_next(ready) : list.push_last(ready);
     });
   }
-
-  // For the fast path, which only a scheduler takes.
-  void make_ready_unlocked(fibre& ready) noexcept { ready_.push_next(ready); }
 
   // On a pool: odd while the ready list is not empty, and different each time that it has emptied.
   // Only a hint, for thieves, who then take the lock.
@@ -196,7 +232,7 @@ class alignas(64) worker {
   // Only the slow path reports transfers, so an observer turns the others off.
   void observe(worker_observer* watcher) noexcept {
     observer = watcher;
-    fast_id = pooled_id = ~executor_id{0};
+    fast_id = pooled_id = no_id;
     // A stand-in's id is that of every shared channel, whose waiters are not its own to run.
     if (watcher == nullptr && home_id != everybody) (pooled_ ? pooled_id : fast_id) = home_id;
   }
@@ -214,6 +250,13 @@ class alignas(64) worker {
   roster fibres;
 
  private:
+  static constexpr executor_id no_id = ~executor_id{0};
+
+  void switch_to(fibre& next) noexcept {
+    running = &next;
+    counts.switches.add();
+  }
+
   class ready_access {
    public:
     explicit ready_access(worker& owner) noexcept : owner_(owner) {

@@ -109,7 +109,7 @@ class engine : public executor {
  private:
   // Requests in a turn. Looking around costs about as much as ten, and a due timer waits for at
   // most one turn.
-  static constexpr int longest_turn = 64;
+  static constexpr int longest_turn = 256;
   // Requests between rotations of the ready list. It is a count and not a time, so that the same
   // program gives the same order.
   static constexpr int rotation_period = 1024;

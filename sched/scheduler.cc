@@ -95,6 +95,10 @@ class scheduler_engine final : public engine {
 
   lane& self() noexcept { return *lanes_.front(); }
 
+  void note_cancel(const fibre& subject) noexcept override {
+    if (self().running == &subject) self().close_fast_path();
+  }
+
   void alert() noexcept override {
     if (current() == this) {
       self().end_turn();

@@ -103,7 +103,7 @@ void process_fibre::suspend(worker& self) noexcept {
   pause = this;
   blocked_on = this;
   scrub_waiter();
-  if (self.fast_id == self.home_id) [[likely]] {
+  if (self.has_fast_path()) [[likely]] {
     park_plain();
     self.pending = request::parked;
   } else {
