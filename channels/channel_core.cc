@@ -2,6 +2,8 @@
 #include <ramie/rtl/errors.h>
 #include <ramie/rtl/flatten.h>
 
+#include <algorithm>
+#include <chrono>
 #include <string>
 
 namespace ramie::detail {
@@ -94,6 +96,29 @@ void channel_core::close() noexcept {
   if (holds_.load(std::memory_order_relaxed) > plenty) return;
   holds_.fetch_add(1, std::memory_order_relaxed);
   end_and_release<false>(this);
+}
+
+bool channel_core::linger(worker& self, ring& buffer) noexcept {
+  constexpr std::uint64_t shortest_stream = 4;
+  constexpr auto moment = std::chrono::microseconds(3);
+  // Requests and replies gain nothing, so each time that it has not paid, it is tried less often.
+  if (std::exchange(buffer.has_lingered, false)) {
+    const bool paid = buffer.taken - buffer.taken_at_linger >= shortest_stream;
+    buffer.penalty = paid ? 0 : std::min<std::uint16_t>(2 * buffer.penalty + 1, 255);
+    buffer.stalls_to_skip = buffer.penalty;
+  }
+  if (buffer.stalls_to_skip > 0) {
+    --buffer.stalls_to_skip;
+    return false;
+  }
+  if (self.with_ready([](const ready_list& list) { return !list.empty(); })) return false;
+  buffer.has_lingered = true;
+  buffer.taken_at_linger = buffer.taken;
+  lock_.unlock();
+  const auto limit = std::chrono::steady_clock::now() + moment;
+  while (std::chrono::steady_clock::now() < limit) relax();
+  lock_.lock();
+  return true;
 }
 
 bool channel_core::enlist_locked(worker& self, arm_waiter& arm) {

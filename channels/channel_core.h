@@ -60,10 +60,12 @@ class channel_core : public blocker, public seam_allocated {
     arm.leave(waiters_);
   }
 
-  // A shortcut for an arm: if true, trying its transfer would find nothing to do.
+  // For an arm's fast path: if true, trying a transfer would find nothing to do.
   [[nodiscard]] bool is_idle_for(const worker& self) const noexcept {
     return owner() == self.fast_id && waiters_.is_idle() && !buffered_;
   }
+
+  void enlist_idle(arm_waiter& arm) noexcept { arm.join(waiters_); }
 
   [[nodiscard]] wait_note note(std::uint8_t mode) const noexcept;
 
@@ -118,6 +120,11 @@ class channel_core : public blocker, public seam_allocated {
     std::size_t size = 0;
     std::size_t front = 0;
     std::uint64_t taken = 0;  // values that have left it
+    // For linger().
+    std::uint64_t taken_at_linger = 0;
+    std::uint16_t stalls_to_skip = 0;
+    std::uint16_t penalty = 0;
+    bool has_lingered = false;
   };
 
   channel_core(bool shared, bool buffered, std::string_view name)
@@ -135,8 +142,9 @@ class channel_core : public blocker, public seam_allocated {
 
   // The fast path's park, on an idle channel.
   void park_lone(worker& self, std::uint8_t mode, void* value) noexcept {
-    waiters_.push_lone(prepare(self, mode, value), wait_mode::side(mode));
-    self.park_plain();
+    fibre& sleeper = prepare(self, mode, value);
+    waiters_.push_lone(sleeper, wait_mode::side(mode));
+    self.park_plain(sleeper);
   }
 
   // The fast path's match. A fibre's own waiter on a scheduler's channel is never stale, since a
@@ -165,7 +173,7 @@ class channel_core : public blocker, public seam_allocated {
     if (!waiters_.may_hold(Reads ? wait_mode::writes : wait_mode::reads)) {
       if (waiters_.has_ended() || (!Reads && buffered_)) return {};
       waiters_.push(prepare(self, mode, value), ours);
-      Pooled ? void(self.pending = request::park) : self.park_plain();
+      Pooled ? void(self.pending = request::park) : self.park_plain(*self.running);
       return {.parked = true};
     }
     waiter& oldest = *waiters_.oldest();
@@ -191,6 +199,11 @@ class channel_core : public blocker, public seam_allocated {
   [[nodiscard]] bool is_pooled_for(const worker& self) const noexcept {
     return owner() == self.pooled_id && !self.running->is_cancelled();
   }
+
+  // A shared buffer is empty or full, and the caller holds the lock. If values are streaming
+  // through it, lets the other thread get ahead for a moment and gives true: waking a fibre across
+  // threads costs as much as dozens of transfers.
+  bool linger(worker& self, ring& buffer) noexcept;
 
   // Queues the running fibre's own waiter. The caller has access.
   void park(worker& self, std::uint8_t mode, void* value) noexcept {

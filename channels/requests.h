@@ -135,16 +135,19 @@ class channel_arm {
 
   explicit channel_arm(Request&& request) : request_(std::move(request)) {}
 
-  [[gnu::always_inline]] bool pass_if_idle(worker& self, wait& parent) {
-    if (!require_channel(request_.channel_).is_idle_for(self)) return false;
+  [[nodiscard]] bool is_idle(const worker& self) const noexcept {
+    return request_.channel_ != nullptr && request_.channel_->is_idle_for(self);
+  }
+
+  [[gnu::always_inline]] void enlist_idle(wait& parent) noexcept {
     waiter_.prepare(parent, Request::mode, request_.address());
-    return true;
+    request_.channel_->enlist_idle(waiter_);
   }
 
   attempt_result attempt(worker& self, wait& parent) {
     const channel_core& channel = require_channel(request_.channel_);
     waiter_.unprepare();
-    const transfer_result tried = request_.try_now(self);
+    const transfer_result tried = is_idle(self) ? transfer_result::not_yet : request_.try_now(self);
     if (tried == transfer_result::done) return attempt_result::won;
     if (tried == transfer_result::not_yet) {
       waiter_.prepare(parent, Request::mode, request_.address());

@@ -159,33 +159,32 @@ class typed_channel final : public channel_core {
   }
 
   [[gnu::noinline]] bool read_slowly(worker& self, void* place, std::uint8_t mode) {
-    if (!self.admit()) return true;
-    access right(*this, self);
-    const transfer_result result = take(right, &self, destination_of(place, mode));
-    if (result == transfer_result::not_yet) {
-      park(self, mode, place);
-      return true;
-    }
-    if (result == transfer_result::never && (mode & wait_mode::sees_end) == 0) {
-      self.pending = request::reap;
-    }
-    self.proceed();
-    return self.pending != request::none;
+    return request_slowly(self, mode, place, [&](access& right) {
+      return take(right, &self, destination_of(place, mode));
+    });
   }
 
   [[gnu::noinline]] bool write_slowly(worker& self, T& value, std::uint8_t mode) {
+    return request_slowly(self, mode, std::addressof(value),
+                          [&](access& right) { return give(right, &self, value, true); });
+  }
+
+  template <class Transfer>
+  [[gnu::always_inline]] bool request_slowly(worker& self, std::uint8_t mode, void* value,
+                                             Transfer transfer) {
     if (!self.admit()) return true;
     access right(*this, self);
-    const transfer_result result = give(right, &self, value, true);
-    if (result == transfer_result::not_yet) {
-      park(self, mode, std::addressof(value));
+    transfer_result result = transfer_result::not_yet;
+    while ((result = transfer(right)) == transfer_result::not_yet) {
+      if (buffered_ && is_shared() && linger(self, values())) continue;
+      park(self, mode, value);
       return true;
     }
     if (result == transfer_result::never) {
-      if ((mode & wait_mode::sees_end) != 0) {
-        self.refuse_offer();
-      } else {
+      if ((mode & wait_mode::sees_end) == 0) {
         self.pending = request::reap;
+      } else if ((mode & wait_mode::writes) != 0) {
+        self.refuse_offer();
       }
     }
     self.proceed();
@@ -223,7 +222,7 @@ class typed_channel final : public channel_core {
   }
 
   // Takes the oldest value, and lets a waiting writer have the room.
-  void take_buffered(access& right, worker* self, destination<T> target) {
+  [[gnu::always_inline]] void take_buffered(access& right, worker* self, destination<T> target) {
     ring& buffer = values();
     std::optional<T> displaced;  // destroyed after the unlock, since it may hold ends
     T& oldest = slot(0);
@@ -249,7 +248,7 @@ class typed_channel final : public channel_core {
     if (writer != nullptr) moved ? complete(*writer, nullptr) : abandon(*writer);
   }
 
-  void push(worker* self, const fibre* writer, T& value) {
+  [[gnu::always_inline]] void push(worker* self, const fibre* writer, T& value) {
     ring& buffer = values();
     std::construct_at(std::addressof(slot(buffer.size)), std::move(value));
     ++buffer.size;

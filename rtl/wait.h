@@ -6,12 +6,16 @@
 //   using result_type
 //   attempt_result attempt(worker&, wait&)   happens now if it can. If it might later, it prepares
 //                                            its arm_waiters.
-//   bool pass_if_idle(worker&, wait&)        optional: attempt(), only if that is sure to pass
 //   bool enlist(worker&)                     queues what it prepared; false, if it can happen now
 //   void withdraw() noexcept                 dequeues whatever is still queued
 //   bool has_won() const                     whether a claimant has chosen it
 //   result_type result()                     asked of the winner, once
 //   void describe(std::vector<wait_note>&) const
+//
+// An arm may also have a fast path, which is taken if all have one and all are idle:
+//
+//   bool is_idle(const worker&) const        the worker's fast path is open, and attempt() would
+//   pass void enlist_idle(wait&) noexcept         attempt() and enlist() in one
 //
 // Arms are enlisted one at a time, so no two queues are ever locked together. If one turns out to
 // be ready meanwhile, the fibre claims itself, withdraws and starts again. It has no waiter queued
@@ -54,12 +58,16 @@ class wait : public blocker {
     live_.store(0, std::memory_order_relaxed);
   }
 
+  void block(fibre& owner) noexcept {
+    owner.scrub_waiter();
+    owner.blocked_on = this;
+    owner.mode = mode_;
+  }
+
   // Gives false if no arm can ever happen.
   [[nodiscard]] bool begin_enlisting() noexcept {
     if (live_.load(std::memory_order_relaxed) == 0) return false;
-    owner_->scrub_waiter();
-    owner_->blocked_on = this;
-    owner_->mode = mode_;
+    block(*owner_);
     if ((mode_ & wait_mode::outside) != 0) owner_->expose();
     return true;
   }
@@ -145,6 +153,9 @@ inline waiter* wait_queue::claim(std::uint8_t side) noexcept {
   return (first.mode & side) != 0 && take(first) ? &first : search(side);
 }
 
+template <class Arm>
+concept has_fast_path = requires(const Arm& arm, const worker& self) { arm.is_idle(self); };
+
 enum class arm_order : std::uint8_t { as_listed, fair };
 
 // Waits for the first of `Arms`. Awaited, it gives a variant with one alternative for each.
@@ -156,17 +167,19 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   explicit first_of(Arms&&... arms) : arms_(std::move(arms)...) {}
   first_of(first_of&&) = default;  // NOLINT(performance-noexcept-move-constructor): as the arms are
 
-  bool issue(worker& self) {
-    if (!self.admit()) return true;
-    if (start(self)) {
-      self.proceed();
-      return self.pending != request::none;
+  [[gnu::always_inline]] bool issue(worker& self) {
+    if constexpr ((has_fast_path<Arms> && ...)) {
+      if (!any_arm([&](auto, auto& arm) { return !arm.is_idle(self); })) {
+        fibre& sleeper = *self.running;
+        begin_attempts(sleeper);
+        winner_ = count;
+        std::apply([this](Arms&... arm) { (arm.enlist_idle(*this), ...); }, arms_);
+        block(sleeper);
+        self.park_plain(sleeper);
+        return true;
+      }
     }
-    if (self.pending == request::park && self.has_fast_path() && self.running->is_plain()) {
-      self.pending = request::none;
-      self.park_plain();
-    }
-    return true;
+    return issue_slowly(self);
   }
 
   // As issue(), but also for a cancelled fibre. Gives true if an arm has happened at once.
@@ -202,6 +215,19 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
  private:
   static constexpr std::size_t count = sizeof...(Arms);
 
+  [[gnu::noinline]] bool issue_slowly(worker& self) {
+    if (!self.admit()) return true;
+    if (start(self)) {
+      self.proceed();
+      return self.pending != request::none;
+    }
+    if (self.pending == request::park && self.has_fast_path() && self.running->is_plain()) {
+      self.pending = request::none;
+      self.park_plain(*self.running);
+    }
+    return true;
+  }
+
   // Calls `visit(index, arm)` on each arm in turn, until one call gives true.
   template <class Visit>
   [[gnu::always_inline]] bool any_arm(Visit visit) {
@@ -230,16 +256,9 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
       return result == attempt_result::won && won(index);
     };
     if constexpr (Order == arm_order::fair && count > 1) {
-      std::array<std::uint32_t, count> untried;  // NOLINT(*-member-init): only `left` are read
-      std::uint32_t left = 0;
-      any_arm([&](std::uint32_t index, auto& arm) {
-        if constexpr (requires { arm.pass_if_idle(self, *this); }) {
-          if (arm.pass_if_idle(self, *this)) return false;
-        }
-        untried[left++] = index;
-        return false;
-      });
-      for (; left > 0; --left) {
+      std::array<std::uint32_t, count> untried{};
+      for (std::uint32_t i = 0; i < count; ++i) untried[i] = i;
+      for (std::uint32_t left = count; left > 0; --left) {
         const std::uint32_t pick =
             std::exchange(untried[left > 1 ? self.random_below(left) : 0], untried[left - 1]);
         if (any_arm([&](auto i, auto& arm) { return i == pick && try_arm(i, arm); })) return true;
@@ -278,7 +297,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
     std::apply([](Arms&... arm) { (arm.withdraw(), ...); }, arms_);
   }
 
-  void reissue(worker& self) final { issue(self); }
+  void reissue(worker& self) final { issue_slowly(self); }
 
   void describe(const fibre& /*sleeper*/, std::vector<wait_note>& notes) const final {
     std::apply([&](const Arms&... arm) { (arm.describe(notes), ...); }, arms_);

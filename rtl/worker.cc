@@ -21,7 +21,7 @@ void pop_frame(fibre& owner) noexcept {
 }  // namespace
 
 int worker::drive(fibre& first, int budget) noexcept {
-  budget_ = budget;
+  budget_ = budget - 1;
   observe(observer);  // a cancelled fibre may have closed the fast path
   if (observer != nullptr) {
     drive_from<setting::observed>(&first);
@@ -31,7 +31,7 @@ int worker::drive(fibre& first, int budget) noexcept {
     drive_from<setting::scheduler>(&first);
   }
   running = nullptr;
-  return budget - budget_;
+  return budget - 1 - budget_;
 }
 
 template <worker::setting Setting>
@@ -72,8 +72,9 @@ template <worker::setting Setting>
   }
 }
 
-// The commonest requests are tested one by one, as a switch would cost an indirect branch. Calls
-// and returns, thrown or not, spend no budget: between two requests a fibre is never interrupted.
+// Only the three commonest requests are tested here, as a switch would cost an indirect branch.
+// Calls and returns, thrown or not, spend no budget: between two requests a fibre is never
+// interrupted.
 template <worker::setting Setting>
 [[gnu::noinline]] void worker::drive_from(fibre* current) noexcept {
   constexpr bool alone = Setting == setting::scheduler;
@@ -103,19 +104,20 @@ template <worker::setting Setting>
       pending = request::none;
       retire(*current, error ? ending::failed : ending::finished);
       current = alone ? ready_.pop() : next_ready();
-    } else if (pending == request::park) {
+    } else if (!alone && pending == request::park) {
       if (park(*current, true)) current = next_ready();
     } else {
       current = serve(*current);
     }
     pending = request::none;
-  } while (--budget_ > 0 && current != nullptr);
+  } while (--budget_ >= 0 && current != nullptr);
   if (current != nullptr) make_ready(*current, place::next);
 }
 
 // Gives the fibre to run next, if there is one.
 [[gnu::noinline]] fibre* worker::serve(fibre& current) noexcept {
   const request asked = std::exchange(pending, request::none);
+  if (asked == request::park) return park(current, true) ? next_ready() : &current;
   if (asked == request::yield) {
     current.mode = wait_mode::resting;
     return with_ready([&](ready_list& list) {

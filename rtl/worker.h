@@ -87,7 +87,7 @@ class alignas(64) worker {
 
   // Ends a request that did not have to wait.
   void proceed() noexcept {
-    if (--budget_ <= 0 && pending == request::none) [[unlikely]]
+    if (--budget_ < 0 && pending == request::none) [[unlikely]]
       pending = request::breathe;
   }
 
@@ -109,7 +109,7 @@ class alignas(64) worker {
 
   // hand_over(), to a fibre that is_plain(). Gives whether that is now the running one.
   bool hand_over_plain(fibre& other) noexcept {
-    if (--budget_ <= 0) [[unlikely]] {
+    if (--budget_ < 0) [[unlikely]] {
       hand_over(other);
       return false;
     }
@@ -119,10 +119,10 @@ class alignas(64) worker {
   }
 
   // Parks the running fibre, which is_plain() and has queued its waiters.
-  void park_plain() noexcept {
-    running->park_plain();
+  void park_plain(fibre& sleeper) noexcept {
+    sleeper.park_plain();
     fibre* next = ready_.top_of_stack();
-    if (next != nullptr && next->is_plain() && --budget_ > 0) [[likely]] {
+    if (next != nullptr && next->is_plain() && --budget_ >= 0) [[likely]] {
       ready_.pop_stack();
       next->mode = 0;
       switch_to(*next);
@@ -298,7 +298,7 @@ class alignas(64) worker {
   fibre* successor_ = nullptr;
   std::uintptr_t driver_stack_ = 0;
   std::uint64_t random_state_;
-  int budget_ = 0;
+  int budget_ = 0;  // requests left in this turn, after the one under way
   std::atomic<std::uint32_t> backlog_{0};
   spin_lock ready_lock_;
   bool pooled_;

@@ -101,7 +101,7 @@ class engine : public executor {
   void destroy_fibres() noexcept;
 
   // About what it costs to sleep and be woken, and so how long an idle worker spins first.
-  static constexpr duration spin_time = std::chrono::microseconds(30);
+  static constexpr duration spin_time = std::chrono::microseconds(60);
 
   std::vector<std::unique_ptr<lane>> lanes_;
   time_point horizon_;  // try_jump_to() stays short of it

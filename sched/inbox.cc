@@ -1,5 +1,6 @@
 #include <ramie/sched/inbox.h>
 
+#include <thread>
 #include <utility>
 
 namespace ramie::detail {
@@ -25,7 +26,11 @@ void inbox::collect(ready_list& arrivals) noexcept {
 }
 
 void inbox::spin_until(time_point deadline) const noexcept {
-  while (!has_mail() && now_real() < deadline) relax();
+  // After a while it yields, as the thread that it waits for may be queued on this very processor.
+  const time_point patience = now_real() + std::chrono::microseconds(5);
+  for (time_point present; !has_mail() && (present = now_real()) < deadline;) {
+    present < patience ? relax() : std::this_thread::yield();
+  }
 }
 
 void inbox::sleep(lock_type& held, time_point deadline) noexcept {

@@ -31,6 +31,10 @@ using namespace std::chrono_literals;
 // A ready list that has not emptied for this long is worth stealing from. Hand-offs empty theirs
 // every few dozen nanoseconds.
 constexpr duration steal_delay = 4us;
+// A worker that switches this often in that time keeps nobody waiting for long, and what is taken
+// from it often comes straight back. Such steals are spaced out.
+constexpr std::uint64_t brisk_switches = 16;
+constexpr duration brisk_steal_spacing = 500us;
 // The watcher looks less and less often while it finds nothing.
 constexpr duration first_patrol = 50us;
 constexpr duration last_patrol = 1ms;
@@ -161,8 +165,14 @@ class pool_engine final : public engine {
       lane& victim = *lanes_[(first + i) % size()];
       const std::uint32_t backlog = victim.backlog();
       if ((backlog & 1) == 0) continue;
-      for (const time_point limit = now_real() + steal_delay; now_real() < limit;) relax();
+      const std::uint64_t switches = victim.counts.switches.get();
+      const time_point limit = now_real() + steal_delay;
+      while (now_real() < limit) relax();
       if (victim.backlog() != backlog) continue;
+      if (victim.counts.switches.get() - switches >= brisk_switches) {
+        if (limit < next_brisk_steal_.load(std::memory_order_relaxed)) continue;
+        next_brisk_steal_.store(limit + brisk_steal_spacing, std::memory_order_relaxed);
+      }
 
       ready_list loot;
       const std::size_t taken =
@@ -219,6 +229,7 @@ class pool_engine final : public engine {
 
   std::vector<std::thread> threads_;
   std::atomic<bool> closing_{false};
+  std::atomic<time_point> next_brisk_steal_{};  // only a hint
 
   // Guarded by the inbox's mutex.
   std::size_t awake_;
