@@ -5,6 +5,13 @@ load("@rules_cc//cc:defs.bzl", "cc_library")
 def in_gc_build(labels):
     return select({"//bazel:memory_gc": labels, "//conditions:default": []})
 
+# After #line, g++ takes a source for a header, and warns about its anonymous namespaces.
+_CONCATENATE = """
+exec >$@
+printf '#ifndef __clang__\\n#pragma GCC diagnostic ignored "-Wsubobject-linkage"\\n#endif\\n'
+for f in $(SRCS); do echo "#line 1 \\"$$f\\""; cat "$$f"; done
+"""
+
 def ramie_library(name, copts = [], deps = [], one_unit = False, **kwargs):
     """Makes one static library of every .h and .cc in this folder and below.
 
@@ -24,7 +31,7 @@ def ramie_library(name, copts = [], deps = [], one_unit = False, **kwargs):
             name = name + "_unit",
             srcs = sources,
             outs = [name + "_unit.cc"],
-            cmd = """for f in $(SRCS); do echo "#line 1 \\"$$f\\""; cat "$$f"; done >$@""",
+            cmd = _CONCATENATE,
         )
         sources = [name + "_unit"]
 
