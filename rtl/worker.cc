@@ -180,7 +180,7 @@ void worker::wake_up(fibre& sleeper) {
 
 // Takes the exception being handled as thrown in `thrower`. A coroutine rethrows it when resumed.
 void worker::throw_from(frame_ptr thrower, fibre& current) noexcept {
-  if (pending == request::none && current.top == thrower) {
+  if (pending == request::none && running == &current && current.top == thrower) {
     error = std::current_exception();
     if (!thrower.is_hand_written()) return;
     pop_frame(current);
