@@ -279,11 +279,12 @@ class typed_channel final : public channel_core {
   }
 
   void reissue(worker& self) override {
-    const fibre& sleeper = *self.running;
-    if ((sleeper.mode & wait_mode::reads) != 0) {
-      read_slowly(self, sleeper.value, sleeper.mode);
+    fibre& sleeper = *self.running;
+    const std::uint8_t mode = std::exchange(sleeper.mode, 0);
+    if ((mode & wait_mode::reads) != 0) {
+      read_slowly(self, sleeper.value, mode);
     } else {
-      write_slowly(self, *static_cast<T*>(sleeper.value), sleeper.mode);
+      write_slowly(self, *static_cast<T*>(sleeper.value), mode);
     }
   }
 

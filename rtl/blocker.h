@@ -35,7 +35,7 @@ class blocker {
   // Takes the waiters of `sleeper` out of their queues. The caller has its claim. Harmless twice.
   virtual void withdraw(fibre& sleeper) noexcept = 0;
 
-  // Makes the running fibre's request afresh.
+  // Makes the running fibre's request afresh. It clears the mode that the last attempt left.
   virtual void reissue(worker& self) = 0;
 
   virtual void describe(const fibre& sleeper, std::vector<wait_note>& notes) const = 0;

@@ -76,6 +76,7 @@ class wait : public blocker {
   [[nodiscard]] bool retract() noexcept {
     if (!owner_->claim()) return false;
     withdraw(*owner_);
+    owner_->mode = 0;
     owner_->rearm();
     return true;
   }
@@ -297,7 +298,10 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
     std::apply([](Arms&... arm) { (arm.withdraw(), ...); }, arms_);
   }
 
-  void reissue(worker& self) final { issue_slowly(self); }
+  void reissue(worker& self) final {
+    self.running->mode = 0;
+    issue_slowly(self);
+  }
 
   void describe(const fibre& /*sleeper*/, std::vector<wait_note>& notes) const final {
     std::apply([&](const Arms&... arm) { (arm.describe(notes), ...); }, arms_);

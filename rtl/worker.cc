@@ -45,8 +45,12 @@ template <worker::setting Setting>
   }
 }
 
+// Gives null at the end of a turn: a fibre that was taken and put back would lose its place in the
+// queue at the next rotation.
+template <bool Alone>
 [[gnu::always_inline]] inline fibre* worker::next_ready() noexcept {
-  return with_ready([](ready_list& list) { return list.pop(); });
+  if (budget_ <= 0) return nullptr;
+  return Alone ? ready_.pop() : with_ready([](ready_list& list) { return list.pop(); });
 }
 
 [[gnu::always_inline]] inline void worker::retire(fibre& over, ending how) noexcept {
@@ -95,7 +99,7 @@ template <worker::setting Setting>
     if constexpr (Setting == setting::observed) observer->suspended();
 
     if (alone && pending == request::parked) {
-      current = ready_.pop();
+      current = next_ready<alone>();
     } else if (pending == request::hand_over) {
       alone ? ready_.push_next(*current) : make_ready(*current, place::next);
       current = successor_;
@@ -103,7 +107,7 @@ template <worker::setting Setting>
     } else if (pending == request::finish) {
       pending = request::none;
       retire(*current, error ? ending::failed : ending::finished);
-      current = alone ? ready_.pop() : next_ready();
+      current = next_ready<alone>();
     } else if (!alone && pending == request::park) {
       if (park(*current, true)) current = next_ready();
     } else {
@@ -122,7 +126,7 @@ template <worker::setting Setting>
     current.mode = wait_mode::resting;
     return with_ready([&](ready_list& list) {
       list.push_last(current);
-      return list.pop();
+      return budget_ > 0 ? list.pop() : nullptr;  // as in next_ready()
     });
   }
   if (asked == request::breathe) return &current;

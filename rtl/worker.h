@@ -285,6 +285,7 @@ class alignas(64) worker {
   template <setting Setting>
   void resume_top(fibre& current) noexcept;
   void change_frames(fibre& current) noexcept;
+  template <bool Alone = false>
   fibre* next_ready() noexcept;
   void attend(fibre& current) noexcept;
   void leave_wait(fibre& sleeper) noexcept;

@@ -228,4 +228,25 @@ TEST_CASE("a spawner is not starved by the busy pair that it has spawned") {
   CHECK(stop);
 }
 
+TEST_CASE("a rotation does not pass over the fibre whose turn has come") {
+  const int others = GENERATE(1023, 1024, 1025);
+  bool last_ran = false;
+  int overtakes = 0;
+  ramie::scheduler s;
+  for (int i = 0; i < others; ++i) {
+    s.spawn([&]() -> ramie::task<> {
+      for (int round = 0; round < 50 && !last_ran; ++round) {
+        co_await ramie::yield();
+        if (!last_ran) ++overtakes;
+      }
+    });
+  }
+  s.spawn([&]() -> ramie::task<> {
+    last_ran = true;
+    co_return;
+  });
+  s.run();
+  CHECK(overtakes == 0);
+}
+
 }  // namespace

@@ -1,3 +1,5 @@
+#include <ramie/io/io.h>
+
 #include <algorithm>
 #include <functional>
 #include <memory>
@@ -342,4 +344,22 @@ TEST_CASE("misuse of processes is named") {
     CHECK_MISUSE(sim::run(sim::activate(outer)), "outside its own simulation");
     co_return;
   });
+}
+
+TEST_CASE("a pause after a wait for a descriptor does not keep the scheduler waiting") {
+  const auto ends = ramie::io::pipe();
+  const auto body = [&]() -> task<> {
+    co_await ends.in.readable();
+    co_await sim::passivate();
+  };
+  ramie::scheduler s({.virtual_time = true});
+  s.spawn([&]() -> task<> {
+    const process p = sim::make_process(body());
+    co_await sim::activate(p);
+    co_await ramie::sleep_for(1ms);
+    co_await ends.out.write(std::string_view("x"));
+    co_await ramie::sleep_for(1ms);
+    p.terminate();
+  });
+  CHECK_FALSE(s.run_for(1s));
 }
