@@ -23,5 +23,6 @@ def mistakes_test(name):
         srcs = ["//tests:check_mistakes.sh"],
         args = ["$(CC)", "$(rootpath mistakes.cc.txt)"],
         data = ["mistakes.cc.txt", name + "_headers"],
+        tags = ["mistakes"],
         toolchains = ["@bazel_tools//tools/cpp:current_cc_toolchain"],
     )

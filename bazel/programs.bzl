@@ -87,4 +87,5 @@ def ramie_manual(name):
         srcs = [script],
         args = ["run"] + ["$(rootpath %s)" % label for label in inputs],
         data = inputs,
+        tags = ["docs"],
     )
