@@ -200,6 +200,10 @@ class channel_core : public blocker, public seam_allocated {
     return owner() == self.pooled_id && !self.running->is_cancelled();
   }
 
+  [[nodiscard]] bool is_shared_buffer_for(const worker& self) const noexcept {
+    return buffered_ && is_shared() && !self.running->is_cancelled();
+  }
+
   // A shared buffer is empty or full, and the caller holds the lock. If values are streaming
   // through it, lets the other thread get ahead for a moment and gives true: waking a fibre across
   // threads costs as much as dozens of transfers.
@@ -278,12 +282,12 @@ class channel_core : public blocker, public seam_allocated {
   std::atomic<std::uint32_t> readers_{1};
   std::atomic<std::uint32_t> writers_{1};
   std::atomic<std::uint16_t> holds_{2};  // each side with ends left, and each close() under way
-  spin_lock lock_;
   // Whether an end has ever been dropped. Reports use it to point at a spare copy.
   std::atomic<bool> reader_left_{false};
   std::atomic<bool> writer_left_{false};
 
  protected:
+  spin_lock lock_;
   const bool buffered_;
   bool stocked_ = false;  // the buffer holds a value
 

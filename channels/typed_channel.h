@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <limits>
 #include <memory>
+#include <mutex>
 #include <new>
 #include <optional>
 
@@ -18,7 +19,8 @@ enum class transfer_result : std::uint8_t { done, not_yet, never };
 // A request takes the first of three paths that applies, and all give the same result:
 //
 //   fast    inline; a scheduler's channel with no waiter, or one plain one
-//   middle  any channel of the fibre's own executor, where it parks or meets a parked fibre
+//   middle  any channel of the fibre's own executor, where it parks or meets a parked fibre; and
+//           a shared buffer on which nobody waits
 //   slow    everything: races, buffers, ends, shared channels, cancels, traces, moves that throw
 //
 // A rendezvous moves its value after the lock is released: the partner is claimed, so nothing else
@@ -49,7 +51,7 @@ class typed_channel final : public channel_core {
     const std::uint8_t mode =
         wait_mode::reads | flags | (target.optional ? wait_mode::optional : 0);
     if (!is_fast_for(self)) [[unlikely]]
-      return read_at_home<true>(self, target.address, mode);
+      return read_directly<true>(self, target.address, mode);
     if (!stocked_) [[likely]] {
       if (waiters_.is_idle()) {
         park_lone(self, mode, target.address);
@@ -62,13 +64,13 @@ class typed_channel final : public channel_core {
         return false;
       }
     }
-    return read_at_home<false>(self, target.address, mode);
+    return read_directly<false>(self, target.address, mode);
   }
 
   [[gnu::always_inline]] bool write(worker& self, T& value, std::uint8_t flags) {
     const std::uint8_t mode = wait_mode::writes | flags;
     if (!is_fast_for(self)) [[unlikely]]
-      return write_at_home<true>(self, value, mode);
+      return write_directly<true>(self, value, mode);
     if (moves_safely<T> && waiters_.holds_lone(wait_mode::reads)) {
       fibre& reader = match_lone(self, wait_mode::reads);
       self.hand_over_plain(reader);
@@ -79,7 +81,7 @@ class typed_channel final : public channel_core {
       park_lone(self, mode, std::addressof(value));
       return true;
     }
-    return write_at_home<false>(self, value, mode);
+    return write_directly<false>(self, value, mode);
   }
 
   // Transfers that never wait. `self` is null on a plain thread. With `in_request`, a reader that
@@ -130,7 +132,7 @@ class typed_channel final : public channel_core {
   }
 
   template <bool Pooled>
-  [[gnu::noinline]] bool read_at_home(worker& self, void* target, std::uint8_t mode) {
+  [[gnu::noinline]] bool read_directly(worker& self, void* target, std::uint8_t mode) {
     if (moves_safely<T> && (!Pooled || is_pooled_for(self))) {
       const auto [writer, offered, parked] = park_or_match<true, Pooled>(self, mode, target);
       if (parked) return true;
@@ -139,12 +141,19 @@ class typed_channel final : public channel_core {
         Pooled ? self.make_ready(*writer, place::next) : self.make_ready_unlocked(*writer);
         return false;
       }
+    } else if (std::is_trivially_destructible_v<T> && is_shared_buffer_for(self)) {
+      std::unique_lock guard(lock_);
+      if (stocked_ && waiters_.is_idle()) {
+        pop(&self, destination_of(target, mode));
+        guard.unlock();
+        return self.proceed();
+      }
     }
     return read_slowly(self, target, mode);
   }
 
   template <bool Pooled>
-  [[gnu::noinline]] bool write_at_home(worker& self, T& value, std::uint8_t mode) {
+  [[gnu::noinline]] bool write_directly(worker& self, T& value, std::uint8_t mode) {
     if (moves_safely<T> && (!Pooled || is_pooled_for(self))) {
       const auto [reader, asked, parked] =
           park_or_match<false, Pooled>(self, mode, std::addressof(value));
@@ -153,6 +162,13 @@ class typed_channel final : public channel_core {
         Pooled ? self.hand_over(*reader) : void(self.hand_over_plain(*reader));
         destination_of(*asked).put(std::move(value));
         return true;
+      }
+    } else if (is_shared_buffer_for(self)) {
+      std::unique_lock guard(lock_);
+      if (waiters_.is_idle() && values().size < values().capacity) {
+        push(&self, self.running, value);
+        guard.unlock();
+        return self.proceed();
       }
     }
     return write_slowly(self, value, mode);
@@ -187,8 +203,7 @@ class typed_channel final : public channel_core {
         self.refuse_offer();
       }
     }
-    self.proceed();
-    return self.pending != request::none;
+    return self.proceed();
   }
 
   // take() and give() keep the channel locked unless they are done.
@@ -223,17 +238,11 @@ class typed_channel final : public channel_core {
 
   // Takes the oldest value, and lets a waiting writer have the room.
   [[gnu::always_inline]] void take_buffered(access& right, worker* self, destination<T> target) {
-    ring& buffer = values();
     std::optional<T> displaced;  // destroyed after the unlock, since it may hold ends
-    T& oldest = slot(0);
     if constexpr (!std::is_trivially_destructible_v<T>) {
       if (T* present = target.present()) displaced.emplace(std::move(*present));
     }
-    target.put(std::move(oldest));
-    std::destroy_at(std::addressof(oldest));
-    buffer.front = buffer.front + 1 == buffer.capacity ? 0 : buffer.front + 1;
-    stocked_ = --buffer.size > 0;
-    record(self, ++buffer.taken, nullptr, running_on(self));
+    pop(self, target);
 
     waiter* writer = waiters_.claim(wait_mode::writes);
     bool moved = true;
@@ -246,6 +255,16 @@ class typed_channel final : public channel_core {
     }
     right.unlock();
     if (writer != nullptr) moved ? complete(*writer, nullptr) : abandon(*writer);
+  }
+
+  [[gnu::always_inline]] void pop(worker* self, destination<T> target) {
+    ring& buffer = values();
+    T& oldest = slot(0);
+    target.put(std::move(oldest));
+    std::destroy_at(std::addressof(oldest));
+    buffer.front = buffer.front + 1 == buffer.capacity ? 0 : buffer.front + 1;
+    stocked_ = --buffer.size > 0;
+    record(self, ++buffer.taken, nullptr, running_on(self));
   }
 
   [[gnu::always_inline]] void push(worker* self, const fibre* writer, T& value) {

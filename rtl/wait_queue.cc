@@ -1,5 +1,5 @@
+#include <ramie/rtl/arm_waiter.h>
 #include <ramie/rtl/ready_list.h>
-#include <ramie/rtl/wait.h>
 #include <ramie/rtl/wait_queue.h>
 
 namespace ramie::detail {

@@ -81,7 +81,7 @@ class wait_queue {
   }
 
   // Takes the longest-waiting waiter on `side` whose fibre can be claimed, or gives null. The
-  // caller must wake the fibre of what it takes. Defined in wait.h.
+  // caller must wake the fibre of what it takes. Defined in arm_waiter.h.
   inline waiter* claim(std::uint8_t side) noexcept;
 
   // Whether a fibre other than `self` waits on `side` and is not claimed yet.
@@ -96,7 +96,7 @@ class wait_queue {
   static constexpr std::uintptr_t tag_bits = wait_mode::reads | wait_mode::writes | ring_bit;
   static_assert(alignof(waiter) > tag_bits);
 
-  // Takes `member` out, and gives whether its fibre could be claimed. Defined in wait.h.
+  // Takes `member` out, and gives whether its fibre could be claimed. Defined in arm_waiter.h.
   inline bool take(waiter& member) noexcept;
   waiter* search(std::uint8_t side) noexcept;
 

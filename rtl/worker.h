@@ -4,8 +4,10 @@
 #include <ramie/rtl/executor.h>
 #include <ramie/rtl/fibre.h>
 #include <ramie/rtl/ready_list.h>
+#include <ramie/rtl/request.h>
 #include <ramie/rtl/roster.h>
 #include <ramie/rtl/tally.h>
+#include <ramie/rtl/worker_observer.h>
 
 #include <atomic>
 #include <cstdint>
@@ -17,42 +19,7 @@ namespace ramie::detail {
 // The worker that this thread is running, if any. Read it afresh after every suspension.
 inline constinit thread_local worker* this_worker [[gnu::tls_model("initial-exec")]] = nullptr;
 
-// What a frame leaves for the driver to do once it has returned. A request does its own work
-// inline; all that remains is the change of fibre.
-enum class request : std::uint8_t {
-  // These stay within the fibre.
-  none,       // resume the top frame, which a call or return may have changed
-  pop_frame,  // a hand-written frame is done
-  unwind,     // `error` is on its way to the top frame
-  // These may change it.
-  parked,     // the fast path has parked it
-  park,       // its waiters are queued
-  hand_over,  // run `successor_`, then this fibre
-  yield,
-  breathe,  // it could go on, but the budget is spent
-  finish,   // the bottom frame has returned
-  reap,
-  cancel,
-};
-
 enum class place : std::uint8_t { next, last };
-
-// Is told what a worker does while a trace is on. The two halves of one transfer share a token.
-class worker_observer {
- public:
-  struct token {
-    const void* channel;
-    std::uint64_t serial;
-  };
-  // Either fibre is null for the half of a buffered transfer that happens at another time.
-  virtual void transferred(token id, const fibre* writer, const fibre* reader) noexcept = 0;
-  // Before each frame of a fibre's run is resumed, and once that run is over.
-  virtual void resuming(const fibre& current) noexcept = 0;
-  virtual void suspended() noexcept = 0;
-
- protected:
-  ~worker_observer() = default;
-};
 
 class alignas(64) worker {
  public:
@@ -85,10 +52,11 @@ class alignas(64) worker {
     return false;
   }
 
-  // Ends a request that did not have to wait.
-  void proceed() noexcept {
+  // Ends a request that did not have to wait. Gives whether the frame has to suspend all the same.
+  bool proceed() noexcept {
     if (--budget_ < 0 && pending == request::none) [[unlikely]]
       pending = request::breathe;
+    return pending != request::none;
   }
 
   // Has drive() return after the next request.

@@ -9,11 +9,26 @@ set -euo pipefail
 mode=$1
 shift
 
+# A folder that is compiled as one unit is checked as one too, and so several times sooner.
+rm -rf .cache/lint
+add_to_unit() {
+  local unit=.cache/lint/${1%%/*}/unit.cc
+  [[ -e $unit ]] || { mkdir -p "${unit%/*}" && units+=("$unit"); }
+  echo "#include \"$1\"" >>"$unit"
+}
+
 cxx=() units=() starlark=() shell=() python=()
 while IFS= read -r -d '' file; do
   [[ -f $file ]] || continue
   case /$file in
-    *.cc) cxx+=("$file") units+=("$file") ;;
+    *.cc)
+      cxx+=("$file")
+      if (($# == 0)) && grep -qs 'one_unit = True' "${file%%/*}/BUILD"; then
+        add_to_unit "$file"
+      else
+        units+=("$file")
+      fi
+      ;;
     *.h)
       cxx+=("$file")
       # A run over everything sees each header through the sources that include it.

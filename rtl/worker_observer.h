@@ -1,0 +1,28 @@
+#pragma once
+
+#include <ramie/rtl/config.h>
+
+#include <cstdint>
+
+namespace ramie::detail {
+
+class fibre;
+
+// Is told what a worker does while a trace is on. The two halves of one transfer share a token.
+class worker_observer {
+ public:
+  struct token {
+    const void* channel;
+    std::uint64_t serial;
+  };
+  // Either fibre is null for the half of a buffered transfer that happens at another time.
+  virtual void transferred(token id, const fibre* writer, const fibre* reader) noexcept = 0;
+  // Before each frame of a fibre's run is resumed, and once that run is over.
+  virtual void resuming(const fibre& current) noexcept = 0;
+  virtual void suspended() noexcept = 0;
+
+ protected:
+  ~worker_observer() = default;
+};
+
+}  // namespace ramie::detail
