@@ -45,7 +45,7 @@ auto as_task(W&& job) {
     static_assert(!std::is_lvalue_reference_v<W>,
                   "ramie: a task runs once, so it has to be handed over: write std::move(task)");
     detail::task_access::require_frame(job);
-    return plain(std::forward<W>(job));
+    return plain(static_cast<plain&&>(job));
   } else if constexpr (detail::makes_task<plain>) {
     return detail::call_and_keep<plain>(std::forward<W>(job));
   } else {

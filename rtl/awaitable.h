@@ -53,6 +53,16 @@ concept is_awaiter = requires(A a) { a.await_resume(); };
 template <class A>
 concept has_awaiter = requires(A a) { std::move(a).operator co_await(); };
 
+// Each of ramie's awaiters takes the site of the wait, and no other library's does.
+template <class A>
+concept notes_site = requires(A a, std::coroutine_handle<frame_base> frame) {
+  a.await_suspend(frame, std::source_location());
+};
+
+template <class A>
+concept is_own_awaitable =
+    notes_site<A> || notes_site<decltype(std::declval<A>().operator co_await())>;
+
 // The type of `co_await` on an A.
 template <class A>
 struct awaited : awaited<decltype(std::declval<A>().operator co_await())> {};

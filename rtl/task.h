@@ -43,6 +43,18 @@ class promise_base : public frame_base {
     return {};
   }
 
+  // The driver would resume the frame at once, and the other library again later. g++ 12 goes
+  // without this check, as it copies an awaiter that comes through await_transform().
+#if defined(__clang__) || __GNUC__ > 12
+  template <class A>
+  [[gnu::always_inline]] static A&& await_transform(A&& operation) noexcept {
+    static_assert(is_own_awaitable<A>,
+                  "ramie: a task can await only ramie's operations; to wait for another library's "
+                  "callback, have it write to a shared_channel");
+    return static_cast<A&&>(operation);
+  }
+#endif
+
   void unhandled_exception() noexcept {
     this_worker->error = std::current_exception();
     this_worker->pending = request::unwind;
@@ -133,8 +145,9 @@ class [[nodiscard("a task does nothing until it is awaited, spawned or run")]] t
     if (frame_) frame_.discard();
   }
 
-  // Whether it still owns a frame.
-  explicit operator bool() const noexcept { return static_cast<bool>(frame_); }
+  // Whether it still owns a frame. Testing a temporary is a forgotten co_await.
+  explicit operator bool() const& noexcept { return static_cast<bool>(frame_); }
+  explicit operator bool() const&& = delete;
 
   detail::call_awaiter<T> operator co_await() noexcept { return detail::call_awaiter<T>(*this); }
 

@@ -59,7 +59,10 @@ void pause_request::issue(worker& self) {
     return pause_as_arm(self, std::move(*this));
   if (!self.admit()) return;
   require_no_pause(*maker);
-  if (terms_.span && hold_in_place(self, *terms_.span)) return self.proceed();
+  if (terms_.span && hold_in_place(self, *terms_.span)) {
+    self.proceed();
+    return;
+  }
   begin_pause(self, maker_, terms_);
   give_way(self, *maker);
 }

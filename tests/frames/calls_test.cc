@@ -59,7 +59,8 @@ TEST_CASE("a task owns one frame, which moves with it") {
   const leak_check leaks;
   task<int> first = nest(constant(1), 1, 1);
   task<int> second = nest(constant(2), 1, 1);
-  CHECK_FALSE(task<int>());
+  const task<int> none;
+  CHECK_FALSE(none);
   first = std::move(second);
   CHECK_FALSE(second);
   CHECK(leaks.alive() == 1);

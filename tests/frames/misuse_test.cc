@@ -81,6 +81,12 @@ TEST_CASE("a step cannot be forged, nor a task copied") {
   STATIC_REQUIRE(ramie::work<task<>> && !ramie::work<int> && !ramie::work<void (*)()>);
 }
 
+TEST_CASE("a task tells its own awaitables from those of other libraries") {
+  using ramie::detail::is_own_awaitable;
+  STATIC_REQUIRE(is_own_awaitable<task<>&> && is_own_awaitable<decltype(ramie::yield())>);
+  STATIC_REQUIRE(!is_own_awaitable<std::suspend_always> && !is_own_awaitable<int>);
+}
+
 TEST_CASE("a local variable in place of a member is a usage_error") {
   const leak_check leaks;
   const int request = GENERATE(range(0, 7));
