@@ -75,7 +75,9 @@ TEST_CASE("one value offered on two channels goes to exactly one") {
     const auto won = co_await ramie::select(a.out.write(value), b.out.write(value));
     a.out.close();
     b.out.close();
-    const std::array got{co_await first.join(), co_await second.join()};
+    std::array<std::optional<box>, 2> got;
+    got[0] = co_await first.join();
+    got[1] = co_await second.join();
     ensure(value == nullptr && **got[won.index()] == 3 && !got[1 - won.index()]);
   });
 }
