@@ -7,10 +7,10 @@
 #endif
 
 #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ <= 12 && !defined(RAMIE_NO_GCC12_NOTE)
-#pragma message(                                                                               \
-    "ramie: g++ 12 and older miscompile co_await in the condition of a coroutine that has no " \
-    "local variable, and a temporary aggregate or capturing lambda with a non-trivial member " \
-    "inside co_await: name it first. Define RAMIE_NO_GCC12_NOTE to silence this note.")
+#pragma message(                                                                                   \
+    "ramie: g++ 12 and older miscompile co_await in the condition of a coroutine with no "         \
+    "local variable, and an aggregate or capturing lambda with a non-trivial member that is made " \
+    "in the same expression as a co_await: name things first. RAMIE_NO_GCC12_NOTE silences this note.")
 #endif
 
 // Marks a parameter that the result points into, so that clang warns when it would dangle.

@@ -2,7 +2,9 @@
 
 #include <ramie/rtl/wait.h>
 
+#include <cstdint>
 #include <mutex>
+#include <string_view>
 
 namespace ramie::detail {
 
@@ -11,8 +13,13 @@ class end_arm {
  public:
   using result_type = void;
 
-  end_arm(spin_lock& lock, wait_queue& queue, wait_note note) noexcept
-      : lock_(&lock), queue_(&queue), note_(note) {}
+  // Of `note` it keeps the kind, the subject and the name.
+  end_arm(spin_lock& lock, wait_queue& queue, const wait_note& note) noexcept
+      : lock_(&lock),
+        queue_(&queue),
+        kind_(static_cast<std::uintptr_t>(note.kind)),
+        subject_(note.subject),
+        name_(note.name) {}
 
   attempt_result attempt(worker& /*self*/, wait& parent) noexcept {
     return attempt_unless_ended(parent, [] {});
@@ -33,7 +40,9 @@ class end_arm {
 
   [[nodiscard]] bool has_won() const noexcept { return waiter_.has_won(); }
   void result() const noexcept {}
-  void describe(std::vector<wait_note>& notes) const { notes.push_back(note_); }
+  void describe(std::vector<wait_note>& notes) const {
+    notes.push_back({.kind = static_cast<wait_kind>(kind_), .subject = subject_, .name = name_});
+  }
 
  protected:
   // Calls `while_open` under the lock if the queue has not ended.
@@ -49,7 +58,11 @@ class end_arm {
  private:
   spin_lock* lock_;
   wait_queue* queue_;
-  wait_note note_;
+  // A whole word. Padding would carry most of a stale pointer from the machine stack into the
+  // frame, and under the collector each waiting fibre would then keep the one before it.
+  std::uintptr_t kind_;
+  const void* subject_;
+  std::string_view name_;
   arm_waiter waiter_;
 };
 
