@@ -55,8 +55,8 @@ struct boost_fiber {
 
   // One page is the least that a stack can take.
   template <class Body>
-  static fibre spawn(Body body, fibers::launch policy = fibers::launch::post) {
-    constexpr std::size_t stack_bytes = 4096;
+  static fibre spawn(Body body, fibers::launch policy = fibers::launch::post,
+                     std::size_t stack_bytes = 4096) {
     return fibre(policy, std::allocator_arg, fibers::fixedsize_stack(stack_bytes), std::move(body));
   }
 
@@ -73,7 +73,8 @@ word sum_leaves(word first, word leaves) {
   const word share = leaves / skynet_branches;
   for (word i = 0; i < skynet_branches; ++i, first += share) {
     const auto child = [&sums, first, share] { sums.push(sum_leaves(first, share)); };
-    boost_fiber::spawn(child, fibers::launch::dispatch).detach();
+    // These fibres call the allocator, for which one page is too tight; few are alive at once.
+    boost_fiber::spawn(child, fibers::launch::dispatch, 16384).detach();
   }
   word sum = 0;
   for (word i = 0; i < skynet_branches; ++i) {
