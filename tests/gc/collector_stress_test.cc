@@ -35,7 +35,7 @@ task<int> sum_of_list(channel_kind kind, int length) {
   int sum = 0;
   try {
     const link_node* const list = co_await ends.in.read();
-    throw list;  // NOLINT(misc-throw-by-value-catch-by-reference)
+    throw list;                      // NOLINT(misc-throw-by-value-catch-by-reference)
   } catch (const link_node* list) {  // NOLINT(misc-throw-by-value-catch-by-reference)
     for (; list != nullptr; list = list->next) sum += list->value;
   }
