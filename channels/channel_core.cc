@@ -11,30 +11,30 @@ namespace ramie::detail {
 // The caller holds lock_executors() and the channel. An owner that is gone leaves it to nobody.
 executor* channel_core::find_owner() noexcept {
   executor* found = executor::find(owner());
-  if (found == nullptr) owner_.store(nobody, std::memory_order_relaxed);
+  if (found == nullptr) set_owner(nobody);
   return found;
 }
 
 // Entered with the channel locked, and left so unless it throws.
 void channel_core::adopt(executor_id claimant) {
   if (owner() != nobody) {
-    lock_.unlock();
+    unlock();
     const auto executors = lock_executors();
-    lock_.lock();
+    lock();
     if (const executor* present = find_owner(); present != nullptr && present->id() != claimant) {
-      lock_.unlock();
+      unlock();
       misuse(
           "a channel<T>() was used from a second scheduler or pool; make it with "
           "shared_channel<T>()");
     }
   }
-  owner_.store(claimant, std::memory_order_relaxed);
+  set_owner(claimant);
 }
 
 channel_core::visit::visit(channel_core& channel) noexcept {
   const worker* self = this_worker;
   if (self != nullptr && channel.owner() == self->fast_id) return;
-  locked_ = &channel.lock_;
+  locked_ = &channel;
   locked_->lock();
   const executor_id owner = channel.owner();
   if (owner == nobody || uses_locks(owner) || (self != nullptr && owner == self->home_id)) return;
@@ -98,43 +98,53 @@ void channel_core::close() noexcept {
   end_and_release<false>(this);
 }
 
-bool channel_core::linger(worker& self, ring& buffer) noexcept {
-  constexpr std::uint64_t shortest_stream = 4;
+bool channel_core::linger(worker& self, std::uint8_t mode) noexcept {
   constexpr auto moment = std::chrono::microseconds(3);
-  // Requests and replies gain nothing, so each time that it has not paid, it is tried less often.
-  if (std::exchange(buffer.has_lingered, false)) {
-    const bool paid = buffer.taken - buffer.taken_at_linger >= shortest_stream;
-    buffer.penalty = paid ? 0 : std::min<std::uint16_t>(2 * buffer.penalty + 1, 255);
-    buffer.stalls_to_skip = buffer.penalty;
-  }
-  if (buffer.stalls_to_skip > 0) {
-    --buffer.stalls_to_skip;
-    return false;
-  }
+  buffer::end& stalled = (mode & wait_mode::reads) != 0 ? values().front() : values().back();
   if (self.with_ready([](const ready_list& list) { return !list.empty(); })) return false;
-  buffer.has_lingered = true;
-  buffer.taken_at_linger = buffer.taken;
-  lock_.unlock();
+  if (!stalled.should_linger()) return false;
+  unlock();
   const auto limit = std::chrono::steady_clock::now() + moment;
   while (std::chrono::steady_clock::now() < limit) relax();
-  lock_.lock();
+  lock();
   return true;
 }
 
-bool channel_core::enlist_locked(worker& self, arm_waiter& arm) {
+void channel_core::join(arm_waiter& arm) noexcept { arm.join(waiters_); }
+
+bool channel_core::enlist(worker& self, arm_waiter& arm) {
+  if (key() == self.pooled_id && lock_.try_lock()) {
+    const std::lock_guard guard(lock_, std::adopt_lock);
+    if (waiters_.is_idle()) {
+      arm.join_idle(waiters_, wait_mode::side(arm.mode));
+      return true;
+    }
+  } else if (owner() == self.fast_id) {
+    join(arm);  // on one thread, nothing has changed since the attempt
+    return true;
+  }
+  return enlist_locked(self, arm);
+}
+
+[[gnu::noinline]] bool channel_core::enlist_locked(worker& self, arm_waiter& arm) {
   const access right(*this, self);
   const bool reads = (arm.mode & wait_mode::reads) != 0;
-  if (waiters_.has_ended() ||
-      waiters_.has_partner(reads ? wait_mode::writes : wait_mode::reads, *self.running)) {
+  const std::uint8_t other_side = reads ? wait_mode::writes : wait_mode::reads;
+  if (waiters_.has_ended()) return false;
+  if (waiters_.may_hold(other_side) && waiters_.has_partner(other_side, *self.running))
     return false;
-  }
-  if (buffered_ && (reads ? buffer()->size > 0 : buffer()->size < buffer()->capacity)) return false;
+  if (buffered_ && (reads ? values().has_value() : values().has_room())) return false;
   arm.join(waiters_);
   return true;
 }
 
+void channel_core::withdraw_locked(arm_waiter& arm) noexcept {
+  const std::lock_guard guard(*this);
+  arm.leave(waiters_);
+}
+
 void channel_core::withdraw(fibre& sleeper) noexcept {
-  const lock_if guard(uses_locks(owner()), lock_);
+  const lock_if guard(uses_locks(owner()), *this);
   if (waiters_.holds(sleeper)) waiters_.remove(sleeper);
 }
 

@@ -1,6 +1,7 @@
 // The part of a channel that does not depend on the type of its values.
 #pragma once
 
+#include <ramie/channels/buffer.h>
 #include <ramie/rtl/blocker.h>
 #include <ramie/rtl/label.h>
 #include <ramie/rtl/wait.h>
@@ -8,6 +9,7 @@
 #include <atomic>
 #include <cstdint>
 #include <mutex>
+#include <new>
 #include <string_view>
 #include <typeinfo>
 
@@ -18,11 +20,11 @@ namespace ramie::detail {
 //  - A reader and a writer that could match are never both waiting, unless they are one select's.
 //  - `waiters_` has ended once the channel is closed or either side has no end left.
 //
-// Who may touch `waiters_` and the buffer depends on `owner_`:
+// Who may touch `waiters_` and the buffer depends on owner():
 //
-//   nobody      a channel<T>() that no fibre has used yet    anyone, under `lock_`
-//   everybody   a shared_channel<T>()                        anyone, under `lock_`
-//   a pool                                                   anyone, under `lock_`
+//   nobody      a channel<T>() that no fibre has used yet    anyone, under lock()
+//   everybody   a shared_channel<T>()                        anyone, under lock()
+//   a pool                                                   anyone, under lock()
 //   a scheduler                                              its thread, or a visitor (executor.h)
 //
 // The first fibre to use an unowned channel gives it to its executor, until that is destroyed.
@@ -48,28 +50,30 @@ class channel_core : public blocker, public seam_allocated {
   void require_shared(const char* call) const;
 
   // For a select's arms, whose waiters are prepared.
-  [[nodiscard]] bool enlist(worker& self, arm_waiter& arm) {
-    if (owner() != self.fast_id) return enlist_locked(self, arm);
-    arm.join(waiters_);  // on one thread, nothing has changed since the attempt
-    return true;
-  }
+  [[nodiscard]] bool enlist(worker& self, arm_waiter& arm);
 
   // Whoever has the claim of a scheduler's fibre is on that scheduler's thread, or is its visitor.
-  void withdraw(arm_waiter& arm) noexcept {
-    const lock_if guard(uses_locks(owner()), lock_);
-    arm.leave(waiters_);
+  [[gnu::always_inline]] void withdraw(arm_waiter& arm) noexcept {
+    uses_locks(key()) ? withdraw_locked(arm) : arm.leave(waiters_);
   }
 
-  // For an arm's fast path: if true, trying a transfer would find nothing to do.
-  [[nodiscard]] bool is_idle_for(const worker& self) const noexcept {
-    return owner() == self.fast_id && waiters_.is_idle() && !buffered_;
+  // Whether it is a rendezvous of that executor's, at which nobody waits.
+  [[nodiscard]] bool is_idle_on(executor_id home) const noexcept {
+    return key() == home && waiters_.looks_idle();
   }
 
-  void enlist_idle(arm_waiter& arm) noexcept { arm.join(waiters_); }
+  // A select may name this channel twice.
+  void enlist_idle(arm_waiter& arm, std::uint8_t side) noexcept {
+    waiters_.is_idle() ? arm.join_idle(waiters_, side) : join(arm);
+  }
 
   [[nodiscard]] wait_note note(std::uint8_t mode) const noexcept;
 
   [[nodiscard]] bool is_shared() const noexcept { return owner() == everybody; }
+
+  // A shared buffer has a lock at each end, and the channel's is then both of those.
+  void lock() noexcept { is_shared_buffer() ? values().lock() : lock_.lock(); }
+  void unlock() noexcept { is_shared_buffer() ? values().unlock() : lock_.unlock(); }
 
  protected:
   // The right to touch the waiters and the buffer.
@@ -78,11 +82,11 @@ class channel_core : public blocker, public seam_allocated {
     // For a fibre. Throws if the channel is another executor's.
     access(channel_core& channel, worker& self) {
       if (channel.owner() == self.fast_id) return;
-      channel.lock_.lock();
+      channel.lock();
       const executor_id owner = channel.owner();
       if (owner != self.home_id && owner != everybody) [[unlikely]]
         channel.adopt(self.home_id);
-      locked_ = &channel.lock_;
+      locked_ = &channel;
     }
     access(const access&) = delete;
     access& operator=(const access&) = delete;
@@ -95,7 +99,7 @@ class channel_core : public blocker, public seam_allocated {
    protected:
     access() = default;
 
-    spin_lock* locked_ = nullptr;
+    channel_core* locked_ = nullptr;
   };
 
   // The same for a plain thread, or for a fibre that only closes or drops an end. It never takes
@@ -114,47 +118,58 @@ class channel_core : public blocker, public seam_allocated {
     executor* busy_owner_ = nullptr;
   };
 
-  // Follows the channel in memory, if it has a buffer; the values follow this.
-  struct ring {
-    std::size_t capacity;
-    std::size_t size = 0;
-    std::size_t front = 0;
-    std::uint64_t taken = 0;  // values that have left it
-    // For linger().
-    std::uint64_t taken_at_linger = 0;
-    std::uint16_t stalls_to_skip = 0;
-    std::uint16_t penalty = 0;
-    bool has_lingered = false;
-  };
-
   channel_core(bool shared, bool buffered, std::string_view name)
-      : owner_(shared ? everybody : nobody), buffered_(buffered), name_(name) {}
+      : key_((shared ? everybody : nobody) | (buffered ? buffered_bit : 0)),
+        buffered_(buffered),
+        name_(name) {}
   ~channel_core() = default;
 
-  [[nodiscard]] executor_id owner() const noexcept {
-    return owner_.load(std::memory_order_relaxed);
-  }
+  [[nodiscard]] executor_id owner() const noexcept { return key() & ~buffered_bit; }
 
-  // Whether the request can be served with no lock, no claim and no further check.
+  // It follows the channel in memory, if the channel is buffered.
+  buffer& values() noexcept { return *std::launder(reinterpret_cast<buffer*>(this + 1)); }
+
+  // ---- On the running fibre's own scheduler, which needs no lock and no claim. A fibre's own
+  // waiter is never stale there, since a cancel takes it out at once.
+
+  template <bool Buffered = false>
   [[nodiscard]] bool is_fast_for(const worker& self) const noexcept {
-    return owner() == self.fast_id;
+    return (key() ^ (Buffered ? buffered_bit : 0)) == self.fast_id;
   }
 
-  // The fast path's park, on an idle channel.
   void park_lone(worker& self, std::uint8_t mode, void* value) noexcept {
-    fibre& sleeper = prepare(self, mode, value);
-    waiters_.push_lone(sleeper, wait_mode::side(mode));
-    self.park_plain(sleeper);
+    waiters_.push_lone(prepare(self.park_plain(), mode, value), wait_mode::side(mode));
+  }
+  void park_behind(worker& self, std::uint8_t side, std::uint8_t mode, void* value) noexcept {
+    waiters_.push_behind(prepare(self.park_plain(), mode, value), side);
   }
 
-  // The fast path's match. A fibre's own waiter on a scheduler's channel is never stale, since a
-  // cancel takes it out at once.
   fibre& match_lone(worker& self, std::uint8_t side) noexcept {
-    auto& partner = static_cast<fibre&>(waiters_.take_lone(side));
-    partner.unpark_plain();
-    self.counts.transfers.add();
-    return partner;
+    return matched(self, static_cast<fibre&>(waiters_.take_lone(side)));
   }
+  fibre& match_oldest(worker& self) noexcept {
+    return matched(self, static_cast<fibre&>(waiters_.take_oldest()));
+  }
+  // Gives null unless `arm` is one, on `side`, whose fibre is parked where no other thread can
+  // claim it. Its other arms are withdrawn here, which spares it a wake_up().
+  static fibre* match_arm(worker& self, waiter& arm, std::uint8_t side) noexcept {
+    if ((arm.mode & side) == 0) return nullptr;
+    fibre& partner = static_cast<arm_waiter&>(arm).owner();
+    if (!partner.is_parked_plain()) return nullptr;
+    arm.outcome = ending::matched;
+    matched(self, partner).blocked_on->withdraw(partner);
+    return &partner;
+  }
+
+  // ---- On the running fibre's own pool.
+
+  template <bool Buffered>
+  [[nodiscard]] bool is_pooled_for(const worker& self) const noexcept {
+    return (key() ^ (Buffered ? buffered_bit : 0)) == self.pooled_id &&
+           !self.running->is_cancelled();
+  }
+  [[nodiscard]] bool try_lock_pooled() noexcept { return lock_.try_lock(); }
+  void unlock_pooled() noexcept { lock_.unlock(); }
 
   struct match {
     fibre* partner = nullptr;
@@ -162,18 +177,17 @@ class channel_core : public blocker, public seam_allocated {
     bool parked = false;
   };
 
-  // The middle path, for a plain request on a channel of the fibre's own executor. Parks the fibre,
-  // or gives a partner that the caller must make ready after moving the value, or does neither.
-  template <bool Reads, bool Pooled>
+  // Parks the fibre, or gives a partner that the caller must make ready after moving the value, or
+  // does neither. The caller holds the lock, and a buffer could not serve the request.
+  template <bool Reads>
   [[gnu::always_inline]] match park_or_match(worker& self, std::uint8_t mode,
                                              void* value) noexcept {
     constexpr std::uint8_t ours = Reads ? wait_mode::reads : wait_mode::writes;
-    const lock_if guard(Pooled, lock_);
-    if (Reads && stocked_) return {};
     if (!waiters_.may_hold(Reads ? wait_mode::writes : wait_mode::reads)) {
-      if (waiters_.has_ended() || (!Reads && buffered_)) return {};
-      waiters_.push(prepare(self, mode, value), ours);
-      Pooled ? void(self.pending = request::park) : self.park_plain(*self.running);
+      if (waiters_.has_ended()) return {};
+      fibre& sleeper = prepare(*self.running, mode, value);
+      waiters_.is_idle() ? waiters_.push_lone(sleeper, ours) : waiters_.push_behind(sleeper, ours);
+      self.pending = request::park;
       return {.parked = true};
     }
     waiter& oldest = *waiters_.oldest();
@@ -181,41 +195,36 @@ class channel_core : public blocker, public seam_allocated {
     fibre& partner = fibre_of(oldest);
     if ((oldest.mode & wait_mode::arm) == 0) {
       if (!partner.unpark()) return {};
-      waiters_.remove(oldest);
-    } else if (Pooled) {
-      if (!partner.claim_parked()) return {};
-      static_cast<arm_waiter&>(oldest).leave(waiters_);
-      oldest.outcome = ending::matched;
+      waiters_.take_oldest();
     } else {
-      // On one thread its other arms can be withdrawn here, which spares it a wake_up().
-      if (!partner.unpark()) return {};
-      oldest.outcome = ending::matched;
-      partner.blocked_on->withdraw(partner);
+      if (!partner.claim_parked()) return {};
+      waiters_.take_oldest().outcome = ending::matched;
+      static_cast<arm_waiter&>(oldest).mark_dequeued();
     }
     self.counts.transfers.add();
     return {&partner, &oldest};
   }
 
-  [[nodiscard]] bool is_pooled_for(const worker& self) const noexcept {
-    return owner() == self.pooled_id && !self.running->is_cancelled();
-  }
+  // ---- Anywhere.
 
+  // Whether the lock of one end of the buffer is enough to use that end.
   [[nodiscard]] bool is_shared_buffer_for(const worker& self) const noexcept {
-    return buffered_ && is_shared() && !self.running->is_cancelled();
+    return is_shared_buffer() && self.observer == nullptr && !self.running->is_cancelled();
   }
 
   // A shared buffer is empty or full, and the caller holds the lock. If values are streaming
   // through it, lets the other thread get ahead for a moment and gives true: waking a fibre across
   // threads costs as much as dozens of transfers.
-  bool linger(worker& self, ring& buffer) noexcept;
+  bool linger(worker& self, std::uint8_t mode) noexcept;
 
   // Queues the running fibre's own waiter. The caller has access.
   void park(worker& self, std::uint8_t mode, void* value) noexcept {
+    self.close_fast_path();
     if (is_shared()) {
-      self.running->expose();
+      self.expose_running();
       mode |= wait_mode::outside;
     }
-    waiters_.push(prepare(self, mode, value), wait_mode::side(mode));
+    waiters_.push(prepare(*self.running, mode, value), wait_mode::side(mode));
     self.pending = request::park;
   }
 
@@ -253,7 +262,6 @@ class channel_core : public blocker, public seam_allocated {
 
  private:
   [[nodiscard]] virtual const std::type_info& value_type() const noexcept = 0;
-  [[nodiscard]] virtual const ring* buffer() const noexcept = 0;
   // Called once nothing can read or write any more, with no lock held.
   virtual void destroy_values() noexcept = 0;
   virtual void destroy_channel() noexcept = 0;
@@ -264,21 +272,37 @@ class channel_core : public blocker, public seam_allocated {
   std::atomic<std::uint32_t>& ends(side which) noexcept {
     return which == side::readers ? readers_ : writers_;
   }
-  fibre& prepare(worker& self, std::uint8_t mode, void* value) noexcept {
-    fibre& sleeper = *self.running;
+  [[nodiscard]] executor_id key() const noexcept { return key_.load(std::memory_order_relaxed); }
+  [[nodiscard]] bool is_shared_buffer() const noexcept {
+    return key() == (everybody | buffered_bit);
+  }
+  void set_owner(executor_id id) noexcept {
+    key_.store(id | (key() & buffered_bit), std::memory_order_relaxed);
+  }
+  fibre& prepare(fibre& sleeper, std::uint8_t mode, void* value) noexcept {
     sleeper.mode = mode;
     sleeper.value = value;
     sleeper.blocked_on = this;
     return sleeper;
   }
+  static fibre& matched(worker& self, fibre& partner) noexcept {
+    partner.unpark_plain();
+    self.counts.transfers.add();
+    return partner;
+  }
+  void join(arm_waiter& arm) noexcept;
   bool enlist_locked(worker& self, arm_waiter& arm);
+  void withdraw_locked(arm_waiter& arm) noexcept;
   void adopt(executor_id claimant);
   executor* find_owner() noexcept;
   void hang_up(side which) noexcept;
   template <bool DestroyValues>
   static void end_and_release(void* channel) noexcept;
 
-  std::atomic<executor_id> owner_;
+  static constexpr executor_id buffered_bit = 2;
+
+  // The owner and `buffered_bit`, so that one comparison admits a request to the fast path.
+  std::atomic<executor_id> key_;
   std::atomic<std::uint32_t> readers_{1};
   std::atomic<std::uint32_t> writers_{1};
   std::atomic<std::uint16_t> holds_{2};  // each side with ends left, and each close() under way
@@ -286,10 +310,10 @@ class channel_core : public blocker, public seam_allocated {
   std::atomic<bool> reader_left_{false};
   std::atomic<bool> writer_left_{false};
 
- protected:
   spin_lock lock_;
+
+ protected:
   const bool buffered_;
-  bool stocked_ = false;  // the buffer holds a value
 
  private:
   label name_;

@@ -29,6 +29,13 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
 
   explicit read_request(typed_channel<T>* channel) noexcept : channel_(channel) {}
 
+  // It has a value only while it is awaited.
+  read_request(const read_request& other) noexcept : read_request(other.channel_) {}
+  read_request& operator=(const read_request& other) noexcept {
+    channel_ = other.channel_;
+    return *this;
+  }
+
   [[gnu::always_inline]] bool issue(worker& self) {
     if constexpr (SeesEnd) value_.reset();
     return require_channel(channel_).read(self, target(), flags);
@@ -66,7 +73,7 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
   }
 
   typed_channel<T>* channel_;
-  std::conditional_t<is_bare, T, std::optional<T>> value_{};
+  std::conditional_t<is_bare, T, std::optional<T>> value_;
 };
 
 // write() or, with SeesEnd, offer(). `Held` is T* for a value that stays with the caller until it
@@ -135,19 +142,20 @@ class channel_arm {
 
   explicit channel_arm(Request&& request) : request_(std::move(request)) {}
 
-  [[nodiscard]] bool is_idle(const worker& self) const noexcept {
-    return request_.channel_ != nullptr && request_.channel_->is_idle_for(self);
+  [[nodiscard]] bool is_idle_on(executor_id home) const noexcept {
+    return request_.channel_ != nullptr && request_.channel_->is_idle_on(home);
   }
 
   [[gnu::always_inline]] void enlist_idle(wait& parent) noexcept {
     waiter_.prepare(parent, Request::mode, request_.address());
-    request_.channel_->enlist_idle(waiter_);
+    request_.channel_->enlist_idle(waiter_, wait_mode::side(Request::mode));
   }
 
   attempt_result attempt(worker& self, wait& parent) {
     const channel_core& channel = require_channel(request_.channel_);
     waiter_.unprepare();
-    const transfer_result tried = is_idle(self) ? transfer_result::not_yet : request_.try_now(self);
+    const transfer_result tried =
+        channel.is_idle_on(self.home_id) ? transfer_result::not_yet : request_.try_now(self);
     if (tried == transfer_result::done) return attempt_result::won;
     if (tried == transfer_result::not_yet) {
       waiter_.prepare(parent, Request::mode, request_.address());
@@ -163,7 +171,7 @@ class channel_arm {
     return !waiter_.is_prepared() || request_.channel_->enlist(self, waiter_);
   }
 
-  void withdraw() noexcept {
+  [[gnu::always_inline]] void withdraw() noexcept {
     if (waiter_.is_queued()) request_.channel_->withdraw(waiter_);
   }
 

@@ -46,7 +46,7 @@ class [[nodiscard("this is an arm for select")]] switched_arm : public Arm {
   attempt_result attempt(worker& self, wait& parent) {
     return on_ ? Arm::attempt(self, parent) : attempt_result::passed;
   }
-  bool is_idle(const worker& /*self*/) const = delete;
+  bool is_idle_on(executor_id /*home*/) const = delete;
   bool enlist(worker& self) { return !on_ || Arm::enlist(self); }
   void describe(std::vector<wait_note>& notes) const {
     if (on_) Arm::describe(notes);

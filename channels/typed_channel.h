@@ -16,12 +16,13 @@ namespace ramie::detail {
 
 enum class transfer_result : std::uint8_t { done, not_yet, never };
 
-// A request takes the first of three paths that applies, and all give the same result:
+// A request takes the first of these paths that applies, and all give the same result:
 //
-//   fast    inline; a scheduler's channel with no waiter, or one plain one
-//   middle  any channel of the fibre's own executor, where it parks or meets a parked fibre; and
-//           a shared buffer on which nobody waits
-//   slow    everything: races, buffers, ends, shared channels, cancels, traces, moves that throw
+//   lone       inline; a rendezvous of the fibre's own scheduler, with no waiter or one plain one
+//   queued     the same with more waiters, or with an arm
+//   pooled     a rendezvous of the fibre's own pool, where it parks or meets a parked fibre
+//   buffered   a buffer on which nobody waits or, on a scheduler, one plain reader
+//   slowly     everything: races, ends, shared channels, cancels, traces, moves that throw
 //
 // A rendezvous moves its value after the lock is released: the partner is claimed, so nothing else
 // can touch it, and users' code may then drop ends of this very channel. For the same reason the
@@ -36,11 +37,11 @@ class typed_channel final : public channel_core {
   [[nodiscard]] static typed_channel& make(bool shared, std::size_t capacity,
                                            std::string_view name) {
     if (capacity > std::numeric_limits<std::size_t>::max() / 4 / sizeof(T)) throw std::bad_alloc();
-    void* block = allocate(size_for(capacity));
+    void* block = allocate(size_for(shared, capacity));
     try {
       return *::new (block) typed_channel(shared, capacity, name);
     } catch (...) {
-      deallocate(block, size_for(capacity));
+      deallocate(block, size_for(shared, capacity));
       throw;
     }
   }
@@ -51,37 +52,29 @@ class typed_channel final : public channel_core {
     const std::uint8_t mode =
         wait_mode::reads | flags | (target.optional ? wait_mode::optional : 0);
     if (!is_fast_for(self)) [[unlikely]]
-      return read_directly<true>(self, target.address, mode);
-    if (!stocked_) [[likely]] {
-      if (waiters_.is_idle()) {
-        park_lone(self, mode, target.address);
-        return true;
-      }
-      if (moves_safely<T> && waiters_.holds_lone(wait_mode::writes)) [[likely]] {
-        fibre& writer = match_lone(self, wait_mode::writes);
-        self.make_ready_unlocked(writer);
-        target.put(std::move(*static_cast<T*>(writer.value)));
-        return false;
-      }
+      return read_pooled(self, target.address, mode);
+    if (waiters_.is_idle()) {
+      park_lone(self, mode, target.address);
+      return true;
     }
-    return read_directly<false>(self, target.address, mode);
+    if (!moves_safely<T> || !waiters_.holds_lone(wait_mode::writes)) [[unlikely]]
+      return read_queued(self, target.address, mode);
+    fibre& writer = match_lone(self, wait_mode::writes);
+    return take_from(self, writer, writer, target);
   }
 
   [[gnu::always_inline]] bool write(worker& self, T& value, std::uint8_t flags) {
     const std::uint8_t mode = wait_mode::writes | flags;
     if (!is_fast_for(self)) [[unlikely]]
-      return write_directly<true>(self, value, mode);
+      return write_pooled(self, value, mode);
     if (moves_safely<T> && waiters_.holds_lone(wait_mode::reads)) {
       fibre& reader = match_lone(self, wait_mode::reads);
-      self.hand_over_plain(reader);
-      destination_of(reader).put(std::move(value));
-      return true;
+      return give_to(self, reader, reader, value);
     }
-    if (waiters_.is_idle() && !buffered_) [[likely]] {
-      park_lone(self, mode, std::addressof(value));
-      return true;
-    }
-    return write_directly<false>(self, value, mode);
+    if (!waiters_.is_idle()) [[unlikely]]
+      return write_queued(self, value, mode);
+    park_lone(self, mode, std::addressof(value));
+    return true;
   }
 
   // Transfers that never wait. `self` is null on a plain thread. With `in_request`, a reader that
@@ -100,11 +93,12 @@ class typed_channel final : public channel_core {
   static constexpr std::size_t aligned(std::size_t size) noexcept {
     return (size + alignment - 1) / alignment * alignment;
   }
-  static constexpr std::size_t values_offset() noexcept {
-    return aligned(sizeof(typed_channel) + sizeof(ring));
+  static constexpr std::size_t values_offset(bool shared) noexcept {
+    return aligned(sizeof(channel_core) + buffer::size_for(shared));
   }
-  static constexpr std::size_t size_for(std::size_t capacity) noexcept {
-    return capacity == 0 ? sizeof(typed_channel) : aligned(values_offset() + capacity * sizeof(T));
+  static constexpr std::size_t size_for(bool shared, std::size_t capacity) noexcept {
+    if (capacity == 0) return sizeof(typed_channel);
+    return aligned(values_offset(shared) + capacity * sizeof(T));
   }
 
   static destination<T> destination_of(void* place, std::uint8_t mode) noexcept {
@@ -116,7 +110,10 @@ class typed_channel final : public channel_core {
 
   typed_channel(bool shared, std::size_t capacity, std::string_view name)
       : channel_core(shared, capacity != 0, name) {
-    if (buffered_) ::new (static_cast<void*>(this + 1)) ring{.capacity = capacity};
+    static_assert(sizeof(typed_channel) == sizeof(channel_core));
+    if (!buffered_) return;
+    void* const slots = reinterpret_cast<std::byte*>(this) + values_offset(shared);
+    ::new (static_cast<void*>(this + 1)) buffer(shared, capacity, slots);
   }
   ~typed_channel() = default;
 
@@ -131,47 +128,146 @@ class typed_channel final : public channel_core {
     return transfer(right);
   }
 
-  template <bool Pooled>
-  [[gnu::noinline]] bool read_directly(worker& self, void* target, std::uint8_t mode) {
-    if (moves_safely<T> && (!Pooled || is_pooled_for(self))) {
-      const auto [writer, offered, parked] = park_or_match<true, Pooled>(self, mode, target);
-      if (parked) return true;
-      if (writer != nullptr) {
-        destination_of(target, mode).put(std::move(*static_cast<T*>(offered->value)));
-        Pooled ? self.make_ready(*writer, place::next) : self.make_ready_unlocked(*writer);
-        return false;
-      }
-    } else if (std::is_trivially_destructible_v<T> && is_shared_buffer_for(self)) {
-      std::unique_lock guard(lock_);
-      if (stocked_ && waiters_.is_idle()) {
-        pop(&self, destination_of(target, mode));
-        guard.unlock();
-        return self.proceed();
-      }
-    }
-    return read_slowly(self, target, mode);
+  // These end a request on a scheduler, whose partner has been matched.
+  [[gnu::always_inline]] static bool take_from(worker& self, fibre& writer, const waiter& offer,
+                                               destination<T> target) noexcept {
+    self.make_ready_plain(writer);
+    target.put(std::move(*static_cast<T*>(offer.value)));
+    return false;
+  }
+  [[gnu::always_inline]] static bool give_to(worker& self, fibre& reader, const waiter& demand,
+                                             T& value) noexcept {
+    self.hand_over_plain(reader);
+    destination_of(demand).put(std::move(value));
+    return true;
   }
 
-  template <bool Pooled>
-  [[gnu::noinline]] bool write_directly(worker& self, T& value, std::uint8_t mode) {
-    if (moves_safely<T> && (!Pooled || is_pooled_for(self))) {
-      const auto [reader, asked, parked] =
-          park_or_match<false, Pooled>(self, mode, std::addressof(value));
-      if (parked) return true;
-      if (reader != nullptr) {
-        Pooled ? self.hand_over(*reader) : void(self.hand_over_plain(*reader));
-        destination_of(*asked).put(std::move(value));
-        return true;
-      }
-    } else if (is_shared_buffer_for(self)) {
-      std::unique_lock guard(lock_);
-      if (waiters_.is_idle() && values().size < values().capacity) {
-        push(&self, self.running, value);
-        guard.unlock();
-        return self.proceed();
-      }
+  // The paths are functions of their own, which end by calling the next: a short one then saves no
+  // registers for the sake of a long one.
+
+  [[gnu::noinline]] bool read_queued(worker& self, void* target, std::uint8_t mode) {
+    const waiter* oldest = waiters_.oldest();
+    if (!moves_safely<T> || oldest == nullptr) return read_slowly(self, target, mode);
+    if (!waiters_.may_hold(wait_mode::writes)) {
+      park_behind(self, wait_mode::reads, mode, target);
+      return true;
+    }
+    if ((oldest->mode & (wait_mode::reads | wait_mode::arm)) != 0) [[unlikely]]
+      return read_from_arm(self, target, mode);
+    fibre& writer = match_oldest(self);
+    return take_from(self, writer, writer, destination_of(target, mode));
+  }
+
+  [[gnu::noinline]] bool write_queued(worker& self, T& value, std::uint8_t mode) {
+    const waiter* oldest = waiters_.oldest();
+    if (!moves_safely<T> || oldest == nullptr) return write_slowly(self, value, mode);
+    if (!waiters_.may_hold(wait_mode::reads)) {
+      park_behind(self, wait_mode::writes, mode, std::addressof(value));
+      return true;
+    }
+    if ((oldest->mode & (wait_mode::writes | wait_mode::arm)) != 0) [[unlikely]]
+      return write_to_arm(self, value, mode);
+    fibre& reader = match_oldest(self);
+    return give_to(self, reader, reader, value);
+  }
+
+  [[gnu::noinline]] bool read_from_arm(worker& self, void* target, std::uint8_t mode) {
+    waiter& oldest = *waiters_.oldest();
+    fibre* writer = match_arm(self, oldest, wait_mode::writes);
+    if (writer == nullptr) return read_slowly(self, target, mode);
+    return take_from(self, *writer, oldest, destination_of(target, mode));
+  }
+
+  [[gnu::noinline]] bool write_to_arm(worker& self, T& value, std::uint8_t mode) {
+    waiter& oldest = *waiters_.oldest();
+    fibre* reader = match_arm(self, oldest, wait_mode::reads);
+    if (reader == nullptr) return write_slowly(self, value, mode);
+    return give_to(self, *reader, oldest, value);
+  }
+
+  template <bool Buffered = false>
+  [[gnu::noinline]] bool read_pooled(worker& self, void* place, std::uint8_t mode) {
+    if (!is_pooled_for<Buffered>(self))
+      return Buffered ? read_shared(self, place, mode) : read_buffered(self, place, mode);
+    if (!moves_safely<T> || !try_lock_pooled()) return read_slowly(self, place, mode);
+    if (Buffered && values().has_value()) {
+      const bool popped = try_pop(self, destination_of(place, mode));
+      unlock_pooled();
+      return popped ? self.proceed() : read_slowly(self, place, mode);
+    }
+    const auto [writer, offer, parked] = park_or_match<true>(self, mode, place);
+    unlock_pooled();
+    if (parked) return true;
+    if (writer == nullptr) return read_slowly(self, place, mode);
+    destination_of(place, mode).put(std::move(*static_cast<T*>(offer->value)));
+    return self.go_on_before(*writer);
+  }
+
+  template <bool Buffered = false>
+  [[gnu::noinline]] bool write_pooled(worker& self, T& value, std::uint8_t mode) {
+    if (!is_pooled_for<Buffered>(self))
+      return Buffered ? write_shared(self, value, mode) : write_buffered(self, value, mode);
+    if (!moves_safely<T> || !try_lock_pooled()) return write_slowly(self, value, mode);
+    if (Buffered && !waiters_.may_hold(wait_mode::reads)) {
+      const bool pushed = try_push(value);
+      unlock_pooled();
+      return pushed ? self.proceed() : write_slowly(self, value, mode);
+    }
+    const auto [reader, demand, parked] = park_or_match<false>(self, mode, std::addressof(value));
+    unlock_pooled();
+    if (parked) return true;
+    if (reader == nullptr) return write_slowly(self, value, mode);
+    self.hand_over(*reader);
+    destination_of(*demand).put(std::move(value));
+    return true;
+  }
+
+  [[gnu::noinline]] bool read_buffered(worker& self, void* place, std::uint8_t mode) {
+    if (!is_fast_for<true>(self)) return read_pooled<true>(self, place, mode);
+    if (values().has_value()) {
+      return try_pop(self, destination_of(place, mode)) ? self.proceed()
+                                                        : read_slowly(self, place, mode);
+    }
+    if (!waiters_.is_idle()) return read_queued(self, place, mode);
+    park_lone(self, mode, place);
+    return true;
+  }
+
+  [[gnu::noinline]] bool write_buffered(worker& self, T& value, std::uint8_t mode) {
+    if (!is_fast_for<true>(self)) return write_pooled<true>(self, value, mode);
+    if (waiters_.may_hold(wait_mode::reads)) return write_queued(self, value, mode);
+    return try_push(value) ? self.proceed() : write_slowly(self, value, mode);
+  }
+
+  [[gnu::noinline]] bool read_shared(worker& self, void* place, std::uint8_t mode) {
+    if (is_shared_buffer_for(self)) {
+      const std::lock_guard guard(values().front().lock);
+      if (values().has_value() && try_pop(self, destination_of(place, mode))) return self.proceed();
+    }
+    return read_slowly(self, place, mode);
+  }
+
+  [[gnu::noinline]] bool write_shared(worker& self, T& value, std::uint8_t mode) {
+    if (is_shared_buffer_for(self)) {
+      const std::lock_guard guard(values().back().lock);
+      if (try_push(value)) return self.proceed();
     }
     return write_slowly(self, value, mode);
+  }
+
+  // These use a buffer on which nobody waits. The first is given one that has a value, and leaves
+  // it if that would replace another, whose destructor might drop ends of this channel.
+  [[gnu::always_inline]] bool try_pop(worker& self, destination<T> target) {
+    if (!waiters_.is_idle()) return false;
+    if (!std::is_trivially_destructible_v<T> && target.present() != nullptr) return false;
+    values().pop(target);
+    self.counts.transfers.add();
+    return true;
+  }
+  [[gnu::always_inline]] bool try_push(T& value) {
+    if (!waiters_.is_idle() || !values().has_room()) return false;
+    values().push(value);
+    return true;
   }
 
   [[gnu::noinline]] bool read_slowly(worker& self, void* place, std::uint8_t mode) {
@@ -192,7 +288,7 @@ class typed_channel final : public channel_core {
     access right(*this, self);
     transfer_result result = transfer_result::not_yet;
     while ((result = transfer(right)) == transfer_result::not_yet) {
-      if (buffered_ && is_shared() && linger(self, values())) continue;
+      if (buffered_ && is_shared() && linger(self, mode)) continue;
       park(self, mode, value);
       return true;
     }
@@ -208,7 +304,7 @@ class typed_channel final : public channel_core {
 
   // take() and give() keep the channel locked unless they are done.
   [[gnu::always_inline]] transfer_result take(access& right, worker* self, destination<T> target) {
-    if (stocked_) {
+    if (buffered_ && values().has_value()) {
       take_buffered(right, self, target);
     } else if (waiter* writer = waiters_.claim(wait_mode::writes)) {
       record(self, 0, &fibre_of(*writer), running_on(self));
@@ -231,7 +327,7 @@ class typed_channel final : public channel_core {
       return transfer_result::done;
     }
     if (waiters_.has_ended()) return transfer_result::never;
-    if (!buffered_ || values().size == values().capacity) return transfer_result::not_yet;
+    if (!buffered_ || !values().has_room()) return transfer_result::not_yet;
     push(self, running_on(self), value);
     return transfer_result::done;
   }
@@ -258,21 +354,13 @@ class typed_channel final : public channel_core {
   }
 
   [[gnu::always_inline]] void pop(worker* self, destination<T> target) {
-    ring& buffer = values();
-    T& oldest = slot(0);
-    target.put(std::move(oldest));
-    std::destroy_at(std::addressof(oldest));
-    buffer.front = buffer.front + 1 == buffer.capacity ? 0 : buffer.front + 1;
-    stocked_ = --buffer.size > 0;
-    record(self, ++buffer.taken, nullptr, running_on(self));
+    values().pop(target);
+    record(self, values().front().passed(), nullptr, running_on(self));
   }
 
   [[gnu::always_inline]] void push(worker* self, const fibre* writer, T& value) {
-    ring& buffer = values();
-    std::construct_at(std::addressof(slot(buffer.size)), std::move(value));
-    ++buffer.size;
-    stocked_ = true;
-    record(self, buffer.taken + buffer.size, writer, nullptr);
+    values().push(value);
+    record(self, values().back().passed(), writer, nullptr);
   }
 
   template <class Move>
@@ -289,14 +377,6 @@ class typed_channel final : public channel_core {
     return self != nullptr ? self->running : nullptr;
   }
 
-  ring& values() noexcept { return *std::launder(reinterpret_cast<ring*>(this + 1)); }
-
-  T& slot(std::size_t from_front) noexcept {
-    std::size_t index = values().front + from_front;
-    if (index >= values().capacity) index -= values().capacity;
-    return reinterpret_cast<T*>(reinterpret_cast<std::byte*>(this) + values_offset())[index];
-  }
-
   void reissue(worker& self) override {
     fibre& sleeper = *self.running;
     const std::uint8_t mode = std::exchange(sleeper.mode, 0);
@@ -309,16 +389,10 @@ class typed_channel final : public channel_core {
 
   [[nodiscard]] const std::type_info& value_type() const noexcept override { return typeid(T); }
 
-  [[nodiscard]] const ring* buffer() const noexcept override {
-    return std::launder(reinterpret_cast<const ring*>(this + 1));
-  }
-
-  void destroy_values() noexcept override {
-    for (std::size_t i = 0; i < values().size; ++i) std::destroy_at(std::addressof(slot(i)));
-  }
+  void destroy_values() noexcept override { values().template clear<T>(); }
 
   void destroy_channel() noexcept override {
-    const std::size_t size = size_for(buffered_ ? values().capacity : 0);
+    const std::size_t size = size_for(is_shared(), buffered_ ? values().capacity() : 0);
     this->~typed_channel();
     deallocate(this, size);
   }

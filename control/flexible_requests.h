@@ -51,8 +51,7 @@ class RAMIE_AWAITABLE flexible_call_request {
     if (!self.admit()) return true;
     const bool is_inside = callee_->system->call(self, *callee_, call_);
     stage_ = stage::made;
-    if (!is_inside && wait_.start(self)) self.proceed();
-    return is_inside || self.pending != request::none;
+    return is_inside || !wait_.start(self) || self.proceed();
   }
 
   [[nodiscard]] bool await_ready() const noexcept { return false; }

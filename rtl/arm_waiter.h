@@ -2,7 +2,7 @@
 #pragma once
 
 #include <ramie/rtl/blocker.h>
-#include <ramie/rtl/fibre.h>
+#include <ramie/rtl/worker.h>
 
 #include <atomic>
 #include <cstdint>
@@ -27,16 +27,16 @@ class wait : public blocker {
   }
 
   void block(fibre& owner) noexcept {
-    owner.scrub_waiter();
+    scrub(owner.value);
     owner.blocked_on = this;
     owner.mode = mode_;
   }
 
   // Gives false if no arm can ever happen.
-  [[nodiscard]] bool begin_enlisting() noexcept {
+  [[nodiscard]] bool begin_enlisting(worker& self) noexcept {
     if (live_.load(std::memory_order_relaxed) == 0) return false;
     block(*owner_);
-    if ((mode_ & wait_mode::outside) != 0) owner_->expose();
+    if ((mode_ & wait_mode::outside) != 0) self.expose_running();
     return true;
   }
 
@@ -86,9 +86,13 @@ class arm_waiter : public waiter {
   void mark_dequeued() noexcept { queued_.store(false, std::memory_order_release); }
   [[nodiscard]] bool is_queued() const noexcept { return queued_.load(std::memory_order_acquire); }
 
-  // The caller holds `queue` for these two.
+  // The caller holds `queue` for these three.
   void join(wait_queue& queue) noexcept {
     queue.push(*this, wait_mode::side(mode));
+    mark_queued();
+  }
+  void join_idle(wait_queue& queue, std::uint8_t side) noexcept {
+    queue.push_ring(*this, side);
     mark_queued();
   }
   void leave(wait_queue& queue) noexcept {

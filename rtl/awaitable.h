@@ -22,24 +22,28 @@ void note_site(std::coroutine_handle<Promise> frame, std::source_location site) 
 // Makes an awaiter of a `Request` with `issue(worker&)` and `await_resume()`. The request is served
 // inline; the coroutine suspends only if it has left the driver something to do. An issue() that
 // may take the fast path gives whether to suspend.
+//
+// The request comes before the suspension, which one that goes through then does not pay for. That
+// is safe, as nothing resumes a fibre before its frame has returned to the driver (see fibre.h).
 template <class Request>
 class awaitable {
  public:
-  [[nodiscard]] bool await_ready() const noexcept { return false; }
-
-  template <class Promise>
-  [[gnu::always_inline]] bool await_suspend(
-      std::coroutine_handle<Promise> frame,
-      std::source_location site = std::source_location::current()) {
-    note_site(frame, site);
+  [[nodiscard, gnu::always_inline]] bool await_ready() {
     worker& self = *this_worker;
     auto& asked = static_cast<Request&>(*this);
     if constexpr (std::is_void_v<decltype(asked.issue(self))>) {
       asked.issue(self);
-      return self.pending != request::none;
+      return self.pending == request::none;
     } else {
-      return asked.issue(self);
+      return !asked.issue(self);
     }
+  }
+
+  template <class Promise>
+  [[gnu::always_inline]] void await_suspend(
+      std::coroutine_handle<Promise> frame,
+      std::source_location site = std::source_location::current()) const noexcept {
+    note_site(frame, site);
   }
 
  private:

@@ -22,3 +22,10 @@
 
 // Marks a type whose values do nothing until they are awaited.
 #define RAMIE_AWAITABLE [[nodiscard("this does nothing without co_await")]]
+
+// Inlines the calls that a function makes. g++ would inline theirs too, to any depth.
+#if defined(__clang__) && defined(__OPTIMIZE__)
+#define RAMIE_FLATTEN [[gnu::flatten]]
+#else
+#define RAMIE_FLATTEN
+#endif

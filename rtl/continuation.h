@@ -23,6 +23,31 @@ namespace detail {
 template <class Place, class T>
 concept keeps = std::same_as<Place, T> || std::same_as<Place, std::optional<T>>;
 
+// Whether the driver has resumed this frame, which has made no request since.
+[[gnu::always_inline]] inline bool may_request(hand_frame& frame) noexcept {
+  const worker* self = this_worker;
+  return self != nullptr && self->pending == request::none &&
+         self->running->top == frame_ptr(frame);
+}
+
+// The driver's way into a frame of a known type. resume() is inlined where may_request() is known
+// to hold, so the compiler drops that check from all but a second request.
+struct hand_entry {
+  template <class Frame>
+  static Frame& install(Frame& frame) noexcept {
+    if constexpr (requires(hand_frame& base) { static_cast<Frame&>(base).Frame::resume(); }) {
+      static_cast<hand_frame&>(frame).enter_ = enter<Frame>;
+    }
+    return frame;
+  }
+
+  template <class Frame>
+  RAMIE_FLATTEN static void enter(hand_frame& frame) {
+    if (!may_request(frame)) __builtin_unreachable();
+    static_cast<void>(static_cast<Frame&>(frame).Frame::resume());
+  }
+};
+
 // The requests of a hand-written frame. Each is served when it is called, and resume() must return
 // what it gives at once. Values pass through members of the frame, because locals do not outlive
 // the return: a temporary does not compile, and a local variable is a usage_error.
@@ -100,9 +125,10 @@ class hand_requests : public hand_frame {
 
   // Starts a fibre, which runs before this one goes on.
   template <work W>
-  step spawn(W&& job, site here = site::current()) {
-    handle<result_of<W>> detached;
-    return spawn(std::forward<W>(job), detached, here);
+  [[gnu::always_inline]] step spawn(W&& job, site here = site::current()) {
+    worker& self = begin(here);
+    ramie::spawn(std::forward<W>(job)).issue(self);
+    return step();
   }
 
   // The same, with its handle going to `member`.
@@ -129,25 +155,26 @@ class hand_requests : public hand_frame {
   friend class returning;
   friend class runtime_frame;
 
-  static void require_member(const worker& self, const void* place) {
-    if (self.is_on_machine_stack(place)) [[unlikely]] {
+  // What the compiler can place at a fixed distance from the frame is a member.
+  [[gnu::always_inline]] void require_member(const worker& self, const void* place) const {
+    const auto distance =
+        reinterpret_cast<std::uintptr_t>(place) - reinterpret_cast<std::uintptr_t>(this);
+    if (!__builtin_constant_p(distance) && self.is_on_machine_stack(place)) [[unlikely]] {
       misuse(
           "a request was given a local variable, which is gone when resume() returns; make it "
           "a member of the frame");
     }
   }
 
-  worker& begin(site here) {
-    worker* self = this_worker;
-    if (self == nullptr || self->pending != request::none || self->running->top != frame_ptr(*this))
-        [[unlikely]] {
+  [[gnu::always_inline]] worker& begin(site here) {
+    if (!may_request(*this)) [[unlikely]] {
       misuse("a request must be the only one in its resume(), which only ramie may call");
     }
     wait_site = here;
-    return *self;
+    return *this_worker;
   }
 
-  worker& begin(site here, const void* place) {
+  [[gnu::always_inline]] worker& begin(site here, const void* place) {
     worker& self = begin(here);
     require_member(self, place);
     return self;
@@ -216,7 +243,7 @@ class continuation_of : public detail::returning<T> {};
 template <class Frame, class... Args>
   requires std::derived_from<Frame, detail::hand_requests>
 auto make_task(Args&&... args) {
-  return detail::adopt_frame(*new Frame(std::forward<Args>(args)...));
+  return detail::adopt_frame(detail::hand_entry::install(*new Frame(std::forward<Args>(args)...)));
 }
 
 namespace detail {

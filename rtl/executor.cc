@@ -7,7 +7,7 @@ namespace ramie::detail {
 namespace {
 
 constinit executor* newest = nullptr;  // guarded by lock_executors()
-constinit std::atomic<executor_id> next_id{2};
+constinit std::atomic<executor_id> next_id{4};
 
 }  // namespace
 
@@ -28,7 +28,7 @@ void executor::visit_all_fibres(fibre_visitor visit) noexcept {
 }
 
 executor::executor(bool pool) noexcept
-    : id_(next_id.fetch_add(2, std::memory_order_relaxed) + (pool ? 1 : 0)) {}
+    : id_(next_id.fetch_add(4, std::memory_order_relaxed) + (pool ? 1 : 0)) {}
 
 void executor::open() noexcept {
   const auto lock = lock_executors();

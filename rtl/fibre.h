@@ -47,21 +47,31 @@ class fibre : public waiter, public seam_allocated {
     if (outcome == ending::failed) error.~exception_ptr();
   }
 
-  // On a scheduler, running and not cancelled: its requests may take the fast path.
+  // On a scheduler, and the driver has only to resume it.
   [[nodiscard]] bool is_plain() const noexcept { return state() == 0; }
-  // Woken by a claim, or cancelled: the driver has more to do than resume it.
+  // Woken by a claim, resting or cancelled: the driver has more to do than resume it.
   [[nodiscard]] bool needs_attention() const noexcept { return (state() & ~pooled) != 0; }
   // Parked, and nobody has claimed or cancelled it.
   [[nodiscard]] bool is_waiting() const noexcept {
     return (state() & ~(pooled | exposed)) == parked;
   }
+  [[nodiscard]] bool is_parked_plain() const noexcept { return state() == parked; }
   [[nodiscard]] bool is_claimed() const noexcept { return (state() & claimed) != 0; }
   [[nodiscard]] bool is_cancelled() const noexcept { return (state() & cancel) != 0; }
   [[nodiscard]] bool is_pooled() const noexcept { return (state() & pooled) != 0; }
   [[nodiscard]] bool is_shared() const noexcept { return (state() & (pooled | exposed)) != 0; }
 
   // Before the fibre starts: any thread may cancel it, at any time.
-  void make_pooled() noexcept { state_.store(pooled, std::memory_order_relaxed); }
+  void make_pooled() noexcept { state_.store(state() | pooled, std::memory_order_relaxed); }
+
+  // It is ready, but has not started or has yielded. No request has given it anything, so a cancel
+  // ends it where it is. attend() clears this by rearm().
+  void rest() noexcept {
+    std::uint8_t seen = state();
+    while (!change(seen, seen | resting)) {
+    }
+  }
+  [[nodiscard]] bool is_resting() const noexcept { return (state() & resting) != 0; }
 
   // Before any waiter of the coming wait is queued: another thread may claim it.
   void expose() noexcept {
@@ -76,18 +86,17 @@ class fibre : public waiter, public seam_allocated {
   }
 
   // claim(), release_claim() and rearm() in one, for a claimant that will take the fibre's only
-  // waiter, leave it no outcome and make it ready. It works only on a fibre that is parked.
-  [[nodiscard]] bool unpark() noexcept {
-    std::uint8_t seen = state();
-    return (seen & ~pooled) == parked && change(seen, seen & pooled);
-  }
+  // waiter, leave it no outcome and make it ready. It works only on a pool's fibre that is parked.
+  [[nodiscard]] bool unpark() noexcept { return exchange(pooled | parked, pooled); }
 
   // claim() and release_claim() in one, for a claimant that will make the fibre ready. It works
-  // only on a fibre that is parked.
+  // only on a pool's fibre that is parked.
   [[nodiscard]] bool claim_parked() noexcept {
-    std::uint8_t seen = state();
-    return (seen & ~pooled) == parked && change(seen, seen | claimed);
+    return exchange(pooled | parked, pooled | parked | claimed);
   }
+
+  // park(), for a pool's fibre that nobody has claimed or cancelled.
+  [[nodiscard]] bool try_park() noexcept { return exchange(pooled, pooled | parked); }
 
   // Whether the claimant is the second to let go, and so must make the fibre ready.
   [[nodiscard]] bool release_claim() noexcept {
@@ -145,10 +154,14 @@ class fibre : public waiter, public seam_allocated {
   // Release pairs with the exchange in claim() or mark_cancelled().
   void thaw() noexcept { state_.store(state() & ~frozen, std::memory_order_release); }
 
-  // Once it is in no queue and no ready list.
-  void scrub_waiter() noexcept {
-    scrub(next);
-    scrub(value);
+  // For a fibre that no other thread can reach, which spares an atomic operation.
+  void add_reference_unshared() noexcept {
+    life.store(life.load(std::memory_order_relaxed) + one_reference, std::memory_order_relaxed);
+  }
+
+  // It is not extended, and only it refers to itself. Acquire as in release().
+  [[nodiscard]] bool is_detached() const noexcept {
+    return life.load(std::memory_order_acquire) == one_reference;
   }
 
   [[nodiscard]] std::string_view name() const noexcept;
@@ -161,6 +174,7 @@ class fibre : public waiter, public seam_allocated {
   static constexpr std::uint8_t pooled = 16;   // stays set
   static constexpr std::uint8_t exposed = 32;  // for one wait
   static constexpr std::uint8_t frozen = 64;
+  static constexpr std::uint8_t resting = 128;
 
   [[nodiscard]] std::uint8_t state() const noexcept {
     return state_.load(std::memory_order_relaxed);
@@ -175,6 +189,11 @@ class fibre : public waiter, public seam_allocated {
     std::uint8_t seen = state();
     for (backoff wait; (seen & frozen) != 0; seen = state()) wait.pause();
     return seen;
+  }
+
+  bool exchange(std::uint8_t expected, std::uint8_t wanted) noexcept {
+    return state_.compare_exchange_strong(expected, wanted, std::memory_order_acq_rel,
+                                          std::memory_order_relaxed);
   }
 
   bool change(std::uint8_t& seen, unsigned wanted) noexcept {

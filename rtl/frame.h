@@ -18,6 +18,7 @@ namespace detail {
 class worker;
 class frame_base;
 class hand_frame;
+struct hand_entry;
 class hand_requests;
 
 // Points at a frame. The low bit is set for a hand-written one and clear for a coroutine's promise.
@@ -36,6 +37,9 @@ class frame_ptr {
 
   [[nodiscard]] bool is_hand_written() const noexcept { return (word_ & hand_written_bit) != 0; }
   [[nodiscard]] hand_frame& hand_written() const noexcept;
+  [[nodiscard]] std::coroutine_handle<> coroutine() const noexcept {
+    return std::coroutine_handle<frame_base>::from_promise(*reinterpret_cast<frame_base*>(word_));
+  }
 
   // Runs the frame up to its next request, call or return.
   void resume() const;
@@ -48,10 +52,6 @@ class frame_ptr {
 
  private:
   static constexpr std::uintptr_t hand_written_bit = 1;
-
-  [[nodiscard]] std::coroutine_handle<> coroutine() const noexcept {
-    return std::coroutine_handle<frame_base>::from_promise(*reinterpret_cast<frame_base*>(word_));
-  }
 
   std::uintptr_t word_ = 0;
 };
@@ -81,6 +81,9 @@ class hand_frame : public frame_base {
   friend class frame_ptr;
   friend class worker;
   friend class hand_requests;
+  friend struct hand_entry;
+
+  static void resume_virtually(hand_frame& frame);
 
   // Called on a dying fibre's frame before it is destroyed. A frame that has lent memory to someone
   // else starts a wait here; it is then asked again when the wait ends.
@@ -88,6 +91,9 @@ class hand_frame : public frame_base {
 
   // Called when the frame leaves its stack.
   virtual void dispose_frame() noexcept { delete this; }
+
+  // How the driver calls resume(). make_task() knows the frame's type, and puts a quicker way here.
+  void (*enter_)(hand_frame& frame) = resume_virtually;
 
   union {
     bool* offer_verdict_;                       // during an offer(), its flag
@@ -104,6 +110,8 @@ class step {
 
 namespace detail {
 
+inline void hand_frame::resume_virtually(hand_frame& frame) { static_cast<void>(frame.resume()); }
+
 inline frame_ptr::frame_ptr(hand_frame& frame) noexcept
     : word_(reinterpret_cast<std::uintptr_t>(static_cast<frame_base*>(&frame)) | hand_written_bit) {
 }
@@ -113,11 +121,7 @@ inline hand_frame& frame_ptr::hand_written() const noexcept {
 }
 
 inline void frame_ptr::resume() const {
-  if (is_hand_written()) {
-    static_cast<void>(hand_written().resume());
-  } else {
-    coroutine().resume();
-  }
+  is_hand_written() ? hand_frame::resume_virtually(hand_written()) : coroutine().resume();
 }
 
 inline void frame_ptr::destroy() const noexcept {

@@ -76,7 +76,7 @@ void release(fibre& subject) noexcept {
   // The usual case: a spawner detaches its child. The other reference is then the child's own, and
   // on a scheduler no other thread can reach either.
   const worker* self = this_worker;
-  if (life == 2 * fibre::one_reference && self != nullptr && self->has_fast_path() &&
+  if (life == 2 * fibre::one_reference && !subject.is_pooled() && self != nullptr &&
       self->is_home_of(subject) && subject.top) {
     subject.life.store(fibre::one_reference, std::memory_order_relaxed);
   } else {

@@ -30,12 +30,10 @@ class fibre_ref {
     scrub(fibre_);
   }
 
-  // Refers to a fibre that no other thread can reach yet, which spares an atomic operation.
-  [[nodiscard]] static fibre_ref to_unstarted(fibre& fresh) noexcept {
-    fresh.life.store(fresh.life.load(std::memory_order_relaxed) + fibre::one_reference,
-                     std::memory_order_relaxed);
+  // Takes over a reference that has been counted.
+  [[nodiscard]] static fibre_ref adopt(fibre* counted) noexcept {
     fibre_ref result;
-    result.fibre_ = &fresh;
+    result.fibre_ = counted;
     return result;
   }
 

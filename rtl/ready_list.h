@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 namespace ramie::detail {
 
@@ -27,20 +28,26 @@ class ready_list {
 
   void push_last(fibre& ready) noexcept { enqueue(ready, ready); }
 
-  // pop() in two steps, for when the stack is not empty.
-  [[nodiscard]] fibre* top_of_stack() const noexcept { return static_cast<fibre*>(stack_); }
-  void pop_stack() noexcept { stack_ = stack_->next; }
-
   // Gives null if the list is empty.
   fibre* pop() noexcept {
     waiter* front = stack_;
     if (front != nullptr) [[likely]] {
       stack_ = front->next;
-    } else if (front = first_; front != nullptr) {
+    } else {
+      front = first_;
+      if (front == nullptr) return nullptr;
       first_ = front->next;
       if (first_ == nullptr) scrub(last_);
     }
+    scrub(front->next);
     return static_cast<fibre*>(front);
+  }
+
+  // Hangs the stack from a fibre that is in no list, and takes it back.
+  void lend_stack(fibre& head) noexcept { head.next = std::exchange(stack_, nullptr); }
+  void reclaim_stack(fibre& head) noexcept {
+    stack_ = head.next;
+    scrub(head.next);
   }
 
   // Moves all of `other` to the back, in order.

@@ -12,7 +12,9 @@ class executor;
 class roster {
  public:
   // A roster is `shared` if more than one thread adds or removes fibres.
-  roster(executor& owner, bool shared) noexcept : owner_(owner), shared_(shared) {}
+  roster(executor& owner, bool shared) noexcept : owner_(owner), shared_(shared) {
+    ends_.enrolment.older = ends_.enrolment.newer = weak_fibre_ptr(&ends_);
+  }
 
   [[nodiscard]] executor& owner() const noexcept { return owner_; }
 
@@ -23,23 +25,28 @@ class roster {
 
   void add_unlocked(fibre& member) noexcept {
     member.home = this;
-    member.enrolment = {.older = newest_, .newer = {}};
+    const weak_fibre_ptr newest = ends_.enrolment.older;
+    member.enrolment.older = newest;
+    member.enrolment.newer = weak_fibre_ptr(&ends_);
     if constexpr (has_collector) std::atomic_signal_fence(std::memory_order_release);
-    if (fibre* older = newest_.get()) older->enrolment.newer = weak_fibre_ptr(&member);
-    newest_ = weak_fibre_ptr(&member);
+    newest->enrolment.newer = ends_.enrolment.older = weak_fibre_ptr(&member);
   }
 
   void remove(fibre& member) noexcept {
     const lock_if guard(shared_, lock_);
+    remove_unlocked(member);
+  }
+
+  static void remove_unlocked(fibre& member) noexcept {
     const weak_fibre_ptr older = member.enrolment.older;
     const weak_fibre_ptr newer = member.enrolment.newer;
-    if (older.get() != nullptr) older.get()->enrolment.newer = newer;
-    (newer.get() != nullptr ? newer.get()->enrolment.older : newest_) = older;
+    older->enrolment.newer = newer;
+    newer->enrolment.older = older;
   }
 
   [[nodiscard]] bool empty() noexcept {
     const lock_if guard(shared_, lock_);
-    return newest_.get() == nullptr;
+    return ends_.enrolment.older.get() == &ends_;
   }
 
   // Visits the newest first. No fibre is added or removed meanwhile.
@@ -53,12 +60,12 @@ class roster {
   // change the chain of `older` links by one store, so it is always whole.
   template <class Visit>
   void for_each_unlocked(Visit visit) {
-    for (fibre* f = newest_.get(); f != nullptr; f = f->enrolment.older.get()) visit(*f);
+    for (fibre* f = &ends_; (f = f->enrolment.older.get()) != &ends_;) visit(*f);
   }
 
  private:
   executor& owner_;
-  weak_fibre_ptr newest_;
+  fibre ends_;  // closes the ring, between the newest and the oldest
   spin_lock lock_;
   bool shared_;
 };

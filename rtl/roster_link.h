@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/config.h>
+#include <ramie/rtl/collector.h>
 
 #include <cstdint>
 
@@ -14,12 +14,15 @@ class weak_fibre_ptr {
  public:
   weak_fibre_ptr() = default;
   explicit weak_fibre_ptr(fibre* target) noexcept
-      : negated_(-reinterpret_cast<std::uintptr_t>(target)) {}
+      : word_(flip(reinterpret_cast<std::uintptr_t>(target))) {}
 
-  [[nodiscard]] fibre* get() const noexcept { return reinterpret_cast<fibre*>(-negated_); }
+  [[nodiscard]] fibre* get() const noexcept { return reinterpret_cast<fibre*>(flip(word_)); }
+  fibre* operator->() const noexcept { return get(); }
 
  private:
-  std::uintptr_t negated_ = 0;
+  static std::uintptr_t flip(std::uintptr_t word) noexcept { return has_collector ? -word : word; }
+
+  std::uintptr_t word_ = 0;
 };
 
 struct roster_link {

@@ -10,6 +10,13 @@
 namespace ramie {
 namespace detail {
 
+// Starts `child` as the running fibre's request, and adds a reference to it. Gives false, and does
+// neither, if the running fibre has been cancelled.
+bool launch(worker& self, fibre& child) noexcept;
+
+// Gives up a reference to a fibre, and the fibre's frame too if it never started.
+void release_fresh(fibre& subject) noexcept;
+
 // Owns a fibre that no executor has yet.
 template <class T>
 class fresh_fibre {
@@ -24,56 +31,46 @@ class fresh_fibre {
       valued->top = task_access::release(root, destination<T>(&valued->result, true));
       fibre_ = valued;
     }
-    fibre_->mode = wait_mode::resting;
   }
   fresh_fibre(fresh_fibre&& other) noexcept : fibre_(std::exchange(other.fibre_, nullptr)) {}
   ~fresh_fibre() {
-    if (fibre_ == nullptr) return;
-    fibre_->top.discard();
-    release(*fibre_);
+    if (fibre_ != nullptr) release_fresh(*fibre_);
   }
 
   // Before start(), and only if start() will follow.
   [[nodiscard]] handle<T> make_handle() const noexcept {
-    return handle<T>(fibre_ref::to_unstarted(*fibre_));
+    fibre_->add_reference_unshared();
+    return adopt(fibre_);
   }
 
-  explicit operator bool() const noexcept { return fibre_ != nullptr; }
-
   // The caller enrols the fibre and makes it ready.
-  [[nodiscard]] fibre& start() noexcept { return *std::exchange(fibre_, nullptr); }
+  [[nodiscard]] fibre& start() noexcept {
+    fibre_->rest();
+    return *std::exchange(fibre_, nullptr);
+  }
 
- private:
+ protected:
+  static handle<T> adopt(fibre* counted) noexcept { return handle<T>(fibre_ref::adopt(counted)); }
+
   fibre* fibre_;
 };
 
+// Once it has been issued, its reference to the fibre is that of the handle.
 template <class T>
-class RAMIE_AWAITABLE spawn_request : public awaitable<spawn_request<T>> {
+class RAMIE_AWAITABLE spawn_request : private fresh_fibre<T>, public awaitable<spawn_request<T>> {
  public:
   [[gnu::always_inline]] spawn_request(std::string_view name, task<T>&& root)
-      : child_(name, std::move(root)) {}
+      : fresh_fibre<T>(name, std::move(root)) {}
 
   [[gnu::always_inline]] bool issue(worker& self) {
-    if (!child_) [[unlikely]]
+    if (this->fibre_ == nullptr) [[unlikely]]
       misuse("a spawn() was awaited twice");
-    const bool fast = self.has_fast_path();
-    if (!fast && !self.admit()) return true;
-    handle_ = child_.make_handle();
-    fibre& child = child_.start();
-    self.enrol(child);
-    if (!fast) {
-      self.hand_over(child);
-    } else if (self.hand_over_plain(child)) {
-      child.mode = 0;
-    }
+    if (!launch(self, *this->fibre_)) [[unlikely]]
+      release_fresh(*std::exchange(this->fibre_, nullptr));
     return true;
   }
 
-  handle<T> await_resume() noexcept { return std::move(handle_); }
-
- private:
-  fresh_fibre<T> child_;
-  handle<T> handle_;
+  handle<T> await_resume() noexcept { return this->adopt(std::exchange(this->fibre_, nullptr)); }
 };
 
 class RAMIE_AWAITABLE yield_request : public awaitable<yield_request> {
@@ -91,12 +88,13 @@ class RAMIE_AWAITABLE yield_request : public awaitable<yield_request> {
 // Awaited: starts `job` as a fibre of the caller's scheduler or pool, and gives its handle. The new
 // fibre runs before its spawner. `name` appears in reports and traces.
 template <work W>
-detail::spawn_request<result_of<W>> spawn(std::string_view name, W&& job) {
+[[gnu::always_inline]] inline detail::spawn_request<result_of<W>> spawn(std::string_view name,
+                                                                        W&& job) {
   return {name, as_task(std::forward<W>(job))};
 }
 
 template <work W>
-detail::spawn_request<result_of<W>> spawn(W&& job) {
+[[gnu::always_inline]] inline detail::spawn_request<result_of<W>> spawn(W&& job) {
   return {{}, as_task(std::forward<W>(job))};
 }
 

@@ -26,8 +26,7 @@ void spin_lock::contend() noexcept {
   backoff wait;
   do {
     wait.pause();
-  } while (held_.load(std::memory_order_relaxed) ||
-           held_.exchange(true, std::memory_order_acquire));  // pairs with unlock()
+  } while (held_.load(std::memory_order_relaxed) || !try_lock());
 }
 
 }  // namespace ramie::detail

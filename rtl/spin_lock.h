@@ -28,9 +28,12 @@ class backoff {
 // A one-byte lock for sections of a few instructions.
 class spin_lock {
  public:
+  // Acquire pairs with the release in unlock().
+  [[nodiscard]] bool try_lock() noexcept {
+    return !held_.exchange(true, std::memory_order_acquire);
+  }
   void lock() noexcept {
-    // Acquire pairs with the release in unlock().
-    if (held_.exchange(true, std::memory_order_acquire)) [[unlikely]]
+    if (!try_lock()) [[unlikely]]
       contend();
   }
   void unlock() noexcept { held_.store(false, std::memory_order_release); }
@@ -42,9 +45,10 @@ class spin_lock {
 };
 
 // Holds a lock only if other threads can reach what it guards.
+template <class Lock>
 class lock_if {
  public:
-  lock_if(bool shared, spin_lock& lock) noexcept : lock_(shared ? &lock : nullptr) {
+  lock_if(bool shared, Lock& lock) noexcept : lock_(shared ? &lock : nullptr) {
     if (lock_ != nullptr) lock_->lock();
   }
   lock_if(const lock_if&) = delete;
@@ -54,7 +58,7 @@ class lock_if {
   }
 
  private:
-  spin_lock* lock_;
+  Lock* lock_;
 };
 
 }  // namespace ramie::detail

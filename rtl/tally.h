@@ -13,6 +13,7 @@ class counter {
   void add(std::uint64_t amount = 1) noexcept {
     count_.store(get() + amount, std::memory_order_relaxed);
   }
+  void set(std::uint64_t count) noexcept { count_.store(count, std::memory_order_relaxed); }
   [[nodiscard]] std::uint64_t get() const noexcept {
     return count_.load(std::memory_order_relaxed);
   }

@@ -14,8 +14,8 @@
 //
 // An arm may also have a fast path, which is taken if all have one and all are idle:
 //
-//   bool is_idle(const worker&) const        the worker's fast path is open, and attempt() would
-//   pass void enlist_idle(wait&) noexcept         attempt() and enlist() in one
+//   bool is_idle_on(executor_id) const       only that executor uses it, and attempt() would pass
+//   void enlist_idle(wait&) noexcept         attempt() and enlist() in one, on a scheduler
 //
 // Arms are enlisted one at a time, so no two queues are ever locked together. If one turns out to
 // be ready meanwhile, the fibre claims itself, withdraws and starts again. It has no waiter queued
@@ -41,7 +41,7 @@ enum class attempt_result : std::uint8_t {
 };
 
 template <class Arm>
-concept has_fast_path = requires(const Arm& arm, const worker& self) { arm.is_idle(self); };
+concept has_fast_path = requires(const Arm& arm, executor_id home) { arm.is_idle_on(home); };
 
 enum class arm_order : std::uint8_t { as_listed, fair };
 
@@ -56,13 +56,13 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
 
   [[gnu::always_inline]] bool issue(worker& self) {
     if constexpr ((has_fast_path<Arms> && ...)) {
-      if (!any_arm([&](auto, auto& arm) { return !arm.is_idle(self); })) {
+      if (is_idle_on(self.fast_id)) {
         fibre& sleeper = *self.running;
         begin_attempts(sleeper);
         winner_ = count;
-        std::apply([this](Arms&... arm) { (arm.enlist_idle(*this), ...); }, arms_);
+        enlist_idle(all_arms());
         block(sleeper);
-        self.park_plain(sleeper);
+        self.park_plain();
         return true;
       }
     }
@@ -73,12 +73,12 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   bool start(worker& self) {
     do {
       if (attempt(self)) return true;
-      if (!begin_enlisting()) {
+      if (!begin_enlisting(self)) {
         self.pending = request::reap;
         return false;
       }
     } while (!enlist(self));
-    self.pending = request::park;
+    self.park_running();
     return false;
   }
 
@@ -101,26 +101,40 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
 
  private:
   static constexpr std::size_t count = sizeof...(Arms);
+  using all_arms = std::make_integer_sequence<std::uint32_t, count>;
 
   [[gnu::noinline]] bool issue_slowly(worker& self) {
     if (!self.admit()) return true;
-    if (start(self)) return self.proceed();
-    if (self.pending == request::park && self.has_fast_path() && self.running->is_plain()) {
-      self.pending = request::none;
-      self.park_plain(*self.running);
-    }
-    return true;
+    return !start(self) || self.proceed();
   }
 
   // Calls `visit(index, arm)` on each arm in turn, until one call gives true.
   template <class Visit>
   [[gnu::always_inline]] bool any_arm(Visit visit) {
-    return any_arm(visit, std::make_integer_sequence<std::uint32_t, count>());
+    return any_arm(visit, all_arms());
   }
   template <class Visit, std::uint32_t... I>
   [[gnu::always_inline]] bool any_arm(Visit& visit,
                                       std::integer_sequence<std::uint32_t, I...> /*all*/) {
     return (visit(I, std::get<I>(arms_)) || ...);
+  }
+
+  [[gnu::always_inline]] bool is_idle_on([[maybe_unused]] executor_id home) noexcept {
+    if constexpr ((has_fast_path<Arms> && ...)) {
+      return !any_arm([home](auto, auto& arm) { return !arm.is_idle_on(home); });
+    } else {
+      return false;
+    }
+  }
+
+  template <std::uint32_t... I>
+  [[gnu::always_inline]] void enlist_idle(std::integer_sequence<std::uint32_t, I...> /*all*/) {
+    (std::get<I>(arms_).enlist_idle(*this), ...);
+  }
+
+  template <std::uint32_t... I>
+  [[gnu::always_inline]] void withdraw(std::integer_sequence<std::uint32_t, I...> /*all*/) {
+    (std::get<I>(arms_).withdraw(), ...);
   }
 
   bool won(std::size_t index) noexcept {
@@ -139,7 +153,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
       if (result == attempt_result::fallback && index < fallback) fallback = index;
       return result == attempt_result::won && won(index);
     };
-    if constexpr (Order == arm_order::fair && count > 1) {
+    if (Order == arm_order::fair && count > 1 && !is_idle_on(self.pooled_id)) {
       std::array<std::uint32_t, count> untried{};
       for (std::uint32_t i = 0; i < count; ++i) untried[i] = i;
       for (std::uint32_t left = count; left > 0; --left) {
@@ -177,9 +191,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
     }
   }
 
-  void withdraw(fibre& /*sleeper*/) noexcept final {
-    std::apply([](Arms&... arm) { (arm.withdraw(), ...); }, arms_);
-  }
+  void withdraw(fibre& /*sleeper*/) noexcept final { withdraw(all_arms()); }
 
   void reissue(worker& self) final {
     self.running->mode = 0;

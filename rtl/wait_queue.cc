@@ -15,7 +15,7 @@ waiter* wait_queue::search(std::uint8_t side) noexcept {
     if ((candidate.mode & side) != 0 && take(candidate)) return &candidate;
     if (is_last) break;
   }
-  word_ &= ~std::uintptr_t{side};
+  set(word_ & ~std::uintptr_t{side});
   return nullptr;
 }
 
@@ -47,7 +47,7 @@ void wait_queue::end(ready_list& claimed) noexcept {
     }
     if (is_arm) static_cast<arm_waiter*>(member)->mark_dequeued();
   }
-  word_ = ring_bit;
+  set(ring_bit);
 }
 
 }  // namespace ramie::detail

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <ramie/rtl/collector.h>
 #include <ramie/rtl/waiter.h>
 
 #include <cassert>
@@ -29,6 +28,10 @@ class wait_queue {
   [[nodiscard]] bool empty() const noexcept { return oldest() == nullptr; }
   [[nodiscard]] bool has_ended() const noexcept { return word_ == ring_bit; }
   [[nodiscard]] bool is_idle() const noexcept { return word_ == 0; }  // empty, and has not ended
+  // is_idle(), for a thread that does not hold the queue. The answer may be out of date at once.
+  [[nodiscard]] bool looks_idle() const noexcept {
+    return __atomic_load_n(&word_, __ATOMIC_RELAXED) == 0;
+  }
   [[nodiscard]] bool may_hold(std::uint8_t side) const noexcept { return (word_ & side) != 0; }
 
   [[nodiscard]] waiter* oldest() const noexcept {
@@ -39,29 +42,22 @@ class wait_queue {
     return member.previous != nullptr || oldest() == &member;
   }
 
-  // The fast path's push() to an idle queue, and its claim() without the claim.
-  void push_lone(waiter& newcomer, std::uint8_t side) noexcept {
-    scrub(newcomer.next);
-    word_ = reinterpret_cast<std::uintptr_t>(&newcomer) + side;
-  }
-  [[nodiscard]] bool holds_lone(std::uint8_t side) const noexcept {
-    return ((word_ - side) & tag_bits) == 0;
-  }
-  waiter& take_lone(std::uint8_t side) noexcept {
-    return *reinterpret_cast<waiter*>(std::exchange(word_, 0) - side);
-  }
-
   void push(waiter& newcomer, std::uint8_t side) noexcept {
     assert(!has_ended());
-    if (is_idle()) {
-      if ((newcomer.mode & wait_mode::arm) == 0) return push_lone(newcomer, side);
-      newcomer.next = newcomer.previous = &newcomer;
-      word_ = reinterpret_cast<std::uintptr_t>(&newcomer) | side | ring_bit;
-      return;
-    }
+    if (!is_idle()) return push_behind(newcomer, side);
+    (newcomer.mode & wait_mode::arm) == 0 ? push_lone(newcomer, side) : push_ring(newcomer, side);
+  }
+
+  // The cases of push(): a fibre's own waiter or an arm to an idle queue, and either to any other.
+  void push_lone(waiter& newcomer, std::uint8_t side) noexcept { set(address(newcomer) + side); }
+  void push_ring(waiter& newcomer, std::uint8_t side) noexcept {
+    newcomer.next = newcomer.previous = &newcomer;
+    set(address(newcomer) + side + ring_bit);
+  }
+  void push_behind(waiter& newcomer, std::uint8_t side) noexcept {
     waiter* first = oldest();
     waiter* last = (word_ & ring_bit) != 0 ? first->previous : first;
-    word_ |= side | ring_bit;
+    set(word_ | side | ring_bit);
     newcomer.next = first;
     newcomer.previous = last;
     last->next = first->previous = &newcomer;
@@ -70,14 +66,26 @@ class wait_queue {
   void remove(waiter& member) noexcept {
     assert(holds(member));
     waiter* const previous = std::exchange(member.previous, nullptr);
-    if (previous == nullptr || previous == &member) {
-      word_ = 0;
-      return;
-    }
+    if (previous == nullptr || previous == &member) return set(0);
     waiter* const next = member.next;
     previous->next = next;
     next->previous = previous;
-    if (oldest() == &member) word_ = reinterpret_cast<std::uintptr_t>(next) | (word_ & tag_bits);
+    if (oldest() == &member) set(address(*next) | (word_ & tag_bits));
+  }
+
+  // These take a waiter without a claim.
+  [[nodiscard]] bool holds_lone(std::uint8_t side) const noexcept {
+    return ((word_ - side) & tag_bits) == 0;
+  }
+  waiter& take_lone(std::uint8_t side) noexcept {
+    auto* const lone = reinterpret_cast<waiter*>(word_ - side);
+    set(0);
+    return *lone;
+  }
+  waiter& take_oldest() noexcept {
+    waiter& member = *oldest();
+    remove(member);
+    return member;
   }
 
   // Takes the longest-waiting waiter on `side` whose fibre can be claimed, or gives null. The
@@ -95,6 +103,14 @@ class wait_queue {
   static constexpr std::uintptr_t ring_bit = 4;
   static constexpr std::uintptr_t tag_bits = wait_mode::reads | wait_mode::writes | ring_bit;
   static_assert(alignof(waiter) > tag_bits);
+
+  static std::uintptr_t address(waiter& member) noexcept {
+    return reinterpret_cast<std::uintptr_t>(&member);
+  }
+
+  // Stores are atomic for the sake of looks_idle(). The holder's loads race with no store, and are
+  // plain so that the compiler can merge them.
+  void set(std::uintptr_t word) noexcept { __atomic_store_n(&word_, word, __ATOMIC_RELAXED); }
 
   // Takes `member` out, and gives whether its fibre could be claimed. Defined in arm_waiter.h.
   inline bool take(waiter& member) noexcept;

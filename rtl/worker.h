@@ -19,6 +19,18 @@ namespace ramie::detail {
 // The worker that this thread is running, if any. Read it afresh after every suspension.
 inline constinit thread_local worker* this_worker [[gnu::tls_model("initial-exec")]] = nullptr;
 
+template <class Action>
+class finally {
+ public:
+  explicit finally(Action action) noexcept : action_(action) {}
+  finally(const finally&) = delete;
+  finally& operator=(const finally&) = delete;
+  [[gnu::always_inline]] ~finally() { action_(); }
+
+ private:
+  Action action_;
+};
+
 enum class place : std::uint8_t { next, last };
 
 class alignas(64) worker {
@@ -54,13 +66,13 @@ class alignas(64) worker {
 
   // Ends a request that did not have to wait. Gives whether the frame has to suspend all the same.
   bool proceed() noexcept {
-    if (--budget_ < 0 && pending == request::none) [[unlikely]]
+    if (--turn_end_ < clock() && pending == request::none) [[unlikely]]
       pending = request::breathe;
     return pending != request::none;
   }
 
   // Has drive() return after the next request.
-  void end_turn() noexcept { budget_ = 0; }
+  void end_turn() noexcept { turn_end_ = clock(); }
 
   // Ends a request after which `other`, a fibre of this executor, runs first.
   void hand_over(fibre& other) noexcept {
@@ -68,38 +80,54 @@ class alignas(64) worker {
     pending = request::hand_over;
   }
 
-  // ---- The fast path, which changes the running fibre on the spot and so leaves the driver
-  // nothing to do. It is open on a scheduler that nobody observes, unless the running fibre is
-  // cancelled.
+  // Ends a request after which `other`, a fibre of this pool, runs next. Gives false, as the frame
+  // need not suspend.
+  bool go_on_before(fibre& other) noexcept;
 
-  [[nodiscard]] bool has_fast_path() const noexcept { return fast_id == home_id; }
-  void close_fast_path() noexcept { fast_id = no_id; }
-
-  // hand_over(), to a fibre that is_plain(). Gives whether that is now the running one.
-  bool hand_over_plain(fibre& other) noexcept {
-    if (--budget_ < 0) [[unlikely]] {
-      hand_over(other);
-      return false;
-    }
-    ready_.push_next(*running);
-    switch_to(other);
-    return true;
+  // Before any waiter of the coming wait is queued: another thread may claim the running fibre.
+  void expose_running() noexcept {
+    close_fast_path();
+    running->expose();
   }
 
-  // Parks the running fibre, which is_plain() and has queued its waiters.
-  void park_plain(fibre& sleeper) noexcept {
-    sleeper.park_plain();
-    fibre* next = ready_.top_of_stack();
-    if (next != nullptr && next->is_plain() && --budget_ >= 0) [[likely]] {
-      ready_.pop_stack();
-      next->mode = 0;
-      switch_to(*next);
+  // Ends a request whose waiters are all queued.
+  void park_running() noexcept {
+    has_fast_path() ? void(park_plain()) : void(pending = request::park);
+  }
+
+  // ---- The fast path, which changes the running fibre on the spot and leaves no request.
+  //
+  // The driver opens it on a scheduler that nobody observes, unless the running fibre is cancelled.
+  // While it is open, that fibre heads the stack of ready ones, so a switch is a push or a pop. A
+  // request closes it before it lets anything else use the fibre's links.
+
+  [[nodiscard]] bool has_fast_path() const noexcept { return fast_id != no_id; }
+
+  void close_fast_path() noexcept {
+    if (!has_fast_path()) return;
+    fast_id = no_id;
+    ready_.reclaim_stack(*running);
+  }
+
+  void hand_over_plain(fibre& other) noexcept { other.next = std::exchange(running, &other); }
+
+  void make_ready_plain(fibre& ready) noexcept {
+    ready.next = std::exchange(running->next, &ready);
+  }
+
+  // Gives the fibre that was running.
+  fibre& park_plain() noexcept {
+    fibre& sleeper = *running;
+    if (sleeper.next != nullptr) [[likely]] {
+      running = static_cast<fibre*>(sleeper.next);
+      scrub(sleeper.next);
     } else {
+      fast_id = no_id;
       pending = request::parked;
     }
+    sleeper.park_plain();
+    return sleeper;
   }
-
-  void make_ready_unlocked(fibre& ready) noexcept { ready_.push_next(ready); }
 
   // ---- Calls, returns and their errors.
 
@@ -151,12 +179,13 @@ class alignas(64) worker {
 
   // Makes a fresh fibre one of this worker's. The caller makes it ready.
   [[gnu::always_inline]] void enrol(fibre& fresh) noexcept {
-    if (pooled_) {
-      fresh.make_pooled();
-      fibres.add(fresh);
-    } else {
-      fibres.add_unlocked(fresh);
-    }
+    if (!pooled_) return enrol_plain(fresh);
+    fresh.make_pooled();
+    fibres.add(fresh);
+    counts.spawns.add();
+  }
+  void enrol_plain(fibre& fresh) noexcept {
+    fibres.add_unlocked(fresh);
     counts.spawns.add();
   }
 
@@ -165,8 +194,7 @@ class alignas(64) worker {
   // Calls `edit` on the ready list and gives its result.
   template <class Edit>
   [[gnu::always_inline]] auto with_ready(Edit edit) noexcept {
-    const ready_access access(*this);
-    return edit(ready_);
+    return pooled_ ? with_locked_ready(edit) : with_own_ready(edit);
   }
 
   [[gnu::always_inline]] void make_ready(fibre& ready, place where) noexcept {
@@ -200,14 +228,15 @@ class alignas(64) worker {
   // Only the slow path reports transfers, so an observer turns the others off.
   void observe(worker_observer* watcher) noexcept {
     observer = watcher;
-    fast_id = pooled_id = no_id;
     // A stand-in's id is that of every shared channel, whose waiters are not its own to run.
-    if (watcher == nullptr && home_id != everybody) (pooled_ ? pooled_id : fast_id) = home_id;
+    pooled_id = watcher == nullptr && pooled_ && home_id != everybody ? home_id : no_id;
   }
 
+  static constexpr executor_id no_id = ~executor_id{0};
+
   fibre* running = nullptr;
-  executor_id fast_id = nobody;    // channels with this owner need no lock
-  executor_id pooled_id = nobody;  // channels with this owner need only their lock
+  executor_id fast_id = no_id;    // channels with this owner need no lock
+  executor_id pooled_id = no_id;  // channels with this owner need only their lock
   request pending = request::none;
   tally counts;
   std::exception_ptr error;
@@ -218,56 +247,69 @@ class alignas(64) worker {
   roster fibres;
 
  private:
-  static constexpr executor_id no_id = ~executor_id{0};
+  // A turn is measured on the count of switches, so that a switch has only one thing to count. A
+  // request that causes none brings the end nearer instead.
+  [[nodiscard]] std::int64_t clock() const noexcept {
+    return static_cast<std::int64_t>(counts.switches.get());
+  }
+  [[nodiscard]] bool turn_is_over() const noexcept { return clock() >= turn_end_; }
 
-  void switch_to(fibre& next) noexcept {
-    running = &next;
-    counts.switches.add();
+  template <class Edit>
+  [[gnu::always_inline]] std::invoke_result_t<Edit, ready_list&> with_own_ready(
+      Edit& edit) noexcept {
+    const bool is_lent = has_fast_path();
+    if (is_lent) ready_.reclaim_stack(*running);
+    const finally lend_again([&] {
+      if (is_lent) ready_.lend_stack(*running);
+    });
+    return edit(ready_);
   }
 
-  class ready_access {
-   public:
-    explicit ready_access(worker& owner) noexcept : owner_(owner) {
-      if (owner.pooled_) owner.ready_lock_.lock();
-    }
-    ready_access(const ready_access&) = delete;
-    ready_access& operator=(const ready_access&) = delete;
-    ~ready_access() {
-      if (!owner_.pooled_) return;
-      const std::uint32_t seen = owner_.backlog();
-      if (((seen & 1) == 0) != owner_.ready_.empty()) {
-        owner_.backlog_.store(seen + 1, std::memory_order_relaxed);
-      }
-      owner_.ready_lock_.unlock();
-    }
-
-   private:
-    worker& owner_;
-  };
+  template <class Edit>
+  [[gnu::always_inline]] std::invoke_result_t<Edit, ready_list&> with_locked_ready(
+      Edit& edit) noexcept {
+    ready_lock_.lock();
+    const finally publish([this] {
+      const std::uint32_t seen = backlog();
+      if (((seen & 1) == 0) != ready_.empty()) backlog_.store(seen + 1, std::memory_order_relaxed);
+      ready_lock_.unlock();
+    });
+    return edit(ready_);
+  }
 
   // Each has a copy of the driver's loop, so that none tests for what only another needs.
   enum class setting : std::uint8_t { scheduler, pool, observed };
 
   template <setting Setting>
   void drive_from(fibre* current) noexcept;
+  template <setting Setting, bool HandWritten>
+  bool run_frames_of(fibre*& current, frame_ptr& frame) noexcept;
   template <setting Setting>
-  void resume_top(fibre& current) noexcept;
-  void change_frames(fibre& current) noexcept;
-  template <bool Alone = false>
-  fibre* next_ready() noexcept;
-  void attend(fibre& current) noexcept;
-  void leave_wait(fibre& sleeper) noexcept;
+  void run_frames(fibre& first) noexcept;
+  template <setting Setting>
   fibre* serve(fibre& current) noexcept;
+  bool change_frames(fibre& current) noexcept;
+  fibre* pop_unless_turn_is_over(ready_list& list) noexcept;
+  template <setting Setting, class Edit>
+  auto with_ready_in(Edit edit) noexcept;
+  template <setting Setting = setting::observed>
+  fibre* next_ready() noexcept;
+  template <setting Setting = setting::observed>
+  fibre* give_way(fibre& current) noexcept;
+  bool attend(fibre& current) noexcept;
+  void leave_wait(fibre& sleeper) noexcept;
+  fibre* serve_rarely(fibre& current, request asked) noexcept;
   void throw_from(frame_ptr thrower, fibre& current) noexcept;
   void unwind(fibre& current) noexcept;
   bool tear_down(fibre& current, ending why) noexcept;
+  bool retire_plain(fibre& over) noexcept;
   void retire(fibre& over, ending how) noexcept;
 
   ready_list ready_;
   fibre* successor_ = nullptr;
   std::uintptr_t driver_stack_ = 0;
   std::uint64_t random_state_;
-  int budget_ = 0;  // requests left in this turn, after the one under way
+  std::int64_t turn_end_ = 0;
   std::atomic<std::uint32_t> backlog_{0};
   spin_lock ready_lock_;
   bool pooled_;

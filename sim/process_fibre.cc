@@ -102,8 +102,10 @@ process_fibre& process_fibre::make(std::string_view name, task<>&& body) {
 void process_fibre::suspend(worker& self) noexcept {
   pause = this;
   blocked_on = this;
-  scrub_waiter();
+  mode = 0;
+  scrub(value);
   if (self.has_fast_path()) [[likely]] {
+    self.close_fast_path();
     park_plain();
     self.pending = request::parked;
   } else {
@@ -117,7 +119,7 @@ void process_fibre::proceed(worker& self) noexcept {
   if (&paused != this || !is_waiting()) [[unlikely]]
     return claim_and_wake(paused);
   unpark_plain();
-  self.make_ready_unlocked(*this);
+  self.make_ready(*this, place::next);
 }
 
 void process_fibre::abandon_pause() noexcept {

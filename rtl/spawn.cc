@@ -1,0 +1,31 @@
+#include <ramie/rtl/spawn.h>
+
+namespace ramie::detail {
+namespace {
+
+[[gnu::noinline]] bool launch_slowly(worker& self, fibre& child) noexcept {
+  if (!self.admit()) return false;
+  child.add_reference_unshared();
+  self.enrol(child);
+  self.hand_over(child);
+  return true;
+}
+
+}  // namespace
+
+// The child does not rest(): it runs before anybody can have its handle to cancel it with.
+bool launch(worker& self, fibre& child) noexcept {
+  if (!self.has_fast_path()) [[unlikely]]
+    return launch_slowly(self, child);
+  child.add_reference_unshared();
+  self.enrol_plain(child);
+  self.hand_over_plain(child);
+  return true;
+}
+
+void release_fresh(fibre& subject) noexcept {
+  if (subject.home == nullptr) subject.top.discard();
+  release(subject);
+}
+
+}  // namespace ramie::detail
