@@ -29,33 +29,13 @@ class buffer {
       return passed_.load(std::memory_order_relaxed);
     }
 
-    // The end has stalled. Waiting a moment for the other pays if values are streaming, but not for
-    // requests and replies, so each time that it has not paid it is tried less often.
-    [[nodiscard]] bool should_linger() noexcept {
-      constexpr std::uint32_t shortest_stream = 4;
-      const auto position = static_cast<std::uint32_t>(passed());
-      if (std::exchange(has_lingered_, false)) {
-        const bool paid = position - lingered_at_ >= shortest_stream;
-        penalty_ = paid ? 0 : static_cast<std::uint8_t>(std::min(2 * penalty_ + 1, 255));
-        stalls_to_skip_ = penalty_;
-      }
-      if (stalls_to_skip_ > 0) {
-        --stalls_to_skip_;
-        return false;
-      }
-      lingered_at_ = position;
-      return has_lingered_ = true;
-    }
-
     spin_lock lock;
 
    private:
     friend class buffer;
 
-    bool has_lingered_ = false;
-    std::uint8_t penalty_ = 0;
+    std::uint8_t penalty_ = 0;  // these two are for linger()
     std::uint8_t stalls_to_skip_ = 0;
-    std::uint32_t lingered_at_ = 0;
     std::atomic<std::uint64_t> passed_{0};
     std::uint64_t limit_ = 0;
     std::size_t slot_ = 0;
@@ -83,8 +63,19 @@ class buffer {
     front().lock.unlock();
   }
 
-  [[nodiscard]] bool has_value() noexcept { return may_advance(front(), back(), 0); }
-  [[nodiscard]] bool has_room() noexcept { return may_advance(back(), front(), capacity_); }
+  [[nodiscard]] bool has_value() noexcept { return may_advance(front()); }
+  [[nodiscard]] bool has_room() noexcept { return may_advance(back()); }
+
+  // Whether an end has come as far as it knew that it may.
+  [[nodiscard]] static bool is_stalled(const end& self) noexcept {
+    return self.passed() >= self.limit_;
+  }
+
+  // For a stalled end of a shared channel, whose lock the caller holds. If it is close behind the
+  // other end and values are streaming, lets go of the lock for a moment so that the other can get
+  // ahead: looking across for every few values costs more than moving them, and parking costs as
+  // much as dozens.
+  void linger(end& self) noexcept;
 
   // There has to be a value, or room. If the move throws, nothing has changed.
   template <class T>
@@ -102,6 +93,16 @@ class buffer {
     advance(giver);
   }
 
+  // Has the cache fetch a slot that an end will soon come to. Its next lock would otherwise wait
+  // for each line in turn to come over from the other thread.
+  template <class T>
+  void prefetch(const end& self, bool to_write) const noexcept {
+    constexpr std::size_t ahead = std::max<std::size_t>(256 / sizeof(T), 2);
+    if (self.limit_ - self.passed() <= 2 * ahead || capacity_ - self.slot_ <= ahead) return;
+    const T* const soon = slot<T>(self) + ahead;
+    to_write ? prefetch_to_write(soon) : __builtin_prefetch(soon);
+  }
+
   template <class T>
   void clear() noexcept {
     for (; has_value(); advance(front())) std::destroy_at(slot<T>(front()));
@@ -113,6 +114,16 @@ class buffer {
     return shared ? two_cache_lines : sizeof(end);
   }
 
+  // Compilers use this instruction only when told that the processor has it, but those that lack it
+  // ignore it.
+  static void prefetch_to_write(const void* address) noexcept {
+#ifdef __x86_64__
+    asm("prefetchw (%0)" : : "r"(address));
+#else
+    __builtin_prefetch(address, 1);
+#endif
+  }
+
   void* place(std::size_t index) noexcept {
     return reinterpret_cast<std::byte*>(this) + index * spacing_;
   }
@@ -122,12 +133,15 @@ class buffer {
     return static_cast<T*>(slots_) + which.slot_;
   }
 
-  // Acquire pairs with the release in advance(), after which the other end has left the slot.
-  static bool may_advance(end& self, const end& other, std::size_t lead) noexcept {
-    const std::uint64_t passed = self.passed();
-    if (passed < self.limit_) return true;
-    self.limit_ = other.passed_.load(std::memory_order_acquire) + lead;
-    return passed < self.limit_;
+  bool may_advance(end& self) noexcept { return !is_stalled(self) || look_across(self) > 0; }
+
+  // Gives how far it may go now. Acquire pairs with the release in advance(), after which the other
+  // end has left the slot.
+  std::uint64_t look_across(end& self) noexcept {
+    const bool reads = &self == &front();
+    const end& other = reads ? back() : front();
+    self.limit_ = other.passed_.load(std::memory_order_acquire) + (reads ? 0 : capacity_);
+    return self.limit_ - self.passed();
   }
 
   void advance(end& self) const noexcept {

@@ -2,8 +2,6 @@
 #include <ramie/rtl/errors.h>
 #include <ramie/rtl/flatten.h>
 
-#include <algorithm>
-#include <chrono>
 #include <string>
 
 namespace ramie::detail {
@@ -33,7 +31,11 @@ void channel_core::adopt(executor_id claimant) {
 
 channel_core::visit::visit(channel_core& channel) noexcept {
   const worker* self = this_worker;
-  if (self != nullptr && channel.owner() == self->fast_id) return;
+  if (self == nullptr || channel.owner() != self->fast_id) enter(channel, self);
+}
+
+[[gnu::noinline]] void channel_core::visit::enter(channel_core& channel,
+                                                  const worker* self) noexcept {
   locked_ = &channel;
   locked_->lock();
   const executor_id owner = channel.owner();
@@ -67,7 +69,9 @@ void channel_core::require_shared(const char* call) const {
 template <bool DestroyValues>
 void channel_core::end_and_release(void* channel) noexcept {
   auto& self = *static_cast<channel_core*>(channel);
-  {
+  // The last to let go finds it ended. Each release pairs with the acquire of the last.
+  const bool is_last = self.holds_.load(std::memory_order_acquire) == 1;
+  if (!is_last) {
     visit right(self);
     if (executor* owner = right.busy_owner()) {
       owner->run_or_send({end_and_release<DestroyValues>, channel});
@@ -79,8 +83,7 @@ void channel_core::end_and_release(void* channel) noexcept {
     wake_all(claimed);
   }
   if constexpr (DestroyValues) self.destroy_values();
-  // Each release pairs with the acquire of the last.
-  if (self.holds_.fetch_sub(1, std::memory_order_acq_rel) == 1) self.destroy_channel();
+  if (is_last || self.holds_.fetch_sub(1, std::memory_order_acq_rel) == 1) self.destroy_channel();
 }
 
 void channel_core::hang_up(side which) noexcept {
@@ -96,18 +99,6 @@ void channel_core::close() noexcept {
   if (holds_.load(std::memory_order_relaxed) > plenty) return;
   holds_.fetch_add(1, std::memory_order_relaxed);
   end_and_release<false>(this);
-}
-
-bool channel_core::linger(worker& self, std::uint8_t mode) noexcept {
-  constexpr auto moment = std::chrono::microseconds(3);
-  buffer::end& stalled = (mode & wait_mode::reads) != 0 ? values().front() : values().back();
-  if (self.with_ready([](const ready_list& list) { return !list.empty(); })) return false;
-  if (!stalled.should_linger()) return false;
-  unlock();
-  const auto limit = std::chrono::steady_clock::now() + moment;
-  while (std::chrono::steady_clock::now() < limit) relax();
-  lock();
-  return true;
 }
 
 void channel_core::join(arm_waiter& arm) noexcept { arm.join(waiters_); }

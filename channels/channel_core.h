@@ -114,6 +114,8 @@ class channel_core : public blocker, public seam_allocated {
     void require_admitted() const;
 
    private:
+    void enter(channel_core& channel, const worker* self) noexcept;
+
     std::unique_lock<std::recursive_mutex> executors_;
     executor* busy_owner_ = nullptr;
   };
@@ -165,8 +167,7 @@ class channel_core : public blocker, public seam_allocated {
 
   template <bool Buffered>
   [[nodiscard]] bool is_pooled_for(const worker& self) const noexcept {
-    return (key() ^ (Buffered ? buffered_bit : 0)) == self.pooled_id &&
-           !self.running->is_cancelled();
+    return (key() ^ (Buffered ? buffered_bit : 0)) == self.pooled_id;
   }
   [[nodiscard]] bool try_lock_pooled() noexcept { return lock_.try_lock(); }
   void unlock_pooled() noexcept { lock_.unlock(); }
@@ -201,31 +202,32 @@ class channel_core : public blocker, public seam_allocated {
       waiters_.take_oldest().outcome = ending::matched;
       static_cast<arm_waiter&>(oldest).mark_dequeued();
     }
-    self.counts.transfers.add();
+    self.counts.transfers.add(&partner);
     return {&partner, &oldest};
   }
 
   // ---- Anywhere.
 
-  // Whether the lock of one end of the buffer is enough to use that end.
-  [[nodiscard]] bool is_shared_buffer_for(const worker& self) const noexcept {
-    return is_shared_buffer() && self.observer == nullptr && !self.running->is_cancelled();
+  [[nodiscard]] bool is_shared_buffer() const noexcept {
+    return key() == (everybody | buffered_bit);
   }
 
-  // A shared buffer is empty or full, and the caller holds the lock. If values are streaming
-  // through it, lets the other thread get ahead for a moment and gives true: waking a fibre across
-  // threads costs as much as dozens of transfers.
-  bool linger(worker& self, std::uint8_t mode) noexcept;
+  // Locks one end of a shared buffer.
+  [[gnu::always_inline]] std::unique_lock<spin_lock> lock_end(worker& self,
+                                                              buffer::end& which) noexcept {
+    std::unique_lock guard(which.lock);
+    if (buffer::is_stalled(which) && waiters_.is_idle() && !self.has_ready()) [[unlikely]]
+      values().linger(which);
+    return guard;
+  }
 
   // Queues the running fibre's own waiter. The caller has access.
   void park(worker& self, std::uint8_t mode, void* value) noexcept {
-    self.close_fast_path();
     if (is_shared()) {
       self.expose_running();
       mode |= wait_mode::outside;
     }
-    waiters_.push(prepare(*self.running, mode, value), wait_mode::side(mode));
-    self.pending = request::park;
+    waiters_.push(prepare(self.park_running(), mode, value), wait_mode::side(mode));
   }
 
   // Wakes the claimed fibre of `partner`, whose transfer is done. With `first` that fibre runs
@@ -252,7 +254,7 @@ class channel_core : public blocker, public seam_allocated {
   void record(worker* self, std::uint64_t serial, const fibre* writer,
               const fibre* reader) const noexcept {
     if (self == nullptr) return;
-    if (reader != nullptr) self->counts.transfers.add();
+    if (reader != nullptr) self->counts.transfers.add(reader);
     if (self->observer != nullptr) [[unlikely]] {
       self->observer->transferred({this, serial}, writer, reader);
     }
@@ -273,9 +275,6 @@ class channel_core : public blocker, public seam_allocated {
     return which == side::readers ? readers_ : writers_;
   }
   [[nodiscard]] executor_id key() const noexcept { return key_.load(std::memory_order_relaxed); }
-  [[nodiscard]] bool is_shared_buffer() const noexcept {
-    return key() == (everybody | buffered_bit);
-  }
   void set_owner(executor_id id) noexcept {
     key_.store(id | (key() & buffered_bit), std::memory_order_relaxed);
   }
@@ -287,7 +286,7 @@ class channel_core : public blocker, public seam_allocated {
   }
   static fibre& matched(worker& self, fibre& partner) noexcept {
     partner.unpark_plain();
-    self.counts.transfers.add();
+    self.counts.transfers.add(&partner);
     return partner;
   }
   void join(arm_waiter& arm) noexcept;

@@ -52,7 +52,7 @@ class typed_channel final : public channel_core {
     const std::uint8_t mode =
         wait_mode::reads | flags | (target.optional ? wait_mode::optional : 0);
     if (!is_fast_for(self)) [[unlikely]]
-      return read_pooled(self, target.address, mode);
+      return read_elsewhere(self, target.address, mode);
     if (waiters_.is_idle()) {
       park_lone(self, mode, target.address);
       return true;
@@ -66,7 +66,7 @@ class typed_channel final : public channel_core {
   [[gnu::always_inline]] bool write(worker& self, T& value, std::uint8_t flags) {
     const std::uint8_t mode = wait_mode::writes | flags;
     if (!is_fast_for(self)) [[unlikely]]
-      return write_pooled(self, value, mode);
+      return write_elsewhere(self, value, mode);
     if (moves_safely<T> && waiters_.holds_lone(wait_mode::reads)) {
       fibre& reader = match_lone(self, wait_mode::reads);
       return give_to(self, reader, reader, value);
@@ -185,10 +185,28 @@ class typed_channel final : public channel_core {
     return give_to(self, *reader, oldest, value);
   }
 
-  template <bool Buffered = false>
+  [[gnu::noinline]] bool read_elsewhere(worker& self, void* place, std::uint8_t mode) {
+    if (!self.running->is_cancelled()) [[likely]] {
+      if (is_pooled_for<false>(self)) return read_pooled<false>(self, place, mode);
+      if (is_fast_for<true>(self)) return read_buffered(self, place, mode);
+      if (is_pooled_for<true>(self)) return read_pooled<true>(self, place, mode);
+      if (is_shared_buffer() && self.observer == nullptr) return read_shared(self, place, mode);
+    }
+    return read_slowly(self, place, mode);
+  }
+
+  [[gnu::noinline]] bool write_elsewhere(worker& self, T& value, std::uint8_t mode) {
+    if (!self.running->is_cancelled()) [[likely]] {
+      if (is_pooled_for<false>(self)) return write_pooled<false>(self, value, mode);
+      if (is_fast_for<true>(self)) return write_buffered(self, value, mode);
+      if (is_pooled_for<true>(self)) return write_pooled<true>(self, value, mode);
+      if (is_shared_buffer() && self.observer == nullptr) return write_shared(self, value, mode);
+    }
+    return write_slowly(self, value, mode);
+  }
+
+  template <bool Buffered>
   [[gnu::noinline]] bool read_pooled(worker& self, void* place, std::uint8_t mode) {
-    if (!is_pooled_for<Buffered>(self))
-      return Buffered ? read_shared(self, place, mode) : read_buffered(self, place, mode);
     if (!moves_safely<T> || !try_lock_pooled()) return read_slowly(self, place, mode);
     if (Buffered && values().has_value()) {
       const bool popped = try_pop(self, destination_of(place, mode));
@@ -203,10 +221,8 @@ class typed_channel final : public channel_core {
     return self.go_on_before(*writer);
   }
 
-  template <bool Buffered = false>
+  template <bool Buffered>
   [[gnu::noinline]] bool write_pooled(worker& self, T& value, std::uint8_t mode) {
-    if (!is_pooled_for<Buffered>(self))
-      return Buffered ? write_shared(self, value, mode) : write_buffered(self, value, mode);
     if (!moves_safely<T> || !try_lock_pooled()) return write_slowly(self, value, mode);
     if (Buffered && !waiters_.may_hold(wait_mode::reads)) {
       const bool pushed = try_push(value);
@@ -223,7 +239,6 @@ class typed_channel final : public channel_core {
   }
 
   [[gnu::noinline]] bool read_buffered(worker& self, void* place, std::uint8_t mode) {
-    if (!is_fast_for<true>(self)) return read_pooled<true>(self, place, mode);
     if (values().has_value()) {
       return try_pop(self, destination_of(place, mode)) ? self.proceed()
                                                         : read_slowly(self, place, mode);
@@ -234,25 +249,24 @@ class typed_channel final : public channel_core {
   }
 
   [[gnu::noinline]] bool write_buffered(worker& self, T& value, std::uint8_t mode) {
-    if (!is_fast_for<true>(self)) return write_pooled<true>(self, value, mode);
     if (waiters_.may_hold(wait_mode::reads)) return write_queued(self, value, mode);
     return try_push(value) ? self.proceed() : write_slowly(self, value, mode);
   }
 
   [[gnu::noinline]] bool read_shared(worker& self, void* place, std::uint8_t mode) {
-    if (is_shared_buffer_for(self)) {
-      const std::lock_guard guard(values().front().lock);
-      if (values().has_value() && try_pop(self, destination_of(place, mode))) return self.proceed();
-    }
-    return read_slowly(self, place, mode);
+    std::unique_lock guard = lock_end(self, values().front());
+    values().template prefetch<T>(values().front(), false);
+    const bool popped = values().has_value() && try_pop(self, destination_of(place, mode));
+    guard.unlock();
+    return popped ? self.proceed() : read_slowly(self, place, mode);
   }
 
   [[gnu::noinline]] bool write_shared(worker& self, T& value, std::uint8_t mode) {
-    if (is_shared_buffer_for(self)) {
-      const std::lock_guard guard(values().back().lock);
-      if (try_push(value)) return self.proceed();
-    }
-    return write_slowly(self, value, mode);
+    std::unique_lock guard = lock_end(self, values().back());
+    values().template prefetch<T>(values().back(), true);
+    const bool pushed = try_push(value);
+    guard.unlock();
+    return pushed ? self.proceed() : write_slowly(self, value, mode);
   }
 
   // These use a buffer on which nobody waits. The first is given one that has a value, and leaves
@@ -261,7 +275,7 @@ class typed_channel final : public channel_core {
     if (!waiters_.is_idle()) return false;
     if (!std::is_trivially_destructible_v<T> && target.present() != nullptr) return false;
     values().pop(target);
-    self.counts.transfers.add();
+    self.counts.transfers.add(this);
     return true;
   }
   [[gnu::always_inline]] bool try_push(T& value) {
@@ -286,9 +300,8 @@ class typed_channel final : public channel_core {
                                              Transfer transfer) {
     if (!self.admit()) return true;
     access right(*this, self);
-    transfer_result result = transfer_result::not_yet;
-    while ((result = transfer(right)) == transfer_result::not_yet) {
-      if (buffered_ && is_shared() && linger(self, mode)) continue;
+    const transfer_result result = transfer(right);
+    if (result == transfer_result::not_yet) {
       park(self, mode, value);
       return true;
     }

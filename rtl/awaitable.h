@@ -32,8 +32,9 @@ class awaitable {
     worker& self = *this_worker;
     auto& asked = static_cast<Request&>(*this);
     if constexpr (std::is_void_v<decltype(asked.issue(self))>) {
+      const fibre* const asker = self.running;
       asked.issue(self);
-      return self.pending == request::none;
+      return self.pending == request::none && self.running == asker;
     } else {
       return !asked.issue(self);
     }

@@ -127,7 +127,7 @@ class hand_requests : public hand_frame {
   template <work W>
   [[gnu::always_inline]] step spawn(W&& job, site here = site::current()) {
     worker& self = begin(here);
-    ramie::spawn(std::forward<W>(job)).issue(self);
+    ramie::spawn(std::forward<W>(job)).issue_detached(self);
     return step();
   }
 

@@ -13,6 +13,7 @@
 #include <exception>
 #include <optional>
 #include <string_view>
+#include <utility>
 
 namespace ramie::detail {
 
@@ -65,11 +66,17 @@ class fibre : public waiter, public seam_allocated {
   void make_pooled() noexcept { state_.store(state() | pooled, std::memory_order_relaxed); }
 
   // It is ready, but has not started or has yielded. No request has given it anything, so a cancel
-  // ends it where it is. attend() clears this by rearm().
+  // ends it where it is. rearm() clears this.
   void rest() noexcept {
     std::uint8_t seen = state();
     while (!change(seen, seen | resting)) {
     }
+  }
+  // For a scheduler's driver. Gives whether it is plain, or was only resting.
+  [[nodiscard]] bool make_plain() noexcept {
+    if ((state() & ~resting) != 0) return false;
+    unpark_plain();
+    return true;
   }
   [[nodiscard]] bool is_resting() const noexcept { return (state() & resting) != 0; }
 
@@ -154,14 +161,11 @@ class fibre : public waiter, public seam_allocated {
   // Release pairs with the exchange in claim() or mark_cancelled().
   void thaw() noexcept { state_.store(state() & ~frozen, std::memory_order_release); }
 
+  void pop_frame() noexcept { std::exchange(top, top->caller_frame).destroy(); }
+
   // For a fibre that no other thread can reach, which spares an atomic operation.
   void add_reference_unshared() noexcept {
     life.store(life.load(std::memory_order_relaxed) + one_reference, std::memory_order_relaxed);
-  }
-
-  // It is not extended, and only it refers to itself. Acquire as in release().
-  [[nodiscard]] bool is_detached() const noexcept {
-    return life.load(std::memory_order_acquire) == one_reference;
   }
 
   [[nodiscard]] std::string_view name() const noexcept;

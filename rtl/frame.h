@@ -27,18 +27,18 @@ class frame_ptr {
   frame_ptr() = default;
   explicit frame_ptr(hand_frame& frame) noexcept;
   explicit frame_ptr(frame_base& promise) noexcept
-      : word_(reinterpret_cast<std::uintptr_t>(&promise)) {}
+      : word_{reinterpret_cast<std::uintptr_t>(&promise)} {}
 
   friend bool operator==(frame_ptr, frame_ptr) = default;
-  explicit operator bool() const noexcept { return word_ != 0; }
+  explicit operator bool() const noexcept { return bits() != 0; }
   frame_base* operator->() const noexcept {
-    return reinterpret_cast<frame_base*>(word_ & ~hand_written_bit);
+    return reinterpret_cast<frame_base*>(bits() & ~hand_written_bit);
   }
 
-  [[nodiscard]] bool is_hand_written() const noexcept { return (word_ & hand_written_bit) != 0; }
+  [[nodiscard]] bool is_hand_written() const noexcept { return (bits() & hand_written_bit) != 0; }
   [[nodiscard]] hand_frame& hand_written() const noexcept;
   [[nodiscard]] std::coroutine_handle<> coroutine() const noexcept {
-    return std::coroutine_handle<frame_base>::from_promise(*reinterpret_cast<frame_base*>(word_));
+    return std::coroutine_handle<frame_base>::from_promise(*reinterpret_cast<frame_base*>(bits()));
   }
 
   // Runs the frame up to its next request, call or return.
@@ -53,7 +53,12 @@ class frame_ptr {
  private:
   static constexpr std::uintptr_t hand_written_bit = 1;
 
-  std::uintptr_t word_ = 0;
+  // A type of its own, so that the compiler knows that no store to a user's integer changes it.
+  enum class word : std::uintptr_t {};
+
+  [[nodiscard]] std::uintptr_t bits() const noexcept { return static_cast<std::uintptr_t>(word_); }
+
+  word word_{};
 };
 
 // What both spellings share. A promise derives from this alone and is no more aligned than it, so
@@ -113,11 +118,11 @@ namespace detail {
 inline void hand_frame::resume_virtually(hand_frame& frame) { static_cast<void>(frame.resume()); }
 
 inline frame_ptr::frame_ptr(hand_frame& frame) noexcept
-    : word_(reinterpret_cast<std::uintptr_t>(static_cast<frame_base*>(&frame)) | hand_written_bit) {
+    : word_{reinterpret_cast<std::uintptr_t>(static_cast<frame_base*>(&frame)) | hand_written_bit} {
 }
 
 inline hand_frame& frame_ptr::hand_written() const noexcept {
-  return static_cast<hand_frame&>(*reinterpret_cast<frame_base*>(word_ - hand_written_bit));
+  return static_cast<hand_frame&>(*reinterpret_cast<frame_base*>(bits() - hand_written_bit));
 }
 
 inline void frame_ptr::resume() const {

@@ -12,16 +12,6 @@ constexpr bool is_last_reference(std::uint32_t life) noexcept {
   return life < 2 * fibre::one_reference;
 }
 
-void destroy(fibre& subject, std::uint32_t life) noexcept {
-  if ((life & fibre::extended) == 0) {
-    delete &subject;
-    return;
-  }
-  // Its result may hold a handle, whose result may hold a handle.
-  destroy_flat([](void* full) noexcept { delete static_cast<extended_fibre*>(full); },
-               static_cast<extended_fibre*>(&subject));
-}
-
 // Drops a reference to a fibre that its executor may be keeping as a failure. Gives false if the
 // executor has let go of it meanwhile. `unjoined` changes only under lock_executors().
 [[gnu::noinline]] bool release_unjoined(fibre& failed) noexcept {
@@ -44,7 +34,7 @@ void destroy(fibre& subject, std::uint32_t life) noexcept {
       return;
     }
   }
-  destroy(subject, life);
+  destroy(subject);
 }
 
 void end_joins(fibre& over, ready_list& joiners) noexcept {
@@ -70,8 +60,14 @@ void end_joins(fibre& over, ready_list& joiners) noexcept {
 
 }  // namespace
 
+// Its result may hold a handle, whose result may hold a handle.
+void destroy_extended(fibre& subject) noexcept {
+  destroy_flat([](void* full) noexcept { delete static_cast<extended_fibre*>(full); },
+               static_cast<extended_fibre*>(&subject));
+}
+
 void release(fibre& subject) noexcept {
-  // Each holder's release pairs with the acquire of whichever holder finds itself the last.
+  // Acquire as in is_detached().
   const std::uint32_t life = subject.life.load(std::memory_order_acquire);
   // The usual case: a spawner detaches its child. The other reference is then the child's own, and
   // on a scheduler no other thread can reach either.

@@ -13,6 +13,21 @@ namespace ramie::detail {
 
 void release(fibre& subject) noexcept;
 
+// Whether only the fibre refers to itself, so that nobody can be joining it or ask how it ended.
+// Each holder's release pairs with the acquire of whichever holder finds itself the last.
+[[nodiscard]] inline bool is_detached(const fibre& subject) noexcept {
+  return subject.life.load(std::memory_order_acquire) < 2 * fibre::one_reference;
+}
+
+void destroy_extended(fibre& subject) noexcept;
+
+// Frees a fibre that has no other reference left.
+inline void destroy(fibre& subject) noexcept {
+  if ((subject.life.load(std::memory_order_relaxed) & fibre::extended) != 0) [[unlikely]]
+    return destroy_extended(subject);
+  delete &subject;
+}
+
 class fibre_ref {
  public:
   fibre_ref() = default;

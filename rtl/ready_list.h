@@ -21,6 +21,8 @@ class ready_list {
 
   [[nodiscard]] bool empty() const noexcept { return stack_ == nullptr && first_ == nullptr; }
 
+  [[nodiscard]] bool has_stack() const noexcept { return stack_ != nullptr; }
+
   void push_next(fibre& ready) noexcept {
     ready.next = stack_;
     stack_ = &ready;

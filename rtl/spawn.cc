@@ -5,9 +5,8 @@ namespace {
 
 [[gnu::noinline]] bool launch_slowly(worker& self, fibre& child) noexcept {
   if (!self.admit()) return false;
-  child.add_reference_unshared();
-  self.enrol(child);
   self.hand_over(child);
+  self.enrol(child);
   return true;
 }
 
@@ -17,15 +16,15 @@ namespace {
 bool launch(worker& self, fibre& child) noexcept {
   if (!self.has_fast_path()) [[unlikely]]
     return launch_slowly(self, child);
-  child.add_reference_unshared();
   self.enrol_plain(child);
   self.hand_over_plain(child);
   return true;
 }
 
 void release_fresh(fibre& subject) noexcept {
-  if (subject.home == nullptr) subject.top.discard();
-  release(subject);
+  if (subject.home != nullptr) return release(subject);
+  subject.top.discard();
+  destroy(subject);
 }
 
 }  // namespace ramie::detail

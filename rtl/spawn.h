@@ -10,11 +10,10 @@
 namespace ramie {
 namespace detail {
 
-// Starts `child` as the running fibre's request, and adds a reference to it. Gives false, and does
-// neither, if the running fibre has been cancelled.
+// Starts `child` as the running fibre's request. Gives false if that has been cancelled.
 bool launch(worker& self, fibre& child) noexcept;
 
-// Gives up a reference to a fibre, and the fibre's frame too if it never started.
+// Gives up a reference to a fibre, or destroys one that never started.
 void release_fresh(fibre& subject) noexcept;
 
 // Owns a fibre that no executor has yet.
@@ -65,9 +64,15 @@ class RAMIE_AWAITABLE spawn_request : private fresh_fibre<T>, public awaitable<s
   [[gnu::always_inline]] bool issue(worker& self) {
     if (this->fibre_ == nullptr) [[unlikely]]
       misuse("a spawn() was awaited twice");
+    this->fibre_->add_reference_unshared();
     if (!launch(self, *this->fibre_)) [[unlikely]]
       release_fresh(*std::exchange(this->fibre_, nullptr));
     return true;
+  }
+
+  // The same, for a spawner that wants no handle.
+  [[gnu::always_inline]] void issue_detached(worker& self) noexcept {
+    if (launch(self, *this->fibre_)) this->fibre_ = nullptr;
   }
 
   handle<T> await_resume() noexcept { return this->adopt(std::exchange(this->fibre_, nullptr)); }

@@ -2,6 +2,7 @@
 
 #include <ramie/rtl/config.h>
 
+#include <array>
 #include <atomic>
 #include <cstdint>
 
@@ -22,10 +23,29 @@ class counter {
   std::atomic<std::uint64_t> count_{0};
 };
 
+// A counter in several parts. Adding to one word at every switch would have each addition wait for
+// the store of the one before, which costs a tenth of the switch.
+class striped_counter {
+ public:
+  // `subject` is any object that is seldom the same twice running.
+  void add(const void* subject) noexcept {
+    stripes_[reinterpret_cast<std::uintptr_t>(subject) / sizeof(stripe) % stripes_.size()].add();
+  }
+  [[nodiscard]] std::uint64_t get() const noexcept {
+    std::uint64_t sum = 0;
+    for (const stripe& each : stripes_) sum += each.get();
+    return sum;
+  }
+
+ private:
+  struct alignas(16) stripe : counter {};  // as objects are, so that finding it is one mask
+
+  std::array<stripe, 8> stripes_;
+};
+
 // What one worker has done.
 struct tally {
   counter switches;
-  counter transfers;
   counter spawns;
   counter steals;
   counter finished;
@@ -33,6 +53,7 @@ struct tally {
   counter cancelled;
   counter failed;
   counter collected;
+  striped_counter transfers;
 };
 
 }  // namespace ramie::detail

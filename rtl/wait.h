@@ -158,7 +158,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
       for (std::uint32_t i = 0; i < count; ++i) untried[i] = i;
       for (std::uint32_t left = count; left > 0; --left) {
         const std::uint32_t pick =
-            std::exchange(untried[left > 1 ? self.random_below(left) : 0], untried[left - 1]);
+            std::exchange(untried[left > 1 ? self.dice.below(left) : 0], untried[left - 1]);
         if (any_arm([&](auto i, auto& arm) { return i == pick && try_arm(i, arm); })) return true;
       }
     } else if (any_arm(try_arm)) {

@@ -14,14 +14,12 @@ task<> rethrow(std::exception_ptr error) {
   co_return;
 }
 
-void pop_frame(fibre& owner) noexcept {
-  std::exchange(owner.top, owner.top->caller_frame).destroy();
-}
-
 }  // namespace
 
 int worker::drive(fibre& first, int budget) noexcept {
   turn_end_ = clock() + budget;
+  if (!pooled_ && !ready_.has_stack()) trusts_stack_ = true;
+  unchecked_until_ = trusts_stack_ ? turn_end_ : 0;
   if (observer != nullptr) {
     drive_from<setting::observed>(&first);
   } else if (pooled_) {
@@ -33,97 +31,56 @@ int worker::drive(fibre& first, int budget) noexcept {
   return budget - static_cast<int>(turn_end_ - clock());
 }
 
-// The fast path's end for a fibre that has returned, and has nobody to tell.
-[[gnu::always_inline]] inline bool worker::retire_plain(fibre& over) noexcept {
-  if (pending != request::finish || !has_fast_path() || over.next == nullptr) return false;
-  if (!over.is_detached() || !is_home_of(over)) return false;
-  pending = request::none;
-  running = static_cast<fibre*>(over.next);
-  roster::remove_unlocked(over);
-  counts.finished.add();
-  over.outcome = ending::finished;
-  delete &over;
-  return true;
-}
-
-// Resumes frames of one spelling until one leaves a request, or the fast path comes to a fibre that
-// is not plain or to the end of the turn. Gives true if it has come to the other spelling instead.
-// Calls and returns take nothing from the turn: between two requests a fibre is never interrupted.
-template <worker::setting Setting, bool HandWritten>
-[[gnu::always_inline]] inline bool worker::run_frames_of(fibre*& current,
-                                                         frame_ptr& frame) noexcept {
-  constexpr bool alone = Setting == setting::scheduler;
-  std::int64_t switches = clock();
-  do {
-    if constexpr (Setting == setting::observed) observer->resuming(*current);
-    if constexpr (HandWritten) {
-      try {
-        frame.hand_written().enter_(frame.hand_written());
-      } catch (...) {
-        throw_from(frame, *current);
-      }
-    } else {
-      frame.coroutine().resume();
-    }
-    if (!alone || __builtin_expect(running == current, 0)) {
-      if (HandWritten && pending == request::pop_frame) {
-        pop_frame(*current);
-        pending = current->top ? request::none : request::finish;
-      }
-      if (pending == request::none) {
-        frame = current->top;
-        continue;
-      }
-      if (!alone || !retire_plain(*current)) return false;
-    }
-    current = running;
-    if (!current->is_plain() || switches >= turn_end_) [[unlikely]]
-      return false;
-    counts.switches.set(++switches);
-    frame = current->top;
-  } while (__builtin_expect(frame.is_hand_written() == HandWritten, 1));
-  return true;
-}
-
+// Resumes the fibre's frames until one leaves a request. Calls and returns, thrown or not, take
+// nothing from the turn: between two requests a fibre is never interrupted.
 template <worker::setting Setting>
-[[gnu::always_inline]] inline void worker::run_frames(fibre& first) noexcept {
-  fibre* current = &first;
+[[gnu::always_inline]] inline void worker::run_frames(fibre& current) noexcept {
   do {
-    frame_ptr frame = current->top;
-    while (frame.is_hand_written() ? run_frames_of<Setting, true>(current, frame)
-                                   : run_frames_of<Setting, false>(current, frame)) {
-    }
-  } while (pending != request::none && pending < request::parked && change_frames(*current));
+    if constexpr (Setting == setting::observed) observer->resuming(current);
+    const frame_ptr frame = current.top;
+    frame.is_hand_written() ? resume<true>(frame, current) : resume<false>(frame, current);
+  } while (pending < request::parked && (pending == request::none || pop_finished_frame(current) ||
+                                         (pending == request::unwind && unwind(current))));
+}
+
+// with_ready(), less the test that the setting answers.
+template <worker::setting Setting, class Edit>
+[[gnu::always_inline]] inline auto worker::with_ready_in(Edit edit) noexcept {
+  if constexpr (Setting == setting::scheduler) return edit(ready_);
+  return Setting == setting::pool ? ready_.locked(edit) : with_ready(edit);
 }
 
 // A fibre that was taken at the end of a turn and put back would lose its place in the queue at the
 // next rotation.
-[[gnu::always_inline]] inline fibre* worker::pop_unless_turn_is_over(ready_list& list) noexcept {
-  return turn_is_over() ? nullptr : list.pop();
-}
-
-// with_ready() between two fibres, less the tests that the setting answers.
-template <worker::setting Setting, class Edit>
-[[gnu::always_inline]] inline auto worker::with_ready_in(Edit edit) noexcept {
-  if constexpr (Setting == setting::scheduler) return edit(ready_);
-  return Setting == setting::pool ? with_locked_ready(edit) : with_ready(edit);
-}
-
 template <worker::setting Setting>
 [[gnu::always_inline]] inline fibre* worker::next_ready() noexcept {
-  return with_ready_in<Setting>([this](ready_list& list) { return pop_unless_turn_is_over(list); });
+  if (turn_is_over()) return nullptr;
+  return with_ready_in<Setting>([](ready_list& list) { return list.pop(); });
 }
 
 template <worker::setting Setting>
 [[gnu::always_inline]] inline fibre* worker::give_way(fibre& current) noexcept {
-  with_ready_in<Setting>([&](ready_list& list) { list.push_next(current); });
+  if constexpr (Setting == setting::pool) {
+    ready_.locked([&](ready_list& list) { list.push_next(current); });
+  } else {
+    make_ready(current, place::next);
+  }
   fibre* const next = successor_;
   scrub(successor_);
   return next;
 }
 
+template <worker::setting Setting>
+[[gnu::always_inline]] inline fibre* worker::step_back(fibre& current) noexcept {
+  current.rest();
+  return with_ready_in<Setting>([&](ready_list& list) {
+    list.push_last(current);
+    return turn_is_over() ? nullptr : list.pop();
+  });
+}
+
 bool worker::go_on_before(fibre& other) noexcept {
-  with_ready_in<setting::pool>([&](ready_list& list) { list.push_next(other); });
+  ready_.locked([&](ready_list& list) { list.push_next(other); });
   return false;
 }
 
@@ -142,11 +99,15 @@ bool worker::go_on_before(fibre& other) noexcept {
   } else {
     (how == ending::reaped ? counts.reaped : counts.cancelled).add();
   }
-  if (how != ending::failed && over.is_detached()) {
-    delete &over;
+  if (how != ending::failed && is_detached(over)) {
+    destroy(over);
   } else {
     conclude(over);
   }
+}
+
+[[gnu::noinline]] void worker::retire_rarely(fibre& over, ending how) noexcept {
+  retire(over, how);
 }
 
 template <worker::setting Setting>
@@ -157,15 +118,16 @@ template <worker::setting Setting>
     counts.switches.add();
     running = current;
     if constexpr (alone) {
-      fast_id = home_id;
-      ready_.lend_stack(*current);
-    }
-    const bool is_plain = alone ? current->is_plain() : !current->needs_attention();
-    if (is_plain || attend(*current)) [[likely]]
+      open_fast_path();
+      if (current->make_plain() || attend(*current)) follow_fast_path(*current);
+      close_fast_path();
+      current = running;
+      if (pending == request::none) continue;
+    } else if (!current->needs_attention() || attend(*current)) [[likely]] {
       run_frames<Setting>(*current);
+    }
     if constexpr (Setting == setting::observed) observer->suspended();
-    if constexpr (alone) close_fast_path();
-    current = serve<Setting>(*running);
+    current = serve<Setting>(*current);
     if (current == nullptr) return;
   }
   make_ready(*current, place::next);
@@ -178,12 +140,12 @@ template <worker::setting Setting>
   constexpr bool alone = Setting == setting::scheduler;
   const request asked = std::exchange(pending, request::none);
   if (asked == request::finish) {
-    retire(current, error ? ending::failed : ending::finished);
+    error ? retire_rarely(current, ending::failed) : retire(current, ending::finished);
     return next_ready<Setting>();
   }
   if constexpr (alone) {
     if (asked == request::parked) return next_ready<Setting>();
-    if (asked == request::none) return &current;
+    if (asked == request::yield) return step_back<Setting>(current);
   } else if (asked == request::hand_over) {
     return give_way<Setting>(current);
   } else if (asked == request::park && Setting == setting::pool &&
@@ -197,13 +159,7 @@ template <worker::setting Setting>
   if (asked == request::park) return park(current, true) ? next_ready() : &current;
   if (asked == request::hand_over) return give_way(current);
   if (asked == request::breathe) return &current;
-  if (asked == request::yield) {
-    current.rest();
-    return with_ready([&](ready_list& list) {
-      list.push_last(current);
-      return pop_unless_turn_is_over(list);
-    });
-  }
+  if (asked == request::yield) return step_back(current);
   const ending why = asked == request::reap ? ending::reaped : ending::cancelled;
   return tear_down(current, why) ? next_ready() : &current;
 }
@@ -227,7 +183,7 @@ bool worker::attend(fibre& current) noexcept {
       wake_up(current);
     } catch (...) {
       throw_from(current.top, current);
-      if (pending == request::unwind) change_frames(current);
+      if (pending == request::unwind) unwind(current);
     }
   } else if (current.is_resting()) {
     current.rearm();
@@ -265,7 +221,7 @@ void worker::throw_from(frame_ptr thrower, fibre& current) noexcept {
   if (pending == request::none && running == &current && current.top == thrower) {
     error = std::current_exception();
     if (!thrower.is_hand_written()) return;
-    pop_frame(current);
+    current.pop_frame();
     pending = request::unwind;
     return;
   }
@@ -277,32 +233,24 @@ void worker::throw_from(frame_ptr thrower, fibre& current) noexcept {
   cancel_here(current);
 }
 
-// Gives whether the fibre has a frame left.
-[[gnu::noinline]] bool worker::change_frames(fibre& current) noexcept {
-  if (std::exchange(pending, request::none) == request::unwind) {
-    unwind(current);
-  } else {
-    pop_frame(current);
+// Takes `error` down to a frame that can catch it. Gives false if there is none.
+[[gnu::noinline]] bool worker::unwind(fibre& current) noexcept {
+  pending = request::none;
+  for (; current.top.is_hand_written(); current.pop_frame()) {
+    if (std::exception_ptr* sink = current.top.hand_written().error_sink_) {
+      *sink = std::exchange(error, nullptr);
+      break;
+    }
   }
   if (!current.top) pending = request::finish;
   return pending == request::none;
-}
-
-// Takes `error` down to a frame that can catch it.
-void worker::unwind(fibre& current) noexcept {
-  for (; current.top.is_hand_written(); pop_frame(current)) {
-    if (std::exception_ptr* sink = current.top.hand_written().error_sink_) {
-      *sink = std::exchange(error, nullptr);
-      return;
-    }
-  }
 }
 
 // Destroys the frames, callee first. A frame may have to wait for its children before it goes, and
 // the teardown then carries on when the fibre wakes. Gives false if it has woken already.
 bool worker::tear_down(fibre& current, ending why) noexcept {
   current.outcome = why;
-  for (; current.top; pop_frame(current)) {
+  for (; current.top; current.pop_frame()) {
     if (!current.top.is_hand_written()) continue;
     current.top.hand_written().recall_loans(*this);
     if (std::exchange(pending, request::none) == request::park) {
@@ -310,7 +258,7 @@ bool worker::tear_down(fibre& current, ending why) noexcept {
       return park(current, false);
     }
   }
-  retire(current, why);
+  retire_rarely(current, why);
   return true;
 }
 

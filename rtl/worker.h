@@ -3,13 +3,14 @@
 
 #include <ramie/rtl/executor.h>
 #include <ramie/rtl/fibre.h>
-#include <ramie/rtl/ready_list.h>
+#include <ramie/rtl/random_source.h>
 #include <ramie/rtl/request.h>
 #include <ramie/rtl/roster.h>
+#include <ramie/rtl/stealable_list.h>
 #include <ramie/rtl/tally.h>
 #include <ramie/rtl/worker_observer.h>
 
-#include <atomic>
+#include <cassert>
 #include <cstdint>
 #include <exception>
 #include <utility>
@@ -19,27 +20,12 @@ namespace ramie::detail {
 // The worker that this thread is running, if any. Read it afresh after every suspension.
 inline constinit thread_local worker* this_worker [[gnu::tls_model("initial-exec")]] = nullptr;
 
-template <class Action>
-class finally {
- public:
-  explicit finally(Action action) noexcept : action_(action) {}
-  finally(const finally&) = delete;
-  finally& operator=(const finally&) = delete;
-  [[gnu::always_inline]] ~finally() { action_(); }
-
- private:
-  Action action_;
-};
-
 enum class place : std::uint8_t { next, last };
 
 class alignas(64) worker {
  public:
   explicit worker(executor& home, std::uint64_t seed = 0) noexcept
-      : home_id(home.id()),
-        fibres(home, home.is_pool()),
-        random_state_(seed),
-        pooled_(home.is_pool()) {
+      : home_id(home.id()), fibres(home, home.is_pool()), dice(seed), pooled_(home.is_pool()) {
     observe(nullptr);
   }
 
@@ -66,13 +52,14 @@ class alignas(64) worker {
 
   // Ends a request that did not have to wait. Gives whether the frame has to suspend all the same.
   bool proceed() noexcept {
+    --unchecked_until_;
     if (--turn_end_ < clock() && pending == request::none) [[unlikely]]
       pending = request::breathe;
     return pending != request::none;
   }
 
   // Has drive() return after the next request.
-  void end_turn() noexcept { turn_end_ = clock(); }
+  void end_turn() noexcept { unchecked_until_ = turn_end_ = clock(); }
 
   // Ends a request after which `other`, a fibre of this executor, runs first.
   void hand_over(fibre& other) noexcept {
@@ -90,9 +77,12 @@ class alignas(64) worker {
     running->expose();
   }
 
-  // Ends a request whose waiters are all queued.
-  void park_running() noexcept {
-    has_fast_path() ? void(park_plain()) : void(pending = request::park);
+  // Ends a request by parking the running fibre, and gives it. Its own waiter may be queued only
+  // after this, and an arm's only before.
+  fibre& park_running() noexcept {
+    if (has_fast_path()) return park_plain();
+    pending = request::park;
+    return *running;
   }
 
   // ---- The fast path, which changes the running fibre on the spot and leaves no request.
@@ -107,6 +97,13 @@ class alignas(64) worker {
     if (!has_fast_path()) return;
     fast_id = no_id;
     ready_.reclaim_stack(*running);
+  }
+
+  // A fibre on the stack may not be plain, so the fast path has to check each until the stack has
+  // been empty. Not checking is a tenth of the cost of a switch.
+  void distrust_stack() noexcept {
+    trusts_stack_ = false;
+    unchecked_until_ = 0;
   }
 
   void hand_over_plain(fibre& other) noexcept { other.next = std::exchange(running, &other); }
@@ -167,16 +164,6 @@ class alignas(64) worker {
     return driver_stack_ - reinterpret_cast<std::uintptr_t>(address) < plausible_depth;
   }
 
-  // The same seed gives the same sequence.
-  std::uint32_t random() noexcept {
-    random_state_ = random_state_ * 6364136223846793005U + 1442695040888963407U;
-    const std::uint64_t mixed = (random_state_ ^ (random_state_ >> 32)) * 0x9e3779b97f4a7c15U;
-    return static_cast<std::uint32_t>(mixed >> 32);
-  }
-  std::uint32_t random_below(std::uint32_t bound) noexcept {
-    return static_cast<std::uint32_t>((std::uint64_t{random()} * bound) >> 32);
-  }
-
   // Makes a fresh fibre one of this worker's. The caller makes it ready.
   [[gnu::always_inline]] void enrol(fibre& fresh) noexcept {
     if (!pooled_) return enrol_plain(fresh);
@@ -189,25 +176,29 @@ class alignas(64) worker {
     counts.spawns.add();
   }
 
-  // ---- The ready list. A pool's workers lock it, because thieves come.
+  // ---- The ready list.
 
-  // Calls `edit` on the ready list and gives its result.
+  // Calls `edit` on it and gives the result. No frame is running, unless this is a pool's.
   template <class Edit>
   [[gnu::always_inline]] auto with_ready(Edit edit) noexcept {
-    return pooled_ ? with_locked_ready(edit) : with_own_ready(edit);
+    assert(!has_fast_path());
+    return pooled_ ? ready_.locked(edit) : edit(ready_);
   }
 
   [[gnu::always_inline]] void make_ready(fibre& ready, place where) noexcept {
-    with_ready([&](ready_list& list) {
+    const auto push = [&](ready_list& list) {
       where == place::next ? list.push_next(ready) : list.push_last(ready);
-    });
+    };
+    if (pooled_) return ready_.locked(push);
+    if (where == place::next && !ready.is_plain()) distrust_stack();
+    where == place::next&& has_fast_path() ? make_ready_plain(ready) : push(ready_);
   }
 
-  // On a pool: odd while the ready list is not empty, and different each time that it has emptied.
-  // Only a hint, for thieves, who then take the lock.
-  [[nodiscard]] std::uint32_t backlog() const noexcept {
-    return backlog_.load(std::memory_order_relaxed);
+  [[nodiscard]] bool has_ready() const noexcept {
+    if (pooled_) return ready_.has_backlog();
+    return !ready_.empty() || (has_fast_path() && running->next != nullptr);
   }
+  [[nodiscard]] std::uint32_t backlog() const noexcept { return ready_.backlog(); }
 
   // ---- For the executor.
 
@@ -245,6 +236,7 @@ class alignas(64) worker {
   std::int64_t outside_waits = 0;
   const executor_id home_id;
   roster fibres;
+  random_source dice;
 
  private:
   // A turn is measured on the count of switches, so that a switch has only one thing to count. A
@@ -254,65 +246,74 @@ class alignas(64) worker {
   }
   [[nodiscard]] bool turn_is_over() const noexcept { return clock() >= turn_end_; }
 
-  template <class Edit>
-  [[gnu::always_inline]] std::invoke_result_t<Edit, ready_list&> with_own_ready(
-      Edit& edit) noexcept {
-    const bool is_lent = has_fast_path();
-    if (is_lent) ready_.reclaim_stack(*running);
-    const finally lend_again([&] {
-      if (is_lent) ready_.lend_stack(*running);
-    });
-    return edit(ready_);
+  void open_fast_path() noexcept {
+    fast_id = home_id;
+    ready_.lend_stack(*running);
   }
 
-  template <class Edit>
-  [[gnu::always_inline]] std::invoke_result_t<Edit, ready_list&> with_locked_ready(
-      Edit& edit) noexcept {
-    ready_lock_.lock();
-    const finally publish([this] {
-      const std::uint32_t seen = backlog();
-      if (((seen & 1) == 0) != ready_.empty()) backlog_.store(seen + 1, std::memory_order_relaxed);
-      ready_lock_.unlock();
-    });
-    return edit(ready_);
+  template <bool HandWritten>
+  [[gnu::always_inline]] void resume(frame_ptr frame, fibre& current) noexcept {
+    if constexpr (HandWritten) {
+      try {
+        frame.hand_written().enter_(frame.hand_written());
+      } catch (...) {
+        throw_from(frame, current);
+      }
+    } else {
+      frame.coroutine().resume();
+    }
   }
 
-  // Each has a copy of the driver's loop, so that none tests for what only another needs.
+  // Destroys a hand-written frame if it is done. Gives whether its caller is then to be resumed.
+  [[gnu::always_inline]] bool pop_finished_frame(fibre& current) noexcept {
+    if (pending != request::pop_frame) return false;
+    pending = request::none;
+    current.pop_frame();
+    if (!current.top) pending = request::finish;
+    return pending == request::none;
+  }
+
+  // In fast_path.cc. It returns with a request pending, or else with a running fibre that has yet
+  // to be resumed, because it is not plain or the turn is over.
+  void follow_fast_path(fibre& first) noexcept;
+  template <bool HandWritten>
+  bool follow(fibre*& current, frame_ptr& frame) noexcept;
+  fibre* retire_plain(fibre& over) noexcept;
+
+  // Each has a copy of the driver's loop, so that none tests for what only another needs. What is
+  // written for `observed` works in all three.
   enum class setting : std::uint8_t { scheduler, pool, observed };
 
   template <setting Setting>
   void drive_from(fibre* current) noexcept;
-  template <setting Setting, bool HandWritten>
-  bool run_frames_of(fibre*& current, frame_ptr& frame) noexcept;
   template <setting Setting>
-  void run_frames(fibre& first) noexcept;
+  void run_frames(fibre& current) noexcept;
   template <setting Setting>
   fibre* serve(fibre& current) noexcept;
-  bool change_frames(fibre& current) noexcept;
-  fibre* pop_unless_turn_is_over(ready_list& list) noexcept;
   template <setting Setting, class Edit>
   auto with_ready_in(Edit edit) noexcept;
   template <setting Setting = setting::observed>
   fibre* next_ready() noexcept;
   template <setting Setting = setting::observed>
   fibre* give_way(fibre& current) noexcept;
+  template <setting Setting = setting::observed>
+  fibre* step_back(fibre& current) noexcept;
+  fibre* serve_rarely(fibre& current, request asked) noexcept;
   bool attend(fibre& current) noexcept;
   void leave_wait(fibre& sleeper) noexcept;
-  fibre* serve_rarely(fibre& current, request asked) noexcept;
   void throw_from(frame_ptr thrower, fibre& current) noexcept;
-  void unwind(fibre& current) noexcept;
+  bool unwind(fibre& current) noexcept;
   bool tear_down(fibre& current, ending why) noexcept;
-  bool retire_plain(fibre& over) noexcept;
   void retire(fibre& over, ending how) noexcept;
+  void retire_rarely(fibre& over, ending how) noexcept;
 
-  ready_list ready_;
+  stealable_list ready_;
   fibre* successor_ = nullptr;
   std::uintptr_t driver_stack_ = 0;
-  std::uint64_t random_state_;
   std::int64_t turn_end_ = 0;
-  std::atomic<std::uint32_t> backlog_{0};
-  spin_lock ready_lock_;
+  std::int64_t unchecked_until_ = 0;  // the same, or 0 if the stack is not trusted
   bool pooled_;
+  bool trusts_stack_ = true;
 };
 
 // Makes this thread run `self` while it exists. Scopes nest, as `run` inside a fibre does.

@@ -48,7 +48,7 @@ bool engine::work(lane& self, int most_requests) noexcept {
       self.until_rotation = rotation_period;
       list.rotate();
     }
-    if (shuffles_) list.shuffle(self.random());
+    if (shuffles_) list.shuffle(self.dice.next());
     return list.pop();
   });
   if (first == nullptr) return false;
@@ -115,7 +115,8 @@ bool engine::count_fibres(census& result) {
   return all_parked;
 }
 
-std::uint64_t engine::total(counter tally::* which) const noexcept {
+template <class Counter>
+std::uint64_t engine::total(Counter tally::* which) const noexcept {
   std::uint64_t sum = 0;
   for (const auto& each : lanes_) sum += (each->counts.*which).get();
   return sum;

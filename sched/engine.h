@@ -27,8 +27,11 @@ class engine : public executor {
   [[nodiscard]] static engine& of(const worker& self);
 
   [[nodiscard]] bool has_virtual_time() const noexcept { return virtual_time_; }
+  [[nodiscard]] time_point virtual_now() const noexcept {
+    return virtual_now_.load(std::memory_order_relaxed);
+  }
   [[nodiscard]] time_point now() const noexcept {
-    return virtual_time_ ? virtual_now_.load(std::memory_order_relaxed) : now_real();
+    return virtual_time_ ? virtual_now() : now_real();
   }
 
   // For a request that leaves no fibre ready and no timer due before `target`: moves virtual time
@@ -84,10 +87,6 @@ class engine : public executor {
   // Takes in mail, errands, due timers and, now and then, the poller's events.
   void gather(lane& self) noexcept;
 
-  [[nodiscard]] static bool has_ready(lane& self) noexcept {
-    return self.with_ready([](const ready_list& list) { return !list.empty(); });
-  }
-
   // Moves virtual time forward. No fibre is running.
   void jump_to(time_point target) noexcept;
 
@@ -117,7 +116,8 @@ class engine : public executor {
   template <class Visit>
   void for_each_roster(Visit visit);
   void visit_fibres(fibre_visitor visit) noexcept final;
-  std::uint64_t total(counter tally::* which) const noexcept;
+  template <class Counter>
+  std::uint64_t total(Counter tally::* which) const noexcept;
 
   const bool virtual_time_;
   const bool shuffles_;

@@ -128,9 +128,7 @@ void group::launch(worker& self) noexcept {
     newest_first.push_last(*member->body);
   }
   fibre* next = newest_first.pop();
-  self.with_ready([&](ready_list& list) {
-    for (; !newest_first.empty(); next = newest_first.pop()) list.push_next(*next);
-  });
+  for (; !newest_first.empty(); next = newest_first.pop()) self.make_ready(*next, place::next);
   self.hand_over(*next);
 }
 

@@ -25,12 +25,17 @@ void inbox::collect(ready_list& arrivals) noexcept {
   has_mail_.store(false, std::memory_order_relaxed);
 }
 
-void inbox::spin_until(time_point deadline) const noexcept {
-  // After a while it yields, as the thread that it waits for may be queued on this very processor.
-  const time_point patience = now_real() + std::chrono::microseconds(5);
-  for (time_point present; !has_mail() && (present = now_real()) < deadline;) {
-    present < patience ? relax() : std::this_thread::yield();
+// After a while it yields, as the thread that it waits for may be queued on this very processor.
+bool inbox::spin_until(time_point deadline) const noexcept {
+  constexpr auto moment = std::chrono::microseconds(5);
+  const time_point start = now_real();
+  for (time_point present = start; !has_mail() && present < deadline;) {
+    const bool yields = present >= start + moment;
+    yields ? std::this_thread::yield() : relax();
+    const time_point before = std::exchange(present, now_real());
+    if (yields && present - before > moment) return false;
   }
+  return true;
 }
 
 void inbox::sleep(lock_type& held, time_point deadline) noexcept {

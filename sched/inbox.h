@@ -29,8 +29,8 @@ class inbox {
 
   void collect(ready_list& arrivals) noexcept;
 
-  // Spins until mail or `deadline`.
-  void spin_until(time_point deadline) const noexcept;
+  // Spins until mail or `deadline`. Gives false, at once, if another thread has had the processor.
+  bool spin_until(time_point deadline) const noexcept;
 
   // Sleeps until mail, rouse(), an event of the poller's or `deadline`. It may return early. One
   // worker at a time calls it.

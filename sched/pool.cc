@@ -156,11 +156,11 @@ class pool_engine final : public engine {
 
   bool look(lane& self) noexcept {
     gather(self);
-    return has_ready(self) || steal(self);
+    return self.has_ready() || steal(self);
   }
 
   bool steal(lane& self) noexcept {
-    const std::size_t first = self.random_below(static_cast<std::uint32_t>(size()));
+    const std::size_t first = self.dice.below(static_cast<std::uint32_t>(size()));
     for (std::size_t i = 0; i < size(); ++i) {
       lane& victim = *lanes_[(first + i) % size()];
       const std::uint32_t backlog = victim.backlog();
@@ -221,7 +221,7 @@ class pool_engine final : public engine {
     } else if (has_virtual_time() && next_timer != never && !mail.has_mail()) {
       // A descriptor that is ready by now goes before any deadline.
       if (mail.find_poller() != nullptr) mail.sleep(held, time_point::min());
-      if (!has_ready(self) && !mail.has_mail() && timers.next() == next_timer) jump_to(next_timer);
+      if (!self.has_ready() && !mail.has_mail() && timers.next() == next_timer) jump_to(next_timer);
       return;
     }
     mail.sleep(held, watch_ends_);

@@ -97,6 +97,7 @@ class scheduler_engine final : public engine {
 
   void note_cancel(const fibre& subject) noexcept override {
     if (self().running == &subject) self().close_fast_path();
+    self().distrust_stack();
   }
 
   void alert() noexcept override {
@@ -132,16 +133,23 @@ class scheduler_engine final : public engine {
       // There is no need to wait.
     } else if (has_virtual_time() && timers.next() != never) {
       if (mail.find_poller() != nullptr) mail.poll();
-      if (!has_ready(self())) jump_to(timers.next());
+      if (!self().has_ready()) jump_to(timers.next());
     } else {
       limit = std::min(limit, timers.next());
-      if (self().outside_waits > 0 && mail.find_poller() == nullptr) {
-        mail.spin_until(std::min(limit, now_real() + spin_time));
-      }
+      if (self().outside_waits > 0 && mail.find_poller() == nullptr) spin(limit);
       inbox::lock_type held = mail.lock();
       mail.sleep(held, limit);
     }
     gather(self());
+  }
+
+  // Two threads that yield one processor to each other stay there, though another is idle, until
+  // one of them sleeps and the kernel chooses where to wake it. So now and then this one does.
+  void spin(time_point limit) noexcept {
+    constexpr unsigned yields_for_a_sleep = 32;
+    if (std::exchange(sleeps_next_, false)) return;
+    if (mail.spin_until(std::min(limit, now_real() + spin_time))) return;
+    sleeps_next_ = shared_turns_++ % yields_for_a_sleep == 0;
   }
 
   halt finish(halt why) {
@@ -151,6 +159,8 @@ class scheduler_engine final : public engine {
   }
 
   std::atomic<bool> stop_{false};
+  unsigned shared_turns_ = 0;
+  bool sleeps_next_ = false;
 };
 
 scheduler_engine& engine_of(engine& base) noexcept { return static_cast<scheduler_engine&>(base); }

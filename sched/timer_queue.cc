@@ -42,62 +42,54 @@ inline void timer_queue::place(std::size_t position, const entry& placed) noexce
   return hole;
 }
 
-[[gnu::always_inline]] inline void timer_queue::erase(std::size_t position) noexcept {
+void timer_queue::push(time_point deadline, std::int64_t arrival, timer& waiter) {
+  const entry fresh{deadline, arrival, &waiter};
+  const std::size_t last = heap_.size();
+  heap_.emplace_back();
+  place(rise(last, fresh), fresh);
+}
+
+void timer_queue::pull(std::size_t position) noexcept {
   const entry last = heap_.back();
   scrub(heap_.back().waiter);
   heap_.pop_back();
   if (position < heap_.size()) place(sink(rise(position, last), last), last);
-  next_.store(heap_.empty() ? never : heap_.front().deadline, std::memory_order_relaxed);
-}
-
-[[gnu::always_inline]] inline void timer_queue::insert(entry fresh) {
-  heap_.emplace_back();
-  place(rise(heap_.size() - 1, fresh), fresh);
-  fresh.waiter->mark_queued();
-  next_.store(heap_.front().deadline, std::memory_order_relaxed);
 }
 
 // Only events can be left, and their owners may outlive the scheduler.
 timer_queue::~timer_queue() {
+  if (front_.waiter != nullptr) front_.waiter->mark_dequeued();
   for (const entry& left : heap_) left.waiter->mark_dequeued();
 }
 
 void timer_queue::add(timer& waiter, time_point deadline) {
   const lock_if guard(shared_, lock_);
-  insert({deadline, ++arrivals_, &waiter});
-}
-
-void timer_queue::add_event(event& newcomer, time_point deadline, bool prior) {
-  ++arrivals_;
-  insert({deadline, prior ? -arrivals_ : arrivals_, &newcomer});
-}
-
-void timer_queue::remove_event(event& queued) noexcept {
-  queued.mark_dequeued();
-  erase(queued.position_);
+  insert(waiter, deadline, false);
 }
 
 void timer_queue::replace(event& queued, event& newcomer) noexcept {
-  heap_[queued.position_].waiter = &newcomer;
+  entry_of(queued).waiter = &newcomer;
   newcomer.position_ = queued.position_;
   newcomer.mark_queued();
   queued.mark_dequeued();
 }
 
-event* timer_queue::event_after(const event* queued) const noexcept {
+event* timer_queue::event_after(const event* queued) noexcept {
   const entry* least = nullptr;
-  for (const entry& each : heap_) {
-    if (as_event(*each.waiter) == nullptr) continue;
-    if (queued != nullptr && !heap_[queued->position_].is_before(each)) continue;
+  const auto consider = [&](const entry& each) {
+    if (each.waiter == nullptr || as_event(*each.waiter) == nullptr) return;
+    if (queued != nullptr && !entry_of(*queued).is_before(each)) return;
     if (least == nullptr || each.is_before(*least)) least = &each;
-  }
+  };
+  consider(front_);
+  std::ranges::for_each(heap_, consider);
   return least != nullptr ? as_event(*least->waiter) : nullptr;
 }
 
 void timer_queue::remove(timer& waiter) noexcept {
   const lock_if guard(shared_, lock_);
   if (!waiter.is_queued()) return;
-  erase(waiter.position_);
+  erase(waiter);
   waiter.mark_dequeued();
 }
 
@@ -105,13 +97,14 @@ void timer_queue::expire(time_point now, ready_list& claimed) noexcept {
   const lock_if guard(shared_, lock_);
   if (!clock_watchers.is_idle() && claim_watchers(now, claimed)) [[unlikely]]
     return;
-  while (!heap_.empty() && heap_.front().deadline <= now) {
-    timer& due = *heap_.front().waiter;
-    if (event* first = as_event(due)) {
-      if (claimed.empty() && nothing_is_ready(*this_worker)) first->happen(*this_worker);
+  for (const entry* earliest = first(); earliest != nullptr && earliest->deadline <= now;
+       earliest = first()) {
+    timer& due = *earliest->waiter;
+    if (event* next = as_event(due)) {
+      if (claimed.empty() && !this_worker->has_ready()) next->happen(*this_worker);
       return;
     }
-    erase(0);
+    erase(due);
     if (due.owner().claim()) {
       due.outcome = ending::matched;
       claimed.push_last(due.owner());

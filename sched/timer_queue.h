@@ -29,14 +29,11 @@ class event : public timer {
   ~event() = default;
 };
 
-[[nodiscard]] inline bool nothing_is_ready(worker& self) noexcept {
-  return self.with_ready([](const ready_list& list) { return list.empty(); });
-}
-
 // An executor's pending deadlines. Equal ones expire in the order in which they were added.
 //
 // It is a four-way heap whose keys are in the array, so that comparing touches no frame. A timer
-// knows its position, so a cancelled one is removed at once and leaves nothing behind.
+// knows its position, so a cancelled one is removed at once and leaves nothing behind. A newcomer
+// that is due before all the rest waits in front of the heap, as it is usually the next to go.
 class timer_queue {
  public:
   explicit timer_queue(bool shared) noexcept : shared_(shared) {}
@@ -58,19 +55,25 @@ class timer_queue {
   // ---- For simulations, and so for a scheduler only.
 
   // With `prior`, it goes ahead of the timers with the same deadline.
-  void add_event(event& newcomer, time_point deadline, bool prior);
-  void remove_event(event& queued) noexcept;
+  void add_event(event& newcomer, time_point deadline, bool prior) {
+    insert(newcomer, deadline, prior);
+  }
+  void remove_event(event& queued) noexcept {
+    erase(queued);
+    queued.mark_dequeued();
+  }
 
   // Puts `newcomer` in the very place of `queued`, which leaves.
   void replace(event& queued, event& newcomer) noexcept;
 
   // The first timer, if it is an event.
   [[nodiscard]] event* first_event() const noexcept {
-    return heap_.empty() ? nullptr : as_event(*heap_.front().waiter);
+    const entry* const earliest = first();
+    return earliest != nullptr ? as_event(*earliest->waiter) : nullptr;
   }
 
   // The event that follows `queued`, or the first of all for null. It looks at every timer.
-  [[nodiscard]] event* event_after(const event* queued) const noexcept;
+  [[nodiscard]] event* event_after(const event* queued) noexcept;
 
   // Arms that happen, ahead of any timer, when one is due later than the time_point in their
   // `value`.
@@ -83,7 +86,9 @@ class timer_queue {
     timer* waiter;
 
     [[nodiscard]] bool is_before(const entry& other) const noexcept {
-      return deadline != other.deadline ? deadline < other.deadline : arrival < other.arrival;
+      if (deadline == other.deadline) [[unlikely]]
+        return arrival < other.arrival;
+      return deadline < other.deadline;
     }
   };
 
@@ -91,13 +96,40 @@ class timer_queue {
     return (waiter.mode & wait_mode::arm) == 0 ? static_cast<event*>(&waiter) : nullptr;
   }
 
+  [[nodiscard]] const entry* first() const noexcept {
+    return front_.waiter != nullptr ? &front_ : heap_.empty() ? nullptr : heap_.data();
+  }
+  [[nodiscard]] entry& entry_of(const timer& queued) noexcept {
+    return &queued == front_.waiter ? front_ : heap_[queued.position_];
+  }
+
+  [[gnu::always_inline]] void insert(timer& waiter, time_point deadline, bool prior) {
+    ++arrivals_;
+    const std::int64_t arrival = prior ? -arrivals_ : arrivals_;
+    if (prior ? deadline > next() : deadline >= next()) {
+      push(deadline, arrival, waiter);
+    } else {
+      if (front_.waiter != nullptr) push(front_.deadline, front_.arrival, *front_.waiter);
+      front_ = {deadline, arrival, &waiter};
+      next_.store(deadline, std::memory_order_relaxed);
+    }
+    waiter.mark_queued();
+  }
+
+  [[gnu::always_inline]] void erase(const timer& queued) noexcept {
+    &queued == front_.waiter ? void(front_.waiter = nullptr) : pull(queued.position_);
+    const entry* const earliest = first();
+    next_.store(earliest != nullptr ? earliest->deadline : never, std::memory_order_relaxed);
+  }
+
   bool claim_watchers(time_point now, ready_list& claimed) noexcept;
-  void insert(entry fresh);
-  void erase(std::size_t position) noexcept;
+  void push(time_point deadline, std::int64_t arrival, timer& waiter);
+  void pull(std::size_t position) noexcept;
   std::size_t rise(std::size_t hole, entry loose) noexcept;
   std::size_t sink(std::size_t hole, entry loose) noexcept;
   void place(std::size_t position, const entry& placed) noexcept;
 
+  entry front_{};  // unless it has no waiter
   std::vector<entry> heap_;
   std::int64_t arrivals_ = 0;
   std::atomic<time_point> next_{never};

@@ -64,16 +64,16 @@ void notice::unlist() noexcept {
 }
 
 void notice::happen(worker& self) noexcept {
-  unlist();
+  later_ == nullptr ? timers_->remove_event(*this) : unlist();
   subject_->proceed(self);
 }
 
 void take_next_event(worker& self) noexcept {
   auto& home = static_cast<engine&>(self.home());
   event* next = home.timers.first_event();
-  if (next == nullptr || !nothing_is_ready(self)) return;
+  if (next == nullptr || self.has_ready()) return;
   const time_point due = home.timers.next();
-  if (due <= home.now() || home.try_jump_to(due)) next->happen(self);
+  if (due <= home.virtual_now() || home.try_jump_to(due)) next->happen(self);
 }
 
 step process_exit::resume() {
@@ -104,22 +104,20 @@ void process_fibre::suspend(worker& self) noexcept {
   blocked_on = this;
   mode = 0;
   scrub(value);
-  if (self.has_fast_path()) [[likely]] {
-    self.close_fast_path();
-    park_plain();
-    self.pending = request::parked;
-  } else {
-    self.pending = request::park;
-  }
+  self.has_fast_path() ? park_plain() : void(self.pending = request::park);
 }
 
+// A process's own pause is never exposed, so one thread decides.
 void process_fibre::proceed(worker& self) noexcept {
   waiter& paused = *std::exchange(pause, nullptr);
-  // A process's own pause is never exposed, so one thread decides.
   if (&paused != this || !is_waiting()) [[unlikely]]
     return claim_and_wake(paused);
   unpark_plain();
-  self.make_ready(*this, place::next);
+  if (!self.has_fast_path()) {
+    self.make_ready(*this, place::next);
+  } else if (self.running != this) {
+    self.make_ready_plain(*this);
+  }
 }
 
 void process_fibre::abandon_pause() noexcept {

@@ -109,8 +109,12 @@ class process_fibre final : public extended_fibre, private blocker {
     }
   }
 
-  // Ends the running process's request by pausing it.
+  // These two end the running process's request by pausing it. In between, the process that is to
+  // run next may proceed(), and that may be this one.
   void suspend(worker& self) noexcept;
+  void give_way(worker& self) noexcept {
+    if (self.has_fast_path()) is_waiting() ? void(self.park_plain()) : void(self.proceed());
+  }
   // Ends the pause of a process that is not listed. It runs next.
   void proceed(worker& self) noexcept;
   // Ends a pause without waking anything.
@@ -129,7 +133,10 @@ class process_fibre final : public extended_fibre, private blocker {
       : extended_fibre(name), turn(*this, timers) {}
 
   void withdraw(fibre& sleeper) noexcept override;
-  void reissue(worker& self) override { suspend(self); }
+  void reissue(worker& self) override {
+    suspend(self);
+    give_way(self);
+  }
   void describe(const fibre& sleeper, std::vector<wait_note>& notes) const override;
 
   process_exit exit_;

@@ -11,6 +11,7 @@ engine& engine_of_process(const worker& self) noexcept { return static_cast<engi
 void give_way(worker& self, process_fibre& running) noexcept {
   running.suspend(self);
   take_next_event(self);
+  running.give_way(self);
 }
 
 // Another fibre may be pausing on a process's behalf.
@@ -20,18 +21,20 @@ void require_no_pause(const process_fibre& subject) {
   }
 }
 
-[[gnu::always_inline]] inline void begin_pause(const worker& self, const sim::process& subject,
-                                               const pause_terms& terms) {
-  process_fibre& paused = *process_access::find(subject);
+time_point end_of(const worker& self, const pause_terms& terms) noexcept {
+  return later(engine_of_process(self).virtual_now(), terms.span.value_or(duration::zero()));
+}
+
+[[gnu::always_inline]] inline void begin_pause(const sim::process& subject,
+                                               const pause_terms& terms, time_point end) {
   if (terms.queue != nullptr) terms.queue->push_back(subject);
-  if (terms.span) paused.turn.list_at(later(engine_of_process(self).now(), *terms.span), false);
+  if (terms.span) process_access::find(subject)->turn.list_at(end, false);
 }
 
 // A hold that would be the very next event needs only the clock moved.
-bool hold_in_place(worker& self, duration span) noexcept {
+bool hold_in_place(worker& self, time_point end) noexcept {
   engine& home = engine_of_process(self);
-  const time_point end = later(home.now(), span);
-  return end < home.timers.next() && nothing_is_ready(self) && home.try_jump_to(end);
+  return end < home.timers.next() && !self.has_ready() && home.try_jump_to(end);
 }
 
 // Runs `subject` in place of `caller`, which is then first in the list.
@@ -42,29 +45,30 @@ bool hold_in_place(worker& self, duration span) noexcept {
   caller.suspend(self);
   if (subject.turn.is_listed()) subject.turn.unlist();
   subject.proceed(self);
+  caller.give_way(self);
 }
 
 task<> await_pause(pause_arm arm) { co_await sole<pause_arm>(std::move(arm)); }
 
-[[gnu::noinline]] void pause_as_arm(worker& self, pause_request&& request) {
+[[gnu::noinline]] bool pause_as_arm(worker& self, pause_request&& request) {
   task<> slow = await_pause(std::move(request).as_arm());
   self.call(task_access::release(slow));
+  return true;
 }
 
 }  // namespace
 
-void pause_request::issue(worker& self) {
+bool pause_request::issue(worker& self) {
   process_fibre* maker = process_access::find(maker_);
   if (maker != self.running) [[unlikely]]
     return pause_as_arm(self, std::move(*this));
-  if (!self.admit()) return;
+  if (!self.admit()) return true;
   require_no_pause(*maker);
-  if (terms_.span && hold_in_place(self, *terms_.span)) {
-    self.proceed();
-    return;
-  }
-  begin_pause(self, maker_, terms_);
+  const time_point end = end_of(self, terms_);
+  if (terms_.span && hold_in_place(self, end)) return self.proceed();
+  begin_pause(maker_, terms_, end);
   give_way(self, *maker);
+  return true;
 }
 
 attempt_result pause_arm::attempt(worker& self, wait& parent) {
@@ -84,7 +88,7 @@ bool pause_arm::enlist(worker& self) {
   if (!subject_) return timer_arm::enlist(self);
   process_fibre& paused = *process_access::find(subject_);
   require_no_pause(paused);
-  begin_pause(self, subject_, terms_);
+  begin_pause(subject_, terms_, end_of(self, terms_));
   paused.pause = &waiter_;
   return true;
 }
@@ -103,7 +107,7 @@ void pause_arm::describe(std::vector<wait_note>& notes) const {
 }
 
 void activation::issue(worker& self) {
-  const time_point present = require_simulation().now();
+  const time_point present = require_simulation().virtual_now();
   if (!self.admit()) return;
   process_fibre* subject = process_access::find(subject_);
   process_fibre* caller = process_fibre::running();

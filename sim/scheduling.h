@@ -6,10 +6,8 @@
 #include <ramie/sim/process_queue.h>
 
 #include <chrono>
-#include <coroutine>
 #include <cstdint>
 #include <optional>
-#include <source_location>
 #include <utility>
 #include <vector>
 
@@ -43,24 +41,16 @@ class pause_arm : public timer_arm {
   arm_waiter waiter_;
 };
 
-class RAMIE_AWAITABLE pause_request {
+class RAMIE_AWAITABLE pause_request : public awaitable<pause_request> {
  public:
   explicit pause_request(pause_terms terms) noexcept : maker_(sim::current()), terms_(terms) {}
 
   pause_arm as_arm() && { return {std::move(maker_), terms_}; }
 
-  [[nodiscard]] bool await_ready() const noexcept { return false; }
-  template <class Promise>
-  void await_suspend(std::coroutine_handle<Promise> frame,
-                     std::source_location site = std::source_location::current()) {
-    note_site(frame, site);
-    issue(*this_worker);
-  }
+  bool issue(worker& self);
   static void await_resume() { this_worker->rethrow_error(); }
 
  private:
-  void issue(worker& self);
-
   sim::process maker_;
   pause_terms terms_;
 };

@@ -91,7 +91,7 @@ def build(programs: Iterable[Program]) -> dict[Program, Command]:
             commands[program] = (sys.executable, str(ROOT / program.path))
 
     for config, binaries in by_config.items():
-        flags = ["--compilation_mode=opt", "--ui_event_filters=-info"]
+        flags = ["--config=opt", "--ui_event_filters=-info"]
         flags += [f"--config={config}"] if config else []
         flags += [] if sys.stderr.isatty() else ["--noshow_progress"]
         _tool("bazel", "build", *flags, "--show_result=0", *(each.target for each in binaries))

@@ -30,15 +30,17 @@ ramie::task<word> spread_jobs(word jobs, word rounds) {
 // A pool for one thread too, since the row compares numbers of workers.
 word fan_out(trial& t) { return ramie::pool(t.threads).run(spread_jobs(t.count, t.size)); }
 
-void run_on_two_schedulers(ramie::task<> sender, ramie::task<> receiver) {
-  const std::jthread other([&sender] { ramie::run(std::move(sender)); });
-  ramie::run(std::move(receiver));
+// Each thread makes its own task: frames that one thread made in a row would share a cache line.
+void run_on_two_schedulers(auto make_sender, auto make_receiver) {
+  const std::jthread other([&] { ramie::run(make_sender()); });
+  ramie::run(make_receiver());
 }
 
 word cross_thread(trial& t) {
-  auto [out, in] = ramie::shared_channel<word>(t.size);
+  auto link = ramie::shared_channel<word>(t.size);
   word sum = 0;
-  run_on_two_schedulers(source(std::move(out), t.count), sink(std::move(in), t.count, sum));
+  run_on_two_schedulers([&] { return source(std::move(link.out), t.count); },
+                        [&] { return sink(std::move(link.in), t.count, sum); });
   return sum;
 }
 
@@ -58,10 +60,10 @@ ramie::task<> receive_wake_ups(reader in, wake_gauge& delays, word& sum) {
 
 word wake_up(trial& t) {
   wake_gauge delays(t.count);
-  auto [out, in] = ramie::shared_channel<word>(t.size);
+  auto link = ramie::shared_channel<word>(t.size);
   word sum = 0;
-  run_on_two_schedulers(send_wake_ups(std::move(out), delays, t.count),
-                        receive_wake_ups(std::move(in), delays, sum));
+  run_on_two_schedulers([&] { return send_wake_ups(std::move(link.out), delays, t.count); },
+                        [&] { return receive_wake_ups(std::move(link.in), delays, sum); });
   delays.report(t);
   return sum;
 }

@@ -1,0 +1,63 @@
+// The driver's inner loop on a scheduler, which follows the fast path from fibre to fibre.
+//
+// A load of something that has only just been stored costs a switch about a tenth, so the loop
+// makes one: of `running`.
+#include <ramie/rtl/lifetime.h>
+#include <ramie/rtl/worker.h>
+
+#include <cassert>
+
+namespace ramie::detail {
+
+// Ends a fibre that has returned and has nobody to tell, and gives the one that runs in its place.
+// Gives null in any other case.
+[[gnu::always_inline]] inline fibre* worker::retire_plain(fibre& over) noexcept {
+  auto* const next = static_cast<fibre*>(over.next);
+  if (pending != request::finish || !has_fast_path() || next == nullptr) return nullptr;
+  if (!is_detached(over) || !is_home_of(over)) return nullptr;
+  pending = request::none;
+  running = next;
+  roster::remove_unlocked(over);
+  counts.finished.add();
+  over.outcome = ending::finished;
+  destroy(over);
+  return next;
+}
+
+// Each spelling has a loop of its own, so that neither jumps over the other's call. Gives true if
+// it has come to a frame of the other.
+template <bool HandWritten>
+[[gnu::always_inline]] inline bool worker::follow(fibre*& current, frame_ptr& frame) noexcept {
+  std::int64_t switches = clock();
+  do {
+    resume<HandWritten>(frame, *current);
+    fibre* next = running;
+    if (next == current) [[unlikely]] {
+      if (pending == request::none || (HandWritten && pop_finished_frame(*current))) {
+        frame = current->top;
+        continue;
+      }
+      next = retire_plain(*current);
+      if (next == nullptr) return false;
+    }
+    current = next;
+    if (switches >= unchecked_until_) [[unlikely]] {
+      if (!current->is_plain() || switches >= turn_end_) return false;
+    }
+    assert(current->is_plain() && pending == request::none);
+    counts.switches.set(++switches);
+    frame = current->top;
+  } while (__builtin_expect(frame.is_hand_written() == HandWritten, true));
+  return true;
+}
+
+void worker::follow_fast_path(fibre& first) noexcept {
+  fibre* current = &first;
+  do {
+    frame_ptr frame = current->top;
+    while (frame.is_hand_written() ? follow<true>(current, frame) : follow<false>(current, frame)) {
+    }
+  } while (pending == request::unwind && unwind(*current));
+}
+
+}  // namespace ramie::detail

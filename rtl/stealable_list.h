@@ -1,0 +1,50 @@
+#pragma once
+
+#include <ramie/rtl/ready_list.h>
+#include <ramie/rtl/spin_lock.h>
+
+#include <atomic>
+#include <cstdint>
+
+namespace ramie::detail {
+
+// A worker's ready list. On a pool thieves come, and it is used only through locked().
+class stealable_list : public ready_list {
+ public:
+  // Calls `edit` on the list and gives its result.
+  template <class Edit>
+  [[gnu::always_inline]] auto locked(Edit edit) noexcept {
+    const hold guard(*this);
+    return edit(*this);
+  }
+
+  // Odd while the list is not empty, and different each time that it has emptied. Only a hint, for
+  // thieves, who then take the lock.
+  [[nodiscard]] std::uint32_t backlog() const noexcept {
+    return backlog_.load(std::memory_order_relaxed);
+  }
+  [[nodiscard]] bool has_backlog() const noexcept { return (backlog() & 1) != 0; }
+
+ private:
+  class hold {
+   public:
+    explicit hold(stealable_list& list) noexcept : list_(list) { list.lock_.lock(); }
+    hold(const hold&) = delete;
+    hold& operator=(const hold&) = delete;
+    [[gnu::always_inline]] ~hold() {
+      const std::uint32_t seen = list_.backlog();
+      if (((seen & 1) == 0) != list_.empty()) {
+        list_.backlog_.store(seen + 1, std::memory_order_relaxed);
+      }
+      list_.lock_.unlock();
+    }
+
+   private:
+    stealable_list& list_;
+  };
+
+  std::atomic<std::uint32_t> backlog_{0};
+  spin_lock lock_;
+};
+
+}  // namespace ramie::detail
