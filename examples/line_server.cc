@@ -44,8 +44,12 @@ ramie::task<> converse(const io::connection& client, milliseconds patience) {
     const std::string answer =
         is_idle ? "idle for too long; goodbye\n" : answer_to(std::move(*std::get<0>(event)));
     // A client that never reads is as idle as one that never writes.
-    const auto sent = co_await ramie::timeout(patience, client.write(answer));
-    if (!sent) break;
+    for (std::string_view left = answer; !left.empty();) {
+      const auto sent =
+          co_await ramie::select_first(client.write_some(left), ramie::after(patience));
+      if (sent.index() == 1) co_return;
+      left.remove_prefix(std::get<0>(sent));
+    }
   }
 }
 

@@ -32,19 +32,24 @@ concept keeps = std::same_as<Place, T> || std::same_as<Place, std::optional<T>>;
 
 // The driver's way into a frame of a known type. resume() is inlined where may_request() is known
 // to hold, so the compiler drops that check from all but a second request.
+//
+// The parameter has a name that no user's class will: in `frame.Name::resume()`, a base class
+// called Name would hide it.
 struct hand_entry {
-  template <class Frame>
-  static Frame& install(Frame& frame) noexcept {
-    if constexpr (requires(hand_frame& base) { static_cast<Frame&>(base).Frame::resume(); }) {
-      static_cast<hand_frame&>(frame).enter_ = enter<Frame>;
+  template <class RamieFrame>
+  static RamieFrame& install(RamieFrame& frame) noexcept {
+    if constexpr (requires(hand_frame& base) {
+                    static_cast<RamieFrame&>(base).RamieFrame::resume();
+                  }) {
+      static_cast<hand_frame&>(frame).enter_ = enter<RamieFrame>;
     }
     return frame;
   }
 
-  template <class Frame>
+  template <class RamieFrame>
   RAMIE_FLATTEN static void enter(hand_frame& frame) {
     if (!may_request(frame)) __builtin_unreachable();
-    static_cast<void>(static_cast<Frame&>(frame).Frame::resume());
+    static_cast<void>(static_cast<RamieFrame&>(frame).RamieFrame::resume());
   }
 };
 

@@ -5,6 +5,7 @@ namespace {
 
 [[gnu::noinline]] bool launch_slowly(worker& self, fibre& child) noexcept {
   if (!self.admit()) return false;
+  if (self.turn_is_over()) child.rest();  // otherwise it starts before anybody can cancel it
   self.hand_over(child);
   self.enrol(child);
   return true;
@@ -12,9 +13,8 @@ namespace {
 
 }  // namespace
 
-// The child does not rest(): it runs before anybody can have its handle to cancel it with.
 bool launch(worker& self, fibre& child) noexcept {
-  if (!self.has_fast_path()) [[unlikely]]
+  if (!self.has_fast_path() || self.turn_is_over()) [[unlikely]]
     return launch_slowly(self, child);
   self.enrol_plain(child);
   self.hand_over_plain(child);

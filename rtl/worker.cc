@@ -67,6 +67,7 @@ template <worker::setting Setting>
   }
   fibre* const next = successor_;
   scrub(successor_);
+  scrub(next->next);  // it comes straight from a queue
   return next;
 }
 

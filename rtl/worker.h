@@ -58,7 +58,8 @@ class alignas(64) worker {
     return pending != request::none;
   }
 
-  // Has drive() return after the next request.
+  // Whether drive() will return after this request, and end_turn() sees to it that it does.
+  [[nodiscard]] bool turn_is_over() const noexcept { return clock() >= turn_end_; }
   void end_turn() noexcept { unchecked_until_ = turn_end_ = clock(); }
 
   // Ends a request after which `other`, a fibre of this executor, runs first.
@@ -244,7 +245,6 @@ class alignas(64) worker {
   [[nodiscard]] std::int64_t clock() const noexcept {
     return static_cast<std::int64_t>(counts.switches.get());
   }
-  [[nodiscard]] bool turn_is_over() const noexcept { return clock() >= turn_end_; }
 
   void open_fast_path() noexcept {
     fast_id = home_id;

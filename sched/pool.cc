@@ -147,9 +147,13 @@ class pool_engine final : public engine {
   bool search(lane& self) noexcept {
     const time_point limit = now_real() + spin_time;
     while (!look(self)) {
-      // Spinning would not see a descriptor become ready, and the watch does.
-      if (now_real() >= limit || mail.find_poller() != nullptr) return false;
-      mail.spin_until(now_real() + steal_delay);
+      if (now_real() >= limit) return false;
+      if (mail.find_poller() == nullptr) {
+        mail.spin_until(now_real() + steal_delay);
+      } else {
+        mail.poll();
+        if (!self.has_ready()) std::this_thread::yield();  // the peer may be on this processor
+      }
     }
     return true;
   }

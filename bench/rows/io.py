@@ -65,5 +65,5 @@ ROWS = [
         "wordfreq-memory-200mb", WORDS, Goal("within", 1.05, Versus(row="wordfreq-memory-20mb"))
     ),
     line_server("1", 1, 10_000),
-    line_server("10k", 10_000, 5, *(Goal("faster", 1, Versus("go"), threads=n) for n in (1, 2))),
+    line_server("10k", 10_000, 10, *(Goal("faster", 1, Versus("go"), threads=n) for n in (1, 2))),
 ]

@@ -259,6 +259,23 @@ TEST_CASE("a frame may have other bases before continuation") {
   CHECK(ramie::run(add_one(make_task<mixed>())) == 7);
 }
 
+TEST_CASE("the most derived resume() runs, though it is private, inherited or hides a base's") {
+  // NOLINTNEXTLINE(readability-identifier-naming): a likely name for a template's parameter too.
+  struct Frame : ramie::continuation_of<int> {
+    step resume() override { return done(1); }
+  };
+  struct inherits final : Frame {};
+  struct overrides final : Frame {
+    step resume() override { return done(2); }
+  };
+  class conceals final : public Frame {
+    step resume() override { return done(3); }
+  };
+  CHECK(ramie::run(make_task<inherits>()) == 1);
+  CHECK(ramie::run(make_task<overrides>()) == 2);
+  CHECK(ramie::run(make_task<conceals>()) == 3);
+}
+
 // Notes its own destruction.
 class farewell {
  public:

@@ -50,9 +50,45 @@ ramie::report collect_on(test_runner& on) {
   return on.finish();
 }
 
+// Reads from one channel, lets go of it, and waits on another.
+class moves_on final : public ramie::continuation {
+ public:
+  moves_on(reader<int> first, reader<int> later)
+      : in_(std::move(first)), later_(std::move(later)) {}
+
+  ramie::step resume() override {
+    if (pc++ == 1) in_ = std::move(later_);
+    return read(in_, value_);
+  }
+
+ private:
+  reader<int> in_;
+  reader<int> later_;
+  int value_ = 0;
+};
+
 int collected(const ramie::report& report) { return static_cast<int>(report.collected); }
 
 }  // namespace
+
+TEST_CASE("a live fibre does not keep one that it once queued beside") {
+  const witness frames;
+  test_runner on = each_runner();
+  std::vector<writer<int>> live;
+  const auto queue_two = [&](reader<int> later) -> task<> {
+    auto [out, in] = ramie::channel<int>();
+    co_await ramie::spawn(ramie::make_task<moves_on>(in, std::move(later)));
+    co_await ramie::spawn(listen(std::move(in), out, frames.issue()));
+    co_await out.write(1);
+  };
+  for (int i = 0; i < many; ++i) {
+    auto [out, in] = ramie::channel<int>();
+    live.push_back(std::move(out));
+    on.spawn(queue_two(std::move(in)));
+  }
+  CHECK(collected(collect_on(on)) >= nearly_all);
+  CHECK(frames.deaths() >= nearly_all);
+}
 
 TEST_CASE("deadlocked pairs are collected, destroyed once and counted") {
   const witness frames;

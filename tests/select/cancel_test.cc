@@ -3,6 +3,7 @@
 
 #include <catch2/catch.hpp>
 #include <chrono>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -98,6 +99,43 @@ TEST_CASE("a fibre that has not started never does") {
     ensure(co_await ends_cancelled(fibre));
     ensure(leaks.alive() == 0);
   });
+}
+
+TEST_CASE("a child that a shuffle lets its spawner cancel first never starts") {
+  int cancelled_first = 0;
+  for (std::uint64_t seed = 0; seed < 40; ++seed) {
+    bool started = false;
+    ramie::scheduler({.shuffle_seed = seed}).run([&]() -> task<> {
+      const auto child = co_await ramie::spawn([&]() -> task<> {
+        started = true;
+        co_return;
+      });
+      if (started) co_return;
+      ++cancelled_first;
+      child.cancel();
+      ensure(co_await ends_cancelled(child));
+      ensure(!started);
+    });
+  }
+  CHECK(cancelled_first > 0);
+}
+
+TEST_CASE("a ready fibre that is cancelled under others makes no further request") {
+  auto ends = ramie::channel<int>();
+  ramie::handle<> victim;
+  ramie::scheduler s;
+  victim = s.spawn([&]() -> task<> {
+    co_await ramie::spawn([&]() -> task<> {
+      co_await ramie::spawn([&]() -> task<> {
+        victim.cancel();
+        co_await ends.in.read();
+      });
+    });
+    co_await ends.out.write(1);
+  });
+  const ramie::report report = s.run();
+  CHECK(report.cancelled == 1);
+  CHECK(report.stuck.size() == 1);
 }
 
 TEST_CASE("a fibre that has yielded is not resumed") {

@@ -178,3 +178,24 @@ TEST_CASE("two threads that select on two channels in opposite order both progre
 }
 
 }  // namespace
+
+TEST_CASE("a long stream through a shared buffer of any size arrives whole and in order") {
+  std::minstd_rand random(test_seed());
+  for (const std::size_t scale : {1, 4, 30, 200, 1000}) {
+    const std::size_t capacity = scale + random() % scale;
+    const auto length = static_cast<int>(2000 + 5 * capacity) * soak_factor();
+    CAPTURE(capacity);
+    auto ends = ramie::shared_channel<int>(capacity);
+    const std::jthread sender([length, out = std::move(ends.out)]() mutable {
+      ramie::run([&]() -> task<> {
+        for (int i = 0; i < length; ++i) co_await out.write(i);
+      });
+      out.reset();
+    });
+    int in_order = 0;
+    ramie::run([&]() -> task<> {
+      while (const auto value = co_await ends.in.next()) ensure(*value == in_order++);
+    });
+    CHECK(in_order == length);
+  }
+}
