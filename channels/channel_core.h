@@ -131,96 +131,6 @@ class channel_core : public blocker, public seam_allocated {
   // It follows the channel in memory, if the channel is buffered.
   buffer& values() noexcept { return *std::launder(reinterpret_cast<buffer*>(this + 1)); }
 
-  // ---- On the running fibre's own scheduler, which needs no lock and no claim. A fibre's own
-  // waiter is never stale there, since a cancel takes it out at once.
-
-  template <bool Buffered = false>
-  [[nodiscard]] bool is_fast_for(const worker& self) const noexcept {
-    return (key() ^ (Buffered ? buffered_bit : 0)) == self.fast_id;
-  }
-
-  void park_lone(worker& self, std::uint8_t mode, void* value) noexcept {
-    waiters_.push_lone(prepare(self.park_plain(), mode, value), wait_mode::side(mode));
-  }
-  void park_behind(worker& self, std::uint8_t side, std::uint8_t mode, void* value) noexcept {
-    waiters_.push_behind(prepare(self.park_plain(), mode, value), side);
-  }
-
-  fibre& match_lone(worker& self, std::uint8_t side) noexcept {
-    return matched(self, static_cast<fibre&>(waiters_.take_lone(side)));
-  }
-  fibre& match_oldest(worker& self) noexcept {
-    return matched(self, static_cast<fibre&>(waiters_.take_oldest()));
-  }
-  // Gives null unless `arm` is one, on `side`, whose fibre is parked where no other thread can
-  // claim it. Its other arms are withdrawn here, which spares it a wake_up().
-  static fibre* match_arm(worker& self, waiter& arm, std::uint8_t side) noexcept {
-    if ((arm.mode & side) == 0) return nullptr;
-    fibre& partner = static_cast<arm_waiter&>(arm).owner();
-    if (!partner.is_parked_plain()) return nullptr;
-    arm.outcome = ending::matched;
-    matched(self, partner).blocked_on->withdraw(partner);
-    return &partner;
-  }
-
-  // ---- On the running fibre's own pool.
-
-  template <bool Buffered>
-  [[nodiscard]] bool is_pooled_for(const worker& self) const noexcept {
-    return (key() ^ (Buffered ? buffered_bit : 0)) == self.pooled_id;
-  }
-  [[nodiscard]] bool try_lock_pooled() noexcept { return lock_.try_lock(); }
-  void unlock_pooled() noexcept { lock_.unlock(); }
-
-  struct match {
-    fibre* partner = nullptr;
-    const waiter* its_waiter = nullptr;
-    bool parked = false;
-  };
-
-  // Parks the fibre, or gives a partner that the caller must make ready after moving the value, or
-  // does neither. The caller holds the lock, and a buffer could not serve the request.
-  template <bool Reads>
-  [[gnu::always_inline]] match park_or_match(worker& self, std::uint8_t mode,
-                                             void* value) noexcept {
-    constexpr std::uint8_t ours = Reads ? wait_mode::reads : wait_mode::writes;
-    if (!waiters_.may_hold(Reads ? wait_mode::writes : wait_mode::reads)) {
-      if (waiters_.has_ended()) return {};
-      fibre& sleeper = prepare(*self.running, mode, value);
-      waiters_.is_idle() ? waiters_.push_lone(sleeper, ours) : waiters_.push_behind(sleeper, ours);
-      self.pending = request::park;
-      return {.parked = true};
-    }
-    waiter& oldest = *waiters_.oldest();
-    if ((oldest.mode & ours) != 0) return {};
-    fibre& partner = fibre_of(oldest);
-    if ((oldest.mode & wait_mode::arm) == 0) {
-      if (!partner.unpark()) return {};
-      waiters_.take_oldest();
-    } else {
-      if (!partner.claim_parked()) return {};
-      waiters_.take_oldest().outcome = ending::matched;
-      static_cast<arm_waiter&>(oldest).mark_dequeued();
-    }
-    self.counts.transfers.add(&partner);
-    return {&partner, &oldest};
-  }
-
-  // ---- Anywhere.
-
-  [[nodiscard]] bool is_shared_buffer() const noexcept {
-    return key() == (everybody | buffered_bit);
-  }
-
-  // Locks one end of a shared buffer.
-  [[gnu::always_inline]] std::unique_lock<spin_lock> lock_end(worker& self,
-                                                              buffer::end& which) noexcept {
-    std::unique_lock guard(which.lock);
-    if (buffer::is_stalled(which) && waiters_.is_idle() && !self.has_ready()) [[unlikely]]
-      values().linger(which);
-    return guard;
-  }
-
   // Queues the running fibre's own waiter. The caller has access.
   void park(worker& self, std::uint8_t mode, void* value) noexcept {
     if (is_shared()) {
@@ -263,6 +173,9 @@ class channel_core : public blocker, public seam_allocated {
   wait_queue waiters_;
 
  private:
+  template <class T, bool Reads>
+  friend class shortcuts;
+
   [[nodiscard]] virtual const std::type_info& value_type() const noexcept = 0;
   // Called once nothing can read or write any more, with no lock held.
   virtual void destroy_values() noexcept = 0;
@@ -284,10 +197,8 @@ class channel_core : public blocker, public seam_allocated {
     sleeper.blocked_on = this;
     return sleeper;
   }
-  static fibre& matched(worker& self, fibre& partner) noexcept {
-    partner.unpark_plain();
-    self.counts.transfers.add(&partner);
-    return partner;
+  [[nodiscard]] bool is_shared_buffer() const noexcept {
+    return key() == (everybody | buffered_bit);
   }
   void join(arm_waiter& arm) noexcept;
   bool enlist_locked(worker& self, arm_waiter& arm);
@@ -308,7 +219,6 @@ class channel_core : public blocker, public seam_allocated {
   // Whether an end has ever been dropped. Reports use it to point at a spare copy.
   std::atomic<bool> reader_left_{false};
   std::atomic<bool> writer_left_{false};
-
   spin_lock lock_;
 
  protected:

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/worker.h>
+#include <ramie/rtl/driver.h>
 
 #include <atomic>
 #include <condition_variable>
@@ -28,7 +28,7 @@ class blocked_thread final : private executor {
   void finish_request();
   void sleep() noexcept;
 
-  worker worker_{*this};
+  driver worker_{*this};
   worker_scope scope_;
   fibre fibre_;
   std::mutex mutex_;

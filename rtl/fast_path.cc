@@ -2,8 +2,8 @@
 //
 // A load of something that has only just been stored costs a switch about a tenth, so the loop
 // makes one: of `running`.
+#include <ramie/rtl/driver.h>
 #include <ramie/rtl/lifetime.h>
-#include <ramie/rtl/worker.h>
 
 #include <cassert>
 
@@ -11,7 +11,7 @@ namespace ramie::detail {
 
 // Ends a fibre that has returned and has nobody to tell, and gives the one that runs in its place.
 // Gives null in any other case.
-[[gnu::always_inline]] inline fibre* worker::retire_plain(fibre& over) noexcept {
+[[gnu::always_inline]] inline fibre* driver::retire_plain(fibre& over) noexcept {
   auto* const next = static_cast<fibre*>(over.next);
   if (pending != request::finish || !has_fast_path() || next == nullptr) return nullptr;
   if (!is_detached(over) || !is_home_of(over)) return nullptr;
@@ -27,7 +27,7 @@ namespace ramie::detail {
 // Each spelling has a loop of its own, so that neither jumps over the other's call. Gives true if
 // it has come to a frame of the other.
 template <bool HandWritten>
-[[gnu::always_inline]] inline bool worker::follow(fibre*& current, frame_ptr& frame) noexcept {
+[[gnu::always_inline]] inline bool driver::follow(fibre*& current, frame_ptr& frame) noexcept {
   std::int64_t switches = clock();
   do {
     resume<HandWritten>(frame, *current);
@@ -51,7 +51,7 @@ template <bool HandWritten>
   return true;
 }
 
-void worker::follow_fast_path(fibre& first) noexcept {
+void driver::follow_fast_path(fibre& first) noexcept {
   fibre* current = &first;
   do {
     frame_ptr frame = current->top;

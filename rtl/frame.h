@@ -15,6 +15,7 @@ class [[nodiscard("a request must be returned from resume()")]] step;
 
 namespace detail {
 
+class driver;
 class worker;
 class frame_base;
 class hand_frame;
@@ -84,6 +85,7 @@ class hand_frame : public frame_base {
 
  private:
   friend class frame_ptr;
+  friend class driver;
   friend class worker;
   friend class hand_requests;
   friend struct hand_entry;

@@ -1,4 +1,4 @@
-// A worker is one thread's share of an executor: the driver loop and what requests need from it.
+// A worker is one thread's share of an executor, as requests see it. driver.h adds the loop.
 #pragma once
 
 #include <ramie/rtl/executor.h>
@@ -70,7 +70,10 @@ class alignas(64) worker {
 
   // Ends a request after which `other`, a fibre of this pool, runs next. Gives false, as the frame
   // need not suspend.
-  bool go_on_before(fibre& other) noexcept;
+  [[gnu::noinline]] bool go_on_before(fibre& other) noexcept {
+    ready_.locked([&](ready_list& list) { list.push_next(other); });
+    return false;
+  }
 
   // Before any waiter of the coming wait is queued: another thread may claim the running fibre.
   void expose_running() noexcept {
@@ -203,20 +206,6 @@ class alignas(64) worker {
 
   // ---- For the executor.
 
-  // Runs `first`, then other ready fibres, until none is left or `budget` requests have been
-  // served. Gives the number served.
-  int drive(fibre& first, int budget) noexcept;
-
-  // Destroys a ready fibre without resuming it.
-  void dismiss(fibre& ready) noexcept;
-
-  // Lets go of the running fibre, whose request was `park`. Gives false if it can go on at once.
-  [[nodiscard]] bool park(fibre& sleeper, bool cancellable) noexcept;
-
-  // Ends the wait of a fibre that was claimed, and may leave a request. If the wait has to start
-  // afresh, this throws whatever the request does.
-  void wake_up(fibre& sleeper);
-
   // Only the slow path reports transfers, so an observer turns the others off.
   void observe(worker_observer* watcher) noexcept {
     observer = watcher;
@@ -239,73 +228,12 @@ class alignas(64) worker {
   roster fibres;
   random_source dice;
 
- private:
+ protected:
   // A turn is measured on the count of switches, so that a switch has only one thing to count. A
   // request that causes none brings the end nearer instead.
   [[nodiscard]] std::int64_t clock() const noexcept {
     return static_cast<std::int64_t>(counts.switches.get());
   }
-
-  void open_fast_path() noexcept {
-    fast_id = home_id;
-    ready_.lend_stack(*running);
-  }
-
-  template <bool HandWritten>
-  [[gnu::always_inline]] void resume(frame_ptr frame, fibre& current) noexcept {
-    if constexpr (HandWritten) {
-      try {
-        frame.hand_written().enter_(frame.hand_written());
-      } catch (...) {
-        throw_from(frame, current);
-      }
-    } else {
-      frame.coroutine().resume();
-    }
-  }
-
-  // Destroys a hand-written frame if it is done. Gives whether its caller is then to be resumed.
-  [[gnu::always_inline]] bool pop_finished_frame(fibre& current) noexcept {
-    if (pending != request::pop_frame) return false;
-    pending = request::none;
-    current.pop_frame();
-    if (!current.top) pending = request::finish;
-    return pending == request::none;
-  }
-
-  // In fast_path.cc. It returns with a request pending, or else with a running fibre that has yet
-  // to be resumed, because it is not plain or the turn is over.
-  void follow_fast_path(fibre& first) noexcept;
-  template <bool HandWritten>
-  bool follow(fibre*& current, frame_ptr& frame) noexcept;
-  fibre* retire_plain(fibre& over) noexcept;
-
-  // Each has a copy of the driver's loop, so that none tests for what only another needs. What is
-  // written for `observed` works in all three.
-  enum class setting : std::uint8_t { scheduler, pool, observed };
-
-  template <setting Setting>
-  void drive_from(fibre* current) noexcept;
-  template <setting Setting>
-  void run_frames(fibre& current) noexcept;
-  template <setting Setting>
-  fibre* serve(fibre& current) noexcept;
-  template <setting Setting, class Edit>
-  auto with_ready_in(Edit edit) noexcept;
-  template <setting Setting = setting::observed>
-  fibre* next_ready() noexcept;
-  template <setting Setting = setting::observed>
-  fibre* give_way(fibre& current) noexcept;
-  template <setting Setting = setting::observed>
-  fibre* step_back(fibre& current) noexcept;
-  fibre* serve_rarely(fibre& current, request asked) noexcept;
-  bool attend(fibre& current) noexcept;
-  void leave_wait(fibre& sleeper) noexcept;
-  void throw_from(frame_ptr thrower, fibre& current) noexcept;
-  bool unwind(fibre& current) noexcept;
-  bool tear_down(fibre& current, ending why) noexcept;
-  void retire(fibre& over, ending how) noexcept;
-  void retire_rarely(fibre& over, ending how) noexcept;
 
   stealable_list ready_;
   fibre* successor_ = nullptr;

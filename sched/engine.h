@@ -2,7 +2,7 @@
 // caller's thread, and a pool is one with a thread for each.
 #pragma once
 
-#include <ramie/rtl/worker.h>
+#include <ramie/rtl/driver.h>
 #include <ramie/sched/census.h>
 #include <ramie/sched/inbox.h>
 #include <ramie/sched/options.h>
@@ -68,9 +68,9 @@ class engine : public executor {
 
  protected:
   // A worker, with the pace at which it turns from fibres to other duties.
-  struct lane : worker {
+  struct lane : driver {
     lane(engine& home, std::uint32_t position, std::uint64_t seed) noexcept
-        : worker(home, seed + position), index(position) {}
+        : driver(home, seed + position), index(position) {}
 
     std::uint32_t index;
     int turn = longest_turn;

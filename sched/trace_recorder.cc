@@ -84,7 +84,7 @@ trace trace_recorder::stop() {
   return std::move(trace_);
 }
 
-int trace_recorder::drive(worker& self, std::uint32_t index, fibre& first, int budget) noexcept {
+int trace_recorder::drive(driver& self, std::uint32_t index, fibre& first, int budget) noexcept {
   turn observer(*this, index);
   self.observe(&observer);
   const int served = self.drive(first, budget);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/worker.h>
+#include <ramie/rtl/driver.h>
 #include <ramie/sched/trace.h>
 
 #include <atomic>
@@ -21,7 +21,7 @@ class trace_recorder {
   trace stop();
 
   // worker::drive(), recorded on the track `index`.
-  int drive(worker& self, std::uint32_t index, fibre& first, int budget) noexcept;
+  int drive(driver& self, std::uint32_t index, fibre& first, int budget) noexcept;
 
  private:
   class turn;

@@ -1,8 +1,7 @@
-// The driver: the one loop that resumes frames, and what it does between them.
 #include <ramie/rtl/blocker.h>
+#include <ramie/rtl/driver.h>
 #include <ramie/rtl/lifetime.h>
 #include <ramie/rtl/spawn.h>
-#include <ramie/rtl/worker.h>
 
 #include <memory>
 
@@ -16,7 +15,7 @@ task<> rethrow(std::exception_ptr error) {
 
 }  // namespace
 
-int worker::drive(fibre& first, int budget) noexcept {
+int driver::drive(fibre& first, int budget) noexcept {
   turn_end_ = clock() + budget;
   if (!pooled_ && !ready_.has_stack()) trusts_stack_ = true;
   unchecked_until_ = trusts_stack_ ? turn_end_ : 0;
@@ -33,8 +32,8 @@ int worker::drive(fibre& first, int budget) noexcept {
 
 // Resumes the fibre's frames until one leaves a request. Calls and returns, thrown or not, take
 // nothing from the turn: between two requests a fibre is never interrupted.
-template <worker::setting Setting>
-[[gnu::always_inline]] inline void worker::run_frames(fibre& current) noexcept {
+template <driver::setting Setting>
+[[gnu::always_inline]] inline void driver::run_frames(fibre& current) noexcept {
   do {
     if constexpr (Setting == setting::observed) observer->resuming(current);
     const frame_ptr frame = current.top;
@@ -44,22 +43,22 @@ template <worker::setting Setting>
 }
 
 // with_ready(), less the test that the setting answers.
-template <worker::setting Setting, class Edit>
-[[gnu::always_inline]] inline auto worker::with_ready_in(Edit edit) noexcept {
+template <driver::setting Setting, class Edit>
+[[gnu::always_inline]] inline auto driver::with_ready_in(Edit edit) noexcept {
   if constexpr (Setting == setting::scheduler) return edit(ready_);
   return Setting == setting::pool ? ready_.locked(edit) : with_ready(edit);
 }
 
 // A fibre that was taken at the end of a turn and put back would lose its place in the queue at the
 // next rotation.
-template <worker::setting Setting>
-[[gnu::always_inline]] inline fibre* worker::next_ready() noexcept {
+template <driver::setting Setting>
+[[gnu::always_inline]] inline fibre* driver::next_ready() noexcept {
   if (turn_is_over()) return nullptr;
   return with_ready_in<Setting>([](ready_list& list) { return list.pop(); });
 }
 
-template <worker::setting Setting>
-[[gnu::always_inline]] inline fibre* worker::give_way(fibre& current) noexcept {
+template <driver::setting Setting>
+[[gnu::always_inline]] inline fibre* driver::give_way(fibre& current) noexcept {
   if constexpr (Setting == setting::pool) {
     ready_.locked([&](ready_list& list) { list.push_next(current); });
   } else {
@@ -71,8 +70,8 @@ template <worker::setting Setting>
   return next;
 }
 
-template <worker::setting Setting>
-[[gnu::always_inline]] inline fibre* worker::step_back(fibre& current) noexcept {
+template <driver::setting Setting>
+[[gnu::always_inline]] inline fibre* driver::step_back(fibre& current) noexcept {
   current.rest();
   return with_ready_in<Setting>([&](ready_list& list) {
     list.push_last(current);
@@ -80,12 +79,7 @@ template <worker::setting Setting>
   });
 }
 
-bool worker::go_on_before(fibre& other) noexcept {
-  ready_.locked([&](ready_list& list) { list.push_next(other); });
-  return false;
-}
-
-[[gnu::always_inline]] inline void worker::retire(fibre& over, ending how) noexcept {
+[[gnu::always_inline]] inline void driver::retire(fibre& over, ending how) noexcept {
   over.home->remove(over);
   over.outcome = how;
   scrub(over.value);
@@ -107,12 +101,12 @@ bool worker::go_on_before(fibre& other) noexcept {
   }
 }
 
-[[gnu::noinline]] void worker::retire_rarely(fibre& over, ending how) noexcept {
+[[gnu::noinline]] void driver::retire_rarely(fibre& over, ending how) noexcept {
   retire(over, how);
 }
 
-template <worker::setting Setting>
-[[gnu::noinline]] void worker::drive_from(fibre* current) noexcept {
+template <driver::setting Setting>
+[[gnu::noinline]] void driver::drive_from(fibre* current) noexcept {
   constexpr bool alone = Setting == setting::scheduler;
   driver_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
   while (!turn_is_over()) {
@@ -136,8 +130,8 @@ template <worker::setting Setting>
 
 // Serves the pending request, and gives the fibre to run next, if there is one. Only the commonest
 // requests are tested here, as a switch would cost an indirect branch.
-template <worker::setting Setting>
-[[gnu::always_inline]] inline fibre* worker::serve(fibre& current) noexcept {
+template <driver::setting Setting>
+[[gnu::always_inline]] inline fibre* driver::serve(fibre& current) noexcept {
   constexpr bool alone = Setting == setting::scheduler;
   const request asked = std::exchange(pending, request::none);
   if (asked == request::finish) {
@@ -156,7 +150,7 @@ template <worker::setting Setting>
   return serve_rarely(current, asked);
 }
 
-[[gnu::noinline]] fibre* worker::serve_rarely(fibre& current, request asked) noexcept {
+[[gnu::noinline]] fibre* driver::serve_rarely(fibre& current, request asked) noexcept {
   if (asked == request::park) return park(current, true) ? next_ready() : &current;
   if (asked == request::hand_over) return give_way(current);
   if (asked == request::breathe) return &current;
@@ -165,7 +159,7 @@ template <worker::setting Setting>
   return tear_down(current, why) ? next_ready() : &current;
 }
 
-[[gnu::noinline]] bool worker::park(fibre& sleeper, bool cancellable) noexcept {
+[[gnu::noinline]] bool driver::park(fibre& sleeper, bool cancellable) noexcept {
   if ((sleeper.mode & wait_mode::outside) != 0) ++outside_waits;
   const fibre::parking result = sleeper.park(cancellable);
   if (result == fibre::parking::cancelled) {
@@ -177,7 +171,7 @@ template <worker::setting Setting>
 
 // Sees to a fibre that is claimed, resting or cancelled. Gives whether to resume it. One that was
 // cancelled after its latest request had given it something runs on to the next.
-bool worker::attend(fibre& current) noexcept {
+bool driver::attend(fibre& current) noexcept {
   if (current.is_cancelled()) close_fast_path();
   if (current.is_claimed()) {
     try {
@@ -193,13 +187,13 @@ bool worker::attend(fibre& current) noexcept {
   return pending == request::none && running == &current;
 }
 
-void worker::leave_wait(fibre& sleeper) noexcept {
+void driver::leave_wait(fibre& sleeper) noexcept {
   if ((sleeper.mode & wait_mode::has_arms) != 0) sleeper.blocked_on->withdraw(sleeper);
   if ((sleeper.mode & wait_mode::outside) != 0) --outside_waits;
   sleeper.rearm();
 }
 
-void worker::wake_up(fibre& sleeper) {
+void driver::wake_up(fibre& sleeper) {
   leave_wait(sleeper);
   if (sleeper.outcome == ending::again) {
     sleeper.outcome = ending::none;
@@ -218,7 +212,7 @@ void worker::wake_up(fibre& sleeper) {
 }
 
 // Takes the exception being handled as thrown in `thrower`. A coroutine rethrows it when resumed.
-void worker::throw_from(frame_ptr thrower, fibre& current) noexcept {
+void driver::throw_from(frame_ptr thrower, fibre& current) noexcept {
   if (pending == request::none && running == &current && current.top == thrower) {
     error = std::current_exception();
     if (!thrower.is_hand_written()) return;
@@ -235,7 +229,7 @@ void worker::throw_from(frame_ptr thrower, fibre& current) noexcept {
 }
 
 // Takes `error` down to a frame that can catch it. Gives false if there is none.
-[[gnu::noinline]] bool worker::unwind(fibre& current) noexcept {
+[[gnu::noinline]] bool driver::unwind(fibre& current) noexcept {
   pending = request::none;
   for (; current.top.is_hand_written(); current.pop_frame()) {
     if (std::exception_ptr* sink = current.top.hand_written().error_sink_) {
@@ -249,7 +243,7 @@ void worker::throw_from(frame_ptr thrower, fibre& current) noexcept {
 
 // Destroys the frames, callee first. A frame may have to wait for its children before it goes, and
 // the teardown then carries on when the fibre wakes. Gives false if it has woken already.
-bool worker::tear_down(fibre& current, ending why) noexcept {
+bool driver::tear_down(fibre& current, ending why) noexcept {
   current.outcome = why;
   for (; current.top; current.pop_frame()) {
     if (!current.top.is_hand_written()) continue;
@@ -263,7 +257,7 @@ bool worker::tear_down(fibre& current, ending why) noexcept {
   return true;
 }
 
-void worker::dismiss(fibre& ready) noexcept {
+void driver::dismiss(fibre& ready) noexcept {
   running = &ready;
   if (ready.is_claimed()) leave_wait(ready);
   if (!tear_down(ready, ready.outcome == ending::reaped ? ending::reaped : ending::cancelled)) {
