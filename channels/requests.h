@@ -31,6 +31,7 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
 
   // It has a value only while it is awaited.
   read_request(const read_request& other) noexcept : read_request(other.channel_) {}
+  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment,cert-oop54-cpp): it copies one pointer.
   read_request& operator=(const read_request& other) noexcept {
     channel_ = other.channel_;
     return *this;

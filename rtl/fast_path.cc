@@ -12,9 +12,9 @@ namespace ramie::detail {
 // Ends a fibre that has returned and has nobody to tell, and gives the one that runs in its place.
 // Gives null in any other case.
 [[gnu::always_inline]] inline fibre* driver::retire_plain(fibre& over) noexcept {
+  if (pending != request::finish || !has_fast_path()) return nullptr;
   auto* const next = static_cast<fibre*>(over.next);
-  if (pending != request::finish || !has_fast_path() || next == nullptr) return nullptr;
-  if (!is_detached(over) || !is_home_of(over)) return nullptr;
+  if (next == nullptr || !is_detached(over) || !is_home_of(over)) return nullptr;
   pending = request::none;
   running = next;
   roster::remove_unlocked(over);

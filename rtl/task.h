@@ -6,6 +6,7 @@
 #include <ramie/rtl/errors.h>
 
 #include <coroutine>
+#include <cstddef>
 #include <optional>
 #include <type_traits>
 #include <utility>
@@ -31,6 +32,21 @@ struct result_slot<void> {};
 
 class promise_base : public frame_base {
  public:
+  // The seam aligns a block by its size, and clang's size for a frame need not be a multiple of the
+  // frame's alignment. The builtin has a value once these are inlined into the coroutine.
+#if __has_builtin(__builtin_coro_align)
+  // NOLINTNEXTLINE(misc-new-delete-overloads,cert-dcl54-cpp): the sized delete is its match.
+  [[gnu::always_inline]] static void* operator new(std::size_t size) {
+    return allocate(padded(size));
+  }
+  [[gnu::always_inline]] static void operator delete(void* block, std::size_t size) noexcept {
+    deallocate(block, padded(size));
+  }
+  [[gnu::always_inline]] static std::size_t padded(std::size_t size) noexcept {
+    return (size + __builtin_coro_align() - 1) & -__builtin_coro_align();
+  }
+#endif
+
   std::suspend_always initial_suspend(
       std::source_location site = std::source_location::current()) noexcept {
     wait_site = site;

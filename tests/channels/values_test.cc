@@ -1,7 +1,9 @@
 // The kinds of value that a channel carries, and how often they are copied and moved.
 #include <ramie/ramie.h>
 
+#include <array>
 #include <atomic>
+#include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <stdexcept>
@@ -37,6 +39,26 @@ class alignas(256) awkward {
 
   tracked value_;
 };
+
+// Its frame has `Words` of lesser alignment, which the compiler may put after the wide value.
+template <std::size_t Words>
+task<> hold_beside_words() {
+  std::array<volatile std::uint64_t, Words> words{};
+  const awkward wide(1);
+  co_await ramie::yield();
+  words[0] = wide.value();
+}
+
+TEST_CASE("an over-aligned local is aligned whatever else its frame holds") {
+  ramie::scheduler s;
+  for (int i = 0; i < 8; ++i) {
+    s.spawn(hold_beside_words<1>());
+    s.spawn(hold_beside_words<29>());
+    s.spawn(hold_beside_words<50>());
+  }
+  CHECK(s.run().finished == 24);
+  CHECK(misaligned == 0);
+}
 
 TEST_CASE("an over-aligned, move-only, non-assignable value passes channels, frames and results") {
   const leak_check leaks;
