@@ -59,7 +59,7 @@ void close_spare_blocks() noexcept {
 
 void* allocate(std::size_t size) {
   before_allocation();
-  if (--allocations_left < 0) throw std::bad_alloc();
+  if (--allocations_left() < 0) throw std::bad_alloc();
   void* const block = spare_blocks.take(size);
   return block != nullptr ? block : obtain_afresh(block_cache::rounded(size));
 }

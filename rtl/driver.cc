@@ -17,7 +17,7 @@ task<> rethrow(std::exception_ptr error) {
 
 int driver::drive(fibre& first, int budget) noexcept {
   turn_end_ = clock() + budget;
-  if (!pooled_ && !ready_.has_stack()) trusts_stack_ = true;
+  if (!trusts_stack_ && budget > 1) trusts_stack_ = ready_.has_plain_stack();
   unchecked_until_ = trusts_stack_ ? turn_end_ : 0;
   if (observer != nullptr) {
     drive_from<setting::observed>(&first);

@@ -1,6 +1,7 @@
 // The seam on mimalloc and on the system's allocator. gc/ has it on the collector.
 #include <ramie/rtl/memory.h>
 
+#include <limits>
 #include <new>
 
 #ifdef RAMIE_MEMORY_MIMALLOC
@@ -13,10 +14,18 @@
 #endif
 
 namespace ramie::detail {
+namespace {
+
+constinit thread_local std::int64_t allowance [[gnu::tls_model("initial-exec")]] =
+    std::numeric_limits<std::int64_t>::max();
+
+}  // namespace
 
 #if defined(RAMIE_MEMORY_MIMALLOC)
 
 namespace {
+
+constinit thread_local bool may_open_cache [[gnu::tls_model("initial-exec")]] = true;
 
 // Keeps this thread's cache open until the thread ends.
 struct cache_keeper {
@@ -28,29 +37,38 @@ struct cache_keeper {
 
 }  // namespace
 
+std::int64_t& allocations_left() noexcept {
+  may_open_cache = false;
+  spare_blocks.close(mi_free);
+  return allowance;
+}
+
 void* allocate_afresh(std::size_t size) {
   size = block_cache::rounded(size);
   const std::size_t alignment = alignment_for(size);
   if (size == alignment && size >= 256 && size <= 1024) ++size;  // else mimalloc 2.0.9 misaligns it
-  void* block = allocations_left >= 0 ? mi_malloc_aligned(size, alignment) : nullptr;
+  void* block = --allowance >= 0 ? mi_malloc_aligned(size, alignment) : nullptr;
   if (block == nullptr) throw std::bad_alloc();
   return block;
 }
 
 void release_block(void* block) noexcept {
-  static constinit thread_local bool opened [[gnu::tls_model("initial-exec")]] = false;
-  if (!opened) [[unlikely]] {
-    opened = true;
+  if (may_open_cache) [[unlikely]] {
+    may_open_cache = false;
     static thread_local const cache_keeper keeper;
   }
   mi_free(block);
 }
 
-#elif !defined(RAMIE_MEMORY_GC)
+#else
+
+std::int64_t& allocations_left() noexcept { return allowance; }
+
+#ifndef RAMIE_MEMORY_GC
 
 void* allocate(std::size_t size) {
   const std::align_val_t alignment{alignment_for(size)};
-  void* block = --allocations_left >= 0 ? ::operator new(size, alignment, std::nothrow) : nullptr;
+  void* block = --allowance >= 0 ? ::operator new(size, alignment, std::nothrow) : nullptr;
   if (block == nullptr) throw std::bad_alloc();
   return block;
 }
@@ -59,6 +77,7 @@ void deallocate(void* block, std::size_t size) noexcept {
   ::operator delete(block, std::align_val_t{alignment_for(size)});
 }
 
+#endif
 #endif
 
 }  // namespace ramie::detail

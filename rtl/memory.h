@@ -5,14 +5,13 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <limits>
 
 namespace ramie::detail {
 
 // How many more times `allocate` succeeds on this thread. Tests read it to count allocations, and
-// lower it to run out of memory at a chosen point.
-inline constinit thread_local std::int64_t allocations_left [[gnu::tls_model("initial-exec")]] =
-    std::numeric_limits<std::int64_t>::max();
+// lower it to run out of memory at a chosen point. It is exact from the first call on, after which
+// the thread may do without its cache of blocks.
+[[nodiscard]] std::int64_t& allocations_left() noexcept;
 
 // allocate() gives `size` bytes or throws std::bad_alloc. There is no alignment parameter because a
 // coroutine is never told its frame's. A size is a multiple of its type's alignment, so the block
@@ -32,7 +31,7 @@ inline constinit thread_local block_cache spare_blocks [[gnu::tls_model("initial
 void release_block(void* block) noexcept;
 
 [[nodiscard]] inline void* allocate(std::size_t size) {
-  void* block = --allocations_left >= 0 ? spare_blocks.take(size) : nullptr;
+  void* block = spare_blocks.take(size);
   return block != nullptr ? block : allocate_afresh(size);
 }
 

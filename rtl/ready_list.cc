@@ -6,7 +6,7 @@
 namespace ramie::detail {
 namespace {
 
-// How far shuffle() and split() look into the queue, which may hold millions.
+// How far to look into a chain that may hold millions.
 constexpr std::size_t horizon = 128;
 constexpr std::size_t whole = std::numeric_limits<std::size_t>::max();
 
@@ -29,6 +29,14 @@ waiter& last_of(waiter& chain) noexcept {
 }
 
 }  // namespace
+
+bool ready_list::has_plain_stack() const noexcept {
+  const waiter* member = stack_;
+  for (std::size_t seen = 0; member != nullptr && seen < horizon; member = member->next, ++seen) {
+    if (!static_cast<const fibre*>(member)->is_plain()) break;
+  }
+  return member == nullptr;
+}
 
 void ready_list::append(ready_list& other) noexcept {
   if (waiter* stack = std::exchange(other.stack_, nullptr)) enqueue(*stack, last_of(*stack));

@@ -21,7 +21,8 @@ class ready_list {
 
   [[nodiscard]] bool empty() const noexcept { return stack_ == nullptr && first_ == nullptr; }
 
-  [[nodiscard]] bool has_stack() const noexcept { return stack_ != nullptr; }
+  // Whether the stack is short, and every fibre on it is_plain().
+  [[nodiscard]] bool has_plain_stack() const noexcept;
 
   void push_next(fibre& ready) noexcept {
     ready.next = stack_;

@@ -95,12 +95,15 @@ class RAMIE_AWAITABLE yield_request : public awaitable<yield_request> {
 template <work W>
 [[gnu::always_inline]] inline detail::spawn_request<result_of<W>> spawn(std::string_view name,
                                                                         W&& job) {
-  return {name, as_task(std::forward<W>(job))};
+  if constexpr (detail::is_task<W>)
+    return {name, std::forward<W>(job)};
+  else
+    return {name, as_task(std::forward<W>(job))};
 }
 
 template <work W>
 [[gnu::always_inline]] inline detail::spawn_request<result_of<W>> spawn(W&& job) {
-  return {{}, as_task(std::forward<W>(job))};
+  return spawn(std::string_view(), std::forward<W>(job));
 }
 
 // Awaited: goes to the back of the ready fibres.

@@ -103,8 +103,8 @@ class alignas(64) worker {
     ready_.reclaim_stack(*running);
   }
 
-  // A fibre on the stack may not be plain, so the fast path has to check each until the stack has
-  // been empty. Not checking is a tenth of the cost of a switch.
+  // A fibre on the stack may not be plain, so the fast path has to check each, until a later turn
+  // finds that all are. Not checking is a tenth of the cost of a switch.
   void distrust_stack() noexcept {
     trusts_stack_ = false;
     unchecked_until_ = 0;

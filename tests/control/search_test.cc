@@ -245,14 +245,14 @@ TEST_CASE("a search that runs out of memory at any point throws, and leaves noth
   for (std::optional<std::string> found; !found;) {
     found = ramie::run([&]() -> task<std::optional<std::string>> {
       auto attempt = s.run(make_task<words>(s, log, 2, 2));
-      const auto plenty = std::exchange(ramie::detail::allocations_left, failures);
+      const auto plenty = std::exchange(ramie::detail::allocations_left(), failures);
       std::optional<std::string> result;
       try {
         result = co_await attempt;
       } catch (const std::bad_alloc&) {
         ++failures;
       }
-      ramie::detail::allocations_left = plenty;
+      ramie::detail::allocations_left() = plenty;
       co_return result;
     });
   }

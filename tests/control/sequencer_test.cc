@@ -340,8 +340,8 @@ TEST_CASE("a call and a detach allocate nothing") {
   ramie::run([]() -> task<> {
     sequencer s;
     const coroutine c(s, detach_for_ever(s));
-    const auto before = ramie::detail::allocations_left;
+    const auto before = ramie::detail::allocations_left();
     for (int i = 0; i < 100; ++i) co_await s.call(c);
-    CHECK(ramie::detail::allocations_left == before);
+    CHECK(ramie::detail::allocations_left() == before);
   });
 }

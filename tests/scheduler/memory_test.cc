@@ -25,7 +25,7 @@ constexpr std::int64_t plenty = std::numeric_limits<std::int64_t>::max();
 // sanitizer and the collector need their own, so there only the seam is watched.
 #if !UNDER_TSAN && !defined(RAMIE_MEMORY_GC)
 [[gnu::noinline]] void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
-  return --allocations_left >= 0 ? std::malloc(size) : nullptr;
+  return --allocations_left() >= 0 ? std::malloc(size) : nullptr;
 }
 void* operator new(std::size_t size) {
   if (void* block = operator new(size, std::nothrow)) return block;
@@ -51,11 +51,11 @@ TEST_CASE("a transfer allocates nothing") {
   const auto kind = each_channel();
   std::int64_t to_set_up = 0;
   const std::int64_t to_transfer = on.run([&]() -> task<std::int64_t> {
-    const std::int64_t at_start = allocations_left;
+    const std::int64_t at_start = allocations_left();
     auto there = kind.make<tracked>();
     auto back = kind.make<tracked>();
     co_await ramie::spawn(ramie::make_task<echo_by_hand>(std::move(there.in), std::move(back.out)));
-    const std::int64_t before = allocations_left;
+    const std::int64_t before = allocations_left();
     to_set_up = at_start - before;
     for (int i = 0; i < 1000; ++i) {
       co_await there.out.write(tracked(i));
@@ -65,7 +65,7 @@ TEST_CASE("a transfer allocates nothing") {
       co_await back.in.next();
       if (there.out.try_write(tracked(i)) && !back.in.try_read()) co_await back.in.read();
     }
-    co_return before - allocations_left;
+    co_return before - allocations_left();
   });
   CHECK(to_set_up > 0);
   CHECK(to_transfer == 0);
@@ -103,12 +103,12 @@ TEST_CASE("running out of memory at any point throws bad_alloc, and leaves the s
     const leak_check leaks;
     auto idle = ramie::channel<tracked>();
     ramie::scheduler s;
-    allocations_left = allowance;
+    allocations_left() = allowance;
     try {
       result = s.run(small_program(idle.in));
     } catch (const std::bad_alloc&) {
     }
-    allocations_left = plenty;
+    allocations_left() = plenty;
     CHECK((result == 0 || result == 10));
     if (!recovers) continue;
 
@@ -131,9 +131,9 @@ TEST_CASE("a scheduler is destroyed without allocating") {
   test_runner on(0);
   CHECK(on.run(small_program(idle.in)) == 10);
   on.spawn(small_program(idle.in));
-  allocations_left = 0;
+  allocations_left() = 0;
   on.destroy();
-  CHECK(std::exchange(allocations_left, plenty) == 0);
+  CHECK(std::exchange(allocations_left(), plenty) == 0);
 }
 
 }  // namespace

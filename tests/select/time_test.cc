@@ -140,9 +140,9 @@ TEST_CASE("a million selects that beat their deadline allocate nothing and leave
   std::int64_t allocations = -1;
   fibres.spawn([&]() -> task<> {
     co_await ramie::yield();  // the writer allocates its frame
-    const std::int64_t before = ramie::detail::allocations_left;
+    const std::int64_t before = ramie::detail::allocations_left();
     for (int i = 0; i < 1'000'000; ++i) co_await ramie::select(ends.in.read(), ramie::after(1h));
-    allocations = before - ramie::detail::allocations_left;
+    allocations = before - ramie::detail::allocations_left();
   });
   fibres.spawn([&]() -> task<> {
     for (int i = 0; i < 1'000'000; ++i) co_await ends.out.write(i);
