@@ -52,9 +52,10 @@ class channel_core : public blocker, public seam_allocated {
   // For a select's arms, whose waiters are prepared.
   [[nodiscard]] bool enlist(worker& self, arm_waiter& arm);
 
-  // Whoever has the claim of a scheduler's fibre is on that scheduler's thread, or is its visitor.
+  // For an arm that was queued just now. Whoever has the claim of a scheduler's fibre is on that
+  // scheduler's thread, or is its visitor, so there it still is.
   [[gnu::always_inline]] void withdraw(arm_waiter& arm) noexcept {
-    uses_locks(key()) ? withdraw_locked(arm) : arm.leave(waiters_);
+    uses_locks(key()) ? withdraw_locked(arm) : arm.leave_queued(waiters_);
   }
 
   // Whether it is a rendezvous of that executor's, at which nobody waits.

@@ -148,7 +148,7 @@ class channel_arm {
   }
 
   [[gnu::always_inline]] void enlist_idle(wait& parent) noexcept {
-    waiter_.prepare(parent, Request::mode, request_.address());
+    waiter_.prepare_counted(parent, Request::mode, request_.address());
     request_.channel_->enlist_idle(waiter_, wait_mode::side(Request::mode));
   }
 

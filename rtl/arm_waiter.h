@@ -26,10 +26,12 @@ class wait : public blocker {
     live_.store(0, std::memory_order_relaxed);
   }
 
-  void block(fibre& owner) noexcept {
-    scrub(owner.value);
-    owner.blocked_on = this;
-    owner.mode = mode_;
+  // begin_attempts() and begin_enlisting() in one, for that many arms, which are idle.
+  void begin_idle(fibre& owner, std::uint32_t arms) noexcept {
+    owner_ = &owner;
+    mode_ = wait_mode::has_arms;
+    block(owner);
+    live_.store(arms, std::memory_order_relaxed);
   }
 
   // Gives false if no arm can ever happen.
@@ -52,6 +54,12 @@ class wait : public blocker {
  private:
   friend class arm_waiter;
 
+  void block(fibre& owner) noexcept {
+    owner.mode = mode_;
+    owner.blocked_on = this;
+    scrub(owner.value);
+  }
+
   fibre* owner_ = nullptr;
   std::atomic<std::uint32_t> live_{0};  // the waiters that can still happen
   std::uint8_t mode_ = 0;
@@ -64,10 +72,14 @@ class arm_waiter : public waiter {
   arm_waiter(arm_waiter&& /*unprepared*/) noexcept {}
 
   void prepare(wait& parent, std::uint8_t how, void* where = nullptr) noexcept {
+    prepare_counted(parent, how, where);
+    parent.live_.store(parent.live_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+  }
+  // The same, after begin_idle().
+  void prepare_counted(wait& parent, std::uint8_t how, void* where) noexcept {
     parent_ = &parent;
     mode = how | wait_mode::arm;
     value = where;
-    parent.live_.store(parent.live_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
   }
   void unprepare() noexcept { parent_ = nullptr; }
   [[nodiscard]] bool is_prepared() const noexcept { return parent_ != nullptr; }
@@ -86,7 +98,7 @@ class arm_waiter : public waiter {
   void mark_dequeued() noexcept { queued_.store(false, std::memory_order_release); }
   [[nodiscard]] bool is_queued() const noexcept { return queued_.load(std::memory_order_acquire); }
 
-  // The caller holds `queue` for these three.
+  // The caller holds `queue` for the rest.
   void join(wait_queue& queue) noexcept {
     queue.push(*this, wait_mode::side(mode));
     mark_queued();
@@ -96,8 +108,10 @@ class arm_waiter : public waiter {
     mark_queued();
   }
   void leave(wait_queue& queue) noexcept {
-    if (!is_queued()) return;
-    queue.remove(*this);
+    if (is_queued()) leave_queued(queue);
+  }
+  void leave_queued(wait_queue& queue) noexcept {
+    queue.remove_from_ring(*this);
     mark_dequeued();
   }
 

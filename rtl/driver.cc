@@ -70,15 +70,6 @@ template <driver::setting Setting>
   return next;
 }
 
-template <driver::setting Setting>
-[[gnu::always_inline]] inline fibre* driver::step_back(fibre& current) noexcept {
-  current.rest();
-  return with_ready_in<Setting>([&](ready_list& list) {
-    list.push_last(current);
-    return turn_is_over() ? nullptr : list.pop();
-  });
-}
-
 [[gnu::always_inline]] inline void driver::retire(fibre& over, ending how) noexcept {
   over.home->remove(over);
   over.outcome = how;
@@ -140,7 +131,6 @@ template <driver::setting Setting>
   }
   if constexpr (alone) {
     if (asked == request::parked) return next_ready<Setting>();
-    if (asked == request::yield) return step_back<Setting>(current);
   } else if (asked == request::hand_over) {
     return give_way<Setting>(current);
   } else if (asked == request::park && Setting == setting::pool &&
@@ -154,7 +144,13 @@ template <driver::setting Setting>
   if (asked == request::park) return park(current, true) ? next_ready() : &current;
   if (asked == request::hand_over) return give_way(current);
   if (asked == request::breathe) return &current;
-  if (asked == request::yield) return step_back(current);
+  if (asked == request::yield) {
+    current.rest();
+    return with_ready([&](ready_list& list) {
+      list.push_last(current);
+      return turn_is_over() ? nullptr : list.pop();
+    });
+  }
   const ending why = asked == request::reap ? ending::reaped : ending::cancelled;
   return tear_down(current, why) ? next_ready() : &current;
 }

@@ -59,6 +59,7 @@ class driver : public worker {
   template <bool HandWritten>
   bool follow(fibre*& current, frame_ptr& frame) noexcept;
   fibre* retire_plain(fibre& over) noexcept;
+  fibre* draw_plain(fibre& current) noexcept;
 
   // Each has a copy of the driver's loop, so that none tests for what only another needs. What is
   // written for `observed` works in all three.
@@ -76,8 +77,6 @@ class driver : public worker {
   fibre* next_ready() noexcept;
   template <setting Setting = setting::observed>
   fibre* give_way(fibre& current) noexcept;
-  template <setting Setting = setting::observed>
-  fibre* step_back(fibre& current) noexcept;
   fibre* serve_rarely(fibre& current, request asked) noexcept;
   bool attend(fibre& current) noexcept;
   void leave_wait(fibre& sleeper) noexcept;

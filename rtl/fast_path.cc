@@ -9,10 +9,11 @@
 
 namespace ramie::detail {
 
-// Ends a fibre that has returned and has nobody to tell, and gives the one that runs in its place.
-// Gives null in any other case.
+// These two serve the requests that need not leave the loop, and give the fibre to resume.
+
+// A fibre that has returned, and has nobody to tell.
 [[gnu::always_inline]] inline fibre* driver::retire_plain(fibre& over) noexcept {
-  if (pending != request::finish || !has_fast_path()) return nullptr;
+  if (!has_fast_path()) return nullptr;
   auto* const next = static_cast<fibre*>(over.next);
   if (next == nullptr || !is_detached(over) || !is_home_of(over)) return nullptr;
   pending = request::none;
@@ -22,6 +23,24 @@ namespace ramie::detail {
   over.outcome = ending::finished;
   destroy(over);
   return next;
+}
+
+// A fibre that has yielded, or has parked with no other on the stack.
+[[gnu::always_inline]] inline fibre* driver::draw_plain(fibre& current) noexcept {
+  if (turn_is_over()) return nullptr;
+  if (pending == request::yield) {
+    close_fast_path();
+    current.rest();
+    ready_.push_last(current);
+  } else if (pending != request::parked) {
+    return nullptr;
+  }
+  fibre* const next = ready_.pop();
+  if (next == nullptr) return nullptr;
+  pending = request::none;
+  running = next;
+  open_fast_path();
+  return next->make_plain() ? next : nullptr;
 }
 
 // Each spelling has a loop of its own, so that neither jumps over the other's call. Gives true if
@@ -37,7 +56,7 @@ template <bool HandWritten>
         frame = current->top;
         continue;
       }
-      next = retire_plain(*current);
+      next = pending == request::finish ? retire_plain(*current) : draw_plain(*current);
       if (next == nullptr) return false;
     }
     current = next;

@@ -57,11 +57,9 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   [[gnu::always_inline]] bool issue(worker& self) {
     if constexpr ((has_fast_path<Arms> && ...)) {
       if (is_idle_on(self.fast_id)) {
-        fibre& sleeper = *self.running;
-        begin_attempts(sleeper);
         winner_ = count;
+        begin_idle(*self.running, count);
         enlist_idle(all_arms());
-        block(sleeper);
         self.park_plain();
         return true;
       }

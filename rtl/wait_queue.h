@@ -65,8 +65,13 @@ class wait_queue {
 
   void remove(waiter& member) noexcept {
     assert(holds(member));
+    member.previous == nullptr ? set(0) : remove_from_ring(member);
+  }
+
+  // An arm is always in a ring.
+  void remove_from_ring(waiter& member) noexcept {
     waiter* const previous = std::exchange(member.previous, nullptr);
-    if (previous == nullptr || previous == &member) return set(0);
+    if (previous == &member) return set(0);
     waiter* const next = member.next;
     previous->next = next;
     next->previous = previous;
