@@ -1,6 +1,7 @@
 """./dev bench: select, build, measure, judge, present."""
 
 import argparse
+import functools
 import shlex
 import subprocess
 import sys
@@ -72,7 +73,8 @@ def main() -> int:
         return 0
     given.out.mkdir(parents=True, exist_ok=True)
     earlier = Report.from_json(given.against.read_text()) if given.against else None
-    report = Report.from_json(given.load.read_text()) if given.load else run_benchmarks(given)
+    loaded = [Report.from_json(path.read_text()) for path in given.load or []]
+    report = functools.reduce(Report.updated, loaded) if loaded else run_benchmarks(given)
     shown = markdown.render(report) if given.markdown else text.render(report, earlier)
     print(shown, end="", flush=True)
     save(report, given)

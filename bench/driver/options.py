@@ -23,7 +23,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     add("--threads", type=numbers, action="extend", default=[], help="numbers of threads")
     add("--build", type=builds, action="extend", default=[], help=f"add {', '.join(BUILDS)} or all")
     add("--list", action="store_true", help="list the rows and run nothing")
-    add("--load", type=Path, metavar="JSON", help="present an earlier run and run nothing")
+    add("--load", type=Path, metavar="JSON", action="append",
+        help="present an earlier run and run nothing; a further one replaces the rows that it has")
 
     add = parser.add_argument_group("how hard to try").add_argument
     add("--repeats", type=whole, default=Effort.repeats, help="runs of a case (%(default)s)")

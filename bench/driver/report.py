@@ -87,6 +87,11 @@ class Report:
         ]
         return list(dict.fromkeys(found))
 
+    def updated(self, later: "Report") -> "Report":
+        """This run, with the tables of a later one in place of its own. Each keeps its verdicts."""
+        tables = {(each.row, each.threads, each.unit): each for each in self.tables + later.tables}
+        return Report(later.machine, f"{self.command}; {later.command}", list(tables.values()))
+
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1) + "\n"
 

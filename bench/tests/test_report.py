@@ -22,6 +22,12 @@ class Statistics(unittest.TestCase):
         ]:
             self.assertEqual([peers.ratio(entry) for entry in peers.entries], ratios)
 
+    def test_a_later_run_replaces_its_own_rows_in_place_and_is_named(self) -> None:
+        old, kept, new = table(ours=[1]), table(ours=[2]), table(ours=[3])
+        kept.row = "another"
+        merged = Report({}, "first", [old, kept]).updated(Report({}, "second", [new]))
+        self.assertEqual((merged.tables, merged.command), ([new, kept], "first; second"))
+
     def test_figures_keep_three_digits(self) -> None:
         shown = [rounded(value) for value in (0.04567, 6, 9.996, 130.4, 1234567)]
         self.assertEqual(shown, ["0.0457", "6.00", "10.0", "130", "1,230,000"])
