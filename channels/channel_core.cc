@@ -121,9 +121,7 @@ bool channel_core::enlist(worker& self, arm_waiter& arm) {
   const access right(*this, self);
   const bool reads = (arm.mode & wait_mode::reads) != 0;
   const std::uint8_t other_side = reads ? wait_mode::writes : wait_mode::reads;
-  if (waiters_.has_ended()) return false;
-  if (waiters_.may_hold(other_side) && waiters_.has_partner(other_side, *self.running))
-    return false;
+  if (waiters_.has_ended() || waiters_.has_partner(other_side, *self.running)) return false;
   if (buffered_ && (reads ? values().has_value() : values().has_room())) return false;
   arm.join(waiters_);
   return true;

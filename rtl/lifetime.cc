@@ -8,10 +8,6 @@
 namespace ramie::detail {
 namespace {
 
-constexpr bool is_last_reference(std::uint32_t life) noexcept {
-  return life < 2 * fibre::one_reference;
-}
-
 // Drops a reference to a fibre that its executor may be keeping as a failure. Gives false if the
 // executor has let go of it meanwhile. `unjoined` changes only under lock_executors().
 [[gnu::noinline]] bool release_unjoined(fibre& failed) noexcept {

@@ -6,6 +6,7 @@
 
 #include <ramie/rtl/fibre.h>
 
+#include <cstdint>
 #include <exception>
 #include <utility>
 
@@ -13,10 +14,14 @@ namespace ramie::detail {
 
 void release(fibre& subject) noexcept;
 
+[[nodiscard]] constexpr bool is_last_reference(std::uint32_t life) noexcept {
+  return life < 2 * fibre::one_reference;
+}
+
 // Whether only the fibre refers to itself, so that nobody can be joining it or ask how it ended.
 // Each holder's release pairs with the acquire of whichever holder finds itself the last.
 [[nodiscard]] inline bool is_detached(const fibre& subject) noexcept {
-  return subject.life.load(std::memory_order_acquire) < 2 * fibre::one_reference;
+  return is_last_reference(subject.life.load(std::memory_order_acquire));
 }
 
 void destroy_extended(fibre& subject) noexcept;

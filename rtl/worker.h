@@ -194,8 +194,9 @@ class alignas(64) worker {
       where == place::next ? list.push_next(ready) : list.push_last(ready);
     };
     if (pooled_) return ready_.locked(push);
-    if (where == place::next && !ready.is_plain()) distrust_stack();
-    where == place::next&& has_fast_path() ? make_ready_plain(ready) : push(ready_);
+    if (where == place::last) return push(ready_);
+    if (!ready.is_plain()) distrust_stack();
+    has_fast_path() ? make_ready_plain(ready) : push(ready_);
   }
 
   [[nodiscard]] bool has_ready() const noexcept {

@@ -20,7 +20,7 @@ class trace_recorder {
   void start(std::size_t most_events, std::size_t workers);
   trace stop();
 
-  // worker::drive(), recorded on the track `index`.
+  // driver::drive(), recorded on the track `index`.
   int drive(driver& self, std::uint32_t index, fibre& first, int budget) noexcept;
 
  private:

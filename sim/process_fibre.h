@@ -86,12 +86,10 @@ class process_fibre final : public extended_fibre, private blocker {
   }
 
   // References are counted in the fibre's own word. They stay on one thread, so plain stores do.
-  void retain() noexcept {
-    life.store(life.load(std::memory_order_relaxed) + one_reference, std::memory_order_relaxed);
-  }
+  void retain() noexcept { add_reference_unshared(); }
   void drop() noexcept {
     const std::uint32_t seen = life.load(std::memory_order_relaxed);
-    if (seen < 2 * one_reference || (seen & unjoined) != 0) return release(*this);
+    if (is_last_reference(seen) || (seen & unjoined) != 0) return release(*this);
     life.store(seen - one_reference, std::memory_order_relaxed);
   }
 
