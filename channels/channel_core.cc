@@ -71,7 +71,9 @@ void channel_core::end_and_release(void* channel) noexcept {
   auto& self = *static_cast<channel_core*>(channel);
   // The last to let go finds it ended. Each release pairs with the acquire of the last.
   const bool is_last = self.holds_.load(std::memory_order_acquire) == 1;
-  if (!is_last) {
+  if (this_worker != nullptr && self.is_idle_on(this_worker->fast_id)) {
+    self.waiters_.end_idle();
+  } else if (!is_last) {
     visit right(self);
     if (executor* owner = right.busy_owner()) {
       owner->run_or_send({end_and_release<DestroyValues>, channel});

@@ -40,8 +40,9 @@ class channel_core : public blocker, public seam_allocated {
   void drop_end(side which) noexcept {
     (which == side::readers ? reader_left_ : writer_left_).store(true, std::memory_order_relaxed);
     // Each drop's release pairs with the acquire of the last one.
-    if (ends(which).fetch_sub(1, std::memory_order_acq_rel) == 1) [[unlikely]]
-      hang_up(which);
+    if (ends(which).fetch_sub(1, std::memory_order_acq_rel) == 1) {
+      seldom<&channel_core::hang_up>(this, which);
+    }
   }
 
   void close() noexcept;
@@ -205,6 +206,14 @@ class channel_core : public blocker, public seam_allocated {
   bool enlist_locked(worker& self, arm_waiter& arm);
   void withdraw_locked(arm_waiter& arm) noexcept;
   void adopt(executor_id claimant);
+  // adopt(), for a rendezvous that is nobody's and is not locked. Gives false if it has to give up.
+  [[nodiscard]] bool try_adopt(executor_id claimant) noexcept {
+    if (!lock_.try_lock()) return false;
+    const bool is_free = key() == nobody;
+    if (is_free) key_.store(claimant, std::memory_order_relaxed);
+    lock_.unlock();
+    return is_free;
+  }
   executor* find_owner() noexcept;
   void hang_up(side which) noexcept;
   template <bool DestroyValues>

@@ -1,15 +1,16 @@
 // The short ways to serve a read or a write. A request takes the first that applies:
 //
-//   lone       inline; a rendezvous of the fibre's own scheduler, with no waiter or one plain one
-//   queued     the same with more waiters, or with an arm
+//   plain      inline; a rendezvous of the fibre's own scheduler, where it is the first to wait, or
+//              meets a fibre's own waiter
+//   crowded    the same, where it waits behind others, or meets an arm
 //   pooled     a channel of the fibre's own pool, where it parks, meets a parked fibre, or uses a
 //              buffer on which nobody waits
 //   buffered   a buffer of its own scheduler
 //   shared     a shared buffer on which nobody waits
 //
 // All give the same result as typed_channel::serve(), which they leave everything else to: races,
-// ends, cancels, traces and moves that throw. Each is a function of its own that ends by calling
-// the next, so that a short one saves no registers for the sake of a long one.
+// ends, cancels, traces and moves that throw. Each ends by calling the next, so that a short one
+// saves no registers for the sake of a long one.
 #pragma once
 
 #include <ramie/channels/channel_core.h>
@@ -37,11 +38,12 @@ class shortcuts {
  public:
   using channel = typed_channel<T>;
 
+  template <answer Wanted = answer::exact>
   [[gnu::always_inline]] static bool issue(channel& at, worker& self, void* place,
                                            std::uint8_t mode) {
     if (at.key() != self.fast_id) [[unlikely]]
-      return elsewhere(at, self, place, mode);
-    return lone(at, self, place, mode);
+      return elsewhere(at, self, place, mode) || Wanted == answer::quick;
+    return plain<Wanted>(at, self, place, mode);
   }
 
  private:
@@ -53,13 +55,15 @@ class shortcuts {
     const executor_id key = at.key();
     const executor_id owner_of_buffer = key ^ channel::buffered_bit;
     if (owner_of_buffer == self.fast_id) return buffered(at, self, place, mode);
-    if (!self.running->is_cancelled()) [[likely]] {
-      if (key == self.pooled_id) return pooled<false>(at, self, place, mode);
-      if (owner_of_buffer == self.pooled_id) return pooled<true>(at, self, place, mode);
-      if (owner_of_buffer == everybody && self.observer == nullptr) {
-        return shared(at, self, place, mode);
-      }
+    if (self.running->is_cancelled()) [[unlikely]]
+      return in_full(at, self, place, mode);
+    if (key == self.pooled_id) [[likely]]
+      return pooled<false>(at, self, place, mode);
+    if (owner_of_buffer == self.pooled_id) return pooled<true>(at, self, place, mode);
+    if (owner_of_buffer == everybody && self.observer == nullptr) {
+      return shared(at, self, place, mode);
     }
+    if (key == nobody && at.try_adopt(self.home_id)) return issue(at, self, place, mode);
     return in_full(at, self, place, mode);
   }
 
@@ -100,15 +104,16 @@ class shortcuts {
   // ---- On a scheduler there is no lock and no claim. A fibre's own waiter is never stale there,
   // since a cancel takes it out at once.
 
-  [[gnu::always_inline]] static bool lone(channel& at, worker& self, void* place,
-                                          std::uint8_t mode) {
+  template <answer Wanted = answer::exact>
+  [[gnu::always_inline]] static bool plain(channel& at, worker& self, void* place,
+                                           std::uint8_t mode) {
     if (at.waiters_.is_idle()) {
       at.waiters_.push_lone(at.prepare(self.park_plain(), mode, place), ours);
       return true;
     }
-    if (!moves_safely<T> || !at.waiters_.holds_lone(theirs)) [[unlikely]]
-      return queued(at, self, place, mode);
-    auto& partner = static_cast<fibre&>(at.waiters_.take_lone(theirs));
+    if (!moves_safely<T> || !at.waiters_.offers_fibre(theirs)) [[unlikely]]
+      return crowded(at, self, place, mode) || Wanted == answer::quick;
+    auto& partner = static_cast<fibre&>(at.waiters_.take_fibre(theirs));
     partner.unpark_plain();
     return meet_plain(self, partner, partner, place, mode);
   }
@@ -121,25 +126,24 @@ class shortcuts {
     return !Reads;
   }
 
-  [[gnu::noinline]] static bool queued(channel& at, worker& self, void* place, std::uint8_t mode) {
-    const waiter* const oldest = at.waiters_.oldest();
-    if (!moves_safely<T> || oldest == nullptr) return in_full(at, self, place, mode);
-    if (!at.waiters_.may_hold(theirs)) {
-      at.waiters_.push_behind(at.prepare(self.park_plain(), mode, place), ours);
-      return true;
-    }
-    if ((oldest->mode & (ours | wait_mode::arm)) != 0) [[unlikely]]
+  [[gnu::noinline]] static bool crowded(channel& at, worker& self, void* place, std::uint8_t mode) {
+    wait_queue& waiters = at.waiters_;
+    if (waiters.holds_ring(ours)) [[likely]] {
+      waiters.push_behind_ring(at.prepare(self.park_plain(), mode, place), ours);
+    } else if (waiters.holds_lone(ours)) {
+      waiters.push_behind(at.prepare(self.park_plain(), mode, place), ours);
+    } else if (moves_safely<T> && waiters.holds_ring(theirs)) {
       return with_arm(at, self, place, mode);
-    auto& partner = static_cast<fibre&>(at.waiters_.take_oldest());
-    partner.unpark_plain();
-    return meet_plain(self, partner, partner, place, mode);
+    } else {
+      return in_full(at, self, place, mode);
+    }
+    return true;
   }
 
   // The partner's other arms are withdrawn here, which spares it a wake_up().
   [[gnu::noinline]] static bool with_arm(channel& at, worker& self, void* place,
                                          std::uint8_t mode) {
     waiter& oldest = *at.waiters_.oldest();
-    if ((oldest.mode & ours) != 0) return in_full(at, self, place, mode);
     fibre& partner = static_cast<arm_waiter&>(oldest).owner();
     if (!partner.is_parked_plain()) return in_full(at, self, place, mode);
     oldest.outcome = ending::matched;
@@ -150,7 +154,7 @@ class shortcuts {
 
   [[gnu::noinline]] static bool buffered(channel& at, worker& self, void* place,
                                          std::uint8_t mode) {
-    if (bypasses_buffer(at)) return lone(at, self, place, mode);
+    if (bypasses_buffer(at)) return plain(at, self, place, mode);
     return try_buffer(at, self, place, mode) ? self.proceed() : in_full(at, self, place, mode);
   }
 
@@ -165,37 +169,45 @@ class shortcuts {
       at.lock_.unlock();
       return served ? self.proceed() : in_full(at, self, place, mode);
     }
-    if (!waiters.may_hold(theirs) && !waiters.has_ended()) {
-      fibre& sleeper = at.prepare(*self.running, mode, place);
-      waiters.is_idle() ? waiters.push_lone(sleeper, ours) : waiters.push_behind(sleeper, ours);
+    if (waiters.is_idle()) {
+      waiters.push_lone(at.prepare(*self.running, mode, place), ours);
+    } else if (!waiters.may_hold(theirs) && !waiters.has_ended()) {
+      waiters.push_behind(at.prepare(*self.running, mode, place), ours);
+    } else if (waiters.offers_fibre(theirs) && static_cast<fibre*>(waiters.oldest())->unpark()) {
+      auto& partner = static_cast<fibre&>(waiters.take_fibre(theirs));
       at.lock_.unlock();
-      self.pending = request::park;
-      return true;
+      return meet_pooled(self, partner, partner, place, mode);
+    } else {
+      return pooled_with_arm(at, self, place, mode);
     }
-    waiter* const other = waiters.oldest();
-    fibre* const partner = other != nullptr ? take_parked(waiters, *other) : nullptr;
     at.lock_.unlock();
-    if (partner == nullptr) return in_full(at, self, place, mode);
-    self.counts.transfers.add(partner);
-    transfer(*other, place, mode);
-    if (Reads) return self.go_on_before(*partner);
-    self.hand_over(*partner);
+    self.pending = request::park;
     return true;
   }
 
-  // Gives null unless the waiter is a partner whose fibre is parked. The caller makes that ready.
-  [[gnu::always_inline]] static fibre* take_parked(wait_queue& waiters, waiter& oldest) noexcept {
-    if ((oldest.mode & ours) != 0) return nullptr;
-    fibre& partner = fibre_of(oldest);
-    if ((oldest.mode & wait_mode::arm) == 0) {
-      if (!partner.unpark()) return nullptr;
-      waiters.take_oldest();
-    } else {
-      if (!partner.claim_parked()) return nullptr;
-      waiters.take_oldest().outcome = ending::matched;
-      static_cast<arm_waiter&>(oldest).mark_dequeued();
+  [[gnu::always_inline]] static bool meet_pooled(worker& self, fibre& partner, const waiter& other,
+                                                 void* place, std::uint8_t mode) noexcept {
+    self.counts.transfers.add(&partner);
+    transfer(other, place, mode);
+    Reads ? self.make_ready_pooled(partner) : self.hand_over(partner);
+    return !Reads;
+  }
+
+  // Entered with the channel locked.
+  [[gnu::noinline]] static bool pooled_with_arm(channel& at, worker& self, void* place,
+                                                std::uint8_t mode) {
+    waiter* const oldest = at.waiters_.oldest();
+    if (!at.waiters_.holds_ring(theirs) || (oldest->mode & wait_mode::arm) == 0 ||
+        !fibre_of(*oldest).claim_parked()) {
+      at.lock_.unlock();
+      return in_full(at, self, place, mode);
     }
-    return &partner;
+    auto& arm = static_cast<arm_waiter&>(at.waiters_.take_oldest());
+    fibre& partner = arm.owner();
+    arm.outcome = ending::matched;
+    arm.mark_dequeued();
+    at.lock_.unlock();
+    return meet_pooled(self, partner, arm, place, mode);
   }
 
   // Waiters come and go under both of the buffer's locks, so one is enough to see that there are

@@ -40,10 +40,11 @@ class typed_channel final : public channel_core {
 
   // The read and write requests. `flags` is 0 or wait_mode::sees_end. They give whether the frame
   // has to suspend.
+  template <answer Wanted = answer::exact>
   [[gnu::always_inline]] bool read(worker& self, destination<T> target, std::uint8_t flags) {
     const std::uint8_t mode =
         wait_mode::reads | flags | (target.optional ? wait_mode::optional : 0);
-    return shortcuts<T, true>::issue(*this, self, target.address, mode);
+    return shortcuts<T, true>::template issue<Wanted>(*this, self, target.address, mode);
   }
 
   [[gnu::always_inline]] bool write(worker& self, T& value, std::uint8_t flags) {

@@ -26,7 +26,7 @@ class block_cache {
   void* take(std::size_t size) noexcept {
     if (size > largest) return nullptr;
     link* block = tops_[index(size)];
-    if (block != nullptr) {
+    if (block != nullptr) [[likely]] {
       tops_[index(size)] = block->next;
       ++room_[index(size)];
     }
@@ -35,8 +35,11 @@ class block_cache {
 
   // Gives false if it has no room.
   bool keep(void* block, std::size_t size) noexcept {
-    if (size > largest || room_[index(size)] == 0) return false;
-    --room_[index(size)];
+    if (size > largest) return false;
+    if (--room_[index(size)] < 0) [[unlikely]] {
+      room_[index(size)] = 0;
+      return false;
+    }
     tops_[index(size)] = ::new (block) link{tops_[index(size)]};
     return true;
   }
@@ -55,11 +58,11 @@ class block_cache {
     link* next;
   };
 
-  static constexpr std::uint8_t depth = 64;
+  static constexpr std::int8_t depth = 64;
   static constexpr std::size_t index(std::size_t size) noexcept { return (size - 1) / granule; }
 
   std::array<link*, largest / granule> tops_{};
-  std::array<std::uint8_t, largest / granule> room_{};
+  std::array<std::int8_t, largest / granule> room_{};
 };
 
 }  // namespace ramie::detail

@@ -1,6 +1,7 @@
 // Frames written by hand.
 #pragma once
 
+#include <ramie/rtl/hand_entry.h>
 #include <ramie/rtl/spawn.h>
 
 #include <concepts>
@@ -23,36 +24,6 @@ namespace detail {
 template <class Place, class T>
 concept keeps = std::same_as<Place, T> || std::same_as<Place, std::optional<T>>;
 
-// Whether the driver has resumed this frame, which has made no request since.
-[[gnu::always_inline]] inline bool may_request(hand_frame& frame) noexcept {
-  const worker* self = this_worker;
-  return self != nullptr && self->pending == request::none &&
-         self->running->top == frame_ptr(frame);
-}
-
-// The driver's way into a frame of a known type. resume() is inlined where may_request() is known
-// to hold, so the compiler drops that check from all but a second request.
-//
-// The parameter has a name that no user's class will: in `frame.Name::resume()`, a base class
-// called Name would hide it.
-struct hand_entry {
-  template <class RamieFrame>
-  static RamieFrame& install(RamieFrame& frame) noexcept {
-    if constexpr (requires(hand_frame& base) {
-                    static_cast<RamieFrame&>(base).RamieFrame::resume();
-                  }) {
-      static_cast<hand_frame&>(frame).enter_ = enter<RamieFrame>;
-    }
-    return frame;
-  }
-
-  template <class RamieFrame>
-  RAMIE_FLATTEN static void enter(hand_frame& frame) {
-    if (!may_request(frame)) __builtin_unreachable();
-    static_cast<void>(static_cast<RamieFrame&>(frame).RamieFrame::resume());
-  }
-};
-
 // The requests of a hand-written frame. Each is served when it is called, and resume() must return
 // what it gives at once. Values pass through members of the frame, because locals do not outlive
 // the return: a temporary does not compile, and a local variable is a usage_error.
@@ -65,8 +36,8 @@ class hand_requests : public hand_frame {
   [[gnu::always_inline]] step read(const reader<T>& in, Member& member,
                                    site here = site::current()) {
     const destination<T> target(member);
-    in.channel().read(begin(here, target.address), target, 0);
-    return step();
+    worker& self = begin(here, target.address);
+    return read_from(in.channel(), self, target, 0);
   }
 
   // Reads a value into `member`, or leaves it empty if none can ever come.
@@ -76,15 +47,15 @@ class hand_requests : public hand_frame {
     worker& self = begin(here, &member);
     auto& channel = in.channel();
     member.reset();
-    channel.read(self, destination<T>(&member, true), wait_mode::sees_end);
-    return step();
+    return read_from(channel, self, destination<T>(&member, true), wait_mode::sees_end);
   }
 
   // Moves `member` to a reader. The fibre is reaped if none can ever come.
   template <class T>
   [[gnu::always_inline]] step write(const writer<T>& out, std::type_identity_t<T>& member,
                                     site here = site::current()) {
-    out.channel().write(begin(here, std::addressof(member)), member, 0);
+    worker& self = begin(here, std::addressof(member));
+    out.channel().write(self, member, 0);
     return step();
   }
 
@@ -173,7 +144,10 @@ class hand_requests : public hand_frame {
 
   [[gnu::always_inline]] worker& begin(site here) {
     if (!may_request(*this)) [[unlikely]] {
-      misuse("a request must be the only one in its resume(), which only ramie may call");
+      if (!may_request(*this, request::go_on)) {
+        misuse("a request must be the only one in its resume(), which only ramie may call");
+      }
+      this_worker->pending = request::none;
     }
     wait_site = here;
     return *this_worker;
@@ -185,6 +159,13 @@ class hand_requests : public hand_frame {
     return self;
   }
 
+  template <class Channel, class T>
+  [[gnu::always_inline]] static step read_from(Channel& channel, worker& self,
+                                               destination<T> target, std::uint8_t flags) {
+    if (channel.template read<answer::quick>(self, target, flags)) return step();
+    return stay(self, request::go_on);
+  }
+
   template <class W>
   step enter(worker& self, W&& job, destination<value_of<result_of<W>>> target,
              std::exception_ptr* sink) {
@@ -193,6 +174,11 @@ class hand_requests : public hand_frame {
     if (sink != nullptr) *sink = nullptr;
     self.call(task_access::release(callee, target));
     return step();
+  }
+
+  [[gnu::always_inline]] static step stay(worker& self, request asked) noexcept {
+    self.pending = asked;
+    return step(true);
   }
 
   static step make_step() noexcept { return step(); }
@@ -209,8 +195,7 @@ class returning : public hand_requests {
   step done(std::source_location here = std::source_location::current())
     requires std::is_void_v<T>
   {
-    begin(here).pending = request::pop_frame;
-    return make_step();
+    return stay(begin(here), request::pop_frame);
   }
 
   step done(value_of<T> result, std::source_location here = std::source_location::current())
@@ -218,8 +203,7 @@ class returning : public hand_requests {
   {
     worker& self = begin(here);
     result_.give(std::move(result));
-    self.pending = request::pop_frame;
-    return make_step();
+    return stay(self, request::pop_frame);
   }
 
  private:

@@ -19,58 +19,78 @@ int driver::drive(fibre& first, int budget) noexcept {
   turn_end_ = clock() + budget;
   if (!trusts_stack_ && budget > 1) trusts_stack_ = ready_.has_plain_stack();
   unchecked_until_ = trusts_stack_ ? turn_end_ : 0;
-  if (observer != nullptr) {
-    drive_from<setting::observed>(&first);
-  } else if (pooled_) {
-    drive_from<setting::pool>(&first);
-  } else {
-    drive_from<setting::scheduler>(&first);
-  }
+  driver_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
+  pooled_&& observer == nullptr ? drive_pool(&first) : drive_from(&first);
   running = nullptr;
   return budget - static_cast<int>(turn_end_ - clock());
 }
 
-// Resumes the fibre's frames until one leaves a request. Calls and returns, thrown or not, take
-// nothing from the turn: between two requests a fibre is never interrupted.
-template <driver::setting Setting>
-[[gnu::always_inline]] inline void driver::run_frames(fibre& current) noexcept {
-  do {
-    if constexpr (Setting == setting::observed) observer->resuming(current);
-    const frame_ptr frame = current.top;
-    frame.is_hand_written() ? resume<true>(frame, current) : resume<false>(frame, current);
-  } while (pending < request::parked && (pending == request::none || pop_finished_frame(current) ||
-                                         (pending == request::unwind && unwind(current))));
+void driver::drive_from(fibre* current) noexcept {
+  const bool observed = observer != nullptr;
+  while (!turn_is_over()) {
+    counts.switches.add();
+    running = current;
+    if (observed) {
+      if (!current->needs_attention() || attend(*current)) run_observed(*current);
+      observer->suspended();
+    } else {
+      open_fast_path();
+      if (current->make_plain() || attend(*current)) follow_fast_path(*current);
+      close_fast_path();
+      current = running;
+      if (pending == request::none) continue;
+    }
+    current = serve(*current, std::exchange(pending, request::none));
+    if (current == nullptr) return;
+  }
+  make_ready(*current, place::next);
 }
 
-// with_ready(), less the test that the setting answers.
-template <driver::setting Setting, class Edit>
-[[gnu::always_inline]] inline auto driver::with_ready_in(Edit edit) noexcept {
-  if constexpr (Setting == setting::scheduler) return edit(ready_);
-  return Setting == setting::pool ? ready_.locked(edit) : with_ready(edit);
+// Resumes the fibre's frames until one leaves a request. Calls and returns, thrown or not, take
+// nothing from the turn: between two requests a fibre is never interrupted.
+void driver::run_observed(fibre& current) noexcept {
+  do {
+    observer->resuming(current);
+    resume(current.top, current);
+  } while (go_on_within(current));
+}
+
+// Gives the fibre to run next, if there is one.
+fibre* driver::serve(fibre& current, request asked) noexcept {
+  switch (asked) {
+    case request::finish:
+      retire(current, error ? ending::failed : ending::finished);
+      return next_ready();
+    case request::parked:
+      return next_ready();
+    case request::park:
+      return park(current, true) ? next_ready() : &current;
+    case request::hand_over:
+      make_ready(current, place::next);
+      return take_successor();
+    case request::yield:
+      current.rest();
+      return with_ready([&](ready_list& list) {
+        list.push_last(current);
+        return turn_is_over() ? nullptr : list.pop();
+      });
+    case request::reap:
+      return tear_down(current, ending::reaped) ? next_ready() : &current;
+    case request::cancel:
+      return tear_down(current, ending::cancelled) ? next_ready() : &current;
+    default:
+      return &current;
+  }
 }
 
 // A fibre that was taken at the end of a turn and put back would lose its place in the queue at the
 // next rotation.
-template <driver::setting Setting>
 [[gnu::always_inline]] inline fibre* driver::next_ready() noexcept {
   if (turn_is_over()) return nullptr;
-  return with_ready_in<Setting>([](ready_list& list) { return list.pop(); });
+  return pooled_ ? ready_.pop_locked() : ready_.pop();
 }
 
-template <driver::setting Setting>
-[[gnu::always_inline]] inline fibre* driver::give_way(fibre& current) noexcept {
-  if constexpr (Setting == setting::pool) {
-    ready_.locked([&](ready_list& list) { list.push_next(current); });
-  } else {
-    make_ready(current, place::next);
-  }
-  fibre* const next = successor_;
-  scrub(successor_);
-  scrub(next->next);  // it comes straight from a queue
-  return next;
-}
-
-[[gnu::always_inline]] inline void driver::retire(fibre& over, ending how) noexcept {
+void driver::retire(fibre& over, ending how) noexcept {
   over.home->remove(over);
   over.outcome = how;
   scrub(over.value);
@@ -85,74 +105,12 @@ template <driver::setting Setting>
   } else {
     (how == ending::reaped ? counts.reaped : counts.cancelled).add();
   }
-  if (how != ending::failed && is_detached(over)) {
-    destroy(over);
+  const std::uint32_t life = life_of(over);
+  if (how != ending::failed && is_last_reference(life)) {
+    destroy(over, life);
   } else {
     conclude(over);
   }
-}
-
-[[gnu::noinline]] void driver::retire_rarely(fibre& over, ending how) noexcept {
-  retire(over, how);
-}
-
-template <driver::setting Setting>
-[[gnu::noinline]] void driver::drive_from(fibre* current) noexcept {
-  constexpr bool alone = Setting == setting::scheduler;
-  driver_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
-  while (!turn_is_over()) {
-    counts.switches.add();
-    running = current;
-    if constexpr (alone) {
-      open_fast_path();
-      if (current->make_plain() || attend(*current)) follow_fast_path(*current);
-      close_fast_path();
-      current = running;
-      if (pending == request::none) continue;
-    } else if (!current->needs_attention() || attend(*current)) [[likely]] {
-      run_frames<Setting>(*current);
-    }
-    if constexpr (Setting == setting::observed) observer->suspended();
-    current = serve<Setting>(*current);
-    if (current == nullptr) return;
-  }
-  make_ready(*current, place::next);
-}
-
-// Serves the pending request, and gives the fibre to run next, if there is one. Only the commonest
-// requests are tested here, as a switch would cost an indirect branch.
-template <driver::setting Setting>
-[[gnu::always_inline]] inline fibre* driver::serve(fibre& current) noexcept {
-  constexpr bool alone = Setting == setting::scheduler;
-  const request asked = std::exchange(pending, request::none);
-  if (asked == request::finish) {
-    error ? retire_rarely(current, ending::failed) : retire(current, ending::finished);
-    return next_ready<Setting>();
-  }
-  if constexpr (alone) {
-    if (asked == request::parked) return next_ready<Setting>();
-  } else if (asked == request::hand_over) {
-    return give_way<Setting>(current);
-  } else if (asked == request::park && Setting == setting::pool &&
-             (current.mode & wait_mode::outside) == 0 && current.try_park()) {
-    return next_ready<Setting>();
-  }
-  return serve_rarely(current, asked);
-}
-
-[[gnu::noinline]] fibre* driver::serve_rarely(fibre& current, request asked) noexcept {
-  if (asked == request::park) return park(current, true) ? next_ready() : &current;
-  if (asked == request::hand_over) return give_way(current);
-  if (asked == request::breathe) return &current;
-  if (asked == request::yield) {
-    current.rest();
-    return with_ready([&](ready_list& list) {
-      list.push_last(current);
-      return turn_is_over() ? nullptr : list.pop();
-    });
-  }
-  const ending why = asked == request::reap ? ending::reaped : ending::cancelled;
-  return tear_down(current, why) ? next_ready() : &current;
 }
 
 [[gnu::noinline]] bool driver::park(fibre& sleeper, bool cancellable) noexcept {
@@ -209,6 +167,7 @@ void driver::wake_up(fibre& sleeper) {
 
 // Takes the exception being handled as thrown in `thrower`. A coroutine rethrows it when resumed.
 void driver::throw_from(frame_ptr thrower, fibre& current) noexcept {
+  if (pending == request::go_on) pending = request::none;
   if (pending == request::none && running == &current && current.top == thrower) {
     error = std::current_exception();
     if (!thrower.is_hand_written()) return;
@@ -222,6 +181,19 @@ void driver::throw_from(frame_ptr thrower, fibre& current) noexcept {
   enrol(messenger);
   make_ready(messenger, place::last);
   cancel_here(current);
+}
+
+// Serves a request that stays within the fibre. Gives whether its top frame is then to be resumed;
+// otherwise another request is pending.
+bool driver::go_on_within(fibre& current) noexcept {
+  if (pending == request::unwind) return unwind(current);
+  if (pending == request::go_on) pending = request::none;
+  if (pending == request::pop_frame) {
+    pending = request::none;
+    current.pop_frame();
+  }
+  if (pending == request::none && !current.top) pending = request::finish;
+  return pending == request::none;
 }
 
 // Takes `error` down to a frame that can catch it. Gives false if there is none.
@@ -249,7 +221,7 @@ bool driver::tear_down(fibre& current, ending why) noexcept {
       return park(current, false);
     }
   }
-  retire_rarely(current, why);
+  retire(current, why);
   return true;
 }
 

@@ -35,7 +35,7 @@ class driver : public worker {
   [[gnu::always_inline]] void resume(frame_ptr frame, fibre& current) noexcept {
     if constexpr (HandWritten) {
       try {
-        frame.hand_written().enter_(frame.hand_written());
+        frame.resume_hand_written();
       } catch (...) {
         throw_from(frame, current);
       }
@@ -44,13 +44,15 @@ class driver : public worker {
     }
   }
 
-  // Destroys a hand-written frame if it is done. Gives whether its caller is then to be resumed.
-  [[gnu::always_inline]] bool pop_finished_frame(fibre& current) noexcept {
-    if (pending != request::pop_frame) return false;
-    pending = request::none;
-    current.pop_frame();
-    if (!current.top) pending = request::finish;
-    return pending == request::none;
+  [[gnu::always_inline]] void resume(frame_ptr frame, fibre& current) noexcept {
+    frame.is_hand_written() ? resume<true>(frame, current) : resume<false>(frame, current);
+  }
+
+  fibre* take_successor() noexcept {
+    fibre* const next = successor_;
+    scrub(successor_);
+    scrub(next->next);  // it comes straight from a queue
+    return next;
   }
 
   // In fast_path.cc. It returns with a request pending, or else with a running fibre that has yet
@@ -61,30 +63,22 @@ class driver : public worker {
   fibre* retire_plain(fibre& over) noexcept;
   fibre* draw_plain(fibre& current) noexcept;
 
-  // Each has a copy of the driver's loop, so that none tests for what only another needs. What is
-  // written for `observed` works in all three.
-  enum class setting : std::uint8_t { scheduler, pool, observed };
+  // In pool_path.cc.
+  void drive_pool(fibre* current) noexcept;
+  request run_pooled(fibre& current) noexcept;
+  void retire_pooled(fibre& over) noexcept;
 
-  template <setting Setting>
   void drive_from(fibre* current) noexcept;
-  template <setting Setting>
-  void run_frames(fibre& current) noexcept;
-  template <setting Setting>
-  fibre* serve(fibre& current) noexcept;
-  template <setting Setting, class Edit>
-  auto with_ready_in(Edit edit) noexcept;
-  template <setting Setting = setting::observed>
+  void run_observed(fibre& current) noexcept;
+  fibre* serve(fibre& current, request asked) noexcept;
   fibre* next_ready() noexcept;
-  template <setting Setting = setting::observed>
-  fibre* give_way(fibre& current) noexcept;
-  fibre* serve_rarely(fibre& current, request asked) noexcept;
+  bool go_on_within(fibre& current) noexcept;
   bool attend(fibre& current) noexcept;
   void leave_wait(fibre& sleeper) noexcept;
   void throw_from(frame_ptr thrower, fibre& current) noexcept;
   bool unwind(fibre& current) noexcept;
   bool tear_down(fibre& current, ending why) noexcept;
   void retire(fibre& over, ending how) noexcept;
-  void retire_rarely(fibre& over, ending how) noexcept;
 };
 
 }  // namespace ramie::detail

@@ -13,15 +13,17 @@ namespace ramie::detail {
 
 // A fibre that has returned, and has nobody to tell.
 [[gnu::always_inline]] inline fibre* driver::retire_plain(fibre& over) noexcept {
-  if (!has_fast_path()) return nullptr;
   auto* const next = static_cast<fibre*>(over.next);
-  if (next == nullptr || !is_detached(over) || !is_home_of(over)) return nullptr;
-  pending = request::none;
+  const std::uint32_t life = life_of(over);
+  if (!has_fast_path() || next == nullptr || !is_home_of(over) || !is_last_reference(life))
+      [[unlikely]] {
+    pending = request::finish;
+    return nullptr;
+  }
   running = next;
   roster::remove_unlocked(over);
   counts.finished.add();
-  over.outcome = ending::finished;
-  destroy(over);
+  destroy(over, life);
   return next;
 }
 
@@ -52,11 +54,13 @@ template <bool HandWritten>
     resume<HandWritten>(frame, *current);
     fibre* next = running;
     if (next == current) [[unlikely]] {
-      if (pending == request::none || (HandWritten && pop_finished_frame(*current))) {
-        frame = current->top;
+      if (pending != request::none) {
+        next = draw_plain(*current);
+      } else if ((frame = current->top)) {
         continue;
+      } else {
+        next = retire_plain(*current);
       }
-      next = pending == request::finish ? retire_plain(*current) : draw_plain(*current);
       if (next == nullptr) return false;
     }
     current = next;
@@ -76,7 +80,7 @@ void driver::follow_fast_path(fibre& first) noexcept {
     frame_ptr frame = current->top;
     while (frame.is_hand_written() ? follow<true>(current, frame) : follow<false>(current, frame)) {
     }
-  } while (pending == request::unwind && unwind(*current));
+  } while (pending != request::none && go_on_within(*current));
 }
 
 }  // namespace ramie::detail

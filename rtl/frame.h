@@ -22,28 +22,26 @@ class hand_frame;
 struct hand_entry;
 class hand_requests;
 
-// Points at a frame. The low bit is set for a hand-written one and clear for a coroutine's promise.
+// Points at the start of a frame, with the low bit set if it is hand-written.
 class frame_ptr {
  public:
   frame_ptr() = default;
   explicit frame_ptr(hand_frame& frame) noexcept;
-  explicit frame_ptr(frame_base& promise) noexcept
-      : word_{reinterpret_cast<std::uintptr_t>(&promise)} {}
+  explicit frame_ptr(frame_base& promise) noexcept;
 
   friend bool operator==(frame_ptr, frame_ptr) = default;
   explicit operator bool() const noexcept { return bits() != 0; }
-  frame_base* operator->() const noexcept {
-    return reinterpret_cast<frame_base*>(bits() & ~hand_written_bit);
-  }
+  frame_base* operator->() const noexcept;
 
   [[nodiscard]] bool is_hand_written() const noexcept { return (bits() & hand_written_bit) != 0; }
   [[nodiscard]] hand_frame& hand_written() const noexcept;
   [[nodiscard]] std::coroutine_handle<> coroutine() const noexcept {
-    return std::coroutine_handle<frame_base>::from_promise(*reinterpret_cast<frame_base*>(bits()));
+    return std::coroutine_handle<>::from_address(reinterpret_cast<void*>(bits()));
   }
 
   // Runs the frame up to its next request, call or return.
-  void resume() const;
+  void resume() const { is_hand_written() ? resume_hand_written() : coroutine().resume(); }
+  void resume_hand_written() const;
 
   // Destroys the frame where it stands.
   void destroy() const noexcept;
@@ -70,16 +68,35 @@ class frame_base : public seam_allocated {
   std::source_location wait_site;  // the frame's latest request or call, for reports
 };
 
+// A coroutine has two words in front of its promise. These are a hand-written frame's, so that
+// `frame_base` is at the same distance in both.
+class hand_frame_head {
+ public:
+  hand_frame_head() = default;
+  hand_frame_head(const hand_frame_head& /*other*/) noexcept {}
+  hand_frame_head& operator=(const hand_frame_head&) = delete;
+  virtual ~hand_frame_head() = default;
+
+ private:
+  friend class frame_ptr;
+  friend struct hand_entry;
+
+  static void enter_virtually(hand_frame& frame);
+
+  // How resume() is called. make_task() knows the frame's type, and puts a quicker way here.
+  void (*enter_)(hand_frame& frame) = enter_virtually;
+};
+
 // The driver's view of a hand-written frame; `continuation` is the user's.
-class hand_frame : public frame_base {
+class hand_frame : public hand_frame_head, public frame_base {
  public:
   hand_frame() = default;
   // A copy remembers its caller and where a call's exception goes, as a callee does with
   // its result, so that it can later be put back in the original's place.
   hand_frame(const hand_frame& other) noexcept
-      : frame_base(other), error_sink_(other.error_sink_) {}
+      : hand_frame_head(other), frame_base(other), error_sink_(other.error_sink_) {}
   hand_frame& operator=(const hand_frame&) = delete;
-  virtual ~hand_frame() = default;
+  ~hand_frame() override = default;
 
   virtual step resume() = 0;
 
@@ -90,17 +107,12 @@ class hand_frame : public frame_base {
   friend class hand_requests;
   friend struct hand_entry;
 
-  static void resume_virtually(hand_frame& frame);
-
   // Called on a dying fibre's frame before it is destroyed. A frame that has lent memory to someone
   // else starts a wait here; it is then asked again when the wait ends.
   virtual void recall_loans(worker& /*self*/) noexcept {}
 
   // Called when the frame leaves its stack.
   virtual void dispose_frame() noexcept { delete this; }
-
-  // How the driver calls resume(). make_task() knows the frame's type, and puts a quicker way here.
-  void (*enter_)(hand_frame& frame) = resume_virtually;
 
   union {
     bool* offer_verdict_;                       // during an offer(), its flag
@@ -112,24 +124,35 @@ class hand_frame : public frame_base {
 
 class step {
   friend class detail::hand_requests;
-  explicit step() = default;
+  friend struct detail::hand_entry;
+  explicit step(bool stays = false) noexcept : stays_(stays) {}
+
+  // A hint that the request stays within the fibre, which the compiler can follow without a load.
+  bool stays_;
 };
 
 namespace detail {
 
-inline void hand_frame::resume_virtually(hand_frame& frame) { static_cast<void>(frame.resume()); }
-
 inline frame_ptr::frame_ptr(hand_frame& frame) noexcept
-    : word_{reinterpret_cast<std::uintptr_t>(static_cast<frame_base*>(&frame)) | hand_written_bit} {
+    : word_{reinterpret_cast<std::uintptr_t>(&frame) + hand_written_bit} {}
+
+inline frame_ptr::frame_ptr(frame_base& promise) noexcept
+    : word_{reinterpret_cast<std::uintptr_t>(
+          std::coroutine_handle<frame_base>::from_promise(promise).address())} {}
+
+inline frame_base* frame_ptr::operator->() const noexcept {
+  void* const start = reinterpret_cast<void*>(bits() & ~hand_written_bit);
+  frame_base& base = is_hand_written()
+                         ? *static_cast<hand_frame*>(start)
+                         : std::coroutine_handle<frame_base>::from_address(start).promise();
+  return &base;
 }
 
 inline hand_frame& frame_ptr::hand_written() const noexcept {
-  return static_cast<hand_frame&>(*reinterpret_cast<frame_base*>(bits() - hand_written_bit));
+  return *reinterpret_cast<hand_frame*>(bits() - hand_written_bit);
 }
 
-inline void frame_ptr::resume() const {
-  is_hand_written() ? hand_frame::resume_virtually(hand_written()) : coroutine().resume();
-}
+inline void frame_ptr::resume_hand_written() const { hand_written().enter_(hand_written()); }
 
 inline void frame_ptr::destroy() const noexcept {
   if (is_hand_written()) {

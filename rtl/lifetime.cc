@@ -13,24 +13,10 @@ namespace {
 [[gnu::noinline]] bool release_unjoined(fibre& failed) noexcept {
   const auto lock = lock_executors();
   if ((failed.life.load(std::memory_order_relaxed) & fibre::unjoined) == 0) return false;
-  // Release pairs with the acquire in release().
+  // Release pairs with the acquire in life_of().
   const std::uint32_t life = failed.life.fetch_sub(fibre::one_reference, std::memory_order_release);
   if (is_last_reference(life - fibre::one_reference)) failed.home->owner().abandon_failure(failed);
   return true;
-}
-
-[[gnu::noinline]] void release_shared(fibre& subject, std::uint32_t life) noexcept {
-  while (!is_last_reference(life)) {
-    if ((life & fibre::unjoined) != 0) {
-      if (release_unjoined(subject)) return;
-      life = subject.life.load(std::memory_order_acquire);
-    } else if (subject.life.compare_exchange_weak(life, life - fibre::one_reference,
-                                                  std::memory_order_acq_rel,
-                                                  std::memory_order_acquire)) {
-      return;
-    }
-  }
-  destroy(subject);
 }
 
 void end_joins(fibre& over, ready_list& joiners) noexcept {
@@ -51,7 +37,7 @@ void end_joins(fibre& over, ready_list& joiners) noexcept {
   }
   lock.unlock();
   wake_all(joiners);
-  release(failed);
+  release_any(failed);
 }
 
 }  // namespace
@@ -62,18 +48,19 @@ void destroy_extended(fibre& subject) noexcept {
                static_cast<extended_fibre*>(&subject));
 }
 
-void release(fibre& subject) noexcept {
-  // Acquire as in is_detached().
-  const std::uint32_t life = subject.life.load(std::memory_order_acquire);
-  // The usual case: a spawner detaches its child. The other reference is then the child's own, and
-  // on a scheduler no other thread can reach either.
-  const worker* self = this_worker;
-  if (life == 2 * fibre::one_reference && !subject.is_pooled() && self != nullptr &&
-      self->is_home_of(subject) && subject.top) {
-    subject.life.store(fibre::one_reference, std::memory_order_relaxed);
-  } else {
-    release_shared(subject, life);
+void release_any(fibre& subject) noexcept {
+  std::uint32_t life = life_of(subject);
+  while (!is_last_reference(life)) {
+    if ((life & fibre::unjoined) != 0) {
+      if (release_unjoined(subject)) return;
+      life = life_of(subject);
+    } else if (subject.life.compare_exchange_weak(life, life - fibre::one_reference,
+                                                  std::memory_order_acq_rel,
+                                                  std::memory_order_acquire)) {
+      return;
+    }
   }
+  destroy(subject, life);
 }
 
 void conclude(fibre& over) noexcept {
@@ -84,7 +71,7 @@ void conclude(fibre& over) noexcept {
   ready_list joiners;
   end_joins(over, joiners);
   wake_all(joiners);
-  release(over);
+  release_any(over);
 }
 
 bool is_over(fibre& subject) noexcept {
@@ -96,7 +83,7 @@ std::exception_ptr observe_failure(fibre& failed) noexcept {
   const auto lock = lock_executors();
   if ((failed.life.load(std::memory_order_relaxed) & fibre::unjoined) != 0) {
     failed.home->owner().forget_failure(failed);
-    // Release pairs with the acquire in release().
+    // Release pairs with the acquire in life_of().
     failed.life.fetch_sub(fibre::unjoined + fibre::one_reference, std::memory_order_release);
   }
   return failed.error;
@@ -123,7 +110,7 @@ void cancel(fibre& subject) noexcept {
   subject.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
   const auto job = [](void* target) noexcept {
     cancel_here(*static_cast<fibre*>(target));
-    release(*static_cast<fibre*>(target));
+    release_any(*static_cast<fibre*>(target));
   };
   subject.home->owner().run_or_send({job, &subject});
 }

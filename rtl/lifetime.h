@@ -8,27 +8,36 @@
 
 #include <cstdint>
 #include <exception>
+#include <functional>
 #include <utility>
 
 namespace ramie::detail {
 
-void release(fibre& subject) noexcept;
+// These give up a reference. release() is quicker for a spawner's, to a child that is not over yet.
+void release_any(fibre& subject) noexcept;
+inline void release(fibre& subject) noexcept {
+  std::uint32_t usual = 2 * fibre::one_reference;
+  // Release pairs with the acquire in life_of().
+  if (!subject.life.compare_exchange_strong(usual, fibre::one_reference, std::memory_order_release,
+                                            std::memory_order_relaxed)) {
+    seldom<release_any>(std::ref(subject));
+  }
+}
 
 [[nodiscard]] constexpr bool is_last_reference(std::uint32_t life) noexcept {
   return life < 2 * fibre::one_reference;
 }
 
-// Whether only the fibre refers to itself, so that nobody can be joining it or ask how it ended.
-// Each holder's release pairs with the acquire of whichever holder finds itself the last.
-[[nodiscard]] inline bool is_detached(const fibre& subject) noexcept {
-  return is_last_reference(subject.life.load(std::memory_order_acquire));
+// Each holder's release pairs with this acquire, in whichever holder finds itself the last.
+[[nodiscard]] inline std::uint32_t life_of(const fibre& subject) noexcept {
+  return subject.life.load(std::memory_order_acquire);
 }
 
 void destroy_extended(fibre& subject) noexcept;
 
 // Frees a fibre that has no other reference left.
-inline void destroy(fibre& subject) noexcept {
-  if ((subject.life.load(std::memory_order_relaxed) & fibre::extended) != 0) [[unlikely]]
+inline void destroy(fibre& subject, std::uint32_t life) noexcept {
+  if ((life & fibre::extended) != 0) [[unlikely]]
     return destroy_extended(subject);
   delete &subject;
 }

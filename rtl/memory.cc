@@ -43,14 +43,14 @@ std::int64_t& allocations_left() noexcept {
   return allowance;
 }
 
-void* allocate_afresh(std::size_t size) {
+void* allocate_afresh(std::size_t size) noexcept {
   size = block_cache::rounded(size);
   const std::size_t alignment = alignment_for(size);
   if (size == alignment && size >= 256 && size <= 1024) ++size;  // else mimalloc 2.0.9 misaligns it
-  void* block = --allowance >= 0 ? mi_malloc_aligned(size, alignment) : nullptr;
-  if (block == nullptr) throw std::bad_alloc();
-  return block;
+  return --allowance >= 0 ? mi_malloc_aligned(size, alignment) : nullptr;
 }
+
+void throw_bad_alloc() { throw std::bad_alloc(); }
 
 void release_block(void* block) noexcept {
   if (may_open_cache) [[unlikely]] {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <ramie/rtl/block_cache.h>
+#include <ramie/rtl/seldom.h>
 
 #include <cstddef>
 #include <cstdint>
@@ -27,16 +28,20 @@ void deallocate(void* block, std::size_t size) noexcept;
 
 inline constinit thread_local block_cache spare_blocks [[gnu::tls_model("initial-exec")]];
 
-[[nodiscard]] void* allocate_afresh(std::size_t size);
+// Gives null if memory has run out.
+[[nodiscard]] void* allocate_afresh(std::size_t size) noexcept;
 void release_block(void* block) noexcept;
+[[noreturn]] void throw_bad_alloc();
 
 [[nodiscard]] inline void* allocate(std::size_t size) {
   void* block = spare_blocks.take(size);
-  return block != nullptr ? block : allocate_afresh(size);
+  if (block == nullptr) block = seldom<allocate_afresh>(size);
+  if (block == nullptr) throw_bad_alloc();
+  return block;
 }
 
 inline void deallocate(void* block, std::size_t size) noexcept {
-  if (!spare_blocks.keep(block, size)) release_block(block);
+  if (!spare_blocks.keep(block, size)) seldom<release_block>(block);
 }
 
 #endif

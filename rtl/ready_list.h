@@ -2,6 +2,7 @@
 
 #include <ramie/rtl/fibre.h>
 
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <utility>
@@ -40,7 +41,7 @@ class ready_list {
       front = first_;
       if (front == nullptr) return nullptr;
       first_ = front->next;
-      if (first_ == nullptr) scrub(last_);
+      first_ != nullptr ? prefetch(static_cast<fibre&>(*first_)) : scrub(last_);
     }
     scrub(front->next);
     return static_cast<fibre*>(front);
@@ -66,6 +67,14 @@ class ready_list {
   std::size_t split(ready_list& thief) noexcept;
 
  private:
+  // A long queue is out of the cache. Fetches the top frame of its first fibre, and the second.
+  static void prefetch(const fibre& first) noexcept {
+    const auto* const frame = std::bit_cast<const char*>(first.top);
+    for (const std::size_t offset : {0, 64, 128}) __builtin_prefetch(frame + offset);
+    const auto* const second = reinterpret_cast<const char*>(first.next);
+    for (const std::size_t offset : {0, 64}) __builtin_prefetch(second + offset);
+  }
+
   // Adds a chain that is already linked from `first` to `last`.
   void enqueue(waiter& first, waiter& last) noexcept {
     last.next = nullptr;

@@ -10,7 +10,8 @@ namespace ramie::detail {
 // inline; all that remains is the change of fibre.
 enum class request : std::uint8_t {
   // These stay within the fibre.
-  none,       // resume the top frame, which a call or return may have changed
+  none,       // resume the top frame, which a call or return may have changed or removed
+  go_on,      // the same, after a hand-written frame has had its value at once
   pop_frame,  // a hand-written frame is done
   unwind,     // `error` is on its way to the top frame
   // These may change it.
@@ -23,5 +24,9 @@ enum class request : std::uint8_t {
   reap,
   cancel,
 };
+
+// Whether a request's frame has to suspend. A quick answer is yes unless the request was served
+// inline, which makes every other way a tail call.
+enum class answer : bool { exact, quick };
 
 }  // namespace ramie::detail

@@ -3,6 +3,8 @@
 #include <ramie/rtl/fibre.h>
 #include <ramie/rtl/spin_lock.h>
 
+#include <mutex>
+
 namespace ramie::detail {
 
 class executor;
@@ -18,8 +20,8 @@ class roster {
 
   [[nodiscard]] executor& owner() const noexcept { return owner_; }
 
-  void add(fibre& member) noexcept {
-    const lock_if guard(shared_, lock_);
+  void add_shared(fibre& member) noexcept {
+    const std::lock_guard guard(lock_);
     add_unlocked(member);
   }
 
@@ -34,6 +36,11 @@ class roster {
 
   void remove(fibre& member) noexcept {
     const lock_if guard(shared_, lock_);
+    remove_unlocked(member);
+  }
+
+  void remove_shared(fibre& member) noexcept {
+    const std::lock_guard guard(lock_);
     remove_unlocked(member);
   }
 

@@ -10,8 +10,16 @@
 namespace ramie {
 namespace detail {
 
+bool launch_slowly(worker& self, fibre& child) noexcept;
+
 // Starts `child` as the running fibre's request. Gives false if that has been cancelled.
-bool launch(worker& self, fibre& child) noexcept;
+[[gnu::always_inline]] inline bool launch(worker& self, fibre& child) noexcept {
+  if (!self.has_fast_path() || self.turn_is_over()) [[unlikely]]
+    return launch_slowly(self, child);
+  self.enrol_plain(child);
+  self.hand_over_plain(child);
+  return true;
+}
 
 // Gives up a reference to a fibre, or destroys one that never started.
 void release_fresh(fibre& subject) noexcept;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/config.h>
+#include <ramie/rtl/seldom.h>
 
 #include <atomic>
 
@@ -33,8 +33,7 @@ class spin_lock {
     return !held_.exchange(true, std::memory_order_acquire);
   }
   void lock() noexcept {
-    if (!try_lock()) [[unlikely]]
-      contend();
+    if (!try_lock()) seldom<&spin_lock::contend>(this);
   }
   void unlock() noexcept { held_.store(false, std::memory_order_release); }
 

@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <mutex>
 
 namespace ramie::detail {
 
@@ -16,6 +17,19 @@ class stealable_list : public ready_list {
   [[gnu::always_inline]] auto locked(Edit edit) noexcept {
     const hold guard(*this);
     return edit(*this);
+  }
+
+  // The usual edits, which seldom have to change the backlog.
+  [[gnu::always_inline]] void push_next_locked(fibre& ready) noexcept {
+    const std::lock_guard guard(lock_);
+    push_next(ready);
+    backlog_.store(backlog() | 1, std::memory_order_relaxed);
+  }
+  [[gnu::always_inline]] fibre* pop_locked() noexcept {
+    const std::lock_guard guard(lock_);
+    fibre* const front = pop();
+    if (empty()) backlog_.store((backlog() + 1) & ~1U, std::memory_order_relaxed);
+    return front;
   }
 
   // Odd while the list is not empty, and different each time that it has emptied. Only a hint, for

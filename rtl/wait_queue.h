@@ -34,6 +34,14 @@ class wait_queue {
   }
   [[nodiscard]] bool may_hold(std::uint8_t side) const noexcept { return (word_ & side) != 0; }
 
+  // Whether it has that shape, with every waiter on `side`.
+  [[nodiscard]] bool holds_lone(std::uint8_t side) const noexcept {
+    return ((word_ - side) & tag_bits) == 0;
+  }
+  [[nodiscard]] bool holds_ring(std::uint8_t side) const noexcept {
+    return (word_ & tag_bits) == side + ring_bit;
+  }
+
   [[nodiscard]] waiter* oldest() const noexcept {
     return reinterpret_cast<waiter*>(word_ & ~tag_bits);
   }
@@ -63,6 +71,14 @@ class wait_queue {
     last->next = first->previous = &newcomer;
   }
 
+  void push_behind_ring(waiter& newcomer, std::uint8_t side) noexcept {
+    waiter& first = head_of_ring(side);
+    waiter* const last = first.previous;
+    newcomer.next = &first;
+    newcomer.previous = last;
+    last->next = first.previous = &newcomer;
+  }
+
   void remove(waiter& member) noexcept {
     assert(holds(member));
     member.previous == nullptr ? set(0) : remove_from_ring(member);
@@ -78,11 +94,16 @@ class wait_queue {
     if (oldest() == &member) set(address(*next) | (word_ & tag_bits));
   }
 
-  // These take a waiter without a claim.
-  [[nodiscard]] bool holds_lone(std::uint8_t side) const noexcept {
-    return ((word_ - side) & tag_bits) == 0;
+  // These take a waiter without a claim. take_fibre() takes the oldest where offers_fibre(): all
+  // are on `side`, and that one is a fibre's own.
+  [[nodiscard, gnu::always_inline]] bool offers_fibre(std::uint8_t side) const noexcept {
+    if (holds_lone(side)) [[likely]]
+      return true;
+    return holds_ring(side) && (head_of_ring(side).mode & wait_mode::arm) == 0;
   }
-  waiter& take_lone(std::uint8_t side) noexcept {
+  [[gnu::always_inline]] waiter& take_fibre(std::uint8_t side) noexcept {
+    if (!holds_lone(side)) [[unlikely]]
+      return take_from_ring(side);
     auto* const lone = reinterpret_cast<waiter*>(word_ - side);
     set(0);
     return *lone;
@@ -103,6 +124,7 @@ class wait_queue {
   // Ends the queue. The fibres that this decides are claimed and added to `claimed`, for the caller
   // to wake once it has let go of the queue.
   void end(ready_list& claimed) noexcept;
+  void end_idle() noexcept { set(ring_bit); }
 
  private:
   static constexpr std::uintptr_t ring_bit = 4;
@@ -116,6 +138,24 @@ class wait_queue {
   // Stores are atomic for the sake of looks_idle(). The holder's loads race with no store, and are
   // plain so that the compiler can merge them.
   void set(std::uintptr_t word) noexcept { __atomic_store_n(&word_, word, __ATOMIC_RELAXED); }
+
+  // For a queue that holds_ring(side).
+  [[nodiscard]] waiter& head_of_ring(std::uint8_t side) const noexcept {
+    return *reinterpret_cast<waiter*>(word_ - side - ring_bit);
+  }
+  waiter& take_from_ring(std::uint8_t side) noexcept {
+    waiter& first = head_of_ring(side);
+    waiter* const last = std::exchange(first.previous, nullptr);
+    waiter* const second = first.next;
+    if (last == &first) [[unlikely]] {
+      set(0);
+    } else {
+      last->next = second;
+      second->previous = last;
+      set(address(*second) + side + ring_bit);
+    }
+    return first;
+  }
 
   // Takes `member` out, and gives whether its fibre could be claimed. Defined in arm_waiter.h.
   inline bool take(waiter& member) noexcept;

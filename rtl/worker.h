@@ -68,13 +68,6 @@ class alignas(64) worker {
     pending = request::hand_over;
   }
 
-  // Ends a request after which `other`, a fibre of this pool, runs next. Gives false, as the frame
-  // need not suspend.
-  [[gnu::noinline]] bool go_on_before(fibre& other) noexcept {
-    ready_.locked([&](ready_list& list) { list.push_next(other); });
-    return false;
-  }
-
   // Before any waiter of the coming wait is queued: another thread may claim the running fibre.
   void expose_running() noexcept {
     close_fast_path();
@@ -136,11 +129,8 @@ class alignas(64) worker {
     callee->caller_frame = std::exchange(running->top, callee);
   }
 
-  // Takes a coroutine that is about to destroy itself off the stack.
-  void leave(const frame_base& callee) noexcept {
-    running->top = callee.caller_frame;
-    if (!callee.caller_frame && pending == request::none) pending = request::finish;
-  }
+  // Takes a frame that is about to be destroyed off the stack. A fibre with none left is over.
+  void leave(const frame_base& callee) noexcept { running->top = callee.caller_frame; }
 
   // Throws the exception that the driver is delivering to the top frame, if there is one.
   void rethrow_error() {
@@ -172,7 +162,7 @@ class alignas(64) worker {
   [[gnu::always_inline]] void enrol(fibre& fresh) noexcept {
     if (!pooled_) return enrol_plain(fresh);
     fresh.make_pooled();
-    fibres.add(fresh);
+    fibres.add_shared(fresh);
     counts.spawns.add();
   }
   void enrol_plain(fibre& fresh) noexcept {
@@ -190,13 +180,16 @@ class alignas(64) worker {
   }
 
   [[gnu::always_inline]] void make_ready(fibre& ready, place where) noexcept {
-    const auto push = [&](ready_list& list) {
-      where == place::next ? list.push_next(ready) : list.push_last(ready);
-    };
-    if (pooled_) return ready_.locked(push);
-    if (where == place::last) return push(ready_);
+    if (where == place::last) {
+      const auto push = [&](ready_list& list) { list.push_last(ready); };
+      return pooled_ ? ready_.locked(push) : push(ready_);
+    }
+    if (pooled_) return make_ready_pooled(ready);
     if (!ready.is_plain()) distrust_stack();
-    has_fast_path() ? make_ready_plain(ready) : push(ready_);
+    has_fast_path() ? make_ready_plain(ready) : ready_.push_next(ready);
+  }
+  [[gnu::always_inline]] void make_ready_pooled(fibre& ready) noexcept {
+    ready_.push_next_locked(ready);
   }
 
   [[nodiscard]] bool has_ready() const noexcept {

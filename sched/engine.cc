@@ -37,7 +37,7 @@ void engine::spawn(fibre& fresh) noexcept {
     return;
   }
   if (is_pool()) fresh.make_pooled();
-  from_outside_.add(fresh);
+  from_outside_.add_shared(fresh);
   spawns_from_outside_.fetch_add(1, std::memory_order_relaxed);
   post(fresh);
 }

@@ -79,7 +79,6 @@ void take_next_event(worker& self) noexcept {
 step process_exit::resume() {
   worker& self = *this_worker;
   self.running->top = {};
-  self.pending = request::finish;
   if (self.running->joiners.empty()) take_next_event(self);  // joiners come before it
   return issued();
 }

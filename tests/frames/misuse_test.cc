@@ -137,6 +137,45 @@ TEST_CASE("an exception thrown after a request is not lost") {
   CHECK_THROWS_WITH(run_once(body), "late");
 }
 
+// Leaves a writer waiting at a rendezvous, so that the frame's read has its value at once.
+void run_after_a_write(std::function<step(open_frame&, ramie::reader<int>&)> body) {
+  auto ends = ramie::channel<int>();
+  ramie::scheduler s;
+  s.spawn(ends.out.write(7));
+  s.spawn(make_task<open_frame>([&](open_frame& f) { return body(f, ends.in); }));
+  const ramie::report ended = s.run();
+  CHECK(ended.finished == 2);
+}
+
+TEST_CASE("a request after a read that did not wait is served, whichever step is returned") {
+  const leak_check leaks;
+  const bool returns_first = GENERATE(false, true);
+  const int second = GENERATE(0, 1, 2);
+  CAPTURE(returns_first, second);
+  int got = 0;
+  int called = 0;
+  run_after_a_write([&](open_frame& f, ramie::reader<int>& in) {
+    const step read = f.read(in, got);
+    const step next = second == 0   ? f.call(constant(3), called)
+                      : second == 1 ? f.yield()
+                                    : f.done();
+    return returns_first ? read : next;
+  });
+  CHECK(got == 7);
+  CHECK(called == (second == 0 ? 3 : 0));
+}
+
+TEST_CASE("an exception thrown after a read that did not wait, or after done(), is not lost") {
+  const leak_check leaks;
+  const bool is_done = GENERATE(false, true);
+  CAPTURE(is_done);
+  const auto body = [is_done](open_frame& f, ramie::reader<int>& in) -> step {
+    static_cast<void>(is_done ? f.done() : f.read(in, f.value));
+    throw std::runtime_error("late");
+  };
+  CHECK_THROWS_WITH(run_after_a_write(body), "late");
+}
+
 TEST_CASE("calling resume() oneself is a usage_error, in a fibre or outside") {
   open_frame stray([](open_frame& f) { return f.yield(); });
   CHECK_MISUSE(stray.resume(), "only ramie may call");

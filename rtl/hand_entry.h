@@ -1,0 +1,77 @@
+// The driver's way into a hand-written frame.
+#pragma once
+
+#include <ramie/rtl/frame.h>
+#include <ramie/rtl/worker.h>
+
+#include <concepts>
+#include <type_traits>
+
+namespace ramie::detail {
+
+// Whether the driver has resumed this frame, and any request since has gone straight through.
+[[gnu::always_inline]] inline bool may_request(hand_frame& frame,
+                                               request left = request::none) noexcept {
+  const worker* self = this_worker;
+  return self != nullptr && self->pending == left && self->running->top == frame_ptr(frame);
+}
+
+// For a frame of a known type, resume() and the destructor are called directly. Whatever is not
+// done here is left to the driver.
+//
+// The parameter has a name that no user's class will: in `frame.Name::resume()`, a base class
+// called Name would hide it.
+struct hand_entry {
+  template <class RamieFrame>
+  static RamieFrame& install(RamieFrame& frame) noexcept {
+    if constexpr (requires(hand_frame& base) {
+                    static_cast<RamieFrame&>(base).RamieFrame::resume();
+                  }) {
+      static_cast<hand_frame&>(frame).enter_ = enter<RamieFrame>;
+    }
+    return frame;
+  }
+
+  // A read that finds its value is usually followed by a request that waits. A loop would serve any
+  // number, but the compiler would then set up the registers for all of them at every entry.
+  template <class RamieFrame>
+  static void enter(hand_frame& frame) {
+    if (resume<RamieFrame>(frame)) resume<RamieFrame>(frame);
+  }
+
+  // Gives whether to resume it again. The compiler drops the test of may_request() from most
+  // requests, as it is known to hold here.
+  template <class RamieFrame>
+  RAMIE_FLATTEN [[gnu::always_inline]] static bool resume(hand_frame& frame) {
+    if (!may_request(frame)) __builtin_unreachable();
+    worker& self = *this_worker;
+    const step result = static_cast<RamieFrame&>(frame).RamieFrame::resume();
+    return result.stays_ && follow_up<RamieFrame>(self, frame);
+  }
+
+  template <class RamieFrame>
+  [[gnu::always_inline]] static bool follow_up(worker& self, hand_frame& frame) noexcept {
+    const request asked = self.pending;
+    if (asked != request::go_on && asked != request::pop_frame) return false;
+    self.pending = request::none;
+    if (asked == request::go_on) return true;
+    self.leave(frame);
+    dispose<RamieFrame>(frame);
+    return false;
+  }
+
+  template <class RamieFrame>
+  [[gnu::noinline]] static void dispose(hand_frame& frame) noexcept {
+    if constexpr (requires {
+                    { &RamieFrame::dispose_frame } -> std::same_as<void (hand_frame::*)() noexcept>;
+                    requires std::is_final_v<RamieFrame>;
+                    delete static_cast<RamieFrame*>(&frame);
+                  }) {
+      delete static_cast<RamieFrame*>(&frame);
+    } else {
+      frame.dispose_frame();
+    }
+  }
+};
+
+}  // namespace ramie::detail
