@@ -54,17 +54,20 @@ class shortcuts {
                                           std::uint8_t mode) {
     const executor_id key = at.key();
     const executor_id owner_of_buffer = key ^ channel::buffered_bit;
+    if (key == self.pooled_id) return pooled<false>(at, self, place, mode);
     if (owner_of_buffer == self.fast_id) return buffered(at, self, place, mode);
-    if (self.running->is_cancelled()) [[unlikely]]
-      return in_full(at, self, place, mode);
-    if (key == self.pooled_id) [[likely]]
-      return pooled<false>(at, self, place, mode);
     if (owner_of_buffer == self.pooled_id) return pooled<true>(at, self, place, mode);
+    if (self.running->is_cancelled()) return in_full(at, self, place, mode);
     if (owner_of_buffer == everybody && self.observer == nullptr) {
       return shared(at, self, place, mode);
     }
-    if (key == nobody && at.try_adopt(self.home_id)) return issue(at, self, place, mode);
-    return in_full(at, self, place, mode);
+    return key == nobody ? first_use(at, self, place, mode) : in_full(at, self, place, mode);
+  }
+
+  [[gnu::noinline]] static bool first_use(channel& at, worker& self, void* place,
+                                          std::uint8_t mode) {
+    return at.try_adopt(self.home_id) ? issue(at, self, place, mode)
+                                      : in_full(at, self, place, mode);
   }
 
   [[gnu::always_inline]] static bool in_full(channel& at, worker& self, void* place,
@@ -113,7 +116,12 @@ class shortcuts {
     }
     if (!moves_safely<T> || !at.waiters_.offers_fibre(theirs)) [[unlikely]]
       return crowded(at, self, place, mode) || Wanted == answer::quick;
-    auto& partner = static_cast<fibre&>(at.waiters_.take_fibre(theirs));
+    return meet_fibre(self, at.waiters_.take_fibre(theirs), place, mode);
+  }
+
+  [[gnu::always_inline]] static bool meet_fibre(worker& self, waiter& own, void* place,
+                                                std::uint8_t mode) noexcept {
+    auto& partner = static_cast<fibre&>(own);
     partner.unpark_plain();
     return meet_plain(self, partner, partner, place, mode);
   }
@@ -130,20 +138,24 @@ class shortcuts {
     wait_queue& waiters = at.waiters_;
     if (waiters.holds_ring(ours)) [[likely]] {
       waiters.push_behind_ring(at.prepare(self.park_plain(), mode, place), ours);
-    } else if (waiters.holds_lone(ours)) {
-      waiters.push_behind(at.prepare(self.park_plain(), mode, place), ours);
-    } else if (moves_safely<T> && waiters.holds_ring(theirs)) {
-      return with_arm(at, self, place, mode);
-    } else {
-      return in_full(at, self, place, mode);
+      return true;
     }
-    return true;
+    const waiter* const oldest = waiters.oldest();
+    if (!moves_safely<T> || oldest == nullptr) return in_full(at, self, place, mode);
+    if (!waiters.may_hold(theirs)) {
+      waiters.push_behind(at.prepare(self.park_plain(), mode, place), ours);
+      return true;
+    }
+    if ((oldest->mode & (ours | wait_mode::arm)) != 0) [[likely]]
+      return with_arm(at, self, place, mode);
+    return meet_fibre(self, waiters.take_oldest(), place, mode);
   }
 
   // The partner's other arms are withdrawn here, which spares it a wake_up().
   [[gnu::noinline]] static bool with_arm(channel& at, worker& self, void* place,
                                          std::uint8_t mode) {
     waiter& oldest = *at.waiters_.oldest();
+    if ((oldest.mode & ours) != 0) return in_full(at, self, place, mode);
     fibre& partner = static_cast<arm_waiter&>(oldest).owner();
     if (!partner.is_parked_plain()) return in_full(at, self, place, mode);
     oldest.outcome = ending::matched;
@@ -152,8 +164,8 @@ class shortcuts {
     return meet_plain(self, partner, oldest, place, mode);
   }
 
-  [[gnu::noinline]] static bool buffered(channel& at, worker& self, void* place,
-                                         std::uint8_t mode) {
+  [[gnu::always_inline]] static bool buffered(channel& at, worker& self, void* place,
+                                              std::uint8_t mode) {
     if (bypasses_buffer(at)) return plain(at, self, place, mode);
     return try_buffer(at, self, place, mode) ? self.proceed() : in_full(at, self, place, mode);
   }
@@ -162,7 +174,8 @@ class shortcuts {
 
   template <bool Buffered>
   [[gnu::noinline]] static bool pooled(channel& at, worker& self, void* place, std::uint8_t mode) {
-    if (!moves_safely<T> || !at.lock_.try_lock()) return in_full(at, self, place, mode);
+    if (!moves_safely<T> || self.running->is_cancelled() || !at.lock_.try_lock()) [[unlikely]]
+      return in_full(at, self, place, mode);
     wait_queue& waiters = at.waiters_;
     if (Buffered && !bypasses_buffer(at)) {
       const bool served = try_buffer(at, self, place, mode);
