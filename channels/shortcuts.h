@@ -191,7 +191,7 @@ class shortcuts {
       at.lock_.unlock();
       return meet_pooled(self, partner, partner, place, mode);
     } else {
-      return pooled_with_arm(at, self, place, mode);
+      return pooled_mixed(at, self, place, mode);
     }
     at.lock_.unlock();
     self.pending = request::park;
@@ -206,21 +206,29 @@ class shortcuts {
     return !Reads;
   }
 
-  // Entered with the channel locked.
-  [[gnu::noinline]] static bool pooled_with_arm(channel& at, worker& self, void* place,
-                                                std::uint8_t mode) {
-    waiter* const oldest = at.waiters_.oldest();
-    if (!at.waiters_.holds_ring(theirs) || (oldest->mode & wait_mode::arm) == 0 ||
-        !fibre_of(*oldest).claim_parked()) {
-      at.lock_.unlock();
-      return in_full(at, self, place, mode);
-    }
-    auto& arm = static_cast<arm_waiter&>(at.waiters_.take_oldest());
-    fibre& partner = arm.owner();
-    arm.outcome = ending::matched;
-    arm.mark_dequeued();
+  // For a queue that may have arms, or both sides. Entered with the channel locked.
+  [[gnu::noinline]] static bool pooled_mixed(channel& at, worker& self, void* place,
+                                             std::uint8_t mode) {
+    waiter* const other = at.waiters_.oldest();
+    fibre* const partner = other != nullptr ? take_parked(at.waiters_, *other) : nullptr;
     at.lock_.unlock();
-    return meet_pooled(self, partner, arm, place, mode);
+    if (partner == nullptr) return in_full(at, self, place, mode);
+    return meet_pooled(self, *partner, *other, place, mode);
+  }
+
+  // Gives null unless the waiter is a partner whose fibre is parked. The caller makes that ready.
+  [[gnu::always_inline]] static fibre* take_parked(wait_queue& waiters, waiter& oldest) noexcept {
+    if ((oldest.mode & ours) != 0) return nullptr;
+    fibre& partner = fibre_of(oldest);
+    if ((oldest.mode & wait_mode::arm) == 0) {
+      if (!partner.unpark()) return nullptr;
+      waiters.take_oldest();
+    } else {
+      if (!partner.claim_parked()) return nullptr;
+      waiters.take_oldest().outcome = ending::matched;
+      static_cast<arm_waiter&>(oldest).mark_dequeued();
+    }
+    return &partner;
   }
 
   // Waiters come and go under both of the buffer's locks, so one is enough to see that there are

@@ -48,7 +48,7 @@ bool generator_core::run_on(worker& self) {
 void generator_core::run_in_place() {
   require_at_rest();
   for (is_running_ = !has_ended(); is_running_ && !needs_fibre_;) {
-    top_ == base() ? abandon() : top_.resume();
+    top_ == base() ? abandon() : top_.coroutine().resume();
   }
   is_running_ = false;
   if (needs_fibre_) run_on_own_scheduler();

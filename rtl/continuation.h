@@ -27,6 +27,8 @@ concept keeps = std::same_as<Place, T> || std::same_as<Place, std::optional<T>>;
 // The requests of a hand-written frame. Each is served when it is called, and resume() must return
 // what it gives at once. Values pass through members of the frame, because locals do not outlive
 // the return: a temporary does not compile, and a local variable is a usage_error.
+//
+// A member's name, even a private one, hides a user's name from resume(), so add helpers elsewhere.
 class hand_requests : public hand_frame {
   using site = std::source_location;
 
@@ -37,7 +39,7 @@ class hand_requests : public hand_frame {
                                    site here = site::current()) {
     const destination<T> target(member);
     worker& self = begin(here, target.address);
-    return read_from(in.channel(), self, target, 0);
+    return hand_entry::read(in.channel(), self, target, 0);
   }
 
   // Reads a value into `member`, or leaves it empty if none can ever come.
@@ -47,7 +49,7 @@ class hand_requests : public hand_frame {
     worker& self = begin(here, &member);
     auto& channel = in.channel();
     member.reset();
-    return read_from(channel, self, destination<T>(&member, true), wait_mode::sees_end);
+    return hand_entry::read(channel, self, destination<T>(&member, true), wait_mode::sees_end);
   }
 
   // Moves `member` to a reader. The fibre is reaped if none can ever come.
@@ -159,13 +161,6 @@ class hand_requests : public hand_frame {
     return self;
   }
 
-  template <class Channel, class T>
-  [[gnu::always_inline]] static step read_from(Channel& channel, worker& self,
-                                               destination<T> target, std::uint8_t flags) {
-    if (channel.template read<answer::quick>(self, target, flags)) return step();
-    return stay(self, request::go_on);
-  }
-
   template <class W>
   step enter(worker& self, W&& job, destination<value_of<result_of<W>>> target,
              std::exception_ptr* sink) {
@@ -174,11 +169,6 @@ class hand_requests : public hand_frame {
     if (sink != nullptr) *sink = nullptr;
     self.call(task_access::release(callee, target));
     return step();
-  }
-
-  [[gnu::always_inline]] static step stay(worker& self, request asked) noexcept {
-    self.pending = asked;
-    return step(true);
   }
 
   static step make_step() noexcept { return step(); }
@@ -195,7 +185,7 @@ class returning : public hand_requests {
   step done(std::source_location here = std::source_location::current())
     requires std::is_void_v<T>
   {
-    return stay(begin(here), request::pop_frame);
+    return hand_entry::stay(begin(here), request::pop_frame);
   }
 
   step done(value_of<T> result, std::source_location here = std::source_location::current())
@@ -203,7 +193,7 @@ class returning : public hand_requests {
   {
     worker& self = begin(here);
     result_.give(std::move(result));
-    return stay(self, request::pop_frame);
+    return hand_entry::stay(self, request::pop_frame);
   }
 
  private:

@@ -3,6 +3,7 @@
 #include <ramie/rtl/lifetime.h>
 #include <ramie/rtl/spawn.h>
 
+#include <cassert>
 #include <memory>
 
 namespace ramie::detail {
@@ -20,11 +21,16 @@ int driver::drive(fibre& first, int budget) noexcept {
   if (!trusts_stack_ && budget > 1) trusts_stack_ = ready_.has_plain_stack();
   unchecked_until_ = trusts_stack_ ? turn_end_ : 0;
   driver_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
-  pooled_&& observer == nullptr ? drive_pool(&first) : drive_from(&first);
+  if (pooled_ && observer == nullptr) {
+    drive_pool(&first);
+  } else {
+    drive_from(&first);
+  }
   running = nullptr;
   return budget - static_cast<int>(turn_end_ - clock());
 }
 
+// The loop on a scheduler, and wherever there is an observer.
 void driver::drive_from(fibre* current) noexcept {
   const bool observed = observer != nullptr;
   while (!turn_is_over()) {
@@ -79,6 +85,7 @@ fibre* driver::serve(fibre& current, request asked) noexcept {
     case request::cancel:
       return tear_down(current, ending::cancelled) ? next_ready() : &current;
     default:
+      assert(asked == request::breathe);
       return &current;
   }
 }

@@ -39,8 +39,7 @@ class frame_ptr {
     return std::coroutine_handle<>::from_address(reinterpret_cast<void*>(bits()));
   }
 
-  // Runs the frame up to its next request, call or return.
-  void resume() const { is_hand_written() ? resume_hand_written() : coroutine().resume(); }
+  // For the driver: runs the frame up to its next request, call or return.
   void resume_hand_written() const;
 
   // Destroys the frame where it stands.
@@ -81,10 +80,10 @@ class hand_frame_head {
   friend class frame_ptr;
   friend struct hand_entry;
 
-  static void enter_virtually(hand_frame& frame);
+  static void resume_virtually(hand_frame& frame);
 
   // How resume() is called. make_task() knows the frame's type, and puts a quicker way here.
-  void (*enter_)(hand_frame& frame) = enter_virtually;
+  void (*enter_)(hand_frame& frame) = resume_virtually;
 };
 
 // The driver's view of a hand-written frame; `continuation` is the user's.

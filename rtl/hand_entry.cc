@@ -2,7 +2,7 @@
 
 namespace ramie::detail {
 
-void hand_frame_head::enter_virtually(hand_frame& frame) {
+void hand_frame_head::resume_virtually(hand_frame& frame) {
   static_cast<void>(frame.resume());
   hand_entry::follow_up<hand_frame>(*this_worker, frame);
 }

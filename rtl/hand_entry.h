@@ -1,15 +1,17 @@
 // The driver's way into a hand-written frame.
 #pragma once
 
+#include <ramie/rtl/destination.h>
 #include <ramie/rtl/frame.h>
 #include <ramie/rtl/worker.h>
 
 #include <concepts>
+#include <cstdint>
 #include <type_traits>
 
 namespace ramie::detail {
 
-// Whether the driver has resumed this frame, and any request since has gone straight through.
+// Whether the driver has resumed this frame, and `left` is all that any request since has left it.
 [[gnu::always_inline]] inline bool may_request(hand_frame& frame,
                                                request left = request::none) noexcept {
   const worker* self = this_worker;
@@ -30,6 +32,19 @@ struct hand_entry {
       static_cast<hand_frame&>(frame).enter_ = enter<RamieFrame>;
     }
     return frame;
+  }
+
+  // Ends a request that stays within the fibre.
+  [[gnu::always_inline]] static step stay(worker& self, request asked) noexcept {
+    self.pending = asked;
+    return step(true);
+  }
+
+  template <class Channel, class T>
+  [[gnu::always_inline]] static step read(Channel& channel, worker& self, destination<T> target,
+                                          std::uint8_t flags) {
+    if (channel.template read<answer::quick>(self, target, flags)) return step();
+    return stay(self, request::go_on);
   }
 
   // A read that finds its value is usually followed by a request that waits. A loop would serve any

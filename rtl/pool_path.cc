@@ -3,6 +3,9 @@
 #include <ramie/rtl/driver.h>
 #include <ramie/rtl/lifetime.h>
 
+#include <cassert>
+#include <utility>
+
 namespace ramie::detail {
 
 // Resumes the fibre's frames until one leaves a request, and takes that. Gives none once the last
@@ -19,6 +22,7 @@ namespace ramie::detail {
 
 // A fibre that has returned.
 [[gnu::always_inline]] inline void driver::retire_pooled(fibre& over) noexcept {
+  assert(!error);  // unwind() leaves a request
   const std::uint32_t life = life_of(over);
   if (!is_last_reference(life)) [[unlikely]]
     return retire(over, ending::finished);
@@ -42,7 +46,7 @@ void driver::drive_pool(fibre* current) noexcept {
         break;
       continue;
     }
-    if (asked == request::none) {
+    if (asked == request::none) {  // no frame is left
       retire_pooled(*current);
     } else if (asked != request::park || (current->mode & wait_mode::outside) != 0 ||
                !current->try_park()) [[unlikely]] {

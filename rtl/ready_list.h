@@ -69,10 +69,14 @@ class ready_list {
  private:
   // A long queue is out of the cache. Fetches the top frame of its first fibre, and the second.
   static void prefetch(const fibre& first) noexcept {
-    const auto* const frame = std::bit_cast<const char*>(first.top);
-    for (const std::size_t offset : {0, 64, 128}) __builtin_prefetch(frame + offset);
-    const auto* const second = reinterpret_cast<const char*>(first.next);
-    for (const std::size_t offset : {0, 64}) __builtin_prefetch(second + offset);
+    prefetch_lines<3>(std::bit_cast<std::uintptr_t>(first.top));
+    prefetch_lines<2>(std::bit_cast<std::uintptr_t>(first.next));
+  }
+  template <std::size_t Lines>
+  static void prefetch_lines(std::uintptr_t start) noexcept {
+    for (std::size_t line = 0; line < Lines; ++line) {
+      __builtin_prefetch(reinterpret_cast<const void*>(start + (64 * line)));
+    }
   }
 
   // Adds a chain that is already linked from `first` to `last`.

@@ -63,7 +63,7 @@ class roster {
     for_each_unlocked(visit);
   }
 
-  // The same for the collector, which stops other threads at any instruction. add() and remove()
+  // The same for the collector, which stops other threads at any instruction. Adding and removing
   // change the chain of `older` links by one store, so it is always whole.
   template <class Visit>
   void for_each_unlocked(Visit visit) {
