@@ -112,11 +112,7 @@ void process_fibre::proceed(worker& self) noexcept {
   if (&paused != this || !is_waiting()) [[unlikely]]
     return claim_and_wake(paused);
   unpark_plain();
-  if (!self.has_fast_path()) {
-    self.make_ready(*this, place::next);
-  } else if (self.running != this) {
-    self.make_ready_plain(*this);
-  }
+  if (!self.has_fast_path() || self.running != this) self.make_ready(*this, place::next);
 }
 
 void process_fibre::abandon_pause() noexcept {
