@@ -39,7 +39,7 @@ class hand_requests : public hand_frame {
                                    site here = site::current()) {
     const destination<T> target(member);
     worker& self = begin(here, target.address);
-    return hand_entry::read(in.channel(), self, target, 0);
+    return hand_entry::read(*this, in.channel(), self, target, 0);
   }
 
   // Reads a value into `member`, or leaves it empty if none can ever come.
@@ -49,7 +49,8 @@ class hand_requests : public hand_frame {
     worker& self = begin(here, &member);
     auto& channel = in.channel();
     member.reset();
-    return hand_entry::read(channel, self, destination<T>(&member, true), wait_mode::sees_end);
+    return hand_entry::read(*this, channel, self, destination<T>(&member, true),
+                            wait_mode::sees_end);
   }
 
   // Moves `member` to a reader. The fibre is reaped if none can ever come.
@@ -146,10 +147,7 @@ class hand_requests : public hand_frame {
 
   [[gnu::always_inline]] worker& begin(site here) {
     if (!may_request(*this)) [[unlikely]] {
-      if (!may_request(*this, request::go_on)) {
-        misuse("a request must be the only one in its resume(), which only ramie may call");
-      }
-      this_worker->pending = request::none;
+      misuse("a request must be the only one in its resume(), which only ramie may call");
     }
     wait_site = here;
     return *this_worker;
@@ -185,7 +183,7 @@ class returning : public hand_requests {
   step done(std::source_location here = std::source_location::current())
     requires std::is_void_v<T>
   {
-    return hand_entry::stay(begin(here), request::pop_frame);
+    return hand_entry::finish(begin(here));
   }
 
   step done(value_of<T> result, std::source_location here = std::source_location::current())
@@ -193,7 +191,7 @@ class returning : public hand_requests {
   {
     worker& self = begin(here);
     result_.give(std::move(result));
-    return hand_entry::stay(self, request::pop_frame);
+    return hand_entry::finish(self);
   }
 
  private:

@@ -174,7 +174,6 @@ void driver::wake_up(fibre& sleeper) {
 
 // Takes the exception being handled as thrown in `thrower`. A coroutine rethrows it when resumed.
 void driver::throw_from(frame_ptr thrower, fibre& current) noexcept {
-  if (pending == request::go_on) pending = request::none;
   if (pending == request::none && running == &current && current.top == thrower) {
     error = std::current_exception();
     if (!thrower.is_hand_written()) return;
@@ -194,7 +193,6 @@ void driver::throw_from(frame_ptr thrower, fibre& current) noexcept {
 // otherwise another request is pending.
 bool driver::go_on_within(fibre& current) noexcept {
   if (pending == request::unwind) return unwind(current);
-  if (pending == request::go_on) pending = request::none;
   if (pending == request::pop_frame) {
     pending = request::none;
     current.pop_frame();

@@ -124,10 +124,14 @@ class hand_frame : public hand_frame_head, public frame_base {
 class step {
   friend class detail::hand_requests;
   friend struct detail::hand_entry;
-  explicit step(bool stays = false) noexcept : stays_(stays) {}
 
-  // A hint that the request stays within the fibre, which the compiler can follow without a load.
-  bool stays_;
+  // What is likely to be left to do, which the compiler can follow without a load. It is only a
+  // hint, as resume() could return the step of an earlier request.
+  enum class hint : std::uint8_t { none, resume, pop };
+
+  explicit step(hint next = hint::none) noexcept : next_(next) {}
+
+  hint next_;
 };
 
 namespace detail {

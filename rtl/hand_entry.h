@@ -11,11 +11,11 @@
 
 namespace ramie::detail {
 
-// Whether the driver has resumed this frame, and `left` is all that any request since has left it.
-[[gnu::always_inline]] inline bool may_request(hand_frame& frame,
-                                               request left = request::none) noexcept {
+// Whether the driver has resumed this frame, and any request since has gone straight through.
+[[gnu::always_inline]] inline bool may_request(hand_frame& frame) noexcept {
   const worker* self = this_worker;
-  return self != nullptr && self->pending == left && self->running->top == frame_ptr(frame);
+  return self != nullptr && self->pending == request::none &&
+         self->running->top == frame_ptr(frame);
 }
 
 // For a frame of a known type, resume() and the destructor are called directly. Whatever is not
@@ -34,17 +34,19 @@ struct hand_entry {
     return frame;
   }
 
-  // Ends a request that stays within the fibre.
-  [[gnu::always_inline]] static step stay(worker& self, request asked) noexcept {
-    self.pending = asked;
-    return step(true);
+  // The two requests that can be followed up here. A read that has its value waits nowhere, and so
+  // clears the frame's site, which any further request would set again.
+  template <class Channel, class T>
+  [[gnu::always_inline]] static step read(hand_frame& frame, Channel& channel, worker& self,
+                                          destination<T> target, std::uint8_t flags) {
+    if (channel.template read<answer::quick>(self, target, flags)) return step();
+    frame.wait_site = {};
+    return step(step::hint::resume);
   }
 
-  template <class Channel, class T>
-  [[gnu::always_inline]] static step read(Channel& channel, worker& self, destination<T> target,
-                                          std::uint8_t flags) {
-    if (channel.template read<answer::quick>(self, target, flags)) return step();
-    return stay(self, request::go_on);
+  [[gnu::always_inline]] static step finish(worker& self) noexcept {
+    self.pending = request::pop_frame;
+    return step(step::hint::pop);
   }
 
   // A read that finds its value is usually followed by a request that waits. A loop would serve any
@@ -60,19 +62,17 @@ struct hand_entry {
   RAMIE_FLATTEN [[gnu::always_inline]] static bool resume(hand_frame& frame) {
     if (!may_request(frame)) __builtin_unreachable();
     worker& self = *this_worker;
-    const step result = static_cast<RamieFrame&>(frame).RamieFrame::resume();
-    return result.stays_ && follow_up<RamieFrame>(self, frame);
+    const step::hint next = static_cast<RamieFrame&>(frame).RamieFrame::resume().next_;
+    if (next == step::hint::pop) pop_if_done<RamieFrame>(self, frame);
+    return next == step::hint::resume && frame.wait_site.line() == 0;
   }
 
   template <class RamieFrame>
-  [[gnu::always_inline]] static bool follow_up(worker& self, hand_frame& frame) noexcept {
-    const request asked = self.pending;
-    if (asked != request::go_on && asked != request::pop_frame) return false;
+  [[gnu::always_inline]] static void pop_if_done(worker& self, hand_frame& frame) noexcept {
+    if (self.pending != request::pop_frame) return;
     self.pending = request::none;
-    if (asked == request::go_on) return true;
     self.leave(frame);
     dispose<RamieFrame>(frame);
-    return false;
   }
 
   template <class RamieFrame>

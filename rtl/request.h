@@ -11,7 +11,6 @@ namespace ramie::detail {
 enum class request : std::uint8_t {
   // These stay within the fibre.
   none,       // resume the top frame, which a call or return may have changed or removed
-  go_on,      // the same, after a hand-written frame has had its value at once
   pop_frame,  // a hand-written frame is done
   unwind,     // `error` is on its way to the top frame
   // These may change it.
