@@ -1,4 +1,4 @@
-// The driver: the one loop that resumes frames, and what it does between them.
+// The driver: it resumes frames, and does what is left to do between them.
 #pragma once
 
 #include <ramie/rtl/worker.h>

@@ -130,6 +130,7 @@ class step {
   enum class hint : std::uint8_t { none, resume, pop };
 
   explicit step(hint next = hint::none) noexcept : next_(next) {}
+  [[nodiscard]] hint next() const noexcept { return next_; }
 
   hint next_;
 };

@@ -62,7 +62,7 @@ struct hand_entry {
   RAMIE_FLATTEN [[gnu::always_inline]] static bool resume(hand_frame& frame) {
     if (!may_request(frame)) __builtin_unreachable();
     worker& self = *this_worker;
-    const step::hint next = static_cast<RamieFrame&>(frame).RamieFrame::resume().next_;
+    const step::hint next = static_cast<RamieFrame&>(frame).RamieFrame::resume().next();
     if (next == step::hint::pop) pop_if_done<RamieFrame>(self, frame);
     return next == step::hint::resume && frame.wait_site.line() == 0;
   }
