@@ -39,8 +39,7 @@ class shortcuts {
   using channel = typed_channel<T>;
 
   template <answer Wanted = answer::exact>
-  [[gnu::always_inline]] static bool issue(channel& at, worker& self, void* place,
-                                           std::uint8_t mode) {
+  RAMIE_INLINE static bool issue(channel& at, worker& self, void* place, std::uint8_t mode) {
     if (at.key() != self.fast_id) [[unlikely]]
       return elsewhere(at, self, place, mode) || Wanted == answer::quick;
     return plain<Wanted>(at, self, place, mode);
@@ -70,22 +69,19 @@ class shortcuts {
                                       : in_full(at, self, place, mode);
   }
 
-  [[gnu::always_inline]] static bool in_full(channel& at, worker& self, void* place,
-                                             std::uint8_t mode) {
+  RAMIE_INLINE static bool in_full(channel& at, worker& self, void* place, std::uint8_t mode) {
     return at.template serve<Reads>(self, place, mode);
   }
 
   // The channel is not touched after this, since the value that it replaces may hold the last end.
-  [[gnu::always_inline]] static void transfer(const waiter& other, void* place,
-                                              std::uint8_t mode) noexcept {
+  RAMIE_INLINE static void transfer(const waiter& other, void* place, std::uint8_t mode) noexcept {
     destination_of<T>(Reads ? place : other.value, Reads ? mode : other.mode)
         .put(std::move(*static_cast<T*>(Reads ? other.value : place)));
   }
 
   // Uses a buffer on which nobody waits, unless it would destroy a value: that might drop ends of
   // this channel, whose lock the caller may hold.
-  [[gnu::always_inline]] static bool try_buffer(channel& at, worker& self, void* place,
-                                                std::uint8_t mode) {
+  RAMIE_INLINE static bool try_buffer(channel& at, worker& self, void* place, std::uint8_t mode) {
     buffer& values = at.values();
     if (!at.waiters_.is_idle() || !(Reads ? values.has_value() : values.has_room())) return false;
     if constexpr (Reads) {
@@ -100,7 +96,7 @@ class shortcuts {
   }
 
   // Whether a buffered channel has to be treated as a rendezvous.
-  [[gnu::always_inline]] static bool bypasses_buffer(channel& at) noexcept {
+  RAMIE_INLINE static bool bypasses_buffer(channel& at) noexcept {
     return Reads ? !at.values().has_value() : at.waiters_.may_hold(theirs);
   }
 
@@ -108,8 +104,7 @@ class shortcuts {
   // since a cancel takes it out at once.
 
   template <answer Wanted = answer::exact>
-  [[gnu::always_inline]] static bool plain(channel& at, worker& self, void* place,
-                                           std::uint8_t mode) {
+  RAMIE_INLINE static bool plain(channel& at, worker& self, void* place, std::uint8_t mode) {
     if (at.waiters_.is_idle()) {
       at.waiters_.push_lone(at.prepare(self.park_plain(), mode, place), ours);
       return true;
@@ -119,15 +114,15 @@ class shortcuts {
     return meet_fibre(self, at.waiters_.take_fibre(theirs), place, mode);
   }
 
-  [[gnu::always_inline]] static bool meet_fibre(worker& self, waiter& own, void* place,
-                                                std::uint8_t mode) noexcept {
+  RAMIE_INLINE static bool meet_fibre(worker& self, waiter& own, void* place,
+                                      std::uint8_t mode) noexcept {
     auto& partner = static_cast<fibre&>(own);
     partner.unpark_plain();
     return meet_plain(self, partner, partner, place, mode);
   }
 
-  [[gnu::always_inline]] static bool meet_plain(worker& self, fibre& partner, const waiter& other,
-                                                void* place, std::uint8_t mode) noexcept {
+  RAMIE_INLINE static bool meet_plain(worker& self, fibre& partner, const waiter& other,
+                                      void* place, std::uint8_t mode) noexcept {
     self.counts.transfers.add(&partner);
     Reads ? self.make_ready_plain(partner) : self.hand_over_plain(partner);
     transfer(other, place, mode);
@@ -164,8 +159,7 @@ class shortcuts {
     return meet_plain(self, partner, oldest, place, mode);
   }
 
-  [[gnu::always_inline]] static bool buffered(channel& at, worker& self, void* place,
-                                              std::uint8_t mode) {
+  RAMIE_INLINE static bool buffered(channel& at, worker& self, void* place, std::uint8_t mode) {
     if (bypasses_buffer(at)) return plain(at, self, place, mode);
     return try_buffer(at, self, place, mode) ? self.proceed() : in_full(at, self, place, mode);
   }
@@ -198,8 +192,8 @@ class shortcuts {
     return true;
   }
 
-  [[gnu::always_inline]] static bool meet_pooled(worker& self, fibre& partner, const waiter& other,
-                                                 void* place, std::uint8_t mode) noexcept {
+  RAMIE_INLINE static bool meet_pooled(worker& self, fibre& partner, const waiter& other,
+                                       void* place, std::uint8_t mode) noexcept {
     self.counts.transfers.add(&partner);
     transfer(other, place, mode);
     Reads ? self.make_ready_pooled(partner) : self.hand_over(partner);
@@ -217,7 +211,7 @@ class shortcuts {
   }
 
   // Gives null unless the waiter is a partner whose fibre is parked. The caller makes that ready.
-  [[gnu::always_inline]] static fibre* take_parked(wait_queue& waiters, waiter& oldest) noexcept {
+  RAMIE_INLINE static fibre* take_parked(wait_queue& waiters, waiter& oldest) noexcept {
     if ((oldest.mode & ours) != 0) return nullptr;
     fibre& partner = fibre_of(oldest);
     if ((oldest.mode & wait_mode::arm) == 0) {

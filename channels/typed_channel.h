@@ -41,13 +41,13 @@ class typed_channel final : public channel_core {
   // The read and write requests. `flags` is 0 or wait_mode::sees_end. They give whether the frame
   // has to suspend.
   template <answer Wanted = answer::exact>
-  [[gnu::always_inline]] bool read(worker& self, destination<T> target, std::uint8_t flags) {
+  RAMIE_INLINE bool read(worker& self, destination<T> target, std::uint8_t flags) {
     const std::uint8_t mode =
         wait_mode::reads | flags | (target.optional ? wait_mode::optional : 0);
     return shortcuts<T, true>::template issue<Wanted>(*this, self, target.address, mode);
   }
 
-  [[gnu::always_inline]] bool write(worker& self, T& value, std::uint8_t flags) {
+  RAMIE_INLINE bool write(worker& self, T& value, std::uint8_t flags) {
     return shortcuts<T, false>::issue(*this, self, std::addressof(value),
                                       wait_mode::writes | flags);
   }
@@ -111,7 +111,7 @@ class typed_channel final : public channel_core {
   ~typed_channel() = default;
 
   template <class Transfer>
-  [[gnu::always_inline]] transfer_result with_access(worker* self, Transfer transfer) {
+  RAMIE_INLINE transfer_result with_access(worker* self, Transfer transfer) {
     if (self != nullptr) {
       access right(*this, *self);
       return transfer(right);
@@ -122,7 +122,7 @@ class typed_channel final : public channel_core {
   }
 
   // take() and give() keep the channel locked unless they are done.
-  [[gnu::always_inline]] transfer_result take(access& right, worker* self, destination<T> target) {
+  RAMIE_INLINE transfer_result take(access& right, worker* self, destination<T> target) {
     if (buffered_ && values().has_value()) {
       take_buffered(right, self, target);
     } else if (waiter* writer = waiters_.claim(wait_mode::writes)) {
@@ -136,8 +136,7 @@ class typed_channel final : public channel_core {
     return transfer_result::done;
   }
 
-  [[gnu::always_inline]] transfer_result give(access& right, worker* self, T& value,
-                                              bool in_request) {
+  RAMIE_INLINE transfer_result give(access& right, worker* self, T& value, bool in_request) {
     if (waiter* reader = waiters_.claim(wait_mode::reads)) {
       record(self, 0, running_on(self), &fibre_of(*reader));
       right.unlock();
@@ -153,7 +152,7 @@ class typed_channel final : public channel_core {
   }
 
   // Takes the oldest value, and lets a waiting writer have the room.
-  [[gnu::always_inline]] void take_buffered(access& right, worker* self, destination<T> target) {
+  RAMIE_INLINE void take_buffered(access& right, worker* self, destination<T> target) {
     std::optional<T> displaced;  // destroyed after the unlock, since it may hold ends
     if constexpr (!std::is_trivially_destructible_v<T>) {
       if (T* present = target.present()) displaced.emplace(std::move(*present));
@@ -173,12 +172,12 @@ class typed_channel final : public channel_core {
     if (writer != nullptr) moved ? complete(*writer, nullptr) : abandon(*writer);
   }
 
-  [[gnu::always_inline]] void pop(worker* self, destination<T> target) {
+  RAMIE_INLINE void pop(worker* self, destination<T> target) {
     values().pop(target);
     record(self, values().front().passed(), nullptr, running_on(self));
   }
 
-  [[gnu::always_inline]] void push(worker* self, const fibre* writer, T& value) {
+  RAMIE_INLINE void push(worker* self, const fibre* writer, T& value) {
     values().push(value);
     record(self, values().back().passed(), writer, nullptr);
   }

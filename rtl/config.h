@@ -23,6 +23,13 @@
 // Marks a type whose values do nothing until they are awaited.
 #define RAMIE_AWAITABLE [[nodiscard("this does nothing without co_await")]]
 
+// Part of a short path. Without optimisation, inlining it would only slow the compiler.
+#ifdef __OPTIMIZE__
+#define RAMIE_INLINE [[gnu::always_inline]]
+#else
+#define RAMIE_INLINE
+#endif
+
 // Inlines the calls that a function makes. g++ would inline theirs too, to any depth.
 #if defined(__clang__) && defined(__OPTIMIZE__)
 #define RAMIE_FLATTEN [[gnu::flatten]]

@@ -12,7 +12,7 @@
 namespace ramie::detail {
 
 // Whether the driver has resumed this frame, and any request since has gone straight through.
-[[gnu::always_inline]] inline bool may_request(hand_frame& frame) noexcept {
+RAMIE_INLINE inline bool may_request(hand_frame& frame) noexcept {
   const worker* self = this_worker;
   return self != nullptr && self->pending == request::none &&
          self->running->top == frame_ptr(frame);
@@ -37,14 +37,14 @@ struct hand_entry {
   // The two requests that can be followed up here. A read that has its value waits nowhere, and so
   // clears the frame's site, which any further request would set again.
   template <class Channel, class T>
-  [[gnu::always_inline]] static step read(hand_frame& frame, Channel& channel, worker& self,
-                                          destination<T> target, std::uint8_t flags) {
+  RAMIE_INLINE static step read(hand_frame& frame, Channel& channel, worker& self,
+                                destination<T> target, std::uint8_t flags) {
     if (channel.template read<answer::quick>(self, target, flags)) return step();
     frame.wait_site = {};
     return step(step::hint::resume);
   }
 
-  [[gnu::always_inline]] static step finish(worker& self) noexcept {
+  RAMIE_INLINE static step finish(worker& self) noexcept {
     self.pending = request::pop_frame;
     return step(step::hint::pop);
   }
@@ -59,7 +59,7 @@ struct hand_entry {
   // Gives whether to resume it again. The compiler drops the test of may_request() from most
   // requests, as it is known to hold here.
   template <class RamieFrame>
-  RAMIE_FLATTEN [[gnu::always_inline]] static bool resume(hand_frame& frame) {
+  RAMIE_FLATTEN RAMIE_INLINE static bool resume(hand_frame& frame) {
     if (!may_request(frame)) __builtin_unreachable();
     worker& self = *this_worker;
     const step::hint next = static_cast<RamieFrame&>(frame).RamieFrame::resume().next();
@@ -68,7 +68,7 @@ struct hand_entry {
   }
 
   template <class RamieFrame>
-  [[gnu::always_inline]] static void pop_if_done(worker& self, hand_frame& frame) noexcept {
+  RAMIE_INLINE static void pop_if_done(worker& self, hand_frame& frame) noexcept {
     if (self.pending != request::pop_frame) return;
     self.pending = request::none;
     self.leave(frame);

@@ -13,7 +13,7 @@ namespace detail {
 bool launch_slowly(worker& self, fibre& child) noexcept;
 
 // Starts `child` as the running fibre's request. Gives false if that has been cancelled.
-[[gnu::always_inline]] inline bool launch(worker& self, fibre& child) noexcept {
+RAMIE_INLINE inline bool launch(worker& self, fibre& child) noexcept {
   if (!self.has_fast_path() || self.turn_is_over()) [[unlikely]]
     return launch_slowly(self, child);
   self.enrol_plain(child);

@@ -14,18 +14,18 @@ class stealable_list : public ready_list {
  public:
   // Calls `edit` on the list and gives its result.
   template <class Edit>
-  [[gnu::always_inline]] auto locked(Edit edit) noexcept {
+  RAMIE_INLINE auto locked(Edit edit) noexcept {
     const hold guard(*this);
     return edit(*this);
   }
 
   // The usual edits, which seldom have to change the backlog.
-  [[gnu::always_inline]] void push_next_locked(fibre& ready) noexcept {
+  RAMIE_INLINE void push_next_locked(fibre& ready) noexcept {
     const std::lock_guard guard(lock_);
     push_next(ready);
     backlog_.store(backlog() | 1, std::memory_order_relaxed);
   }
-  [[gnu::always_inline]] fibre* pop_locked() noexcept {
+  RAMIE_INLINE fibre* pop_locked() noexcept {
     const std::lock_guard guard(lock_);
     fibre* const front = pop();
     if (empty()) backlog_.store((backlog() + 1) & ~1U, std::memory_order_relaxed);
@@ -45,7 +45,7 @@ class stealable_list : public ready_list {
     explicit hold(stealable_list& list) noexcept : list_(list) { list.lock_.lock(); }
     hold(const hold&) = delete;
     hold& operator=(const hold&) = delete;
-    [[gnu::always_inline]] ~hold() {
+    RAMIE_INLINE ~hold() {
       const std::uint32_t seen = list_.backlog();
       if (((seen & 1) == 0) != list_.empty()) {
         list_.backlog_.store(seen + 1, std::memory_order_relaxed);

@@ -96,12 +96,12 @@ class wait_queue {
 
   // These take a waiter without a claim. take_fibre() takes the oldest where offers_fibre(): all
   // are on `side`, and that one is a fibre's own.
-  [[nodiscard, gnu::always_inline]] bool offers_fibre(std::uint8_t side) const noexcept {
+  [[nodiscard]] RAMIE_INLINE bool offers_fibre(std::uint8_t side) const noexcept {
     if (holds_lone(side)) [[likely]]
       return true;
     return holds_ring(side) && (head_of_ring(side).mode & wait_mode::arm) == 0;
   }
-  [[gnu::always_inline]] waiter& take_fibre(std::uint8_t side) noexcept {
+  RAMIE_INLINE waiter& take_fibre(std::uint8_t side) noexcept {
     if (!holds_lone(side)) [[unlikely]]
       return take_from_ring(side);
     auto* const lone = reinterpret_cast<waiter*>(word_ - side);
