@@ -66,17 +66,12 @@ class wait_queue {
     waiter* first = oldest();
     waiter* last = (word_ & ring_bit) != 0 ? first->previous : first;
     set(word_ | side | ring_bit);
-    newcomer.next = first;
-    newcomer.previous = last;
-    last->next = first->previous = &newcomer;
+    link_between(*last, newcomer, *first);
   }
 
   void push_behind_ring(waiter& newcomer, std::uint8_t side) noexcept {
     waiter& first = head_of_ring(side);
-    waiter* const last = first.previous;
-    newcomer.next = &first;
-    newcomer.previous = last;
-    last->next = first.previous = &newcomer;
+    link_between(*first.previous, newcomer, first);
   }
 
   void remove(waiter& member) noexcept {
@@ -133,6 +128,12 @@ class wait_queue {
 
   static std::uintptr_t address(waiter& member) noexcept {
     return reinterpret_cast<std::uintptr_t>(&member);
+  }
+
+  static void link_between(waiter& last, waiter& newcomer, waiter& first) noexcept {
+    newcomer.next = &first;
+    newcomer.previous = &last;
+    last.next = first.previous = &newcomer;
   }
 
   // Stores are atomic for the sake of looks_idle(). The holder's loads race with no store, and are
