@@ -89,7 +89,7 @@ void channel_core::end_and_release(void* channel) noexcept {
 }
 
 void channel_core::hang_up(side which) noexcept {
-  if (which == side::readers && buffered_) {
+  if (which == side::readers && is_buffered()) {
     destroy_flat(end_and_release<true>, this);
   } else {
     end_and_release<false>(this);
@@ -124,7 +124,7 @@ bool channel_core::enlist(worker& self, arm_waiter& arm) {
   const bool reads = (arm.mode & wait_mode::reads) != 0;
   const std::uint8_t other_side = reads ? wait_mode::writes : wait_mode::reads;
   if (waiters_.has_ended() || waiters_.has_partner(other_side, *self.running)) return false;
-  if (buffered_ && (reads ? values().has_value() : values().has_room())) return false;
+  if (is_buffered() && (reads ? values().has_value() : values().has_room())) return false;
   arm.join(waiters_);
   return true;
 }

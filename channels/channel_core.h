@@ -2,6 +2,7 @@
 #pragma once
 
 #include <ramie/channels/buffer.h>
+#include <ramie/rtl/biased_lock.h>
 #include <ramie/rtl/blocker.h>
 #include <ramie/rtl/label.h>
 #include <ramie/rtl/wait.h>
@@ -123,12 +124,11 @@ class channel_core : public blocker, public seam_allocated {
   };
 
   channel_core(bool shared, bool buffered, std::string_view name)
-      : key_((shared ? everybody : nobody) | (buffered ? buffered_bit : 0)),
-        buffered_(buffered),
-        name_(name) {}
+      : key_((shared ? everybody : nobody) | (buffered ? buffered_bit : 0)), name_(name) {}
   ~channel_core() = default;
 
   [[nodiscard]] executor_id owner() const noexcept { return key() & ~buffered_bit; }
+  [[nodiscard]] bool is_buffered() const noexcept { return (key() & buffered_bit) != 0; }
 
   // It follows the channel in memory, if the channel is buffered.
   buffer& values() noexcept { return *std::launder(reinterpret_cast<buffer*>(this + 1)); }
@@ -229,13 +229,10 @@ class channel_core : public blocker, public seam_allocated {
   // Whether an end has ever been dropped. Reports use it to point at a spare copy.
   std::atomic<bool> reader_left_{false};
   std::atomic<bool> writer_left_{false};
-  spin_lock lock_;
-
- protected:
-  const bool buffered_;
-
- private:
+  biased_lock lock_;
   label name_;
 };
+
+static_assert(sizeof(channel_core) <= 48, "a further byte costs every channel 16");
 
 }  // namespace ramie::detail

@@ -104,7 +104,7 @@ class typed_channel final : public channel_core {
   typed_channel(bool shared, std::size_t capacity, std::string_view name)
       : channel_core(shared, capacity != 0, name) {
     static_assert(sizeof(typed_channel) == sizeof(channel_core));
-    if (!buffered_) return;
+    if (!is_buffered()) return;
     void* const slots = reinterpret_cast<std::byte*>(this) + values_offset(shared);
     ::new (static_cast<void*>(this + 1)) buffer(shared, capacity, slots);
   }
@@ -123,7 +123,7 @@ class typed_channel final : public channel_core {
 
   // take() and give() keep the channel locked unless they are done.
   RAMIE_INLINE transfer_result take(access& right, worker* self, destination<T> target) {
-    if (buffered_ && values().has_value()) {
+    if (is_buffered() && values().has_value()) {
       take_buffered(right, self, target);
     } else if (waiter* writer = waiters_.claim(wait_mode::writes)) {
       record(self, 0, &fibre_of(*writer), running_on(self));
@@ -146,7 +146,7 @@ class typed_channel final : public channel_core {
       return transfer_result::done;
     }
     if (waiters_.has_ended()) return transfer_result::never;
-    if (!buffered_ || !values().has_room()) return transfer_result::not_yet;
+    if (!is_buffered() || !values().has_room()) return transfer_result::not_yet;
     push(self, running_on(self), value);
     return transfer_result::done;
   }
@@ -208,7 +208,7 @@ class typed_channel final : public channel_core {
   void destroy_values() noexcept override { values().template clear<T>(); }
 
   void destroy_channel() noexcept override {
-    const std::size_t size = size_for(is_shared(), buffered_ ? values().capacity() : 0);
+    const std::size_t size = size_for(is_shared(), is_buffered() ? values().capacity() : 0);
     this->~typed_channel();
     deallocate(this, size);
   }

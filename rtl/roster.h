@@ -1,7 +1,7 @@
 #pragma once
 
+#include <ramie/rtl/biased_lock.h>
 #include <ramie/rtl/fibre.h>
-#include <ramie/rtl/spin_lock.h>
 
 #include <mutex>
 
@@ -73,7 +73,7 @@ class roster {
  private:
   executor& owner_;
   fibre ends_;  // closes the ring, between the newest and the oldest
-  spin_lock lock_;
+  biased_lock lock_;
   bool shared_;
 };
 

@@ -1,7 +1,7 @@
 #pragma once
 
+#include <ramie/rtl/biased_lock.h>
 #include <ramie/rtl/ready_list.h>
-#include <ramie/rtl/spin_lock.h>
 
 #include <atomic>
 #include <cstdint>
@@ -58,7 +58,7 @@ class stealable_list : public ready_list {
   };
 
   std::atomic<std::uint32_t> backlog_{0};
-  spin_lock lock_;
+  biased_lock lock_;
 };
 
 }  // namespace ramie::detail

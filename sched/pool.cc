@@ -13,6 +13,7 @@
 // exactly when no worker is awake, there is no mail, and no timer or outside wait is pending.
 #include <ramie/rtl/blocked_thread.h>
 #include <ramie/rtl/end_arm.h>
+#include <ramie/rtl/remote_fence.h>
 #include <ramie/sched/cpus.h>
 #include <ramie/sched/engine.h>
 #include <ramie/sched/pool.h>
@@ -44,6 +45,7 @@ class pool_engine final : public engine {
   pool_engine(const options& chosen, std::size_t workers)
       : engine(chosen, workers, true), awake_(workers) {
     threads_.reserve(workers);
+    enable_remote_fence();
     open();
     try {
       for (const auto& each : lanes_) threads_.emplace_back([this, &self = *each] { serve(self); });
@@ -137,6 +139,7 @@ class pool_engine final : public engine {
   }
 
   void serve(lane& self) noexcept {
+    const badge_scope wearer;
     const worker_scope scope(self);
     while (!is_closing()) {
       if (!work(self) && !search(self)) rest(self);
@@ -147,6 +150,7 @@ class pool_engine final : public engine {
   bool search(lane& self) noexcept {
     const time_point limit = now_real() + spin_time;
     while (!look(self)) {
+      this_badge->step_away();
       if (now_real() >= limit) return false;
       if (mail.find_poller() == nullptr) {
         mail.spin_until(now_real() + steal_delay);
@@ -203,6 +207,7 @@ class pool_engine final : public engine {
       const bool found = look(self);
       held.lock();
       if (found) break;
+      this_badge->step_away();
       fall_asleep(self);
     }
     watched_ = false;

@@ -11,4 +11,5 @@ cc_library(
         "//:everything",
         "//tests:catch_main",
     ],
+    alwayslink = True,
 )
