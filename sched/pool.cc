@@ -17,6 +17,7 @@
 #include <ramie/sched/cpus.h>
 #include <ramie/sched/engine.h>
 #include <ramie/sched/pool.h>
+#include <ramie/sched/stealing.h>
 
 #include <algorithm>
 #include <condition_variable>
@@ -29,13 +30,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// A ready list that has not emptied for this long is worth stealing from. Hand-offs empty theirs
-// every few dozen nanoseconds.
-constexpr duration steal_delay = 4us;
-// A worker that switches this often in that time keeps nobody waiting for long, and what is taken
-// from it often comes straight back. Such steals are spaced out.
-constexpr std::uint64_t brisk_switches = 16;
-constexpr duration brisk_steal_spacing = 500us;
 // The watcher looks less and less often while it finds nothing.
 constexpr duration first_patrol = 50us;
 constexpr duration last_patrol = 1ms;
@@ -45,6 +39,7 @@ class pool_engine final : public engine {
   pool_engine(const options& chosen, std::size_t workers)
       : engine(chosen, workers, true), awake_(workers) {
     threads_.reserve(workers);
+    for (const auto& each : lanes_) thieves_.add(*each);
     enable_remote_fence();
     open();
     try {
@@ -153,7 +148,7 @@ class pool_engine final : public engine {
       this_badge->step_away();
       if (now_real() >= limit) return false;
       if (mail.find_poller() == nullptr) {
-        mail.spin_until(now_real() + steal_delay);
+        mail.spin_until(now_real() + stealing::delay);
       } else {
         mail.poll();
         if (!self.has_ready()) std::this_thread::yield();  // the peer may be on this processor
@@ -164,33 +159,7 @@ class pool_engine final : public engine {
 
   bool look(lane& self) noexcept {
     gather(self);
-    return self.has_ready() || steal(self);
-  }
-
-  bool steal(lane& self) noexcept {
-    const std::size_t first = self.dice.below(static_cast<std::uint32_t>(size()));
-    for (std::size_t i = 0; i < size(); ++i) {
-      lane& victim = *lanes_[(first + i) % size()];
-      const std::uint32_t backlog = victim.backlog();
-      if ((backlog & 1) == 0) continue;
-      const std::uint64_t switches = victim.counts.switches.get();
-      const time_point limit = now_real() + steal_delay;
-      while (now_real() < limit) relax();
-      if (victim.backlog() != backlog) continue;
-      if (victim.counts.switches.get() - switches >= brisk_switches) {
-        if (limit < next_brisk_steal_.load(std::memory_order_relaxed)) continue;
-        next_brisk_steal_.store(limit + brisk_steal_spacing, std::memory_order_relaxed);
-      }
-
-      ready_list loot;
-      const std::size_t taken =
-          victim.with_ready([&](ready_list& list) { return list.split(loot); });
-      if (taken == 0) continue;
-      self.with_ready([&](ready_list& list) { list.append(loot); });
-      self.counts.steals.add(taken);
-      return true;
-    }
-    return false;
+    return self.has_ready() || thieves_.steal(self.index);
   }
 
   // Returns awake and with work, unless the pool is closing.
@@ -238,7 +207,7 @@ class pool_engine final : public engine {
 
   std::vector<std::thread> threads_;
   std::atomic<bool> closing_{false};
-  std::atomic<time_point> next_brisk_steal_{};  // only a hint
+  stealing thieves_;
 
   // Guarded by the inbox's mutex.
   std::size_t awake_;
