@@ -26,7 +26,7 @@ namespace ramie::detail {
   const std::uint32_t life = life_of(over);
   if (!is_last_reference(life)) [[unlikely]]
     return retire(over, ending::finished);
-  over.home->remove_shared(over);
+  over.home->remove(over);
   counts.finished.add();
   destroy(over, life);
 }

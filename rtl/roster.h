@@ -39,11 +39,6 @@ class roster {
     remove_unlocked(member);
   }
 
-  void remove_shared(fibre& member) noexcept {
-    const std::lock_guard guard(lock_);
-    remove_unlocked(member);
-  }
-
   static void remove_unlocked(fibre& member) noexcept {
     const weak_fibre_ptr older = member.enrolment.older;
     const weak_fibre_ptr newer = member.enrolment.newer;

@@ -5,8 +5,6 @@
 
 #include <atomic>
 #include <cstdint>
-#include <mutex>
-
 namespace ramie::detail {
 
 // A worker's ready list. On a pool thieves come, and it is used only through locked().
@@ -19,17 +17,13 @@ class stealable_list : public ready_list {
     return edit(*this);
   }
 
-  // The usual edits, which seldom have to change the backlog.
   RAMIE_INLINE void push_next_locked(fibre& ready) noexcept {
-    const std::lock_guard guard(lock_);
+    const hold guard(*this);
     push_next(ready);
-    backlog_.store(backlog() | 1, std::memory_order_relaxed);
   }
   RAMIE_INLINE fibre* pop_locked() noexcept {
-    const std::lock_guard guard(lock_);
-    fibre* const front = pop();
-    if (empty()) backlog_.store((backlog() + 1) & ~1U, std::memory_order_relaxed);
-    return front;
+    const hold guard(*this);
+    return pop();
   }
 
   // Odd while the list is not empty, and different each time that it has emptied. Only a hint, for
@@ -42,7 +36,7 @@ class stealable_list : public ready_list {
  private:
   class hold {
    public:
-    explicit hold(stealable_list& list) noexcept : list_(list) { list.lock_.lock(); }
+    RAMIE_INLINE explicit hold(stealable_list& list) noexcept : list_(list) { list.lock_.lock(); }
     hold(const hold&) = delete;
     hold& operator=(const hold&) = delete;
     RAMIE_INLINE ~hold() {
