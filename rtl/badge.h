@@ -31,13 +31,6 @@ class alignas(64) badge {
   void step_away() noexcept;
   void answer() noexcept;
 
-  // Adds to its savings. Gives true, and spends them, once they reach `price`.
-  [[nodiscard]] bool save_up(unsigned uses, unsigned price) noexcept {
-    if ((savings_ += uses) < price) return false;
-    savings_ = 0;
-    return true;
-  }
-
   [[nodiscard]] const void* named() const noexcept {
     return named_.load(std::memory_order_relaxed);
   }
@@ -50,6 +43,9 @@ class alignas(64) badge {
   [[nodiscard]] bool ring() noexcept;
   void await_exit(const void* lock) const noexcept;
 
+  // What it has to buy biases with (see biased_lock.cc). Only a hint.
+  std::atomic<std::int64_t> balance{0};
+
  private:
   friend class badge_scope;
 
@@ -59,7 +55,6 @@ class alignas(64) badge {
   std::atomic<const void*> named_{nullptr};  // the lock that it holds by bias, or is about to
   std::atomic<std::uint32_t> word_{0};       // the mark, `rung` and `away`
   std::atomic<bool> worn_{false};
-  unsigned savings_ = 0;
 };
 
 // All threads without a badge share this one, and none writes to it.

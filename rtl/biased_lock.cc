@@ -1,3 +1,7 @@
+// WHO GETS A BIAS. A thread earns by taking one spin lock many times in a row, and buys the bias of
+// the lock at which it has earned enough. It gets the price back if the bias ends cheaply, and
+// falls into debt if that takes a remote fence. So a pattern of use that needs such fences seldom
+// has a bias.
 #include <ramie/rtl/biased_lock.h>
 #include <ramie/rtl/remote_fence.h>
 
@@ -6,13 +10,26 @@
 namespace ramie::detail {
 namespace {
 
-unsigned price_of_bias() noexcept {
-  return std::max(badge::number_worn(), 2U) * bias_price_per_worker.load(std::memory_order_relaxed);
+// A remote fence interrupts every worker in the process.
+std::int64_t price_of_bias() noexcept {
+  const std::int64_t workers = std::max(badge::number_worn(), 2U);
+  return workers * bias_price_per_worker.load(std::memory_order_relaxed);
 }
 
-// A channel has only a byte to spare for the count, so a badge adds up the runs.
+constexpr int prices_of_a_fence = 16;
+
+// A channel has only a byte to spare for the count.
 std::uint8_t length_of_run() noexcept {
-  return static_cast<std::uint8_t>(std::min<unsigned>(price_of_bias(), UINT8_MAX));
+  return static_cast<std::uint8_t>(std::min<std::int64_t>(price_of_bias(), UINT8_MAX));
+}
+
+// Pays for a run, and gives whether that has bought a bias.
+bool buys_bias(badge& own) noexcept {
+  if (&own == &no_badge || !has_remote_fence()) return false;
+  const std::int64_t price = price_of_bias();
+  const bool buys = own.balance.load(std::memory_order_relaxed) + length_of_run() >= price;
+  own.balance.fetch_add(length_of_run() - (buys ? price : 0), std::memory_order_relaxed);
+  return buys;
 }
 
 }  // namespace
@@ -35,8 +52,7 @@ void biased_lock::review_bias() noexcept {
     user_.store(mark, std::memory_order_relaxed);
   } else if (run_left_ != 0) {
     return;
-  } else if (&own != &no_badge && own.save_up(length_of_run(), price_of_bias()) &&
-             has_remote_fence()) {
+  } else if (buys_bias(own)) {
     user_.store(mark + bias_bit, std::memory_order_relaxed);
   }
   run_left_ = length_of_run();
@@ -46,7 +62,12 @@ void biased_lock::revoke() noexcept {
   badge& favoured = badge::of(user());
   user_.store(0, std::memory_order_relaxed);
   this_badge->step_away();  // the other may be revoking too
-  if (!favoured.ring()) remote_fence();
+  if (favoured.ring()) {
+    favoured.balance.fetch_add(price_of_bias(), std::memory_order_relaxed);
+  } else {
+    remote_fence();
+    favoured.balance.store(-prices_of_a_fence * price_of_bias(), std::memory_order_relaxed);
+  }
   favoured.await_exit(this);
 }
 

@@ -24,10 +24,7 @@
 
 namespace ramie::detail {
 
-// What a thread pays for a bias, in uses of spin locks that came in long runs. It is for each
-// worker in the process, as a remote fence interrupts them all, and takes about as long as that
-// fence. So no pattern is much slower than with a spin lock. Tests lower it, to have biases come
-// and go.
+// In uses of a lock. Tests lower it, to have biases come and go all the time.
 inline constinit std::atomic<unsigned> bias_price_per_worker{2048};
 
 class biased_lock {

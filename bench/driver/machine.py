@@ -30,7 +30,7 @@ def describe() -> dict[str, str]:
     version = r"(\d+\.\d+\.\d+)"
     boost = _find(r'define BOOST_LIB_VERSION "(.*)"', _read("/usr/include/boost/version.hpp"))
     facts = {
-        "processor": _find(r"model name\s*: (.*)", _read("/proc/cpuinfo")) or platform.machine(),
+        "processor": _processor(),
         "CPUs": str(len(cpus())),
         "memory": f"{memory_bytes('MemTotal') / 1e9:.0f} GB",
         "system": _find(r'PRETTY_NAME="(.*)"', _read("/etc/os-release")),
@@ -43,6 +43,14 @@ def describe() -> dict[str, str]:
         "load before": f"{os.getloadavg()[0]:.1f}",
     }
     return {name: fact for name, fact in facts.items() if fact}
+
+
+def _processor() -> str:
+    """A virtual machine gives several generations one name, so the family goes with it."""
+    facts = _read("/proc/cpuinfo")
+    name = _find(r"model name\s*: (.*)", facts) or platform.machine()
+    family = _find(r"cpu family\s*: (\d+)", facts)
+    return f"{name} (family {family})" if family else name
 
 
 def _find(pattern: str, text: str) -> str:

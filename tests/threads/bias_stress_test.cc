@@ -41,12 +41,15 @@ bool kernel_allows_bias() {
   return ramie::detail::has_remote_fence();
 }
 
-bool earns_bias(biased_lock& lock) {
-  for (int i = 0; i < plenty && !lock.is_biased(); ++i) {
+int uses_to_earn_bias(biased_lock& lock) {
+  int uses = 0;
+  for (; uses < plenty && !lock.is_biased(); ++uses) {
     const std::lock_guard guard(lock);
   }
-  return lock.is_biased();
+  return uses;
 }
+
+bool earns_bias(biased_lock& lock) { return uses_to_earn_bias(lock) < plenty; }
 
 template <class Job>
 auto on_a_thread(Job job) {
@@ -62,6 +65,21 @@ TEST_CASE("only a thread with a badge earns a bias, and any other ends it") {
   on_a_thread([&] { const std::lock_guard guard(lock); }).get();
   CHECK_FALSE(lock.is_biased());
   CHECK(earns_bias(lock));
+}
+
+TEST_CASE("a bias comes back soon if it ended cheaply, and late if that took a remote fence") {
+  if (!kernel_allows_bias()) return;
+  const badge_scope wearer;
+  biased_lock lock;
+  const auto revoke = [&] { const std::lock_guard guard(lock); };
+  REQUIRE(earns_bias(lock));
+  ramie::detail::this_badge->step_away();
+  on_a_thread(revoke).get();
+  const int soon = uses_to_earn_bias(lock);
+  on_a_thread(revoke).get();  // this thread cannot answer
+  const int late = uses_to_earn_bias(lock);
+  CHECK(late > 8 * soon);
+  CHECK(late < plenty);
 }
 
 TEST_CASE("a lock that is held by bias keeps others out, whatever its holder takes inside it") {
