@@ -26,8 +26,7 @@ class alignas(64) badge {
     return word_.load(std::memory_order_relaxed);
   }
 
-  // Before a wait. It takes no lock by bias until its next answer(), so nobody has to wait for
-  // that.
+  // Before a wait. It takes no lock by bias until its next answer(), so a ring need not wait.
   void step_away() noexcept;
   void answer() noexcept;
 
@@ -42,6 +41,8 @@ class alignas(64) badge {
   // Gives true if the wearer is away or answers within microseconds.
   [[nodiscard]] bool ring() noexcept;
   void await_exit(const void* lock) const noexcept;
+
+  // ---- For both.
 
   // What it has to buy biases with (see biased_lock.cc). Only a hint.
   std::atomic<std::int64_t> balance{0};

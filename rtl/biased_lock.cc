@@ -1,7 +1,6 @@
 // WHO GETS A BIAS. A thread earns by taking one spin lock many times in a row, and buys the bias of
 // the lock at which it has earned enough. It gets the price back if the bias ends cheaply, and
-// falls into debt if that takes a remote fence. So a pattern of use that needs such fences seldom
-// has a bias.
+// falls into debt if that takes a remote fence. So fences are rare, whatever the pattern of use.
 #include <ramie/rtl/biased_lock.h>
 #include <ramie/rtl/remote_fence.h>
 
@@ -16,6 +15,7 @@ std::int64_t price_of_bias() noexcept {
   return workers * bias_price_per_worker.load(std::memory_order_relaxed);
 }
 
+// Beyond its own tens of microseconds, a fence can put two busy stages out of step for long.
 constexpr int prices_of_a_fence = 16;
 
 // A channel has only a byte to spare for the count.
