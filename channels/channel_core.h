@@ -233,6 +233,6 @@ class channel_core : public blocker, public seam_allocated {
   label name_;
 };
 
-static_assert(sizeof(channel_core) <= 48, "a further byte costs every channel 16");
+static_assert(sizeof(channel_core) <= 48, "the next size of block is 64");
 
 }  // namespace ramie::detail

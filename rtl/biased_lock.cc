@@ -1,6 +1,7 @@
 // WHO GETS A BIAS. A thread earns by taking one spin lock many times in a row, and buys the bias of
 // the lock at which it has earned enough. It gets the price back if the bias ends cheaply, and
-// falls into debt if that takes a remote fence. So fences are rare, whatever the pattern of use.
+// falls into debt if that takes a remote fence. Each fence has thus been paid for, though a thread
+// that holds many biases can meet as many in a row.
 #include <ramie/rtl/biased_lock.h>
 #include <ramie/rtl/remote_fence.h>
 
@@ -18,7 +19,7 @@ std::int64_t price_of_bias() noexcept {
 // Beyond its own tens of microseconds, a fence can put two busy stages out of step for long.
 constexpr int prices_of_a_fence = 16;
 
-// A channel has only a byte to spare for the count.
+// Fewer uses in a row earn nothing.
 std::uint8_t length_of_run() noexcept {
   return static_cast<std::uint8_t>(std::min<std::int64_t>(price_of_bias(), UINT8_MAX));
 }

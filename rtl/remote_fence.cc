@@ -13,12 +13,7 @@ namespace {
 
 std::atomic<bool> kernel_fences{false};  // orders nothing
 
-bool call_membarrier(int command) noexcept {
-  const int users_error = errno;
-  const bool done = syscall(SYS_membarrier, command, 0, 0) == 0;
-  errno = users_error;
-  return done;
-}
+bool call_membarrier(int command) noexcept { return syscall(SYS_membarrier, command, 0, 0) == 0; }
 
 }  // namespace
 
@@ -30,11 +25,13 @@ void enable_remote_fence() noexcept {
 bool has_remote_fence() noexcept { return kernel_fences.load(std::memory_order_relaxed); }
 
 void remote_fence() noexcept {
+  const int callers_error = errno;
   if (call_membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED)) return;
   // A seccomp filter has come since. No processor holds a store back for as long as this sleep, and
   // a thread that is off its processor has made a fence on the way out.
   kernel_fences.store(false, std::memory_order_relaxed);
   std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  errno = callers_error;
 }
 
 }  // namespace ramie::detail

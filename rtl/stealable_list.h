@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <cstdint>
+
 namespace ramie::detail {
 
 // A worker's ready list. On a pool thieves come, and it is used only through locked().

@@ -23,8 +23,9 @@ bool stealing::steal(std::size_t index) noexcept {
   return false;
 }
 
-// Whether it has made only a few, slow switches since its own last steal, so that there is no need
-// to watch it. That is how a spawner of long jobs passes from worker to worker.
+// Whether it has made few switches since its own last steal, a good while ago. That is how a
+// spawner of long jobs passes from worker to worker, with no need to watch it. A worker that has
+// slept or has only just started looks the same, but for a few switches at most.
 bool stealing::has_plodded(const member& victim) noexcept {
   const std::uint64_t switches =
       victim.self.counts.switches.get() - victim.switches_at_steal.load(std::memory_order_relaxed);
@@ -49,10 +50,10 @@ bool stealing::take_half(member& thief, worker& victim) noexcept {
   ready_list loot;
   const std::size_t taken = victim.with_ready([&](ready_list& list) { return list.split(loot); });
   if (taken == 0) return false;
-  thief.self.with_ready([&](ready_list& list) { list.append(loot); });
-  thief.self.counts.steals.add(taken);
   thief.stole_at.store(now_real(), std::memory_order_relaxed);
   thief.switches_at_steal.store(thief.self.counts.switches.get(), std::memory_order_relaxed);
+  thief.self.with_ready([&](ready_list& list) { list.append(loot); });
+  thief.self.counts.steals.add(taken);
   return true;
 }
 

@@ -15,6 +15,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <future>
+#include <latch>
 #include <mutex>
 #include <optional>
 #include <random>
@@ -33,7 +34,7 @@ using ramie::task;
 using ramie::detail::badge_scope;
 using ramie::detail::biased_lock;
 
-constexpr int plenty = 70'000;  // of uses, to earn a bias at any price
+constexpr int plenty = 20'000;  // of uses, to earn a bias at the prices here
 
 bool kernel_allows_bias() {
   ramie::detail::enable_remote_fence();
@@ -67,19 +68,40 @@ TEST_CASE("only a thread with a badge earns a bias, and any other ends it") {
   CHECK(earns_bias(lock));
 }
 
-TEST_CASE("a bias comes back soon if it ended cheaply, and late if that took a remote fence") {
+TEST_CASE("a bias is saved up for, refunded if it ends cheaply, and dear after a remote fence") {
   if (!kernel_allows_bias()) return;
+  constexpr int run = 255;
+  const unsigned usual_price = ramie::detail::bias_price_per_worker.exchange(2 * run);
   const badge_scope wearer;
+  ramie::detail::this_badge->balance = 0;
   biased_lock lock;
   const auto revoke = [&] { const std::lock_guard guard(lock); };
-  REQUIRE(earns_bias(lock));
+  CHECK(uses_to_earn_bias(lock) == 1 + (4 * run));
   ramie::detail::this_badge->step_away();
   on_a_thread(revoke).get();
-  const int soon = uses_to_earn_bias(lock);
+  CHECK(uses_to_earn_bias(lock) == 1 + run);
   on_a_thread(revoke).get();  // this thread cannot answer
-  const int late = uses_to_earn_bias(lock);
-  CHECK(late > 8 * soon);
-  CHECK(late < plenty);
+  CHECK(uses_to_earn_bias(lock) == 1 + (17 * 4 * run));
+  ramie::detail::bias_price_per_worker = usual_price;
+}
+
+TEST_CASE("workers beyond the number of badges do without") {
+  if (!kernel_allows_bias()) return;
+  constexpr int threads = 130;
+  std::latch all_have_tried(threads);
+  std::atomic<int> favoured = 0;
+  std::vector<std::jthread> workers;
+  workers.reserve(threads);
+  for (int i = 0; i < threads; ++i) {
+    workers.emplace_back([&] {
+      const badge_scope wearer;
+      biased_lock lock;
+      if (earns_bias(lock)) ++favoured;
+      all_have_tried.arrive_and_wait();
+    });
+  }
+  workers.clear();
+  CHECK(favoured == 127);
 }
 
 TEST_CASE("a lock that is held by bias keeps others out, whatever its holder takes inside it") {
