@@ -24,13 +24,38 @@ class circuit {
     add_feeder(std::move(job), std::make_shared<Outputs>(std::move(outputs)));
   }
 
-  // Adds the task that `start` makes of a new channel's writer, and gives the reader.
+  // Adds the task that `start` makes of a new channel's writer, and gives the reader. The task must
+  // keep the reference that it is given, and copy the writer only once it runs, since add_buffer()
+  // may put another in its place.
   template <class T, class Start>
-  reader<T> add_writer_of(Start start, std::size_t capacity = 0) {
-    auto [out, in] = channel<T>(capacity);
-    task<> job = start(out);
-    add(std::move(job), std::move(out));
+  reader<T> add_writer_of(Start start) {
+    auto [out, in] = channel<T>();
+    const auto held = std::make_shared<writer<T>>(std::move(out));
+    add_feeder(start(std::as_const(*held)), held);
+    latest_ = {.output = held.get(), .capacity = 0};
     return std::move(in);
+  }
+
+  // Gives a reader that comes from outside the pipeline, for the next part to read.
+  template <class T>
+  reader<T> add_outside(reader<T> in) noexcept {
+    latest_ = {};
+    return in;
+  }
+
+  // Lets whatever writes to `in`, the reader that was given last, get `more` values further ahead.
+  // A channel of the pipeline's own is replaced by one with that capacity. Any other is followed by
+  // a fibre that relays its values, and holds one of them.
+  template <class T>
+  reader<T> add_buffer(reader<T> in, std::size_t more) {
+    if (latest_.output == nullptr && more > 0) {
+      in = add_writer_of<T>([&](const writer<T>& out) { return relay(std::move(in), out); });
+      --more;
+    }
+    if (more == 0) return in;
+    auto larger = channel<T>(latest_.capacity += more);
+    *static_cast<writer<T>*>(latest_.output) = std::move(larger.out);
+    return std::move(larger.in);
   }
 
   // Runs every part until `sink` has ended, and cancels those that outlast it.
@@ -57,7 +82,16 @@ class circuit {
     result.emplace(co_await sink);
   }
 
+  template <class T>
+  static task<> relay(reader<T> in, const writer<T>& out) {
+    while (auto value = co_await in.next()) co_await out.write(std::move(*value));
+  }
+
   std::vector<feeder> feeders_;
+  struct {
+    void* output = nullptr;  // the writer<T> of the reader that was given last, if that is its own
+    std::size_t capacity = 0;
+  } latest_;
 };
 
 }  // namespace ramie::detail

@@ -32,10 +32,18 @@ template <class Stated, class Found>
 using stated_or = std::conditional_t<std::is_same_v<Stated, unknown>, Found, Stated>;
 
 // The callable and the ends live in this frame, and so as long as the task that uses them.
-template <class F, class... Ends>
-handed_back<F, Ends...> run_part(F body, Ends... ends) {
-  auto job = hand_to(body, ends...);  // named, so that by-value parameters are gone by the await
+template <class F, class In>
+handed_back<F, reader<In>> run_sink(F body, reader<In> in) {
+  auto job = hand_to(body, in);  // named, so that by-value parameters are gone by the await
   co_return co_await job;
+}
+
+// The same for a part that writes. It takes its writer when it starts (see circuit.h).
+template <class F, class Out, class... Inputs>
+task<> run_feeder(F body, const writer<Out>& output, Inputs... in) {
+  writer<Out> out = output;
+  task<> job = hand_to(body, in..., out);
+  co_await job;
 }
 
 template <class F, class... Ends>
@@ -85,7 +93,7 @@ class [[nodiscard]] lifted_source : public part_base<lifted_source<Out, F>, role
 
   reader<Out> wire(circuit& feeders, no_input /*none*/) && {
     return feeders.add_writer_of<Out>(
-        [&](const writer<Out>& out) { return run_part(std::move(body_), out); });
+        [&](const writer<Out>& out) { return run_feeder(std::move(body_), out); });
   }
 
  private:
@@ -116,7 +124,7 @@ class [[nodiscard]] lifted_stage : public part_base<lifted_stage<In, Out, F>, ro
   template <class Given>
   auto wire(circuit& feeders, reader<Given> in) && {
     return feeders.add_writer_of<output<Given>>(
-        [&](const auto& out) { return run_part(std::move(body_), std::move(in), out); });
+        [&](const auto& out) { return run_feeder(std::move(body_), out, std::move(in)); });
   }
 
  private:
@@ -146,7 +154,7 @@ class [[nodiscard]] lifted_sink : public part_base<lifted_sink<In, F>, role::sin
 
   template <class Given>
   auto wire(circuit& /*feeders*/, reader<Given> in) && {
-    return run_part(std::move(body_), std::move(in));
+    return run_sink(std::move(body_), std::move(in));
   }
 
  private:

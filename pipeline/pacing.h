@@ -15,7 +15,7 @@
 namespace ramie {
 namespace detail {
 
-// Its output is a buffered channel, which stage() has no way to ask for.
+// It is not a fibre, but the capacity of the channel between its neighbours.
 class [[nodiscard]] buffer_stage : public part_base<buffer_stage, role::stage> {
  public:
   template <class In>
@@ -25,17 +25,10 @@ class [[nodiscard]] buffer_stage : public part_base<buffer_stage, role::stage> {
 
   template <class T>
   reader<T> wire(circuit& feeders, reader<T> in) && {
-    if (capacity_ == 0) return in;
-    return feeders.add_writer_of<T>([&](const writer<T>& out) { return relay(std::move(in), out); },
-                                    capacity_ - 1);  // the relay holds one
+    return feeders.add_buffer(std::move(in), capacity_);
   }
 
  private:
-  template <class T>
-  static task<> relay(reader<T> in, writer<T> out) {
-    while (auto value = co_await in.next()) co_await out.write(std::move(*value));
-  }
-
   std::size_t capacity_;
 };
 

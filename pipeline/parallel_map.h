@@ -1,75 +1,175 @@
-// map() on several fibres at once.
+// map() and for_each() with several calls under way at once.
+//
+// On a pool the calls run on several threads. If calling `f` changes it, there is a copy for each
+// call that may be under way; otherwise they share it. If `f` gives a task, that is awaited.
 #pragma once
 
 #include <ramie/pipeline/lift.h>
+#include <ramie/pipeline/work_window.h>
 #include <ramie/sched/combinators.h>
 
 #include <cstddef>
-#include <functional>
+#include <deque>
+#include <optional>
 #include <type_traits>
 #include <utility>
-#include <variant>
 #include <vector>
 
 namespace ramie {
-namespace detail {
 
-// One seat in a ring around which a single turn travels. When a seat goes, so do its neighbours,
-// once they next need it.
-class seat {
- public:
-  // The first seat has the turn.
-  static std::vector<seat> ring(std::size_t size);
-
-  [[nodiscard]] auto await_turn() const noexcept { return from_previous_.read(); }
-  [[nodiscard]] auto pass_turn() const { return to_next_.write(std::monostate()); }
-
- private:
-  reader<std::monostate> from_previous_;
-  writer<std::monostate> to_next_;
+// Upper limits for parallel_map(). ramie chooses those that are left out.
+struct parallel_options {
+  std::optional<std::size_t> width = std::nullopt;   // calls under way at once
+  std::optional<std::size_t> window = std::nullopt;  // values taken but not yet passed on
 };
 
-// Lanes take turns to read, and turns in the same order to write. No value is held anywhere else.
+namespace detail {
+
+// One run of a parallel part. `Out` is void if the results are dropped.
 template <class F, class In, class Out>
-task<> map_lane(F f, reader<In> in, writer<Out> out, seat reading, seat writing) {
-  for (;;) {
-    co_await reading.await_turn();
-    In value = co_await in.read();
-    co_await reading.pass_turn();
-    std::optional<Out> result;
-    if constexpr (is_task<handed_back<F, In>>) {
-      result.emplace(co_await hand_to(f, value));
-    } else {
-      result.emplace(hand_to(f, value));
-    }
-    co_await writing.await_turn();
-    co_await out.write(std::move(*result));
-    co_await writing.pass_turn();
+class parallel_run {
+ public:
+  using output = std::conditional_t<std::is_void_v<Out>, std::monostate, writer<Out>>;
+
+  static task<> run(work_window::limits wanted, const F& f, reader<In> in, output out) {
+    wanted.calls_may_wait = calls_may_wait;
+    parallel_run self(wanted, f);
+    std::vector<task<>> fibres;
+    fibres.push_back(self.drain(std::move(out)));
+    for (std::size_t i = 0; i < self.window_.width(); ++i) fibres.push_back(self.map(i));
+    fibres.push_back(self.feed(std::move(in)));
+    co_await all(std::move(fibres));
   }
+
+ private:
+  static constexpr bool calls_may_wait = is_task<handed_back<F, In>>;
+  static constexpr bool shares_function = takes<const F, In>;
+
+  struct item : work_window::item {
+    std::optional<In> value;
+    std::optional<value_of<Out>> result;
+  };
+
+  parallel_run(const work_window::limits& wanted, const F& f) : window_(wanted), shared_(f) {
+    if constexpr (!shares_function) {
+      for (std::size_t i = 0; i < window_.width(); ++i) copies_.push_back(f);
+    }
+  }
+
+  // Where it can, it deals values to the copies in turn, so that timing does not decide which
+  // copy sees which value.
+  auto& function_for(const item& each, std::size_t mapper) noexcept {
+    if constexpr (shares_function) {
+      return shared_;
+    } else {
+      return copies_[window_.is_no_longer_than_wide() ? each.number % copies_.size() : mapper];
+    }
+  }
+
+  task<> feed(reader<In> in) {
+    const work_window::membership member(window_, &work_window::feeder_leaves);
+    for (;;) {
+      if (const std::optional<work_window::item*> free = window_.reserve()) {
+        item& each = *free != nullptr ? static_cast<item&>(**free) : items_.emplace_back();
+        each.value.emplace(co_await in.read());
+        window_.submit(each);
+      } else {
+        co_await window_.room();
+      }
+    }
+  }
+
+  task<> map(std::size_t mapper) {
+    const work_window::membership member(window_, &work_window::mapper_leaves);
+    work_window::batch& own = window_.batch_of(mapper);
+    for (;;) {
+      if (!window_.take_batch(own)) {
+        co_await window_.work();
+        continue;
+      }
+      for (item* each = nullptr; (each = static_cast<item*>(window_.advance(own, each)));) {
+        auto& f = function_for(*each, mapper);
+        if constexpr (std::is_void_v<Out> && calls_may_wait) {
+          co_await hand_to(f, *each->value);
+        } else if constexpr (std::is_void_v<Out>) {
+          static_cast<void>(hand_to(f, *each->value));
+        } else if constexpr (calls_may_wait) {
+          each->result.emplace(co_await hand_to(f, *each->value));
+        } else {
+          each->result.emplace(hand_to(f, *each->value));
+        }
+      }
+      // With more to do it would not wait, and its results would not be passed on.
+      if (window_.has_pending()) co_await yield();
+    }
+  }
+
+  task<> drain([[maybe_unused]] output out) {
+    const work_window::membership member(window_, &work_window::drainer_leaves);
+    for (;;) {
+      for (item* each = nullptr; (each = static_cast<item*>(window_.next_result(each)));) {
+        if constexpr (!std::is_void_v<Out>) co_await out.write(std::move(*each->result));
+        each->result.reset();
+        each->value.reset();  // only now, as the result may point into it
+      }
+      co_await window_.results();
+    }
+  }
+
+  work_window window_;
+  std::deque<item> items_;  // as many as have been in flight together
+  const F& shared_;
+  std::deque<F> copies_;
+};
+
+template <class F>
+auto parallel_stage(work_window::limits wanted, F f) {
+  return stage<input_for<F>>(
+      [wanted, f = std::move(f)]<class T>(reader<T> in, writer<outcome_of<F, T>> out) -> task<> {
+        return parallel_run<F, T, outcome_of<F, T>>::run(wanted, f, std::move(in), std::move(out));
+      });
 }
 
 }  // namespace detail
 
-// As map(), in the same order, with up to `width` values in flight. On a pool `f` runs on several
-// threads at once; if calling it changes it, each lane has a copy of its own.
+// As map(), in the same order, within the given limits.
+template <class F>
+auto parallel_map(parallel_options limits, F f) {
+  if (limits.width == 0U) detail::misuse("parallel_map() needs a width of at least 1");
+  if (limits.window == 0U) detail::misuse("parallel_map() needs a window of at least 1");
+  return detail::parallel_stage({.width = limits.width, .window = limits.window}, std::move(f));
+}
+
+// The same, with limits that suit the scheduler or pool and the time that a call takes.
+template <class F>
+auto parallel_map(F f) {
+  return parallel_map(parallel_options(), std::move(f));
+}
+
+// The same, with at most `width` values in flight.
 template <class F>
 auto parallel_map(std::size_t width, F f) {
-  if (width == 0) detail::misuse("parallel_map() needs a width of at least 1");
-  return stage<detail::input_for<F>>(
-      [width, f = std::move(f)]<class T>(reader<T> in,
-                                         writer<detail::outcome_of<F, T>> out) -> task<> {
-        using lane_function =
-            std::conditional_t<detail::takes<const F, T>, std::reference_wrapper<const F>, F>;
-        auto reading = detail::seat::ring(width);
-        auto writing = detail::seat::ring(width);
-        std::vector<task<>> lanes;
-        lanes.reserve(width);
-        for (std::size_t i = 0; i < width; ++i) {
-          lanes.push_back(detail::map_lane<lane_function>(f, in, out, std::move(reading[i]),
-                                                          std::move(writing[i])));
-        }
-        co_await all(std::move(lanes));
-      });
+  return parallel_map({.width = width, .window = width}, std::move(f));
+}
+
+// As map(), with up to `width` calls under way. Results are passed on as they are ready.
+template <class F>
+auto parallel_map_unordered(std::size_t width, F f) {
+  if (width == 0) detail::misuse("parallel_map_unordered() needs a width of at least 1");
+  return detail::parallel_stage({.width = width, .keeps_order = false}, std::move(f));
+}
+
+// As for_each(), with up to `width` calls under way.
+template <class F>
+auto parallel_for_each(std::size_t width, F f) {
+  if (width == 0) detail::misuse("parallel_for_each() needs a width of at least 1");
+  return sink<detail::input_for<F>>([width, f = std::move(f)]<class T>(reader<T> in) -> task<>
+                                      requires detail::takes<F, T>
+                                    {
+                                      return detail::parallel_run<F, T, void>::run(
+                                          {.width = width, .keeps_order = false}, f, std::move(in),
+                                          {});
+                                    });
 }
 
 }  // namespace ramie

@@ -80,7 +80,8 @@ class [[nodiscard]] zipped : public part_base<zipped<Sources...>, role::source> 
   using inputs = std::tuple<reader<output_of<Sources>>...>;
 
   template <std::size_t... I>
-  static task<> write_rows(std::index_sequence<I...> /*places*/, inputs in, writer<row> out) {
+  static task<> write_rows(std::index_sequence<I...> /*places*/, inputs in,
+                           const writer<row>& out) {
     for (;;) {
       std::tuple<std::optional<output_of<Sources>>...> cells;
       (static_cast<void>(std::get<I>(cells).emplace(co_await std::get<I>(in).read())), ...);

@@ -39,7 +39,9 @@ class [[nodiscard]] reader_source : public part_base<reader_source<T>, role::sou
 
   explicit reader_source(reader<T> in) noexcept : in_(std::move(in)) {}
 
-  reader<T> wire(circuit& /*feeders*/, no_input /*none*/) && { return std::move(in_); }
+  reader<T> wire(circuit& feeders, no_input /*none*/) && {
+    return feeders.add_outside(std::move(in_));
+  }
 
  private:
   reader<T> in_;

@@ -35,6 +35,8 @@ class executor {
   [[nodiscard]] executor_id id() const noexcept { return id_; }
   [[nodiscard]] bool is_pool() const noexcept { return uses_locks(id_); }
 
+  [[nodiscard]] virtual std::size_t worker_count() const noexcept { return 1; }
+
   // Makes a fibre of this executor ready, from any thread.
   virtual void post(fibre& ready) noexcept = 0;
 

@@ -46,6 +46,7 @@ class engine : public executor {
   }
 
   // These may be called on any thread.
+  [[nodiscard]] std::size_t worker_count() const noexcept final { return lanes_.size(); }
   void spawn(fibre& fresh) noexcept;
   void post(fibre& ready) noexcept final { mail.post(ready); }
   virtual void stop() noexcept = 0;

@@ -50,8 +50,6 @@ class pool_engine final : public engine {
     }
   }
 
-  [[nodiscard]] std::size_t size() const noexcept { return lanes_.size(); }
-
   void require_may_run() override { refuse_to_block_a_fibre("a pool's wait() or run()"); }
 
   report run_to_rest() override {
@@ -237,9 +235,7 @@ pool::pool(std::size_t workers, const options& chosen)
 
 std::size_t pool::default_size() { return detail::usable_cpus(); }
 
-std::size_t pool::size() const noexcept {
-  return static_cast<const detail::pool_engine&>(*engine_).size();
-}
+std::size_t pool::size() const noexcept { return engine_->worker_count(); }
 
 report pool::wait() { return engine_->run_to_rest(); }
 

@@ -1,29 +1,10 @@
-// The stages that hold values: chunk, buffer, latch and parallel_map.
-#include <condition_variable>
+// The stages that hold values: chunk, buffer and latch.
 #include <limits>
-#include <mutex>
 
 #include "tests/pipeline/parts.h"
 
 using namespace ramie;
 using chunks = std::vector<ints>;
-
-namespace {
-
-// Reads nothing for a second, and gives what `count` has reached by then.
-sink_of<int, int> idling(std::atomic<int>& count) {
-  return sink([&count](reader<int> /*in*/) -> task<int> {
-    co_await sleep_for(1s);
-    co_return count.load();
-  });
-}
-
-task<int> sleep_that_long(int seconds) {
-  co_await sleep_for(seconds * 1s);
-  co_return seconds;
-}
-
-}  // namespace
 
 TEST_CASE("chunk groups by count, and the end of input flushes it") {
   test_runner on = each_runner();
@@ -61,6 +42,23 @@ TEST_CASE("buffer lets its source get exactly so far ahead") {
   CHECK(collect(on, one_to(3) | buffer(capacity) | resting(1s)) == ints{1, 2, 3});
 }
 
+TEST_CASE("buffers add up, and only one after an outside channel takes a fibre") {
+  test_runner on = each_runner();
+  std::atomic<int> made = 0;
+  const auto spawns_of = [&](const int_stage& middle) {
+    const std::uint64_t before = on->counters().spawns;
+    CHECK(on.run(one_to(3) | middle | sum()) == 6);
+    return on->counters().spawns - before;
+  };
+  CHECK(spawns_of(buffer(2) | buffer(3)) == spawns_of(buffer(0)));
+  CHECK(on.run(naturals() | counting(made) | buffer(2) | buffer(3) | idling(made)) == 5 + 1);
+
+  auto ends = channel<int>(10);
+  for (int i = 0; i < 10; ++i) REQUIRE(ends.out.try_write(i));
+  on.run(from(ends.in) | buffer(1) | buffer(3) | idling(made));
+  CHECK(ends.in.try_read() == 4);
+}
+
 TEST_CASE("latch gives a slow reader the latest value, and always the last") {
   test_runner on = each_runner();
   CHECK(collect(on, on_the_second({1, 2, 3, 4, 5, 6, 20, 21, 22}) | latch() | resting(3500ms)) ==
@@ -68,42 +66,7 @@ TEST_CASE("latch gives a slow reader the latest value, and always the last") {
   CHECK(collect(on, one_to(0) | latch()).empty());
 }
 
-TEST_CASE("parallel_map keeps order when later values are done sooner") {
-  test_runner on = each_runner();
-  const ints seconds{9, 5, 1, 3, 2, 1, 1};
-  CHECK(collect(on, from(seconds) | parallel_map(3, sleep_that_long)) == seconds);
-  CHECK(elapsed(on) == 9s + 3s + 1s);
-}
-
-TEST_CASE("parallel_map has no more in flight than its width") {
-  test_runner on = each_runner();
-  const int width = GENERATE(1, 2, 7);
-  std::atomic<int> begun = 0;
-  const auto begin = [&](int /*value*/) { return ++begun; };
-  CHECK(on.run(naturals() | parallel_map(width, begin) | idling(begun)) == width);
-}
-
-TEST_CASE("parallel_map calls a plain function on several threads at once") {
-  std::mutex lock;
-  std::condition_variable changed;
-  int arrived = 0;
-  const auto meet_the_other = [&](int /*value*/) {
-    std::unique_lock guard(lock);
-    ++arrived;
-    changed.notify_all();
-    return changed.wait_for(guard, 30s, [&] { return arrived == 2; }) ? 1 : 0;
-  };
-  CHECK(pool(2).run(one_to(2) | parallel_map(2, meet_the_other) | sum()) == 2);
-}
-
-TEST_CASE("each lane of parallel_map has its own copy of a function that changes") {
-  test_runner on = each_runner();
-  const auto count_calls = [calls = 0](int /*value*/) mutable { return ++calls; };
-  CHECK(collect(on, one_to(5) | parallel_map(2, count_calls)) == ints{1, 1, 2, 2, 3});
-}
-
 TEST_CASE("a size of zero is refused by name") {
   CHECK_MISUSE(chunk(0), "chunk() needs a count of at least 1");
   CHECK_MISUSE(chunk(0, 1s), "chunk() needs a count of at least 1");
-  CHECK_MISUSE(parallel_map(0, odd), "parallel_map() needs a width of at least 1");
 }

@@ -73,6 +73,14 @@ inline int_stage throwing_at(int fatal) {
   });
 }
 
+// Reads nothing for a second, and gives what `count` has reached by then.
+inline ramie::sink_of<int, int> idling(std::atomic<int>& count) {
+  return ramie::sink([&count](ramie::reader<int> /*in*/) -> ramie::task<int> {
+    co_await ramie::sleep_for(1s);
+    co_return count.load();
+  });
+}
+
 inline ramie::sink_of<int, int> sum() { return ramie::fold(0, std::plus()); }
 
 inline ramie::duration elapsed(test_runner& on) { return on->now().time_since_epoch(); }
