@@ -13,7 +13,7 @@ test_packages=(
   python3
   spin
 )
-bench_packages=(libbenchmark-dev python3)
+bench_packages=(libbenchmark-dev libtbb-dev python3)
 peer_packages=(golang-go python3-simpy3)
 format_packages=(clang-format-19 git)
 lint_packages=(clang-tidy-19 flake8 mypy shellcheck)

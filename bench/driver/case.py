@@ -30,7 +30,7 @@ class Case:
         return f"{self.row.name}, {self.threads}t, {self.peer.name}"
 
     def arguments(self) -> list[str]:
-        numbers = (self.threads, self.row.size, self.count)
+        numbers = (self.peer.threads or self.threads, self.row.size, self.count)
         return [self.row.workload or self.row.name, *map(str, numbers)]
 
     def sample(self, run: Callable[["Case"], Answer], seconds: float) -> None:

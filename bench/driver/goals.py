@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from bench.driver.model import Goal, Row
 from bench.driver.report import Entry, Table, Verdict, rounded
 
+LEVEL = 0.95  # two runs of one program differ by this much
+
 
 def judge(rows: Sequence[Row], tables: Sequence[Table]) -> None:
     """Fills in the verdicts of each table."""
-    goals = {row.name: row.goals for row in rows}
+    by_name = {row.name: row for row in rows}
     first_tables: dict[tuple[str, int], Table] = {}
     for table in tables:
         first_tables.setdefault((table.row, table.threads), table)
@@ -16,14 +18,14 @@ def judge(rows: Sequence[Row], tables: Sequence[Table]) -> None:
     for table in tables:
         is_first = first_tables[table.row, table.threads] is table
         for entry in table.measured():
-            for goal in goals[table.row] if is_first else ():
+            for goal in by_name[table.row].goals if is_first else ():
                 if _binds(goal, table, entry):
                     versus = goal.versus
                     place = (versus.row or table.row, versus.threads or table.threads)
                     other = first_tables.get(place)
                     others = other.measured(versus.peer or entry.peer) if other else []
                     table.verdicts.append(_verdict(goal, entry, others[0] if others else None))
-            table.verdicts.extend(_lead(table, entry))
+            table.verdicts.extend(_lead(by_name[table.row], table, entry))
 
 
 def _binds(goal: Goal, table: Table, entry: Entry) -> bool:
@@ -61,11 +63,11 @@ def _verdict(goal: Goal, entry: Entry, other: Entry | None) -> Verdict:
     return Verdict(entry.peer, _wording(goal), "met" if holds(value) else "missed", measured, close)
 
 
-def _lead(table: Table, entry: Entry) -> Iterator[Verdict]:
-    """The goal that every table has: a subject is ahead of the best rival that was measured."""
+def _lead(row: Row, table: Table, entry: Entry) -> Iterator[Verdict]:
+    """Compares a subject with the best rival that was measured."""
     rivals = [each for each in table.measured() if each.role == "rival"]
-    if entry.role == "subject" and rivals:
+    if entry.role == "subject" and rivals and row.lead:
         best = min(rivals, key=lambda rival: rival.median)
-        verdict = _verdict(Goal("faster", 1), entry, best)
-        verdict.goal = f"ahead of the best peer, {best.peer}"
+        verdict = _verdict(Goal("faster", LEVEL if row.lead == "level with" else 1), entry, best)
+        verdict.goal = f"{row.lead} the best peer, {best.peer}"
         yield verdict

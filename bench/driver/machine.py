@@ -7,7 +7,7 @@ import subprocess
 from collections import Counter
 from pathlib import Path
 
-from bench.driver.programs import CLANG, ROOT
+from bench.driver.programs import CLANG, ROOT, newest_go
 
 
 def cpus() -> list[int]:
@@ -29,6 +29,7 @@ def memory_bytes(kind: str) -> int:
 def describe() -> dict[str, str]:
     version = r"(\d+\.\d+\.\d+)"
     boost = _find(r'define BOOST_LIB_VERSION "(.*)"', _read("/usr/include/boost/version.hpp"))
+    tbb = _read("/usr/include/oneapi/tbb/version.h")
     facts = {
         "processor": _processor(),
         "CPUs": str(len(cpus())),
@@ -37,7 +38,8 @@ def describe() -> dict[str, str]:
         "kernel": _find(version, platform.release()),
         "clang": _find(version, _output(CLANG, "--version")),
         "g++": _find(version, _output("g++", "--version")),
-        "Go": _find(r"go(\d\S*)", _output("go", "version")),
+        "Go": _find(r"go(\d\S*)", _output(newest_go() or "go", "version")),
+        "oneTBB": ".".join(re.findall(r"define TBB_VERSION_M..OR (\d+)", tbb)),
         "Boost": boost.replace("_", "."),
         "commit": _output("git", "describe", "--always", "--dirty").strip(),
         "load before": f"{os.getloadavg()[0]:.1f}",

@@ -66,7 +66,7 @@ def _goals(tables: Sequence[Table]) -> str:
         [table.title, table.unit, verdict.peer, str(verdict), verdict.outcome]
         for table in tables
         for verdict in table.verdicts
-        if not (verdict.goal.startswith("ahead") and verdict.outcome == "met")
+        if not ("the best peer" in verdict.goal and verdict.outcome == "met")
     ]
     return _grid(["row", "unit", "peer", "goal", "outcome"], rows)
 

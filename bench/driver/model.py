@@ -17,6 +17,7 @@ class Peer:
     role: Role
     program: Program
     environment: tuple[tuple[str, str], ...] = ()
+    threads: int | None = None  # how many it uses whatever the row has, as a serial baseline does
     most_threads: int | None = None
     most_fibres: int | None = None
     fibre_bytes: int = 0  # roughly; only to pass over rows that would exhaust the memory
@@ -76,6 +77,7 @@ class Row:
     peers: Sequence[Peer]  # ratios are to the first
     unable: Mapping[Peer, str] = field(default_factory=dict)  # further peers, and why not
     goals: Sequence[Goal] = ()
+    lead: Literal["ahead of", "level with", ""] = "ahead of"  # the goal against the best rival
     threads: Sequence[int] = (1,)
     workload: str = ""  # the name that programs know, if not the row's
     size: int = 0

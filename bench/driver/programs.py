@@ -1,6 +1,9 @@
 """The kinds of program that can speak for a peer, and how each is built."""
 
+import functools
 import importlib.util
+import os
+import re
 import shutil
 import subprocess
 import sys
@@ -43,7 +46,7 @@ class Go:
     folder: str
 
     def missing(self) -> str:
-        return "" if shutil.which("go") else "Go is not installed"
+        return "" if newest_go() else "Go is not installed"
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ def build(programs: Iterable[Program]) -> dict[Program, Command]:
             by_config.setdefault(program.config, []).append(program)
         elif isinstance(program, Go):
             binary = str(CACHE / program.folder.replace("/", "-"))
-            _tool("go", "build", "-buildvcs=false", "-o", binary, cwd=ROOT / program.folder)
+            _tool(newest_go(), "build", "-buildvcs=false", "-o", binary, cwd=ROOT / program.folder)
             commands[program] = (binary,)
         elif isinstance(program, Script):
             commands[program] = (sys.executable, str(ROOT / program.path))
@@ -102,6 +105,19 @@ def build(programs: Iterable[Program]) -> dict[Program, Command]:
     for pair in pairs:
         commands[pair] = ("env", f"SUBJECT={commands[pair.subject][0]}", *commands[pair.driver])
     return commands
+
+
+@functools.cache
+def newest_go() -> str:
+    """The newest `go` on the PATH or in .cache/go, or "" if there is none."""
+    folders = [*os.get_exec_path(), str(ROOT / ".cache" / "go" / "bin")]
+    found = filter(None, (shutil.which("go", path=folder) for folder in folders))
+    return max(found, key=_go_version, default="")
+
+
+def _go_version(go: str) -> list[int]:
+    said = subprocess.run([go, "env", "GOVERSION"], capture_output=True, text=True).stdout
+    return [int(number) for number in re.findall(r"\d+", said)]
 
 
 def _tool(*command: str, cwd: Path = ROOT) -> str:

@@ -10,6 +10,9 @@
 namespace bench {
 
 inline constexpr word skynet_branches = 10;
+inline constexpr word line_stages = 4;
+inline constexpr word farm_workers = 8;
+inline constexpr word buffer_capacity = 64;
 
 // A payload wraps a number in a message of its `type`, and unwraps it again.
 struct word_payload {
@@ -41,15 +44,24 @@ struct string_payload {
   }
 };
 
-// Job number `job` of the fan-out: a serial chain of xorshifts that no compiler can shorten.
-inline word churn(word job, word rounds) {
-  word x = job * 0x9e37'79b9'7f4a'7c15;
+// The value from which job number `job` starts.
+inline word seed_of(word job) { return job * 0x9e37'79b9'7f4a'7c15; }
+
+// A serial chain of xorshifts that no compiler can shorten.
+inline word stir(word x, word rounds) {
   for (word i = 0; i < rounds; ++i) {
     x ^= x << 13U;
     x ^= x >> 7U;
     x ^= x << 17U;
   }
   return x;
+}
+
+inline word churn(word job, word rounds) { return stir(seed_of(job), rounds); }
+
+// The same on average, but one job in 16 takes 17 times as long as the others.
+inline word churn_unevenly(word job, word rounds) {
+  return churn(job, seed_of(job) >> 60U == 0 ? 17 * rounds / 2 : rounds / 2);
 }
 
 }  // namespace bench

@@ -45,6 +45,12 @@ bench_program(
     linkopts = MIMALLOC,
 )
 
+bench_program(
+    name = "tbb",
+    srcs = glob(["tbb/*"]),
+    linkopts = MIMALLOC + ["-ltbb"],
+)
+
 [
     bench_program(
         name = folder,
@@ -55,6 +61,7 @@ bench_program(
         "asio",
         "floor",
         "line_client",
+        "loop",
         "minimal",
     ]
 ]

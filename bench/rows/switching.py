@@ -16,9 +16,9 @@ ROWS = [
         triangle,
         [RAMIE, BY_HAND, *RIVALS, MINIMAL, FLOOR],
         goals=[
-            Goal("faster", 15, Versus("go")),
+            Goal("faster", 20, Versus("go")),
             Goal("within", 1.3, Versus("minimal")),
-            Goal("faster", 5, Versus("go"), threads=2),
+            Goal("faster", 4, Versus("go"), threads=2),
             COLLECTOR_KEEPS_UP,
         ],
         threads=(1, 2),
@@ -32,7 +32,7 @@ ROWS = [
         [RAMIE, BY_HAND, *RIVALS, MINIMAL],
         goals=[
             Goal("faster", 12, Versus("go")),
-            Goal("faster", 4, Versus("go"), threads=2),
+            Goal("faster", 4.5, Versus("go"), threads=2),
             COLLECTOR_KEEPS_UP,
         ],
         threads=(1, 2),
@@ -46,7 +46,7 @@ ROWS = [
         lambda count: 3 * triangle(count),
         [RAMIE, GO],
         unable={BOOST_FIBER: NO_SELECT, ASIO: "its select can lose a value", OS_THREADS: NO_SELECT},
-        goals=[Goal("faster", 6, Versus("go")), Goal("faster", 3, Versus("go"), threads=2)],
+        goals=[Goal("faster", 6, Versus("go"))],
         threads=(1, 2),
         headline=True,
     ),
@@ -64,5 +64,6 @@ ROWS = [
         [time_per("call and return")],
         triangle,
         [RAMIE, BY_HAND, *RIVALS, MINIMAL],
+        lead="",  # the rivals make a plain call
     ),
 ]

@@ -1,37 +1,25 @@
 """Work and messages that must cross from one thread to another."""
 
-from functools import cache, reduce
-from operator import xor
+from functools import partial
 
 from bench.driver.model import Figure, Goal, Row, Versus, time_per, triangle
 from bench.driver.peers import RAMIE, RIVALS
+from bench.rows.real_work import digest
 
 PEERS = [RAMIE, *RIVALS]
 CAPACITY = 1024
 JOBS = 256
 ROUNDS = 100_000
-WORD = 2**64
-
-
-@cache
-def churn_digest(jobs: int) -> int:
-    """The xor of every job's result. A xorshift is linear, so one chain does for them all."""
-    x = reduce(xor, (job * 0x9E37_79B9_7F4A_7C15 % WORD for job in range(1, jobs + 1)))
-    for _ in range(ROUNDS):
-        x ^= (x << 13) % WORD
-        x ^= x >> 7
-        x ^= (x << 17) % WORD
-    return x
-
 
 ROWS = [
     Row(
         "fan-out",
         f"a fibre for each of {JOBS} CPU-bound jobs",
         [time_per("job")],
-        churn_digest,
+        partial(digest, ROUNDS),
         PEERS,
         goals=[Goal("faster", 1.8, Versus(threads=1), threads=2)],
+        lead="level with",
         threads=(1, 2),
         size=ROUNDS,
         count=JOBS,

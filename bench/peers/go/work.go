@@ -4,7 +4,12 @@ package main
 
 import "encoding/binary"
 
-const skynetBranches = 10
+const (
+	skynetBranches = 10
+	lineStages     = 4
+	farmWorkers    = 8
+	bufferCapacity = 64
+)
 
 type block [8]uint64
 
@@ -22,12 +27,22 @@ func unwrapString(message string) uint64 {
 	return binary.LittleEndian.Uint64([]byte(message[:8]))
 }
 
-func churn(job, rounds uint64) uint64 {
-	x := job * 0x9e37_79b9_7f4a_7c15
+func seedOf(job uint64) uint64 { return job * 0x9e37_79b9_7f4a_7c15 }
+
+func stir(x, rounds uint64) uint64 {
 	for i := uint64(0); i < rounds; i++ {
 		x ^= x << 13
 		x ^= x >> 7
 		x ^= x << 17
 	}
 	return x
+}
+
+func churn(job, rounds uint64) uint64 { return stir(seedOf(job), rounds) }
+
+func churnUnevenly(job, rounds uint64) uint64 {
+	if seedOf(job)>>60 == 0 {
+		return churn(job, 17*rounds/2)
+	}
+	return churn(job, rounds/2)
 }
