@@ -2,7 +2,7 @@
 #pragma once
 
 #include <ramie/channels/buffer.h>
-#include <ramie/rtl/biased_lock.h>
+#include <ramie/rtl/spin_lock.h>
 #include <ramie/rtl/blocker.h>
 #include <ramie/rtl/label.h>
 #include <ramie/rtl/wait.h>
@@ -229,7 +229,7 @@ class channel_core : public blocker, public seam_allocated {
   // Whether an end has ever been dropped. Reports use it to point at a spare copy.
   std::atomic<bool> reader_left_{false};
   std::atomic<bool> writer_left_{false};
-  biased_lock lock_;
+  spin_lock lock_;
   label name_;
 };
 

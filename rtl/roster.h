@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/biased_lock.h>
+#include <ramie/rtl/spin_lock.h>
 #include <ramie/rtl/fibre.h>
 
 #include <mutex>
@@ -68,7 +68,7 @@ class roster {
  private:
   executor& owner_;
   fibre ends_;  // closes the ring, between the newest and the oldest
-  biased_lock lock_;
+  spin_lock lock_;
   bool shared_;
 };
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/biased_lock.h>
+#include <ramie/rtl/spin_lock.h>
 #include <ramie/rtl/ready_list.h>
 
 #include <atomic>
@@ -53,7 +53,7 @@ class stealable_list : public ready_list {
   };
 
   std::atomic<std::uint32_t> backlog_{0};
-  biased_lock lock_;
+  spin_lock lock_;
 };
 
 }  // namespace ramie::detail

@@ -13,7 +13,6 @@
 // exactly when no worker is awake, there is no mail, and no timer or outside wait is pending.
 #include <ramie/rtl/blocked_thread.h>
 #include <ramie/rtl/end_arm.h>
-#include <ramie/rtl/remote_fence.h>
 #include <ramie/sched/cpus.h>
 #include <ramie/sched/engine.h>
 #include <ramie/sched/pool.h>
@@ -40,7 +39,6 @@ class pool_engine final : public engine {
       : engine(chosen, workers, true), awake_(workers) {
     threads_.reserve(workers);
     for (const auto& each : lanes_) thieves_.add(*each);
-    enable_remote_fence();
     open();
     try {
       for (const auto& each : lanes_) threads_.emplace_back([this, &self = *each] { serve(self); });
@@ -132,7 +130,6 @@ class pool_engine final : public engine {
   }
 
   void serve(lane& self) noexcept {
-    const badge_scope wearer;
     const worker_scope scope(self);
     while (!is_closing()) {
       if (!work(self) && !search(self)) rest(self);
@@ -143,7 +140,6 @@ class pool_engine final : public engine {
   bool search(lane& self) noexcept {
     const time_point limit = now_real() + spin_time;
     while (!look(self)) {
-      this_badge->step_away();
       if (now_real() >= limit) return false;
       if (mail.find_poller() == nullptr) {
         mail.spin_until(now_real() + stealing::delay);
@@ -174,7 +170,6 @@ class pool_engine final : public engine {
       const bool found = look(self);
       held.lock();
       if (found) break;
-      this_badge->step_away();
       fall_asleep(self);
     }
     watched_ = false;

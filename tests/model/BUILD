@@ -14,14 +14,6 @@ sh_test(
 )
 
 sh_test(
-    name = "bias_test",
-    srcs = ["check.sh"],
-    args = ["$(rootpath bias.pml)"],
-    data = ["bias.pml"],
-    tags = ["model"],
-)
-
-sh_test(
     name = "claim_test",
     srcs = ["check.sh"],
     args = ["$(rootpath claim.pml)"],
