@@ -1,9 +1,9 @@
 // Channels and their two ends.
 #pragma once
 
-#include <ramie/channels/requests.h>
-#include <ramie/rtl/blocked_thread.h>
+#include <ramie/channels/detail/requests.h>
 #include <ramie/rtl/continuation.h>
+#include <ramie/rtl/wait/blocked_thread.h>
 
 #include <concepts>
 #include <cstddef>

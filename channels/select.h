@@ -1,7 +1,7 @@
 // Waiting for the first of several things.
 #pragma once
 
-#include <ramie/rtl/wait.h>
+#include <ramie/rtl/wait/wait.h>
 
 #include <type_traits>
 #include <utility>

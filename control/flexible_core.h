@@ -13,7 +13,7 @@
 #pragma once
 
 #include <ramie/control/side_stack.h>
-#include <ramie/sched/runner.h>
+#include <ramie/sched/executor/runner.h>
 
 #include <cstddef>
 #include <cstdint>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <ramie/control/flexible_core.h>
-#include <ramie/rtl/end_arm.h>
+#include <ramie/rtl/wait/end_arm.h>
 
 #include <coroutine>
 #include <memory>

@@ -1,5 +1,5 @@
 #include <ramie/control/side_stack.h>
-#include <ramie/rtl/flatten.h>
+#include <ramie/rtl/memory/flatten.h>
 
 #include <cassert>
 

@@ -14,9 +14,9 @@
 // and cancellation already puts children first.
 #include <ramie/gc/boehm.h>
 #include <ramie/gc/object.h>
-#include <ramie/rtl/blocker.h>
 #include <ramie/rtl/errors.h>
-#include <ramie/rtl/worker.h>
+#include <ramie/rtl/wait/blocker.h>
+#include <ramie/rtl/worker/worker.h>
 
 #include <mutex>
 #include <utility>

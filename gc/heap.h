@@ -2,7 +2,7 @@
 // without the collector they do nothing.
 #pragma once
 
-#include <ramie/rtl/collector.h>
+#include <ramie/rtl/memory/collector.h>
 
 #include <chrono>
 #include <cstddef>

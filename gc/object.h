@@ -1,7 +1,7 @@
 // Memory that only the collector frees, beneath make(), the allocator and lasting frames.
 #pragma once
 
-#include <ramie/rtl/collector.h>
+#include <ramie/rtl/memory/collector.h>
 
 #include <cstddef>
 #include <cstdint>

@@ -3,7 +3,7 @@
 // Frames, fibres and channels are still freed on time. libgc's own free takes a process-wide lock,
 // so each thread keeps a few small blocks for reuse and leaves the rest to the next collection.
 #include <ramie/gc/boehm.h>
-#include <ramie/rtl/memory.h>
+#include <ramie/rtl/memory/memory.h>
 
 #include <cstring>
 #include <new>

@@ -9,7 +9,7 @@
 #pragma once
 
 #include <ramie/io/open_file.h>
-#include <ramie/rtl/wait.h>
+#include <ramie/rtl/wait/wait.h>
 
 #include <memory>
 #include <string>

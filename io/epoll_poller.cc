@@ -3,7 +3,7 @@
 #include <poll.h>
 #include <ramie/io/epoll_poller.h>
 #include <ramie/io/system_call.h>
-#include <ramie/sched/engine.h>
+#include <ramie/sched/executor/engine.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <unistd.h>

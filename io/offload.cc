@@ -1,7 +1,7 @@
 #include <ramie/io/offload.h>
 #include <ramie/io/spare_threads.h>
 #include <ramie/rtl/continuation.h>
-#include <ramie/rtl/end_arm.h>
+#include <ramie/rtl/wait/end_arm.h>
 
 #include <atomic>
 #include <mutex>

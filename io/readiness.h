@@ -13,7 +13,7 @@
 // call, and joins the queue only if the count is still the same.
 #pragma once
 
-#include <ramie/rtl/wait.h>
+#include <ramie/rtl/wait/wait.h>
 
 #include <array>
 #include <atomic>

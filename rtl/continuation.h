@@ -1,7 +1,7 @@
 // Frames written by hand.
 #pragma once
 
-#include <ramie/rtl/hand_entry.h>
+#include <ramie/rtl/frame/hand_entry.h>
 #include <ramie/rtl/spawn.h>
 
 #include <concepts>

@@ -1,10 +1,10 @@
 // handle<T>: a spawned fibre, to join or to cancel.
 #pragma once
 
-#include <ramie/rtl/blocked_thread.h>
-#include <ramie/rtl/end_arm.h>
 #include <ramie/rtl/errors.h>
-#include <ramie/rtl/lifetime.h>
+#include <ramie/rtl/fibre/lifetime.h>
+#include <ramie/rtl/wait/blocked_thread.h>
+#include <ramie/rtl/wait/end_arm.h>
 
 #include <utility>
 

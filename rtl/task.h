@@ -1,9 +1,9 @@
 // task<T>: one heap frame that has not started.
 #pragma once
 
-#include <ramie/rtl/awaitable.h>
-#include <ramie/rtl/destination.h>
 #include <ramie/rtl/errors.h>
+#include <ramie/rtl/frame/awaitable.h>
+#include <ramie/rtl/frame/destination.h>
 
 #include <coroutine>
 #include <cstddef>

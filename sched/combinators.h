@@ -5,7 +5,7 @@
 // and reaches the caller. In results, std::monostate stands for void.
 #pragma once
 
-#include <ramie/sched/group.h>
+#include <ramie/sched/group/group.h>
 
 #include <chrono>
 #include <cstddef>

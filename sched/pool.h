@@ -1,8 +1,8 @@
 // The pool: fibres on several threads.
 #pragma once
 
+#include <ramie/sched/executor/runner.h>
 #include <ramie/sched/options.h>
-#include <ramie/sched/runner.h>
 
 #include <cstddef>
 

@@ -1,7 +1,7 @@
 // What a scheduler or pool can say about its fibres.
 #pragma once
 
-#include <ramie/rtl/blocker.h>
+#include <ramie/rtl/wait/blocker.h>
 
 #include <cstddef>
 #include <cstdint>

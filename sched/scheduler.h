@@ -1,8 +1,8 @@
 // The scheduler: fibres on the calling thread.
 #pragma once
 
+#include <ramie/sched/executor/runner.h>
 #include <ramie/sched/options.h>
-#include <ramie/sched/runner.h>
 
 #include <chrono>
 #include <optional>

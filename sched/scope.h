@@ -1,7 +1,7 @@
 // Children that are started one by one, and end before their parent goes on.
 #pragma once
 
-#include <ramie/sched/group.h>
+#include <ramie/sched/group/group.h>
 
 #include <concepts>
 #include <optional>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <ramie/sched/clock.h>
-#include <ramie/sched/timer_queue.h>
+#include <ramie/sched/time/timer_queue.h>
 
 #include <chrono>
 #include <optional>

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <ramie/sched/clock.h>
-#include <ramie/sched/names.h>
+#include <ramie/sched/inspect/names.h>
 
 #include <cstddef>
 #include <cstdint>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/wait.h>
+#include <ramie/rtl/wait/wait.h>
 
 namespace ramie::detail {
 

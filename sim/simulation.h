@@ -1,7 +1,7 @@
 // A simulation is a scheduler with virtual time, and has no other state.
 #pragma once
 
-#include <ramie/sched/engine.h>
+#include <ramie/sched/executor/engine.h>
 
 namespace ramie::detail {
 

@@ -1,4 +1,4 @@
-/* The claim of rtl/fibre.h, with the waits of rtl/wait.h and rtl/wait_queue.cc, for spin.
+/* The claim of rtl/fibre/fibre.h, with the waits of rtl/wait/wait.h and rtl/wait/wait_queue.cc, for spin.
  *
  * A pool's fibre makes two selects in turn over two queues. Each queue has a partner that may try to
  * match it at any moment, and a canceller may strike once. The checks are:

@@ -1,6 +1,6 @@
 // What allocates, and what happens when it cannot.
 #include <ramie/ramie.h>
-#include <ramie/rtl/memory.h>
+#include <ramie/rtl/memory/memory.h>
 
 #include <cstdint>
 #include <cstdlib>

@@ -1,0 +1,157 @@
+// The values that a buffered channel holds.
+#pragma once
+
+#include <ramie/rtl/frame/destination.h>
+#include <ramie/rtl/sync/spin_lock.h>
+
+#include <algorithm>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <new>
+#include <utility>
+
+namespace ramie::detail {
+
+// A ring whose two ends can be used at once, each under its own lock, so that a reader and a writer
+// on two threads do not take turns. Readers use the front and writers the back. Only a shared
+// channel uses these locks.
+//
+// Each end remembers how far it may go, and looks at the other only when it gets there. The two
+// follow this object in memory, on cache lines of their own if the channel is shared.
+class buffer {
+ public:
+  class end {
+   public:
+    // How many values have passed it.
+    [[nodiscard]] std::uint64_t passed() const noexcept {
+      return passed_.load(std::memory_order_relaxed);
+    }
+
+    spin_lock lock;
+
+   private:
+    friend class buffer;
+
+    std::uint8_t penalty_ = 0;  // these two are for linger()
+    std::uint8_t stalls_to_skip_ = 0;
+    std::atomic<std::uint64_t> passed_{0};
+    std::uint64_t limit_ = 0;
+    std::size_t slot_ = 0;
+  };
+
+  // With its ends, but without the slots.
+  static constexpr std::size_t size_for(bool shared) noexcept { return 3 * spacing_for(shared); }
+
+  buffer(bool shared, std::size_t capacity, void* slots) noexcept
+      : capacity_(capacity), spacing_(spacing_for(shared)), slots_(slots) {
+    ::new (place(1)) end;
+    ::new (place(2)) end;
+  }
+
+  [[nodiscard]] std::size_t capacity() const noexcept { return capacity_; }
+  end& front() noexcept { return *std::launder(static_cast<end*>(place(1))); }
+  end& back() noexcept { return *std::launder(static_cast<end*>(place(2))); }
+
+  void lock() noexcept {
+    front().lock.lock();
+    back().lock.lock();
+  }
+  void unlock() noexcept {
+    back().lock.unlock();
+    front().lock.unlock();
+  }
+
+  [[nodiscard]] bool has_value() noexcept { return may_advance(front()); }
+  [[nodiscard]] bool has_room() noexcept { return may_advance(back()); }
+
+  // Whether an end has come as far as it knew that it may.
+  [[nodiscard]] static bool is_stalled(const end& self) noexcept {
+    return self.passed() >= self.limit_;
+  }
+
+  // For a stalled end of a shared channel, whose lock the caller holds. If it is close behind the
+  // other end and values are streaming, lets go of the lock for a moment so that the other can get
+  // ahead: looking across for every few values costs more than moving them, and parking costs as
+  // much as dozens.
+  void linger(end& self) noexcept;
+
+  // There has to be a value, or room. If the move throws, nothing has changed.
+  template <class T>
+  void pop(destination<T> target) {
+    end& taker = front();
+    T* const oldest = slot<T>(taker);
+    target.put(std::move(*oldest));
+    std::destroy_at(oldest);
+    advance(taker);
+  }
+  template <class T>
+  void push(T& value) {
+    end& giver = back();
+    std::construct_at(slot<T>(giver), std::move(value));
+    advance(giver);
+  }
+
+  // Has the cache fetch a slot that an end will soon come to. Its next lock would otherwise wait
+  // for each line in turn to come over from the other thread.
+  template <class T>
+  void prefetch(const end& self, bool to_write) const noexcept {
+    constexpr std::size_t ahead = std::max<std::size_t>(256 / sizeof(T), 2);
+    if (self.limit_ - self.passed() <= 2 * ahead || capacity_ - self.slot_ <= ahead) return;
+    const T* const soon = slot<T>(self) + ahead;
+    to_write ? prefetch_to_write(soon) : __builtin_prefetch(soon);
+  }
+
+  template <class T>
+  void clear() noexcept {
+    for (; has_value(); advance(front())) std::destroy_at(slot<T>(front()));
+  }
+
+ private:
+  static constexpr std::size_t spacing_for(bool shared) noexcept {
+    constexpr std::size_t two_cache_lines = 128;
+    return shared ? two_cache_lines : sizeof(end);
+  }
+
+  // Compilers use this instruction only when told that the processor has it, but those that lack it
+  // ignore it.
+  static void prefetch_to_write(const void* address) noexcept {
+#ifdef __x86_64__
+    asm("prefetchw (%0)" : : "r"(address));
+#else
+    __builtin_prefetch(address, 1);
+#endif
+  }
+
+  void* place(std::size_t index) noexcept {
+    return reinterpret_cast<std::byte*>(this) + index * spacing_;
+  }
+
+  template <class T>
+  T* slot(const end& which) const noexcept {
+    return static_cast<T*>(slots_) + which.slot_;
+  }
+
+  bool may_advance(end& self) noexcept { return !is_stalled(self) || look_across(self) > 0; }
+
+  // Gives how far it may go now. Acquire pairs with the release in advance(), after which the other
+  // end has left the slot.
+  std::uint64_t look_across(end& self) noexcept {
+    const bool reads = &self == &front();
+    const end& other = reads ? back() : front();
+    self.limit_ = other.passed_.load(std::memory_order_acquire) + (reads ? 0 : capacity_);
+    return self.limit_ - self.passed();
+  }
+
+  void advance(end& self) const noexcept {
+    self.slot_ = self.slot_ + 1 == capacity_ ? 0 : self.slot_ + 1;
+    self.passed_.store(self.passed() + 1, std::memory_order_release);
+  }
+
+  std::size_t capacity_;
+  std::size_t spacing_;
+  void* slots_;
+};
+
+}  // namespace ramie::detail

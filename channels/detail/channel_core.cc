@@ -1,0 +1,157 @@
+#include <ramie/channels/detail/channel_core.h>
+#include <ramie/rtl/errors.h>
+#include <ramie/rtl/memory/flatten.h>
+
+#include <string>
+
+namespace ramie::detail {
+
+// The caller holds lock_executors() and the channel. An owner that is gone leaves it to nobody.
+executor* channel_core::find_owner() noexcept {
+  executor* found = executor::find(owner());
+  if (found == nullptr) set_owner(nobody);
+  return found;
+}
+
+// Entered with the channel locked, and left so unless it throws.
+void channel_core::adopt(executor_id claimant) {
+  if (owner() != nobody) {
+    unlock();
+    const auto executors = lock_executors();
+    lock();
+    if (const executor* present = find_owner(); present != nullptr && present->id() != claimant) {
+      unlock();
+      misuse(
+          "a channel<T>() was used from a second scheduler or pool; make it with "
+          "shared_channel<T>()");
+    }
+  }
+  set_owner(claimant);
+}
+
+channel_core::visit::visit(channel_core& channel) noexcept {
+  const worker* self = this_worker;
+  if (self == nullptr || channel.owner() != self->fast_id) enter(channel, self);
+}
+
+[[gnu::noinline]] void channel_core::visit::enter(channel_core& channel,
+                                                  const worker* self) noexcept {
+  locked_ = &channel;
+  locked_->lock();
+  const executor_id owner = channel.owner();
+  if (owner == nobody || uses_locks(owner) || (self != nullptr && owner == self->home_id)) return;
+
+  locked_->unlock();
+  executors_ = lock_executors();
+  locked_->lock();
+  executor* present = channel.find_owner();
+  if (present == nullptr || present->is_pool()) {
+    executors_.unlock();
+  } else if (!present->admits_visitors()) {
+    busy_owner_ = present;
+    unlock();
+  }
+}
+
+void channel_core::visit::require_admitted() const {
+  if (busy_owner_ == nullptr) return;
+  misuse(
+      "a channel<T>() was used from another thread while its scheduler runs; make it with "
+      "shared_channel<T>()");
+}
+
+void channel_core::require_shared(const char* call) const {
+  if (is_shared()) return;
+  misuse(std::string(call) + " was called on a channel<T>(); make it with shared_channel<T>()");
+}
+
+// Ends the channel, wakes its waiters and gives up one hold.
+template <bool DestroyValues>
+void channel_core::end_and_release(void* channel) noexcept {
+  auto& self = *static_cast<channel_core*>(channel);
+  // The last to let go finds it ended. Each release pairs with the acquire of the last.
+  const bool is_last = self.holds_.load(std::memory_order_acquire) == 1;
+  if (this_worker != nullptr && self.is_idle_on(this_worker->fast_id)) {
+    self.waiters_.end_idle();
+  } else if (!is_last) {
+    visit right(self);
+    if (executor* owner = right.busy_owner()) {
+      owner->run_or_send({end_and_release<DestroyValues>, channel});
+      return;
+    }
+    ready_list claimed;
+    self.waiters_.end(claimed);
+    right.unlock();
+    wake_all(claimed);
+  }
+  if constexpr (DestroyValues) self.destroy_values();
+  if (is_last || self.holds_.fetch_sub(1, std::memory_order_acq_rel) == 1) self.destroy_channel();
+}
+
+void channel_core::hang_up(side which) noexcept {
+  if (which == side::readers && is_buffered()) {
+    destroy_flat(end_and_release<true>, this);
+  } else {
+    end_and_release<false>(this);
+  }
+}
+
+void channel_core::close() noexcept {
+  constexpr unsigned plenty = 1U << 15U;  // of closes waiting for a busy scheduler
+  if (holds_.load(std::memory_order_relaxed) > plenty) return;
+  holds_.fetch_add(1, std::memory_order_relaxed);
+  end_and_release<false>(this);
+}
+
+void channel_core::join(arm_waiter& arm) noexcept { arm.join(waiters_); }
+
+bool channel_core::enlist(worker& self, arm_waiter& arm) {
+  if (key() == self.pooled_id && lock_.try_lock()) {
+    const std::lock_guard guard(lock_, std::adopt_lock);
+    if (waiters_.is_idle()) {
+      arm.join_idle(waiters_, wait_mode::side(arm.mode));
+      return true;
+    }
+  } else if (owner() == self.fast_id) {
+    join(arm);  // on one thread, nothing has changed since the attempt
+    return true;
+  }
+  return enlist_locked(self, arm);
+}
+
+[[gnu::noinline]] bool channel_core::enlist_locked(worker& self, arm_waiter& arm) {
+  const access right(*this, self);
+  const bool reads = (arm.mode & wait_mode::reads) != 0;
+  const std::uint8_t other_side = reads ? wait_mode::writes : wait_mode::reads;
+  if (waiters_.has_ended() || waiters_.has_partner(other_side, *self.running)) return false;
+  if (is_buffered() && (reads ? values().has_value() : values().has_room())) return false;
+  arm.join(waiters_);
+  return true;
+}
+
+void channel_core::withdraw_locked(arm_waiter& arm) noexcept {
+  const std::lock_guard guard(*this);
+  arm.leave(waiters_);
+}
+
+void channel_core::withdraw(fibre& sleeper) noexcept {
+  const lock_if guard(uses_locks(owner()), *this);
+  if (waiters_.holds(sleeper)) waiters_.remove(sleeper);
+}
+
+wait_note channel_core::note(std::uint8_t mode) const noexcept {
+  const bool reads = (mode & wait_mode::reads) != 0;
+  return {.kind = reads ? wait_kind::read : wait_kind::write,
+          .subject = this,
+          .name = name_.text(),
+          .value_type = &value_type(),
+          .readers = readers_.load(std::memory_order_relaxed),
+          .writers = writers_.load(std::memory_order_relaxed),
+          .partner_left = (reads ? writer_left_ : reader_left_).load(std::memory_order_relaxed)};
+}
+
+void channel_core::describe(const fibre& sleeper, std::vector<wait_note>& notes) const {
+  notes.push_back(note(sleeper.mode));
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,238 @@
+// The part of a channel that does not depend on the type of its values.
+#pragma once
+
+#include <ramie/channels/detail/buffer.h>
+#include <ramie/rtl/fibre/label.h>
+#include <ramie/rtl/sync/spin_lock.h>
+#include <ramie/rtl/wait/blocker.h>
+#include <ramie/rtl/wait/wait.h>
+
+#include <atomic>
+#include <cstdint>
+#include <mutex>
+#include <new>
+#include <string_view>
+#include <typeinfo>
+
+namespace ramie::detail {
+
+// Invariants:
+//  - No reader waits while the buffer holds a value, and no writer while it has room.
+//  - A reader and a writer that could match are never both waiting, unless they are one select's.
+//  - `waiters_` has ended once the channel is closed or either side has no end left.
+//
+// Who may touch `waiters_` and the buffer depends on owner():
+//
+//   nobody      a channel<T>() that no fibre has used yet    anyone, under lock()
+//   everybody   a shared_channel<T>()                        anyone, under lock()
+//   a pool                                                   anyone, under lock()
+//   a scheduler                                              its thread, or a visitor (executor.h)
+//
+// The first fibre to use an unowned channel gives it to its executor, until that is destroyed.
+class channel_core : public blocker, public seam_allocated {
+ public:
+  channel_core(const channel_core&) = delete;
+  channel_core& operator=(const channel_core&) = delete;
+
+  enum class side : std::uint8_t { readers, writers };
+
+  void add_end(side which) noexcept { ends(which).fetch_add(1, std::memory_order_relaxed); }
+
+  void drop_end(side which) noexcept {
+    (which == side::readers ? reader_left_ : writer_left_).store(true, std::memory_order_relaxed);
+    // Each drop's release pairs with the acquire of the last one.
+    if (ends(which).fetch_sub(1, std::memory_order_acq_rel) == 1) {
+      seldom<&channel_core::hang_up>(this, which);
+    }
+  }
+
+  void close() noexcept;
+
+  // Throws unless a plain thread may wait on this channel.
+  void require_shared(const char* call) const;
+
+  // For a select's arms, whose waiters are prepared.
+  [[nodiscard]] bool enlist(worker& self, arm_waiter& arm);
+
+  // For an arm that was queued just now. Whoever has the claim of a scheduler's fibre is on that
+  // scheduler's thread, or is its visitor, so there it still is.
+  [[gnu::always_inline]] void withdraw(arm_waiter& arm) noexcept {
+    uses_locks(key()) ? withdraw_locked(arm) : arm.leave_queued(waiters_);
+  }
+
+  // Whether it is a rendezvous of that executor's, at which nobody waits.
+  [[nodiscard]] bool is_idle_on(executor_id home) const noexcept {
+    return key() == home && waiters_.looks_idle();
+  }
+
+  // A select may name this channel twice.
+  void enlist_idle(arm_waiter& arm, std::uint8_t side) noexcept {
+    waiters_.is_idle() ? arm.join_idle(waiters_, side) : join(arm);
+  }
+
+  [[nodiscard]] wait_note note(std::uint8_t mode) const noexcept;
+
+  [[nodiscard]] bool is_shared() const noexcept { return owner() == everybody; }
+
+  // A shared buffer has a lock at each end, and the channel's is then both of those.
+  void lock() noexcept { is_shared_buffer() ? values().lock() : lock_.lock(); }
+  void unlock() noexcept { is_shared_buffer() ? values().unlock() : lock_.unlock(); }
+
+ protected:
+  // The right to touch the waiters and the buffer.
+  class access {
+   public:
+    // For a fibre. Throws if the channel is another executor's.
+    access(channel_core& channel, worker& self) {
+      if (channel.owner() == self.fast_id) return;
+      channel.lock();
+      const executor_id owner = channel.owner();
+      if (owner != self.home_id && owner != everybody) [[unlikely]]
+        channel.adopt(self.home_id);
+      locked_ = &channel;
+    }
+    access(const access&) = delete;
+    access& operator=(const access&) = delete;
+    ~access() { unlock(); }
+
+    void unlock() noexcept {
+      if (locked_ != nullptr) std::exchange(locked_, nullptr)->unlock();
+    }
+
+   protected:
+    access() = default;
+
+    channel_core* locked_ = nullptr;
+  };
+
+  // The same for a plain thread, or for a fibre that only closes or drops an end. It never takes
+  // ownership. A visit to a scheduler outlasts unlock(), as it also covers that scheduler's fibres.
+  class visit : public access {
+   public:
+    explicit visit(channel_core& channel) noexcept;
+    ~visit() { unlock(); }
+
+    // The scheduler, if it is running on another thread; the channel must then not be touched.
+    [[nodiscard]] executor* busy_owner() const noexcept { return busy_owner_; }
+    void require_admitted() const;
+
+   private:
+    void enter(channel_core& channel, const worker* self) noexcept;
+
+    std::unique_lock<std::recursive_mutex> executors_;
+    executor* busy_owner_ = nullptr;
+  };
+
+  channel_core(bool shared, bool buffered, std::string_view name)
+      : key_((shared ? everybody : nobody) | (buffered ? buffered_bit : 0)), name_(name) {}
+  ~channel_core() = default;
+
+  [[nodiscard]] executor_id owner() const noexcept { return key() & ~buffered_bit; }
+  [[nodiscard]] bool is_buffered() const noexcept { return (key() & buffered_bit) != 0; }
+
+  // It follows the channel in memory, if the channel is buffered.
+  buffer& values() noexcept { return *std::launder(reinterpret_cast<buffer*>(this + 1)); }
+
+  // Queues the running fibre's own waiter. The caller has access.
+  void park(worker& self, std::uint8_t mode, void* value) noexcept {
+    if (is_shared()) {
+      self.expose_running();
+      mode |= wait_mode::outside;
+    }
+    waiters_.push(prepare(self.park_running(), mode, value), wait_mode::side(mode));
+  }
+
+  // Wakes the claimed fibre of `partner`, whose transfer is done. With `first` that fibre runs
+  // before the one that `first` is running, if they share an executor.
+  [[gnu::always_inline]] static void complete(waiter& partner, worker* first) noexcept {
+    fibre& claimed = fibre_of(partner);
+    if ((partner.mode & wait_mode::arm) != 0) partner.outcome = ending::matched;
+    if (first == nullptr || !first->serves(claimed)) {
+      wake(claimed, place::next);
+    } else if (claimed.release_claim()) {
+      first->hand_over(claimed);
+    }
+  }
+
+  // Wakes the claimed fibre of `partner` to wait again, because moving the value has thrown.
+  static void abandon(waiter& partner) noexcept {
+    fibre& claimed = fibre_of(partner);
+    claimed.outcome = ending::again;
+    wake(claimed, place::next);
+  }
+
+  // Counts and traces a transfer, or one half of a buffered one. Null stands for the other half,
+  // and a transfer counts when the reader has the value.
+  void record(worker* self, std::uint64_t serial, const fibre* writer,
+              const fibre* reader) const noexcept {
+    if (self == nullptr) return;
+    if (reader != nullptr) self->counts.transfers.add(reader);
+    if (self->observer != nullptr) [[unlikely]] {
+      self->observer->transferred({this, serial}, writer, reader);
+    }
+  }
+
+  wait_queue waiters_;
+
+ private:
+  template <class T, bool Reads>
+  friend class shortcuts;
+
+  [[nodiscard]] virtual const std::type_info& value_type() const noexcept = 0;
+  // Called once nothing can read or write any more, with no lock held.
+  virtual void destroy_values() noexcept = 0;
+  virtual void destroy_channel() noexcept = 0;
+
+  void withdraw(fibre& sleeper) noexcept final;
+  void describe(const fibre& sleeper, std::vector<wait_note>& notes) const final;
+
+  std::atomic<std::uint32_t>& ends(side which) noexcept {
+    return which == side::readers ? readers_ : writers_;
+  }
+  [[nodiscard]] executor_id key() const noexcept { return key_.load(std::memory_order_relaxed); }
+  void set_owner(executor_id id) noexcept {
+    key_.store(id | (key() & buffered_bit), std::memory_order_relaxed);
+  }
+  fibre& prepare(fibre& sleeper, std::uint8_t mode, void* value) noexcept {
+    sleeper.mode = mode;
+    sleeper.value = value;
+    sleeper.blocked_on = this;
+    return sleeper;
+  }
+  [[nodiscard]] bool is_shared_buffer() const noexcept {
+    return key() == (everybody | buffered_bit);
+  }
+  void join(arm_waiter& arm) noexcept;
+  bool enlist_locked(worker& self, arm_waiter& arm);
+  void withdraw_locked(arm_waiter& arm) noexcept;
+  void adopt(executor_id claimant);
+  // adopt(), for a rendezvous that is nobody's and is not locked. Gives false if it has to give up.
+  [[nodiscard]] bool try_adopt(executor_id claimant) noexcept {
+    if (!lock_.try_lock()) return false;
+    const bool is_free = key() == nobody;
+    if (is_free) key_.store(claimant, std::memory_order_relaxed);
+    lock_.unlock();
+    return is_free;
+  }
+  executor* find_owner() noexcept;
+  void hang_up(side which) noexcept;
+  template <bool DestroyValues>
+  static void end_and_release(void* channel) noexcept;
+
+  static constexpr executor_id buffered_bit = 2;
+
+  // The owner and `buffered_bit`, so that one comparison admits a request to the fast path.
+  std::atomic<executor_id> key_;
+  std::atomic<std::uint32_t> readers_{1};
+  std::atomic<std::uint32_t> writers_{1};
+  std::atomic<std::uint16_t> holds_{2};  // each side with ends left, and each close() under way
+  // Whether an end has ever been dropped. Reports use it to point at a spare copy.
+  std::atomic<bool> reader_left_{false};
+  std::atomic<bool> writer_left_{false};
+  spin_lock lock_;
+  label name_;
+};
+
+static_assert(sizeof(channel_core) <= 48, "the next size of block is 64");
+
+}  // namespace ramie::detail

@@ -1,0 +1,191 @@
+// What read(), next(), write() and offer() give: a request to await, or to hand to select.
+#pragma once
+
+#include <ramie/channels/detail/typed_channel.h>
+#include <ramie/rtl/errors.h>
+
+#include <optional>
+#include <type_traits>
+#include <utility>
+
+namespace ramie::detail {
+
+template <class T>
+typed_channel<T>& require_channel(typed_channel<T>* channel) {
+  if (channel == nullptr) [[unlikely]] {
+    misuse("the reader or writer is empty: it was moved from or reset, or never given a channel");
+  }
+  return *channel;
+}
+
+template <class Request>
+class channel_arm;
+
+// read() or, with SeesEnd, next().
+template <class T, bool SeesEnd>
+class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> {
+ public:
+  using result_type = std::conditional_t<SeesEnd, std::optional<T>, T>;
+
+  explicit read_request(typed_channel<T>* channel) noexcept : channel_(channel) {}
+
+  // It has a value only while it is awaited.
+  read_request(const read_request& other) noexcept : read_request(other.channel_) {}
+  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment,cert-oop54-cpp): it copies one pointer.
+  read_request& operator=(const read_request& other) noexcept {
+    channel_ = other.channel_;
+    return *this;
+  }
+
+  [[gnu::always_inline]] bool issue(worker& self) {
+    if constexpr (SeesEnd) value_.reset();
+    return require_channel(channel_).read(self, target(), flags);
+  }
+
+  result_type await_resume() {
+    if constexpr (!moves_safely<T>) this_worker->rethrow_error();
+    return result(false);
+  }
+
+  channel_arm<read_request> as_arm() && { return channel_arm<read_request>(std::move(*this)); }
+
+ private:
+  friend class channel_arm<read_request>;
+
+  static constexpr std::uint8_t flags = SeesEnd ? wait_mode::sees_end : 0;
+
+  // A number or pointer that is sure to come needs no flag to say that it has.
+  static constexpr bool is_bare = !SeesEnd && std::is_scalar_v<T>;
+
+  destination<T> target() noexcept { return {&value_, !is_bare}; }
+
+  // For channel_arm.
+  static constexpr std::uint8_t mode =
+      wait_mode::reads | (is_bare ? 0 : wait_mode::optional) | flags;
+  void* address() noexcept { return &value_; }
+  transfer_result try_now(worker& self) { return channel_->try_read(&self, target()); }
+
+  result_type result(bool /*ended*/) {
+    if constexpr (SeesEnd || is_bare) {
+      return std::move(value_);
+    } else {
+      return std::move(*value_);
+    }
+  }
+
+  typed_channel<T>* channel_;
+  std::conditional_t<is_bare, T, std::optional<T>> value_;
+};
+
+// write() or, with SeesEnd, offer(). `Held` is T* for a value that stays with the caller until it
+// is delivered, and T for a copy.
+template <class T, class Held, bool SeesEnd>
+class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, SeesEnd>> {
+ public:
+  using result_type = std::conditional_t<SeesEnd, bool, void>;
+
+  template <class Source>
+  write_request(typed_channel<T>* channel, Source& source)
+      : channel_(channel), held_(hold(source)) {}
+
+  [[gnu::always_inline]] bool issue(worker& self) {
+    return require_channel(channel_).write(self, value(), flags);
+  }
+
+  result_type await_resume() {
+    if constexpr (!moves_safely<T>) this_worker->rethrow_error();
+    if constexpr (SeesEnd) return result(this_worker->take_refusal());
+  }
+
+  channel_arm<write_request> as_arm() && { return channel_arm<write_request>(std::move(*this)); }
+
+ private:
+  friend class channel_arm<write_request>;
+
+  static constexpr std::uint8_t flags = SeesEnd ? wait_mode::sees_end : 0;
+  static constexpr bool is_copy = std::is_same_v<Held, T>;
+
+  template <class Source>
+  static Held hold(Source& source) {
+    if constexpr (is_copy) {
+      return source;
+    } else {
+      return std::addressof(source);
+    }
+  }
+
+  T& value() noexcept {
+    if constexpr (is_copy) {
+      return held_;
+    } else {
+      return *held_;
+    }
+  }
+
+  // For channel_arm.
+  static constexpr std::uint8_t mode = wait_mode::writes | flags;
+  void* address() noexcept { return std::addressof(value()); }
+  transfer_result try_now(worker& self) { return channel_->try_write(&self, value(), true); }
+
+  static result_type result([[maybe_unused]] bool ended) noexcept {
+    if constexpr (SeesEnd) return !ended;
+  }
+
+  typed_channel<T>* channel_;
+  Held held_;
+};
+
+// One of the requests above, as an arm.
+template <class Request>
+class channel_arm {
+ public:
+  using result_type = typename Request::result_type;
+
+  explicit channel_arm(Request&& request) : request_(std::move(request)) {}
+
+  [[nodiscard]] bool is_idle_on(executor_id home) const noexcept {
+    return request_.channel_ != nullptr && request_.channel_->is_idle_on(home);
+  }
+
+  [[gnu::always_inline]] void enlist_idle(wait& parent) noexcept {
+    waiter_.prepare_counted(parent, Request::mode, request_.address());
+    request_.channel_->enlist_idle(waiter_, wait_mode::side(Request::mode));
+  }
+
+  attempt_result attempt(worker& self, wait& parent) {
+    const channel_core& channel = require_channel(request_.channel_);
+    waiter_.unprepare();
+    const transfer_result tried =
+        channel.is_idle_on(self.home_id) ? transfer_result::not_yet : request_.try_now(self);
+    if (tried == transfer_result::done) return attempt_result::won;
+    if (tried == transfer_result::not_yet) {
+      waiter_.prepare(parent, Request::mode, request_.address());
+      if (channel.is_shared()) parent.mark_outside();
+    } else if (Request::flags == wait_mode::sees_end) {
+      waiter_.outcome = ending::closed;
+      return attempt_result::won;
+    }
+    return attempt_result::passed;
+  }
+
+  [[gnu::always_inline]] bool enlist(worker& self) {
+    return !waiter_.is_prepared() || request_.channel_->enlist(self, waiter_);
+  }
+
+  [[gnu::always_inline]] void withdraw() noexcept {
+    if (waiter_.is_queued()) request_.channel_->withdraw(waiter_);
+  }
+
+  [[nodiscard]] bool has_won() const noexcept { return waiter_.has_won(); }
+  result_type result() { return request_.result(waiter_.outcome == ending::closed); }
+
+  void describe(std::vector<wait_note>& notes) const {
+    if (waiter_.is_queued()) notes.push_back(request_.channel_->note(Request::mode));
+  }
+
+ private:
+  Request request_;
+  arm_waiter waiter_;
+};
+
+}  // namespace ramie::detail

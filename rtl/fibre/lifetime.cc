@@ -1,0 +1,118 @@
+#include <ramie/rtl/fibre/lifetime.h>
+#include <ramie/rtl/memory/flatten.h>
+#include <ramie/rtl/wait/blocker.h>
+#include <ramie/rtl/worker/worker.h>
+
+#include <mutex>
+
+namespace ramie::detail {
+namespace {
+
+// Drops a reference to a fibre that its executor may be keeping as a failure. Gives false if the
+// executor has let go of it meanwhile. `unjoined` changes only under lock_executors().
+[[gnu::noinline]] bool release_unjoined(fibre& failed) noexcept {
+  const auto lock = lock_executors();
+  if ((failed.life.load(std::memory_order_relaxed) & fibre::unjoined) == 0) return false;
+  // Release pairs with the acquire in life_of().
+  const std::uint32_t life = failed.life.fetch_sub(fibre::one_reference, std::memory_order_release);
+  if (is_last_reference(life - fibre::one_reference)) failed.home->owner().abandon_failure(failed);
+  return true;
+}
+
+void end_joins(fibre& over, ready_list& joiners) noexcept {
+  const std::lock_guard guard(over.joiners_lock);
+  over.joiners.end(joiners);
+}
+
+[[gnu::noinline]] void conclude_failure(fibre& failed) noexcept {
+  ready_list joiners;
+  auto lock = lock_executors();
+  end_joins(failed, joiners);
+  if (joiners.empty()) {
+    executor& owner = failed.home->owner();
+    owner.keep_failure(failed);
+    const std::uint32_t life = failed.life.fetch_or(fibre::unjoined, std::memory_order_relaxed);
+    if (is_last_reference(life) || (life & fibre::urgent) != 0) owner.abandon_failure(failed);
+    return;
+  }
+  lock.unlock();
+  wake_all(joiners);
+  release_any(failed);
+}
+
+}  // namespace
+
+// Its result may hold a handle, whose result may hold a handle.
+void destroy_extended(fibre& subject) noexcept {
+  destroy_flat([](void* full) noexcept { delete static_cast<extended_fibre*>(full); },
+               static_cast<extended_fibre*>(&subject));
+}
+
+void release_any(fibre& subject) noexcept {
+  std::uint32_t life = life_of(subject);
+  while (!is_last_reference(life)) {
+    if ((life & fibre::unjoined) != 0) {
+      if (release_unjoined(subject)) return;
+      life = life_of(subject);
+    } else if (subject.life.compare_exchange_weak(life, life - fibre::one_reference,
+                                                  std::memory_order_acq_rel,
+                                                  std::memory_order_acquire)) {
+      return;
+    }
+  }
+  destroy(subject, life);
+}
+
+void conclude(fibre& over) noexcept {
+  if (over.outcome == ending::failed) [[unlikely]] {
+    conclude_failure(over);
+    return;
+  }
+  ready_list joiners;
+  end_joins(over, joiners);
+  wake_all(joiners);
+  release_any(over);
+}
+
+bool is_over(fibre& subject) noexcept {
+  const std::lock_guard guard(subject.joiners_lock);
+  return subject.joiners.has_ended();
+}
+
+std::exception_ptr observe_failure(fibre& failed) noexcept {
+  const auto lock = lock_executors();
+  if ((failed.life.load(std::memory_order_relaxed) & fibre::unjoined) != 0) {
+    failed.home->owner().forget_failure(failed);
+    // Release pairs with the acquire in life_of().
+    failed.life.fetch_sub(fibre::unjoined + fibre::one_reference, std::memory_order_release);
+  }
+  return failed.error;
+}
+
+void cancel_here(fibre& subject) noexcept {
+  if (!subject.mark_cancelled()) {
+    if (!subject.is_pooled() && subject.top) subject.home->owner().note_cancel(subject);
+    return;
+  }
+  subject.blocked_on->withdraw(subject);
+  subject.outcome = ending::cancelled;
+  wake(subject, place::last);
+}
+
+void cancel(fibre& subject) noexcept {
+  const worker* self = this_worker;
+  if (subject.is_pooled() || (self != nullptr && self->is_home_of(subject))) {
+    cancel_here(subject);
+    return;
+  }
+  const auto lock = lock_executors();
+  if (is_over(subject)) return;  // otherwise its scheduler cannot close while the lock is held
+  subject.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
+  const auto job = [](void* target) noexcept {
+    cancel_here(*static_cast<fibre*>(target));
+    release_any(*static_cast<fibre*>(target));
+  };
+  subject.home->owner().run_or_send({job, &subject});
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,94 @@
+// How a fibre ends, and who keeps what is left of it.
+//
+// A fibre is counted. It holds one reference to itself until it is over; handles and joins hold the
+// others. If it fails with nobody waiting to join it, its executor takes that first reference over.
+#pragma once
+
+#include <ramie/rtl/fibre/fibre.h>
+
+#include <cstdint>
+#include <exception>
+#include <functional>
+#include <utility>
+
+namespace ramie::detail {
+
+// These give up a reference. release() is quicker for a spawner's, to a child that is not over yet.
+void release_any(fibre& subject) noexcept;
+inline void release(fibre& subject) noexcept {
+  std::uint32_t usual = 2 * fibre::one_reference;
+  // Release pairs with the acquire in life_of().
+  if (!subject.life.compare_exchange_strong(usual, fibre::one_reference, std::memory_order_release,
+                                            std::memory_order_relaxed)) {
+    seldom<release_any>(std::ref(subject));
+  }
+}
+
+[[nodiscard]] constexpr bool is_last_reference(std::uint32_t life) noexcept {
+  return life < 2 * fibre::one_reference;
+}
+
+// Each holder's release pairs with this acquire, in whichever holder finds itself the last.
+[[nodiscard]] inline std::uint32_t life_of(const fibre& subject) noexcept {
+  return subject.life.load(std::memory_order_acquire);
+}
+
+void destroy_extended(fibre& subject) noexcept;
+
+// Frees a fibre that has no other reference left.
+inline void destroy(fibre& subject, std::uint32_t life) noexcept {
+  if ((life & fibre::extended) != 0) [[unlikely]]
+    return destroy_extended(subject);
+  delete &subject;
+}
+
+class fibre_ref {
+ public:
+  fibre_ref() = default;
+  explicit fibre_ref(fibre& subject) noexcept : fibre_(&subject) {
+    subject.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
+  }
+  fibre_ref(const fibre_ref& other) noexcept : fibre_ref(other ? fibre_ref(*other) : fibre_ref()) {}
+  fibre_ref(fibre_ref&& other) noexcept : fibre_(std::exchange(other.fibre_, nullptr)) {}
+  fibre_ref& operator=(fibre_ref other) noexcept {
+    std::swap(fibre_, other.fibre_);
+    return *this;
+  }
+  ~fibre_ref() {
+    if (fibre_ != nullptr) release(*fibre_);
+    scrub(fibre_);
+  }
+
+  // Takes over a reference that has been counted.
+  [[nodiscard]] static fibre_ref adopt(fibre* counted) noexcept {
+    fibre_ref result;
+    result.fibre_ = counted;
+    return result;
+  }
+
+  explicit operator bool() const noexcept { return fibre_ != nullptr; }
+  fibre& operator*() const noexcept { return *fibre_; }
+  fibre* operator->() const noexcept { return fibre_; }
+
+ private:
+  fibre* fibre_ = nullptr;
+};
+
+// Wakes the joiners of a fibre whose frames are gone and whose outcome is final, and gives up its
+// reference to itself.
+void conclude(fibre& over) noexcept;
+
+// Once this is true the fibre's outcome and result may be read.
+[[nodiscard]] bool is_over(fibre& subject) noexcept;
+
+// Gives the exception of a failed fibre, which then no longer comes out of run(). The caller holds
+// a reference.
+[[nodiscard]] std::exception_ptr observe_failure(fibre& failed) noexcept;
+
+// Cancels a fibre from one of its executor's threads.
+void cancel_here(fibre& subject) noexcept;
+
+// Cancels a fibre from any thread. The caller holds a reference.
+void cancel(fibre& subject) noexcept;
+
+}  // namespace ramie::detail

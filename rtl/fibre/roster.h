@@ -1,0 +1,75 @@
+#pragma once
+
+#include <ramie/rtl/fibre/fibre.h>
+#include <ramie/rtl/sync/spin_lock.h>
+
+#include <mutex>
+
+namespace ramie::detail {
+
+class executor;
+
+// The live fibres that one worker, or the world outside, has spawned on an executor. Reports and
+// shutdown find parked fibres here.
+class roster {
+ public:
+  // A roster is `shared` if more than one thread adds or removes fibres.
+  roster(executor& owner, bool shared) noexcept : owner_(owner), shared_(shared) {
+    ends_.enrolment.older = ends_.enrolment.newer = weak_fibre_ptr(&ends_);
+  }
+
+  [[nodiscard]] executor& owner() const noexcept { return owner_; }
+
+  void add_shared(fibre& member) noexcept {
+    const std::lock_guard guard(lock_);
+    add_unlocked(member);
+  }
+
+  void add_unlocked(fibre& member) noexcept {
+    member.home = this;
+    const weak_fibre_ptr newest = ends_.enrolment.older;
+    member.enrolment.older = newest;
+    member.enrolment.newer = weak_fibre_ptr(&ends_);
+    if constexpr (has_collector) std::atomic_signal_fence(std::memory_order_release);
+    newest->enrolment.newer = ends_.enrolment.older = weak_fibre_ptr(&member);
+  }
+
+  void remove(fibre& member) noexcept {
+    const lock_if guard(shared_, lock_);
+    remove_unlocked(member);
+  }
+
+  static void remove_unlocked(fibre& member) noexcept {
+    const weak_fibre_ptr older = member.enrolment.older;
+    const weak_fibre_ptr newer = member.enrolment.newer;
+    older->enrolment.newer = newer;
+    newer->enrolment.older = older;
+  }
+
+  [[nodiscard]] bool empty() noexcept {
+    const lock_if guard(shared_, lock_);
+    return ends_.enrolment.older.get() == &ends_;
+  }
+
+  // Visits the newest first. No fibre is added or removed meanwhile.
+  template <class Visit>
+  void for_each(Visit visit) {
+    const lock_if guard(shared_, lock_);
+    for_each_unlocked(visit);
+  }
+
+  // The same for the collector, which stops other threads at any instruction. Adding and removing
+  // change the chain of `older` links by one store, so it is always whole.
+  template <class Visit>
+  void for_each_unlocked(Visit visit) {
+    for (fibre* f = &ends_; (f = f->enrolment.older.get()) != &ends_;) visit(*f);
+  }
+
+ private:
+  executor& owner_;
+  fibre ends_;  // closes the ring, between the newest and the oldest
+  spin_lock lock_;
+  bool shared_;
+};
+
+}  // namespace ramie::detail

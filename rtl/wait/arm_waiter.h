@@ -1,0 +1,143 @@
+// The waiters of a wait that has arms (see wait.h), and what they share.
+#pragma once
+
+#include <ramie/rtl/wait/blocker.h>
+#include <ramie/rtl/worker/worker.h>
+
+#include <atomic>
+#include <cstdint>
+
+namespace ramie::detail {
+
+// What the waiters of one wait share.
+class wait : public blocker {
+ public:
+  // Something beyond the executor can end this wait, so run() must not give up on it.
+  void mark_outside() noexcept { mode_ |= wait_mode::outside; }
+
+ protected:
+  wait() = default;
+  wait(wait&& /*unstarted*/) noexcept {}
+  ~wait() = default;
+
+  void begin_attempts(fibre& owner) noexcept {
+    owner_ = &owner;
+    mode_ = wait_mode::has_arms;
+    live_.store(0, std::memory_order_relaxed);
+  }
+
+  // begin_attempts() and begin_enlisting() in one, for that many arms, which are idle.
+  void begin_idle(fibre& owner, std::uint32_t arms) noexcept {
+    owner_ = &owner;
+    mode_ = wait_mode::has_arms;
+    block(owner);
+    live_.store(arms, std::memory_order_relaxed);
+  }
+
+  // Gives false if no arm can ever happen.
+  [[nodiscard]] bool begin_enlisting(worker& self) noexcept {
+    if (live_.load(std::memory_order_relaxed) == 0) return false;
+    block(*owner_);
+    if ((mode_ & wait_mode::outside) != 0) self.expose_running();
+    return true;
+  }
+
+  // Takes back a wait that is partly enlisted. Gives false if an arm has been chosen first.
+  [[nodiscard]] bool retract() noexcept {
+    if (!owner_->claim()) return false;
+    withdraw(*owner_);
+    owner_->mode = 0;
+    owner_->rearm();
+    return true;
+  }
+
+ private:
+  friend class arm_waiter;
+
+  void block(fibre& owner) noexcept {
+    owner.mode = mode_;
+    owner.blocked_on = this;
+    scrub(owner.value);
+  }
+
+  fibre* owner_ = nullptr;
+  std::atomic<std::uint32_t> live_{0};  // the waiters that can still happen
+  std::uint8_t mode_ = 0;
+};
+
+// A waiter that lives in an arm. Its `outcome` is set if it wins.
+class arm_waiter : public waiter {
+ public:
+  arm_waiter() = default;
+  arm_waiter(arm_waiter&& /*unprepared*/) noexcept {}
+
+  void prepare(wait& parent, std::uint8_t how, void* where = nullptr) noexcept {
+    prepare_counted(parent, how, where);
+    parent.live_.store(parent.live_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+  }
+  // The same, after begin_idle().
+  void prepare_counted(wait& parent, std::uint8_t how, void* where) noexcept {
+    parent_ = &parent;
+    mode = how | wait_mode::arm;
+    value = where;
+  }
+  void unprepare() noexcept { parent_ = nullptr; }
+  [[nodiscard]] bool is_prepared() const noexcept { return parent_ != nullptr; }
+
+  [[nodiscard]] fibre& owner() const noexcept { return *parent_->owner_; }
+  [[nodiscard]] bool has_won() const noexcept { return outcome != ending::none; }
+
+  // It can never happen. Gives true if it was the last of its wait that could.
+  [[nodiscard]] bool drop_out() noexcept {
+    return parent_->live_.fetch_sub(1, std::memory_order_relaxed) == 1;
+  }
+
+  // The flag changes under the queue's lock, and lets withdraw() skip that lock. The release in
+  // mark_dequeued() pairs with the acquire in is_queued(), after which the arm may be destroyed.
+  void mark_queued() noexcept { queued_.store(true, std::memory_order_relaxed); }
+  void mark_dequeued() noexcept { queued_.store(false, std::memory_order_release); }
+  [[nodiscard]] bool is_queued() const noexcept { return queued_.load(std::memory_order_acquire); }
+
+  // The caller holds `queue` for the rest.
+  void join(wait_queue& queue) noexcept {
+    queue.push(*this, wait_mode::side(mode));
+    mark_queued();
+  }
+  void join_idle(wait_queue& queue, std::uint8_t side) noexcept {
+    queue.push_ring(*this, side);
+    mark_queued();
+  }
+  void leave(wait_queue& queue) noexcept {
+    if (is_queued()) leave_queued(queue);
+  }
+  void leave_queued(wait_queue& queue) noexcept {
+    queue.remove_from_ring(*this);
+    mark_dequeued();
+  }
+
+ private:
+  std::atomic<bool> queued_{false};
+  wait* parent_ = nullptr;
+};
+
+[[nodiscard]] inline fibre& fibre_of(waiter& member) noexcept {
+  return (member.mode & wait_mode::arm) != 0 ? static_cast<arm_waiter&>(member).owner()
+                                             : static_cast<fibre&>(member);
+}
+
+[[gnu::always_inline]] inline bool wait_queue::take(waiter& member) noexcept {
+  remove(member);
+  if ((member.mode & wait_mode::arm) == 0) return static_cast<fibre&>(member).claim();
+  auto& arm = static_cast<arm_waiter&>(member);
+  const bool won = arm.owner().claim();
+  arm.mark_dequeued();  // the last touch, unless it has won: its fibre may go on and destroy it
+  return won;
+}
+
+inline waiter* wait_queue::claim(std::uint8_t side) noexcept {
+  if (!may_hold(side)) return nullptr;
+  waiter& first = *oldest();
+  return (first.mode & side) != 0 && take(first) ? &first : search(side);
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,236 @@
+// Every wait but a plain read or write is a wait for the first of some arms: a select has several,
+// a sleep or a join has one.
+//
+// An arm is a movable class with these members; it is not moved once attempt() has been called.
+//
+//   using result_type
+//   attempt_result attempt(worker&, wait&)   happens now if it can. If it might later, it prepares
+//                                            its arm_waiters.
+//   bool enlist(worker&)                     queues what it prepared; false, if it can happen now
+//   void withdraw() noexcept                 dequeues whatever is still queued
+//   bool has_won() const                     whether a claimant has chosen it
+//   result_type result()                     asked of the winner, once
+//   void describe(std::vector<wait_note>&) const
+//
+// An arm may also have a fast path, which is taken if all have one and all are idle:
+//
+//   bool is_idle_on(executor_id) const       only that executor uses it, and attempt() would pass
+//   void enlist_idle(wait&) noexcept         attempt() and enlist() in one, on a scheduler
+//
+// Arms are enlisted one at a time, so no two queues are ever locked together. If one turns out to
+// be ready meanwhile, the fibre claims itself, withdraws and starts again. It has no waiter queued
+// while it attempts, and so never meets itself.
+#pragma once
+
+#include <ramie/rtl/frame/awaitable.h>
+#include <ramie/rtl/frame/destination.h>
+#include <ramie/rtl/wait/arm_waiter.h>
+
+#include <array>
+#include <cstddef>
+#include <tuple>
+#include <utility>
+#include <variant>
+
+namespace ramie::detail {
+
+enum class attempt_result : std::uint8_t {
+  won,
+  passed,
+  fallback,  // it wins if every other arm passes
+};
+
+template <class Arm>
+concept has_fast_path = requires(const Arm& arm, executor_id home) { arm.is_idle_on(home); };
+
+enum class arm_order : std::uint8_t { as_listed, fair };
+
+// Waits for the first of `Arms`. Awaited, it gives a variant with one alternative for each.
+template <arm_order Order, class... Arms>
+class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Order, Arms...>> {
+ public:
+  using result_type = std::variant<value_of<typename Arms::result_type>...>;
+
+  explicit first_of(Arms&&... arms) : arms_(std::move(arms)...) {}
+  first_of(first_of&&) = default;  // NOLINT(performance-noexcept-move-constructor): as the arms are
+
+  [[gnu::always_inline]] bool issue(worker& self) {
+    if constexpr ((has_fast_path<Arms> && ...)) {
+      if (is_idle_on(self.fast_id)) {
+        winner_ = count;
+        begin_idle(*self.running, count);
+        enlist_idle(all_arms());
+        self.park_plain();
+        return true;
+      }
+    }
+    return issue_slowly(self);
+  }
+
+  // As issue(), but also for a cancelled fibre. Gives true if an arm has happened at once.
+  bool start(worker& self) {
+    do {
+      if (attempt(self)) return true;
+      if (!begin_enlisting(self)) {
+        self.pending = request::reap;
+        return false;
+      }
+    } while (!enlist(self));
+    self.park_running();
+    return false;
+  }
+
+  // Which arm happened.
+  [[nodiscard]] std::size_t winner() noexcept {
+    if (winner_ == count)
+      any_arm([&](auto index, auto& arm) { return arm.has_won() && won(index); });
+    return winner_;
+  }
+
+  result_type await_resume() {
+    this_worker->rethrow_error();
+    return result_from<0>(winner());
+  }
+
+  template <std::size_t I>
+  auto& arm() noexcept {
+    return std::get<I>(arms_);
+  }
+
+ private:
+  static constexpr std::size_t count = sizeof...(Arms);
+  using all_arms = std::make_integer_sequence<std::uint32_t, count>;
+
+  [[gnu::noinline]] bool issue_slowly(worker& self) {
+    if (!self.admit()) return true;
+    return !start(self) || self.proceed();
+  }
+
+  // Calls `visit(index, arm)` on each arm in turn, until one call gives true.
+  template <class Visit>
+  [[gnu::always_inline]] bool any_arm(Visit visit) {
+    return any_arm(visit, all_arms());
+  }
+  template <class Visit, std::uint32_t... I>
+  [[gnu::always_inline]] bool any_arm(Visit& visit,
+                                      std::integer_sequence<std::uint32_t, I...> /*all*/) {
+    return (visit(I, std::get<I>(arms_)) || ...);
+  }
+
+  [[gnu::always_inline]] bool is_idle_on([[maybe_unused]] executor_id home) noexcept {
+    if constexpr ((has_fast_path<Arms> && ...)) {
+      return !any_arm([home](auto, auto& arm) { return !arm.is_idle_on(home); });
+    } else {
+      return false;
+    }
+  }
+
+  template <std::uint32_t... I>
+  [[gnu::always_inline]] void enlist_idle(std::integer_sequence<std::uint32_t, I...> /*all*/) {
+    (std::get<I>(arms_).enlist_idle(*this), ...);
+  }
+
+  template <std::uint32_t... I>
+  [[gnu::always_inline]] void withdraw(std::integer_sequence<std::uint32_t, I...> /*all*/) {
+    (std::get<I>(arms_).withdraw(), ...);
+  }
+
+  bool won(std::size_t index) noexcept {
+    winner_ = static_cast<std::uint32_t>(index);
+    return true;
+  }
+
+  // A fair order is a fresh random permutation. Merely starting at a random arm would favour one
+  // that follows an idle one.
+  bool attempt(worker& self) {
+    begin_attempts(*self.running);
+    winner_ = count;
+    std::size_t fallback = count;
+    const auto try_arm = [&](std::size_t index, auto& arm) {
+      const attempt_result result = arm.attempt(self, *this);
+      if (result == attempt_result::fallback && index < fallback) fallback = index;
+      return result == attempt_result::won && won(index);
+    };
+    if (Order == arm_order::fair && count > 1 && !is_idle_on(self.pooled_id)) {
+      std::array<std::uint32_t, count> untried{};
+      for (std::uint32_t i = 0; i < count; ++i) untried[i] = i;
+      for (std::uint32_t left = count; left > 0; --left) {
+        const std::uint32_t pick =
+            std::exchange(untried[left > 1 ? self.dice.below(left) : 0], untried[left - 1]);
+        if (any_arm([&](auto i, auto& arm) { return i == pick && try_arm(i, arm); })) return true;
+      }
+    } else if (any_arm(try_arm)) {
+      return true;
+    }
+    return fallback != count && won(fallback);
+  }
+
+  // Gives false if the wait has to start again.
+  bool enlist(worker& self) {
+    try {
+      return !any_arm([&](auto, auto& arm) { return !arm.enlist(self); }) || !retract();
+    } catch (...) {
+      if (retract()) throw;
+      return true;  // an earlier arm has happened, so the one that failed is not needed
+    }
+  }
+
+  template <std::size_t I>
+  result_type result_from(std::size_t index) {
+    if constexpr (I + 1 < count) {
+      if (index != I) return result_from<I + 1>(index);
+    }
+    auto& arm = std::get<I>(arms_);
+    if constexpr (std::is_void_v<decltype(arm.result())>) {
+      arm.result();
+      return result_type(std::in_place_index<I>);
+    } else {
+      return result_type(std::in_place_index<I>, arm.result());
+    }
+  }
+
+  void withdraw(fibre& /*sleeper*/) noexcept final { withdraw(all_arms()); }
+
+  void reissue(worker& self) final {
+    self.running->mode = 0;
+    issue_slowly(self);
+  }
+
+  void describe(const fibre& /*sleeper*/, std::vector<wait_note>& notes) const final {
+    std::apply([&](const Arms&... arm) { (arm.describe(notes), ...); }, arms_);
+  }
+
+  std::uint32_t winner_ = count;
+  std::tuple<Arms...> arms_;
+};
+
+// Waits for one arm, and gives its result as it is.
+template <class Arm>
+class sole : public awaitable<sole<Arm>> {
+ public:
+  explicit sole(Arm&& arm) : wait_(std::move(arm)) {}
+
+  bool issue(worker& self) { return wait_.issue(self); }
+
+  typename Arm::result_type await_resume() {
+    this_worker->rethrow_error();
+    return wait_.template arm<0>().result();
+  }
+
+ private:
+  first_of<arm_order::as_listed, Arm> wait_;
+};
+
+// The base of an arm that users can both await and hand to select.
+template <class Arm>
+class awaitable_arm {
+ public:
+  Arm as_arm() && { return std::move(static_cast<Arm&>(*this)); }
+  sole<Arm> operator co_await() && { return sole<Arm>(std::move(static_cast<Arm&>(*this))); }
+
+ private:
+  friend Arm;
+  awaitable_arm() = default;
+};
+
+}  // namespace ramie::detail

@@ -1,0 +1,124 @@
+#include <ramie/rtl/fibre/lifetime.h>
+#include <ramie/rtl/worker/executor.h>
+
+#include <utility>
+
+namespace ramie::detail {
+namespace {
+
+constinit executor* newest = nullptr;  // guarded by lock_executors()
+constinit std::atomic<executor_id> next_id{4};
+
+}  // namespace
+
+std::unique_lock<std::recursive_mutex> lock_executors() {
+  // Never destroyed: ends and schedulers with static storage need it during exit.
+  static auto* const mutex = new std::recursive_mutex;
+  return std::unique_lock(*mutex);
+}
+
+executor* executor::find(executor_id id) noexcept {
+  executor* candidate = newest;
+  while (candidate != nullptr && candidate->id_ != id) candidate = candidate->older_;
+  return candidate;
+}
+
+void executor::visit_all_fibres(fibre_visitor visit) noexcept {
+  for (executor* each = newest; each != nullptr; each = each->older_) each->visit_fibres(visit);
+}
+
+executor::executor(bool pool) noexcept
+    : id_(next_id.fetch_add(4, std::memory_order_relaxed) + (pool ? 1 : 0)) {}
+
+void executor::open() noexcept {
+  const auto lock = lock_executors();
+  older_ = newest;
+  std::atomic_signal_fence(std::memory_order_release);  // visit_all_fibres() takes no lock
+  newest = this;
+}
+
+void executor::close() noexcept {
+  while (take_failure(true)) {
+  }
+  const auto lock = lock_executors();
+  executor** link = &newest;
+  while (*link != this) link = &(*link)->older_;
+  *link = older_;
+}
+
+bool executor::admits_visitors() const noexcept {
+  // On the scheduler's own thread the caller is inside one of its frames, so it stands still too.
+  return running_thread_ == std::thread::id() || running_thread_ == std::this_thread::get_id();
+}
+
+void executor::run_or_send(errand job) noexcept {
+  if (admits_visitors()) {
+    job.run(job.subject);
+    return;
+  }
+  errands_.push_back(job);
+  has_errands_.store(true, std::memory_order_relaxed);  // alert() publishes it
+  alert();
+}
+
+bool executor::begin_running() noexcept {
+  const auto lock = lock_executors();
+  if (running_thread_ != std::thread::id()) return false;
+  running_thread_ = std::this_thread::get_id();
+  return true;
+}
+
+void executor::end_running() noexcept {
+  for (;; run_errands()) {
+    const auto lock = lock_executors();
+    if (errands_.empty()) {
+      running_thread_ = {};
+      return;
+    }
+  }
+}
+
+void executor::run_errands() noexcept {
+  if (!has_errands_.load(std::memory_order_relaxed)) return;
+  auto lock = lock_executors();
+  has_errands_.store(false, std::memory_order_relaxed);
+  const std::vector<errand> jobs = std::exchange(errands_, {});
+  lock.unlock();
+  for (const errand& job : jobs) job.run(job.subject);
+}
+
+// A fibre that is over has no use for its waiter, which links it here; its mode says where.
+wait_queue& executor::failures_like(const fibre& failed) noexcept {
+  return failed.mode == wait_mode::reads ? joinable_failures_ : abandoned_failures_;
+}
+
+void executor::keep_failure(fibre& failed) noexcept {
+  failed.mode = wait_mode::reads;
+  joinable_failures_.push(failed, failed.mode);
+}
+
+void executor::forget_failure(fibre& failed) noexcept {
+  failures_like(failed).remove(failed);
+  has_urgent_failure_.store(!abandoned_failures_.empty(), std::memory_order_relaxed);
+}
+
+void executor::abandon_failure(fibre& failed) noexcept {
+  failures_like(failed).remove(failed);
+  failed.mode = wait_mode::writes;
+  abandoned_failures_.push(failed, failed.mode);
+  has_urgent_failure_.store(true, std::memory_order_relaxed);  // alert() publishes it
+  alert();
+}
+
+std::exception_ptr executor::take_failure(bool any) noexcept {
+  auto lock = lock_executors();
+  waiter* oldest = abandoned_failures_.oldest();
+  if (oldest == nullptr && any) oldest = joinable_failures_.oldest();
+  if (oldest == nullptr) return nullptr;
+  const fibre_ref failed(static_cast<fibre&>(*oldest));
+  std::exception_ptr error = observe_failure(*failed);
+  lock.unlock();
+  return error;
+}
+
+}  // namespace ramie::detail

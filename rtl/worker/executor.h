@@ -1,0 +1,110 @@
+#pragma once
+
+#include <ramie/rtl/fibre/fibre.h>
+
+#include <atomic>
+#include <cstdint>
+#include <exception>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+namespace ramie::detail {
+
+// Names an executor for good: a channel can outlive the one that it served. An id is odd if what
+// it owns is guarded by locks, and even if one thread owns it. Bit 1 is free for a tag.
+using executor_id = std::uint64_t;
+inline constexpr executor_id nobody = 0;
+inline constexpr executor_id everybody = 1;
+[[nodiscard]] constexpr bool uses_locks(executor_id id) noexcept { return (id & 1) != 0; }
+
+// Holds the process-wide lock under which executors are found, start and stop running, and learn of
+// errands and failures. No transfer between fibres takes it. It nests, and is taken before any
+// other lock.
+[[nodiscard]] std::unique_lock<std::recursive_mutex> lock_executors();
+
+// A scheduler or pool, as the fibres and threads outside it see it.
+//
+// A scheduler's fibres and channels have no locks. Another thread may touch them only while it
+// holds lock_executors() and the scheduler admits_visitors(); otherwise it must send an errand.
+class executor {
+ public:
+  executor(const executor&) = delete;
+  executor& operator=(const executor&) = delete;
+
+  [[nodiscard]] executor_id id() const noexcept { return id_; }
+  [[nodiscard]] bool is_pool() const noexcept { return uses_locks(id_); }
+
+  [[nodiscard]] virtual std::size_t worker_count() const noexcept { return 1; }
+
+  // Makes a fibre of this executor ready, from any thread.
+  virtual void post(fibre& ready) noexcept = 0;
+
+  // For the collector, while it has every other thread stopped: visits every live fibre there is.
+  using fibre_visitor = void (*)(fibre& live) noexcept;
+  static void visit_all_fibres(fibre_visitor visit) noexcept;
+
+  // A scheduler's fibre has been cancelled while it was not waiting, and may be the running one.
+  virtual void note_cancel(const fibre& /*subject*/) noexcept {}
+
+  struct errand {
+    void (*run)(void* subject) noexcept;
+    void* subject;
+  };
+
+  // The caller holds lock_executors() for these three.
+  [[nodiscard]] static executor* find(executor_id id) noexcept;
+  [[nodiscard]] bool admits_visitors() const noexcept;
+  // Runs `job` at once if this thread may visit, and else has the scheduler's own thread run it.
+  void run_or_send(errand job) noexcept;
+
+  // An exception that nobody has joined is kept here, with a reference to its fibre, until it is
+  // joined or thrown from run(). The caller holds lock_executors() for these three, too.
+  void keep_failure(fibre& failed) noexcept;
+  void forget_failure(fibre& failed) noexcept;
+  // Nobody can join `failed` any more, so run() should not wait for the end to throw.
+  void abandon_failure(fibre& failed) noexcept;
+
+ protected:
+  // With no argument, a stand-in that owns no channel and is never opened.
+  executor() = default;
+  explicit executor(bool pool) noexcept;
+  ~executor() = default;
+
+  // Has a worker look at the errands, and run() or wait() at has_urgent_failure().
+  virtual void alert() noexcept {}
+
+  // Its part of visit_all_fibres(). It takes no lock.
+  virtual void visit_fibres(fibre_visitor /*visit*/) noexcept {}
+
+  // An executor can be found between these two calls.
+  void open() noexcept;
+  void close() noexcept;
+
+  // A scheduler's thread owns its fibres and channels between these two calls. The first gives
+  // false if a thread already does.
+  [[nodiscard]] bool begin_running() noexcept;
+  void end_running() noexcept;
+  void run_errands() noexcept;
+
+  // A hint; take_failure() decides, under the lock.
+  [[nodiscard]] bool has_urgent_failure() const noexcept {
+    return has_urgent_failure_.load(std::memory_order_relaxed);
+  }
+  // Gives the oldest abandoned failure, or else, with `any`, the oldest of all, or null.
+  [[nodiscard]] std::exception_ptr take_failure(bool any) noexcept;
+
+ private:
+  wait_queue& failures_like(const fibre& failed) noexcept;
+
+  const executor_id id_ = everybody;
+  executor* older_ = nullptr;
+  std::thread::id running_thread_;
+  std::vector<errand> errands_;
+  std::atomic<bool> has_errands_{false};
+  wait_queue joinable_failures_;
+  wait_queue abandoned_failures_;
+  std::atomic<bool> has_urgent_failure_{false};
+};
+
+}  // namespace ramie::detail

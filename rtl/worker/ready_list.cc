@@ -1,0 +1,77 @@
+#include <ramie/rtl/worker/ready_list.h>
+
+#include <limits>
+#include <utility>
+
+namespace ramie::detail {
+namespace {
+
+// How far to look into a chain that may hold millions.
+constexpr std::size_t horizon = 128;
+constexpr std::size_t whole = std::numeric_limits<std::size_t>::max();
+
+std::size_t length(const waiter* chain, std::size_t limit) noexcept {
+  std::size_t count = 0;
+  for (; chain != nullptr && count < limit; chain = chain->next) ++count;
+  return count;
+}
+
+// The link that points at the fibre `steps` places after `*link`.
+waiter** advance(waiter** link, std::size_t steps) noexcept {
+  for (; steps > 0; --steps) link = &(*link)->next;
+  return link;
+}
+
+waiter& last_of(waiter& chain) noexcept {
+  waiter* last = &chain;
+  while (last->next != nullptr) last = last->next;
+  return *last;
+}
+
+}  // namespace
+
+bool ready_list::has_plain_stack() const noexcept {
+  const waiter* member = stack_;
+  for (std::size_t seen = 0; member != nullptr && seen < horizon; member = member->next, ++seen) {
+    if (!static_cast<const fibre*>(member)->is_plain()) break;
+  }
+  return member == nullptr;
+}
+
+void ready_list::append(ready_list& other) noexcept {
+  if (waiter* stack = std::exchange(other.stack_, nullptr)) enqueue(*stack, last_of(*stack));
+  if (waiter* first = std::exchange(other.first_, nullptr)) enqueue(*first, *other.last_);
+  scrub(other.last_);
+}
+
+void ready_list::rotate() noexcept {
+  if (waiter* stack = std::exchange(stack_, nullptr)) enqueue(*stack, last_of(*stack));
+}
+
+void ready_list::shuffle(std::uint32_t random) noexcept {
+  rotate();
+  if (first_ == nullptr) return;
+  const std::size_t place = random % length(first_, horizon);
+  waiter* before = place == 0 ? nullptr : *advance(&first_, place - 1);
+  waiter*& link = before != nullptr ? before->next : first_;
+  waiter* chosen = std::exchange(link, link->next);
+  if (chosen == last_) last_ = before;
+  push_next(static_cast<fibre&>(*chosen));
+}
+
+std::size_t ready_list::split(ready_list& thief) noexcept {
+  if (first_ != nullptr) {
+    const std::size_t taken = (length(first_, horizon) + 1) / 2;
+    waiter& last = **advance(&first_, taken - 1);
+    thief.enqueue(*std::exchange(first_, last.next), last);
+    if (first_ == nullptr) scrub(last_);
+    return taken;
+  }
+  const std::size_t depth = length(stack_, whole);
+  if (waiter* bottom = std::exchange(*advance(&stack_, depth / 2), nullptr)) {
+    thief.enqueue(*bottom, last_of(*bottom));
+  }
+  return depth - depth / 2;
+}
+
+}  // namespace ramie::detail

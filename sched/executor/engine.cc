@@ -1,0 +1,180 @@
+#include <ramie/rtl/fibre/lifetime.h>
+#include <ramie/sched/executor/engine.h>
+
+#include <algorithm>
+#include <utility>
+
+namespace ramie::detail {
+
+using namespace std::chrono_literals;
+
+engine::engine(const options& chosen, std::size_t workers, bool pool)
+    : executor(pool),
+      timers(pool),
+      virtual_time_(chosen.virtual_time),
+      shuffles_(chosen.shuffle_seed.has_value()) {
+  lanes_.reserve(workers);
+  for (std::uint32_t index = 0; index < workers; ++index) {
+    lanes_.push_back(std::make_unique<lane>(*this, index, chosen.shuffle_seed.value_or(0)));
+  }
+}
+
+engine* engine::current() noexcept {
+  const worker* self = this_worker;
+  return self != nullptr && self->home().id() != everybody ? &static_cast<engine&>(self->home())
+                                                           : nullptr;
+}
+
+engine& engine::of(const worker& self) {
+  if (self.home().id() == everybody) misuse("this wait needs a scheduler or a pool");
+  return static_cast<engine&>(self.home());
+}
+
+void engine::spawn(fibre& fresh) noexcept {
+  if (current() == this) {
+    this_worker->enrol(fresh);
+    this_worker->make_ready(fresh, place::last);
+    return;
+  }
+  if (is_pool()) fresh.make_pooled();
+  from_outside_.add_shared(fresh);
+  spawns_from_outside_.fetch_add(1, std::memory_order_relaxed);
+  post(fresh);
+}
+
+bool engine::work(lane& self, int most_requests) noexcept {
+  fibre* first = self.with_ready([&](ready_list& list) {
+    if (self.until_rotation <= 0) {
+      self.until_rotation = rotation_period;
+      list.rotate();
+    }
+    if (shuffles_) list.shuffle(self.dice.next());
+    return list.pop();
+  });
+  if (first == nullptr) return false;
+  const int budget = shuffles_ ? 1 : std::min(self.turn, most_requests);
+  self.until_rotation -= recorder_.is_on() ? recorder_.drive(self, self.index, *first, budget)
+                                           : self.drive(*first, budget);
+  gather(self);
+  return true;
+}
+
+void engine::gather(lane& self) noexcept {
+  help_collector();
+  if (mail.has_mail()) {
+    ready_list arrivals;
+    mail.collect(arrivals);
+    self.with_ready([&](ready_list& list) { list.append(arrivals); });
+    run_errands();
+    self.until_rotation = 0;  // what has just become ready goes before a busy pair, as below
+  }
+
+  const bool polls = mail.find_poller() != nullptr;
+  if (polls || (!virtual_time_ && timers.next() != never)) {
+    // Where requests are far apart, turns shrink, so that deadlines are not far overshot.
+    const time_point real_now = now_real();
+    const bool slow = real_now - std::exchange(self.last_look, real_now) > 500us;
+    if (!virtual_time_) self.turn = slow ? 1 : std::min(2 * self.turn, longest_turn);
+    if (polls && real_now - self.last_poll > 200us) {
+      self.last_poll = real_now;
+      mail.poll();
+    }
+  } else {
+    self.turn = longest_turn;
+  }
+
+  const time_point present = virtual_time_ ? now() : self.last_look;
+  if (timers.next() <= present) {
+    ready_list claimed;
+    timers.expire(present, claimed);
+    wake_all(claimed);
+    self.until_rotation = 0;
+  }
+}
+
+void engine::jump_to(time_point target) noexcept {
+  virtual_now_.store(std::max(target, now()), std::memory_order_relaxed);
+}
+
+template <class Visit>
+void engine::for_each_roster(Visit visit) {
+  for (const auto& each : lanes_) visit(each->fibres);
+  visit(from_outside_);
+}
+
+void engine::visit_fibres(fibre_visitor visit) noexcept {
+  for_each_roster([visit](roster& fibres) { fibres.for_each_unlocked(visit); });
+}
+
+bool engine::count_fibres(census& result) {
+  bool all_parked = true;
+  for_each_roster([&](roster& fibres) {
+    fibres.for_each([&](fibre& subject) { all_parked &= result.add(subject); });
+  });
+  std::ranges::reverse(result.fibres);
+  return all_parked;
+}
+
+template <class Counter>
+std::uint64_t engine::total(Counter tally::* which) const noexcept {
+  std::uint64_t sum = 0;
+  for (const auto& each : lanes_) sum += (each->counts.*which).get();
+  return sum;
+}
+
+report engine::take_counts() noexcept {
+  const auto since_last = [this](counter tally::* which, std::size_t& reported) {
+    const std::size_t sum = total(which);
+    return sum - std::exchange(reported, sum);
+  };
+  report counts;
+  counts.finished = since_last(&tally::finished, reported_.finished);
+  counts.reaped = since_last(&tally::reaped, reported_.reaped);
+  counts.cancelled = since_last(&tally::cancelled, reported_.cancelled);
+  counts.failed = since_last(&tally::failed, reported_.failed);
+  counts.collected = since_last(&tally::collected, reported_.collected);
+  return counts;
+}
+
+counters engine::totals() const noexcept {
+  return {.switches = total(&tally::switches),
+          .transfers = total(&tally::transfers),
+          .spawns = total(&tally::spawns) + spawns_from_outside_.load(std::memory_order_relaxed),
+          .reaps = total(&tally::reaped),
+          .steals = total(&tally::steals)};
+}
+
+void engine::start_trace(std::size_t most_events) {
+  recorder_.start(most_events, lanes_.size());
+  if (current() == this) this_worker->end_turn();
+}
+
+void engine::throw_failure(bool any) {
+  if (const std::exception_ptr error = take_failure(any)) std::rethrow_exception(error);
+}
+
+// Shutting down is cancelling everything, except that no frame is resumed any more. It has to wait
+// only for a fibre that another thread has claimed, or that has lent its memory to one.
+void engine::destroy_fibres() noexcept {
+  lane& self = *lanes_.front();
+  const worker_scope scope(self);
+  ready_list doomed;
+  for_each_roster([](roster& fibres) { fibres.for_each(cancel_here); });
+  help_collector();  // it may have claimed some, and from now on claims no more
+  for (;;) {
+    mail.collect(doomed);
+    run_errands();
+    for (const auto& each : lanes_)
+      each->with_ready([&](ready_list& list) { doomed.append(list); });
+    if (doomed.empty()) {
+      bool all_gone = true;
+      for_each_roster([&](roster& fibres) { all_gone &= fibres.empty(); });
+      if (all_gone) return;
+      inbox::lock_type held = mail.lock();
+      mail.sleep(held, never);
+    }
+    while (fibre* next = doomed.pop()) self.dismiss(*next);
+  }
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,132 @@
+// What a scheduler and a pool have in common: a scheduler is an engine with one worker, on its
+// caller's thread, and a pool is one with a thread for each.
+#pragma once
+
+#include <ramie/rtl/worker/driver.h>
+#include <ramie/sched/executor/inbox.h>
+#include <ramie/sched/inspect/census.h>
+#include <ramie/sched/inspect/trace_recorder.h>
+#include <ramie/sched/options.h>
+#include <ramie/sched/time/timer_queue.h>
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+namespace ramie::detail {
+
+class engine : public executor {
+ public:
+  virtual ~engine() = default;
+
+  // The engine that the calling thread is running a fibre of, or null.
+  [[nodiscard]] static engine* current() noexcept;
+  // Throws if the worker is not an engine's.
+  [[nodiscard]] static engine& of(const worker& self);
+
+  [[nodiscard]] bool has_virtual_time() const noexcept { return virtual_time_; }
+  [[nodiscard]] time_point virtual_now() const noexcept {
+    return virtual_now_.load(std::memory_order_relaxed);
+  }
+  [[nodiscard]] time_point now() const noexcept {
+    return virtual_time_ ? virtual_now() : now_real();
+  }
+
+  // For a request that leaves no fibre ready and no timer due before `target`: moves virtual time
+  // there, as the scheduler's loop would. Gives false if that loop has anything to see to first.
+  [[nodiscard]] bool try_jump_to(time_point target) noexcept {
+    if (target >= horizon_ || mail.has_mail() || mail.find_poller() != nullptr ||
+        !timers.clock_watchers.is_idle()) {
+      return false;
+    }
+    virtual_now_.store(target, std::memory_order_relaxed);
+    return true;
+  }
+
+  // These may be called on any thread.
+  [[nodiscard]] std::size_t worker_count() const noexcept final { return lanes_.size(); }
+  void spawn(fibre& fresh) noexcept;
+  void post(fibre& ready) noexcept final { mail.post(ready); }
+  virtual void stop() noexcept = 0;
+  [[nodiscard]] virtual std::vector<fibre_info> live_fibres() = 0;
+  [[nodiscard]] counters totals() const noexcept;
+  void start_trace(std::size_t most_events);
+  [[nodiscard]] trace stop_trace() { return recorder_.stop(); }
+
+  // Throws unless the calling thread may run_to_rest() now.
+  virtual void require_may_run() = 0;
+  // Returns when nothing can run any more, or on stop(). Throws an exception that nobody joined.
+  virtual report run_to_rest() = 0;
+  // Returns when a fibre that has been cancelled is over.
+  virtual void await_end(fibre& cancelled) noexcept = 0;
+  // Destroys every fibre and closes the executor. It must come before the destructor.
+  virtual void shut_down() noexcept = 0;
+
+  timer_queue timers;
+  inbox mail;
+
+ protected:
+  // A worker, with the pace at which it turns from fibres to other duties.
+  struct lane : driver {
+    lane(engine& home, std::uint32_t position, std::uint64_t seed) noexcept
+        : driver(home, seed + position), index(position) {}
+
+    std::uint32_t index;
+    int turn = longest_turn;
+    int until_rotation = rotation_period;
+    time_point last_look;
+    time_point last_poll;
+  };
+
+  engine(const options& chosen, std::size_t workers, bool pool);
+
+  // Runs ready fibres for one turn, then gathers. Gives false if none was ready.
+  bool work(lane& self, int most_requests = longest_turn) noexcept;
+
+  // Takes in mail, errands, due timers and, now and then, the poller's events.
+  void gather(lane& self) noexcept;
+
+  // Moves virtual time forward. No fibre is running.
+  void jump_to(time_point target) noexcept;
+
+  // Describes the live fibres, oldest first for each worker. Gives whether all are parked.
+  bool count_fibres(census& result);
+  // The counts since the last call. One thread at a time calls it.
+  report take_counts() noexcept;
+  void throw_failure(bool any);
+
+  // No other thread is running a worker.
+  void destroy_fibres() noexcept;
+
+  // About what it costs to sleep and be woken, and so how long an idle worker spins first.
+  static constexpr duration spin_time = std::chrono::microseconds(60);
+
+  std::vector<std::unique_ptr<lane>> lanes_;
+  time_point horizon_;  // try_jump_to() stays short of it
+
+ private:
+  // Requests in a turn. Looking around costs about as much as ten, and a due timer waits for at
+  // most one turn.
+  static constexpr int longest_turn = 256;
+  // Requests between rotations of the ready list. It is a count and not a time, so that the same
+  // program gives the same order.
+  static constexpr int rotation_period = 1024;
+
+  template <class Visit>
+  void for_each_roster(Visit visit);
+  void visit_fibres(fibre_visitor visit) noexcept final;
+  template <class Counter>
+  std::uint64_t total(Counter tally::* which) const noexcept;
+
+  const bool virtual_time_;
+  const bool shuffles_;
+  std::atomic<time_point> virtual_now_{};
+  roster from_outside_{*this, true};
+  std::atomic<std::uint64_t> spawns_from_outside_{0};
+  report reported_;
+  trace_recorder recorder_;
+};
+
+}  // namespace ramie::detail

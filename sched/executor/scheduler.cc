@@ -1,0 +1,191 @@
+#include <ramie/rtl/fibre/lifetime.h>
+#include <ramie/sched/executor/engine.h>
+#include <ramie/sched/scheduler.h>
+
+#include <algorithm>
+#include <future>
+
+namespace ramie {
+namespace detail {
+namespace {
+
+using namespace std::chrono_literals;
+
+class scheduler_engine final : public engine {
+ public:
+  explicit scheduler_engine(const options& chosen) : engine(chosen, 1, false) { open(); }
+
+  enum class halt : std::uint8_t { at_rest, stopped, out_of_time };
+
+  // Runs until `limit` on its own clock; if `waits` is false, only until nothing is ready.
+  halt run_until(time_point limit, bool waits) {
+    const running guard(*this);
+    return finish(loop(limit, waits));
+  }
+
+  report run_to_rest() override {
+    const running guard(*this);
+    census left;
+    bool stopped = false;
+    // A fibre that is not parked at rest is on its way from another thread, or from the collector.
+    do {
+      left.fibres.clear();
+      stopped = finish(loop(never, true)) == halt::stopped;
+    } while (!stopped && !count_fibres(left));
+    report result = take_counts();
+    result.stuck = std::move(left.fibres);
+    result.stopped = stopped;
+    return result;
+  }
+
+  void require_may_run() override { const running guard(*this); }
+
+  void await_end(fibre& cancelled) noexcept override {
+    const running guard(*this);
+    for (gather(self()); !is_over(cancelled);) {
+      if (!work(self(), 1)) idle(never);
+    }
+  }
+
+  void stop() noexcept override {
+    // run() may see the flag and return at once; the lock holds off the destructor until this ends.
+    const auto lock = lock_executors();
+    stop_.store(true, std::memory_order_relaxed);  // alert() publishes it
+    alert();
+  }
+
+  std::vector<fibre_info> live_fibres() override {
+    using job_type = std::packaged_task<std::vector<fibre_info>()>;
+    auto job = std::make_unique<job_type>([this] {
+      census all;
+      count_fibres(all);
+      return std::move(all.fibres);
+    });
+    auto answer = job->get_future();
+    const auto run_job = [](void* sent) noexcept {
+      (*std::unique_ptr<job_type>(static_cast<job_type*>(sent)))();
+    };
+    auto lock = lock_executors();
+    run_or_send({run_job, job.release()});
+    lock.unlock();
+    return answer.get();
+  }
+
+  void shut_down() noexcept override {
+    if (!begin_running()) fatal_misuse("a scheduler was destroyed while it was running");
+    destroy_fibres();
+    end_running();
+    close();
+  }
+
+ private:
+  class running {
+   public:
+    explicit running(scheduler_engine& owner) : owner_(owner), scope_(owner.self()) {
+      if (!owner.begin_running()) misuse("run() was called on a scheduler that is already running");
+    }
+    running(const running&) = delete;
+    running& operator=(const running&) = delete;
+    ~running() { owner_.end_running(); }
+
+   private:
+    scheduler_engine& owner_;
+    worker_scope scope_;
+  };
+
+  lane& self() noexcept { return *lanes_.front(); }
+
+  void note_cancel(const fibre& subject) noexcept override {
+    if (self().running == &subject) self().close_fast_path();
+    self().distrust_stack();
+  }
+
+  void alert() noexcept override {
+    if (current() == this) {
+      self().end_turn();
+      horizon_ = {};
+    }
+    mail.alert();
+  }
+
+  halt loop(time_point limit, bool waits) noexcept {
+    // A real limit is checked after every request, as any one of them may be slow.
+    const bool watches_clock = limit != never && !has_virtual_time();
+    gather(self());
+    if (mail.find_poller() != nullptr) mail.poll();
+    while (!has_urgent_failure() && !stop_.load(std::memory_order_relaxed)) {
+      horizon_ = waits ? limit : time_point();
+      const bool worked = watches_clock ? work(self(), 1) : work(self());
+      if (!worked && !mail.has_mail()) {
+        if (has_virtual_time() && limit != never && timers.next() > limit) jump_to(limit);
+        if (self().outside_waits == 0 && timers.next() == never) return halt::at_rest;
+        if (!waits || (has_virtual_time() && now() >= limit)) return halt::out_of_time;
+      }
+      if (watches_clock && now() >= limit) return halt::out_of_time;
+      if (!worked) idle(watches_clock ? limit : never);
+    }
+    return halt::stopped;
+  }
+
+  // Waits for something to become ready, or until `limit` on the steady clock.
+  void idle(time_point limit) noexcept {
+    if (mail.has_mail()) {
+      // There is no need to wait.
+    } else if (has_virtual_time() && timers.next() != never) {
+      if (mail.find_poller() != nullptr) mail.poll();
+      if (!self().has_ready()) jump_to(timers.next());
+    } else {
+      limit = std::min(limit, timers.next());
+      if (self().outside_waits > 0 && mail.find_poller() == nullptr) spin(limit);
+      inbox::lock_type held = mail.lock();
+      mail.sleep(held, limit);
+    }
+    gather(self());
+  }
+
+  // Two threads that yield one processor to each other stay there, though another is idle, until
+  // one of them sleeps and the kernel chooses where to wake it. So now and then this one does.
+  void spin(time_point limit) noexcept {
+    constexpr unsigned yields_for_a_sleep = 32;
+    if (std::exchange(sleeps_next_, false)) return;
+    if (mail.spin_until(std::min(limit, now_real() + spin_time))) return;
+    sleeps_next_ = shared_turns_++ % yields_for_a_sleep == 0;
+  }
+
+  halt finish(halt why) {
+    throw_failure(why == halt::at_rest);
+    if (why == halt::stopped) stop_.store(false, std::memory_order_relaxed);
+    return why;
+  }
+
+  std::atomic<bool> stop_{false};
+  unsigned shared_turns_ = 0;
+  bool sleeps_next_ = false;
+};
+
+scheduler_engine& engine_of(engine& base) noexcept { return static_cast<scheduler_engine&>(base); }
+
+}  // namespace
+}  // namespace detail
+
+using halt = detail::scheduler_engine::halt;
+
+scheduler::scheduler(const options& chosen)
+    : runner(std::make_unique<detail::scheduler_engine>(chosen)) {}
+
+report scheduler::run() { return engine_->run_to_rest(); }
+
+bool scheduler::run_ready() {
+  return detail::engine_of(*engine_).run_until(detail::never, false) != halt::at_rest;
+}
+
+bool scheduler::run_until(time_point limit) {
+  return detail::engine_of(*engine_).run_until(limit, true) != halt::at_rest;
+}
+
+std::optional<time_point> scheduler::next_deadline() const noexcept {
+  const time_point next = engine_->timers.next();
+  return next == detail::never ? std::nullopt : std::optional(next);
+}
+
+}  // namespace ramie

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <ramie/rtl/fibre/fibre.h>
+#include <ramie/sched/inspect/names.h>
+#include <ramie/sched/report.h>
+
+#include <map>
+#include <memory>
+#include <utility>
+#include <vector>
+
+namespace ramie::detail {
+
+// Describes fibres for a report or snapshot, without stopping the ones that run.
+class census {
+ public:
+  // The caller holds the fibre's roster and, for a scheduler's fibre, is on that scheduler's thread
+  // or its visitor. Gives whether the fibre is parked.
+  bool add(fibre& subject);
+
+  // In the order in which they were added.
+  std::vector<fibre_info> fibres;
+
+ private:
+  using raw_stack = std::vector<std::pair<frame_place, std::size_t>>;  // with its repeats
+  using shared_stack = std::shared_ptr<const std::vector<frame_info>>;
+
+  shared_stack stack_from(frame_ptr top);
+
+  std::map<raw_stack, shared_stack> stacks_;
+  raw_stack scratch_;
+  std::vector<wait_note> notes_;
+};
+
+}  // namespace ramie::detail

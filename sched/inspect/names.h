@@ -1,0 +1,44 @@
+// Turns what the compiler and the user call things into text that is safe to print.
+#pragma once
+
+#include <ramie/rtl/frame/frame.h>
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <typeinfo>
+
+namespace ramie::detail {
+
+// Where a frame stands. Everything that it points at has static storage.
+struct frame_place {
+  explicit frame_place(frame_ptr frame) noexcept;
+
+  // The name of its function or, if it is hand-written, of its type.
+  [[nodiscard]] std::string title() const;
+
+  // Whether it is one of the frames that the library puts around a user's.
+  [[nodiscard]] bool is_internal() const noexcept;
+
+  // Compares addresses: the same place may now and then count as two, never the reverse.
+  friend auto operator<=>(const frame_place&, const frame_place&) = default;
+
+  const std::type_info* type;  // null for a coroutine
+  const char* function;
+  const char* file;
+  std::uint32_t line;
+};
+
+[[nodiscard]] std::string type_name(const std::type_info& type);
+
+// Valid UTF-8 on one line: control characters, backslashes, quotes and bytes that are not UTF-8
+// become escapes as in C. Text of more than a few hundred bytes is cut short.
+[[nodiscard]] std::string printable(std::string_view text);
+
+// A JSON string. Valid text reads back exactly, and any other byte as `\xNN`.
+[[nodiscard]] std::string json_literal(std::string_view text);
+
+// A Graphviz label that shows `text`, which is lines of printable() text.
+[[nodiscard]] std::string graphviz_literal(std::string_view text);
+
+}  // namespace ramie::detail
