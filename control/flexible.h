@@ -21,7 +21,7 @@ class flexible;
 class flexible_system {
  public:
   // Its coroutines run on `host`, a scheduler or a pool, which has to outlive it.
-  explicit flexible_system(detail::runner& host RAMIE_BORROWED)
+  explicit flexible_system(detail::executor_api& host RAMIE_BORROWED)
       : rules_(std::make_shared<detail::flexible_rules>(host)) {}
   flexible_system(const flexible_system&) = delete;
   flexible_system& operator=(const flexible_system&) = delete;

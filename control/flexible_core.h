@@ -13,7 +13,7 @@
 #pragma once
 
 #include <ramie/control/side_stack.h>
-#include <ramie/sched/executor/runner.h>
+#include <ramie/sched/executor/executor_api.h>
 
 #include <cstddef>
 #include <cstdint>
@@ -108,7 +108,7 @@ class flexible_core {
 // Any thread may call these, unless they take a worker: that one runs the fibre that asks.
 class flexible_rules : public std::enable_shared_from_this<flexible_rules> {
  public:
-  explicit flexible_rules(runner& host) noexcept : host_(host) {}
+  explicit flexible_rules(executor_api& host) noexcept : host_(host) {}
 
   void add(const std::shared_ptr<flexible_core>& member, task<> body);
   void close() noexcept;
@@ -159,7 +159,7 @@ class flexible_rules : public std::enable_shared_from_this<flexible_rules> {
   void terminate(flexible_core& member, ending outcome, remains& left) noexcept;
   void dissolve(remains& left) noexcept;
 
-  runner& host_;
+  executor_api& host_;
   std::mutex mutex_;
   std::list<std::shared_ptr<flexible_core>> members_;  // the newest first
   flexible_core* first_waiting_ = nullptr;

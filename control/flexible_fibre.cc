@@ -26,7 +26,7 @@ class flexible_rules::server final : public runtime_frame {
     worker& self = *this_worker;
     host_ = self.running;
     if (system_->take_turn(*host_)) {
-      self.proceed();
+      self.end_request();
       return issued();
     }
     host_ = nullptr;

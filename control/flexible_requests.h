@@ -48,10 +48,10 @@ class RAMIE_AWAITABLE flexible_call_request {
   // Gives true if the frame has to suspend.
   bool issue(worker& self) {
     if (stage_ != stage::unmade) misuse("a call() of a flexible coroutine was awaited twice");
-    if (!self.admit()) return true;
+    if (!self.begin_request()) return true;
     const bool is_inside = callee_->system->call(self, *callee_, call_);
     stage_ = stage::made;
-    return is_inside || !wait_.start(self) || self.proceed();
+    return is_inside || !wait_.start(self) || self.end_request();
   }
 
   [[nodiscard]] bool await_ready() const noexcept { return false; }

@@ -36,12 +36,12 @@ void generator_core::require_at_rest() const {
 
 bool generator_core::run_on(worker& self) {
   require_at_rest();
-  if (!self.admit()) return true;
+  if (!self.begin_request()) return true;
   if (has_ended()) return false;
   is_running_ = true;
   needs_fibre_ = false;
   mount(*self.running);
-  self.proceed();
+  self.end_request();
   return true;
 }
 

@@ -63,14 +63,14 @@ step search_frame::resume() {
   if (points_.empty()) return done();
 
   worker& self = *this_worker;
-  if (!self.admit()) return issued();
+  if (!self.begin_request()) return issued();
   if (replays_) {
     rewind();
     static_cast<void>(call(start_()));
   } else {
     restore_frames(*self.running);
   }
-  self.proceed();
+  self.end_request();
   return issued();
 }
 

@@ -143,7 +143,7 @@ template <detail::sequencing Operation>
 [[gnu::always_inline]] inline void sequencer::serve(detail::worker& self,
                                                     detail::stack_ref<core> target) {
   using enum detail::sequencing;
-  if (!self.admit()) return;
+  if (!self.begin_request()) return;
   detail::fibre& host = *self.running;
   if (current_ != nullptr && !current_->is_under(host)) refuse_outsider();
 
@@ -161,7 +161,7 @@ template <detail::sequencing Operation>
   } else if (Operation == call || !target || target.get() != resumed_) {
     refuse_target(Operation == call ? "call()" : "resume()", target.get());
   }
-  self.proceed();
+  self.end_request();
 }
 
 }  // namespace ramie::control

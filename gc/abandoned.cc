@@ -1,9 +1,10 @@
 // How a fibre that nothing can reach is ended.
 //
 // 1. A collection has marked what is reachable, and every other thread is still stopped. A fibre
-//    that is on a roster but not marked is in no thread's hands, so it is claimed and cancelled on
-//    the spot. All of them are, at one instant: no destructor can wake one that is still to go, and
-//    a report or a shutdown that comes by its roster sees a fibre which someone else will wake.
+//    that is on a registry but not marked is in no thread's hands, so it is claimed and cancelled
+//    on the spot. All of them are, at one instant: no destructor can wake one that is still to go,
+//    and a report or a shutdown that comes by its registry sees a fibre which someone else will
+//    wake.
 // 2. The same collection marks them after all, through the keeper. Whatever their frames point at
 //    is thus whole, and no object's destructor runs before that of a frame which refers to it.
 // 3. Outside the collector, some thread takes all of them out of their queues, which nothing else
@@ -32,7 +33,7 @@ struct keeper {
   fibre* spared = nullptr;  // not waiting, so the program has hidden whatever will run them
 };
 
-// Both change only under libgc's lock. The lists go through `enrolment.next_unreached`.
+// Both change only under libgc's lock. The lists go through `registration.next_unreached`.
 constinit keeper* the_keeper = nullptr;
 constinit std::atomic<fibre*> claimed{nullptr};  // between steps 1 and 3
 
@@ -42,9 +43,9 @@ void claim_if_abandoned(fibre& subject) noexcept {
   if (GC_is_marked(GC_base(&subject)) != 0) return;
   if (subject.is_waiting() && subject.mark_cancelled()) {
     subject.life.fetch_or(fibre::abandoned, std::memory_order_relaxed);
-    subject.enrolment.next_unreached = claimed.exchange(&subject, std::memory_order_relaxed);
+    subject.registration.next_unreached = claimed.exchange(&subject, std::memory_order_relaxed);
   } else {
-    subject.enrolment.next_unreached = std::exchange(the_keeper->spared, &subject);
+    subject.registration.next_unreached = std::exchange(the_keeper->spared, &subject);
   }
 }
 
@@ -77,7 +78,7 @@ void release_abandoned_fibres() noexcept {
   ready_list withdrawn;
   while (next != nullptr) {
     fibre& subject = *next;
-    next = std::exchange(subject.enrolment.next_unreached, nullptr);
+    next = std::exchange(subject.registration.next_unreached, nullptr);
     subject.blocked_on->withdraw(subject);
     subject.outcome = ending::cancelled;
     withdrawn.push_next(subject);

@@ -18,7 +18,7 @@
 //
 // So a fibre is reachable while it runs (from its worker), is ready (from a list), is being woken
 // (from the claimant's stack), has a handle that is, or has a waiter in a queue that is. Any other
-// fibre can never run again. Its roster does not count, since those links are hidden, and
+// fibre can never run again. Its registry does not count, since those links are hidden, and
 // abandoned.cc finds it there before its memory is lost.
 //
 // Memory from malloc or mmap, and the kernel's, is not scanned. No part of ramie may keep its only

@@ -3,7 +3,7 @@
 #include <poll.h>
 #include <ramie/io/epoll_poller.h>
 #include <ramie/io/system_call.h>
-#include <ramie/sched/executor/engine.h>
+#include <ramie/sched/executor/basic_executor.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -91,7 +91,7 @@ std::unique_ptr<poller> make_poller() { return std::make_unique<epoll_poller>();
 }  // namespace
 
 void watch_descriptor(worker& self, int number, readiness& waiters, std::string_view name) {
-  static_cast<epoll_poller&>(engine::of(self).mail.ensure_poller(make_poller))
+  static_cast<epoll_poller&>(basic_executor::of(self).mail.ensure_poller(make_poller))
       .add(number, EPOLLIN | EPOLLOUT, &waiters, name);
 }
 

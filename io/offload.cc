@@ -64,14 +64,14 @@ class sender final : public runtime_frame {
   step resume() override {
     worker& self = *this_worker;
     if (wait_) return done();
-    if (!self.admit()) return issued();
+    if (!self.begin_request()) return issued();
     run_on_spare_thread([sent = sent_] { sent->deliver(); });
-    if (await_return(self)) self.proceed();
+    if (await_return(self)) self.end_request();
     return issued();
   }
 
  private:
-  void recall_loans(worker& self) noexcept override {
+  void wait_for_borrowers(worker& self) noexcept override {
     sent_->recall();
     if (policy_ == when_cancelled::wait) await_return(self);
   }

@@ -3,10 +3,11 @@
 namespace ramie::detail {
 
 bool launch_slowly(worker& self, fibre& child) noexcept {
-  if (!self.admit()) return false;
-  if (self.turn_is_over()) child.rest();  // otherwise it starts before anybody can cancel it
+  if (!self.begin_request()) return false;
+  if (self.turn_is_over())
+    child.mark_yielded();  // otherwise it starts before anybody can cancel it
   self.hand_over(child);
-  self.enrol(child);
+  self.register_fibre(child);
   return true;
 }
 

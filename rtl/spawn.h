@@ -16,7 +16,7 @@ bool launch_slowly(worker& self, fibre& child) noexcept;
 RAMIE_INLINE inline bool launch(worker& self, fibre& child) noexcept {
   if (!self.has_fast_path() || self.turn_is_over()) [[unlikely]]
     return launch_slowly(self, child);
-  self.enrol_plain(child);
+  self.register_fibre_plain(child);
   self.hand_over_plain(child);
   return true;
 }
@@ -50,9 +50,9 @@ class fresh_fibre {
     return adopt(fibre_);
   }
 
-  // The caller enrols the fibre and makes it ready.
+  // The caller registers the fibre and makes it ready.
   [[nodiscard]] fibre& start() noexcept {
-    fibre_->rest();
+    fibre_->mark_yielded();
     return *std::exchange(fibre_, nullptr);
   }
 
@@ -91,7 +91,7 @@ class RAMIE_AWAITABLE yield_request : public awaitable<yield_request> {
   yield_request() noexcept {}  // NOLINT(modernize-use-equals-default): not an aggregate
 
   static void issue(worker& self) noexcept {
-    if (self.admit()) self.pending = request::yield;
+    if (self.begin_request()) self.pending = request::yield;
   }
   static void await_resume() noexcept {}
 };

@@ -1,7 +1,7 @@
 // The pool: fibres on several threads.
 #pragma once
 
-#include <ramie/sched/executor/runner.h>
+#include <ramie/sched/executor/executor_api.h>
 #include <ramie/sched/options.h>
 
 #include <cstddef>
@@ -10,9 +10,9 @@ namespace ramie {
 
 // Runs fibres on worker threads of its own, from the moment that they are spawned. Fibres that hand
 // off to each other stay on one worker, and an idle worker takes those that are kept waiting. The
-// destructor stops the workers and destroys the fibres that are left. See runner.h for spawn(),
-// run(job), stop() and the ways to look inside.
-class pool : public detail::runner {
+// destructor stops the workers and destroys the fibres that are left. See executor_api.h for
+// spawn(), run(job), stop() and the ways to look inside.
+class pool : public detail::executor_api {
  public:
   explicit pool(std::size_t workers = default_size(), const options& chosen = {});
 

@@ -1,7 +1,7 @@
 // The scheduler: fibres on the calling thread.
 #pragma once
 
-#include <ramie/sched/executor/runner.h>
+#include <ramie/sched/executor/executor_api.h>
 #include <ramie/sched/options.h>
 
 #include <chrono>
@@ -12,12 +12,13 @@ namespace ramie {
 
 // Runs fibres on whichever thread calls run(). After a match the reader runs first, a spawned fibre
 // runs before its spawner, and the same program gives the same order. The destructor destroys the
-// fibres that are left. See runner.h for spawn(), run(job), stop() and the ways to look inside.
-class scheduler : public detail::runner {
+// fibres that are left. Its base has spawn(), run(job), stop() and the ways to look
+// inside.
+class scheduler : public detail::executor_api {
  public:
   explicit scheduler(const options& chosen = {});
 
-  using runner::run;
+  using executor_api::run;
 
   // Runs until nothing is ready and no timer, descriptor or shared channel can wake a fibre, or
   // until stop(). Throws an exception that nobody joins; run() may then be called again to go on.

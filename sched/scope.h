@@ -22,7 +22,7 @@ class RAMIE_AWAITABLE scope_spawn_request : public awaitable<scope_spawn_request
 
   void issue(worker& self) {
     task_access::require_frame(job_);
-    if (self.admit()) handle_ = children_->spawn(self, name_, std::move(job_));
+    if (self.begin_request()) handle_ = children_->spawn(self, name_, std::move(job_));
   }
 
   handle<> await_resume() noexcept { return std::move(handle_); }

@@ -39,7 +39,7 @@ class process {
   }
   ~process() {
     if (fibre_ != nullptr) fibre_->drop();
-    detail::scrub(fibre_);
+    detail::clear_stale(fibre_);
   }
 
   explicit operator bool() const noexcept { return fibre_ != nullptr; }

@@ -69,7 +69,7 @@ void notice::happen(worker& self) noexcept {
 }
 
 void take_next_event(worker& self) noexcept {
-  auto& home = static_cast<engine&>(self.home());
+  auto& home = static_cast<basic_executor&>(self.home());
   event* next = home.timers.first_event();
   if (next == nullptr || self.has_ready()) return;
   const time_point due = home.timers.next();
@@ -84,7 +84,7 @@ step process_exit::resume() {
 }
 
 process_fibre& process_fibre::make(std::string_view name, task<>&& body) {
-  engine& home = require_simulation();
+  basic_executor& home = require_simulation();
   task_access::require_frame(body);
   auto& fresh = *new process_fibre(name, home.timers);
   // A model that has lost a process is wrong from then on, so its exception ends the run at once.
@@ -94,7 +94,7 @@ process_fibre& process_fibre::make(std::string_view name, task<>&& body) {
   fresh.pause = &fresh;
   fresh.blocked_on = &fresh;
   fresh.park_plain();
-  this_worker->enrol(fresh);
+  this_worker->register_fibre(fresh);
   return fresh;
 }
 
@@ -102,7 +102,7 @@ void process_fibre::suspend(worker& self) noexcept {
   pause = this;
   blocked_on = this;
   mode = 0;
-  scrub(value);
+  clear_stale(value);
   self.has_fast_path() ? park_plain() : void(self.pending = request::park);
 }
 

@@ -6,7 +6,9 @@
 namespace ramie::detail {
 namespace {
 
-engine& engine_of_process(const worker& self) noexcept { return static_cast<engine&>(self.home()); }
+basic_executor& executor_of_process(const worker& self) noexcept {
+  return static_cast<basic_executor&>(self.home());
+}
 
 void give_way(worker& self, process_fibre& running) noexcept {
   running.suspend(self);
@@ -22,7 +24,7 @@ void require_no_pause(const process_fibre& subject) {
 }
 
 time_point end_of(const worker& self, const pause_terms& terms) noexcept {
-  return later(engine_of_process(self).virtual_now(), terms.span.value_or(duration::zero()));
+  return later(executor_of_process(self).virtual_now(), terms.span.value_or(duration::zero()));
 }
 
 [[gnu::always_inline]] inline void begin_pause(const sim::process& subject,
@@ -33,7 +35,7 @@ time_point end_of(const worker& self, const pause_terms& terms) noexcept {
 
 // A hold that would be the very next event needs only the clock moved.
 bool hold_in_place(worker& self, time_point end) noexcept {
-  engine& home = engine_of_process(self);
+  basic_executor& home = executor_of_process(self);
   return end < home.timers.next() && !self.has_ready() && home.try_jump_to(end);
 }
 
@@ -62,10 +64,10 @@ bool pause_request::issue(worker& self) {
   process_fibre* maker = process_access::find(maker_);
   if (maker != self.running) [[unlikely]]
     return pause_as_arm(self, std::move(*this));
-  if (!self.admit()) return true;
+  if (!self.begin_request()) return true;
   require_no_pause(*maker);
   const time_point end = end_of(self, terms_);
-  if (terms_.span && hold_in_place(self, end)) return self.proceed();
+  if (terms_.span && hold_in_place(self, end)) return self.end_request();
   begin_pause(maker_, terms_, end);
   give_way(self, *maker);
   return true;
@@ -108,15 +110,15 @@ void pause_arm::describe(std::vector<wait_note>& notes) const {
 
 void activation::issue(worker& self) {
   const time_point present = require_simulation().virtual_now();
-  if (!self.admit()) return;
+  if (!self.begin_request()) return;
   process_fibre* subject = process_access::find(subject_);
   process_fibre* caller = process_fibre::running();
   if (subject == nullptr || !applies(self, *subject)) {
-    self.proceed();
+    self.end_request();
   } else if (is_direct() && caller != nullptr && caller != subject) [[likely]] {
     run_at_once(self, *subject, *caller, present);
   } else if (!place(self, *subject, present)) {
-    self.proceed();
+    self.end_request();
   }
   subject_ = {};  // a process that ends with no reference left goes more cheaply
 }

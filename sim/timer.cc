@@ -21,7 +21,7 @@ class countdown final : public event, public condition {
     if (is_queued()) home->timers.remove_event(*this);
   }
 
-  engine* home = nullptr;
+  basic_executor* home = nullptr;
   time_point deadline;
   bool cancelled = false;
 };
@@ -33,7 +33,7 @@ namespace sim {
 std::shared_ptr<detail::countdown> timer::make() { return std::make_shared<detail::countdown>(); }
 
 void timer::start(duration span) const {
-  detail::engine& home = detail::require_simulation();
+  detail::basic_executor& home = detail::require_simulation();
   if (running() && state_->home != &home) {
     detail::misuse("a running timer was reset from outside its own simulation");
   }

@@ -55,7 +55,7 @@ void any_state_arm::describe(std::vector<wait_note>& notes) {
 }
 
 attempt_result clock_arm::attempt(worker& /*self*/, wait& parent) {
-  engine& home = require_simulation();
+  basic_executor& home = require_simulation();
   since_ = home.now();
   watchers_ = &home.timers.clock_watchers;
   waiter_.prepare(parent, wait_mode::reads, &since_);

@@ -47,7 +47,7 @@ channel_core::visit::visit(channel_core& channel) noexcept {
   executor* present = channel.find_owner();
   if (present == nullptr || present->is_pool()) {
     executors_.unlock();
-  } else if (!present->admits_visitors()) {
+  } else if (!present->is_safe_to_touch()) {
     busy_owner_ = present;
     unlock();
   }

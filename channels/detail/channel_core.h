@@ -42,7 +42,7 @@ class channel_core : public blocker, public seam_allocated {
     (which == side::readers ? reader_left_ : writer_left_).store(true, std::memory_order_relaxed);
     // Each drop's release pairs with the acquire of the last one.
     if (ends(which).fetch_sub(1, std::memory_order_acq_rel) == 1) {
-      seldom<&channel_core::hang_up>(this, which);
+      cold_call<&channel_core::hang_up>(this, which);
     }
   }
 

@@ -161,7 +161,7 @@ class shortcuts {
 
   RAMIE_INLINE static bool buffered(channel& at, worker& self, void* place, std::uint8_t mode) {
     if (bypasses_buffer(at)) return plain(at, self, place, mode);
-    return try_buffer(at, self, place, mode) ? self.proceed() : in_full(at, self, place, mode);
+    return try_buffer(at, self, place, mode) ? self.end_request() : in_full(at, self, place, mode);
   }
 
   // ---- Between threads.
@@ -174,7 +174,7 @@ class shortcuts {
     if (Buffered && !bypasses_buffer(at)) {
       const bool served = try_buffer(at, self, place, mode);
       at.lock_.unlock();
-      return served ? self.proceed() : in_full(at, self, place, mode);
+      return served ? self.end_request() : in_full(at, self, place, mode);
     }
     if (waiters.is_idle()) {
       waiters.push_lone(at.prepare(*self.running, mode, place), ours);
@@ -236,7 +236,7 @@ class shortcuts {
     values.prefetch<T>(own, !Reads);
     const bool served = try_buffer(at, self, place, mode);
     guard.unlock();
-    return served ? self.proceed() : in_full(at, self, place, mode);
+    return served ? self.end_request() : in_full(at, self, place, mode);
   }
 };
 

@@ -55,7 +55,7 @@ class typed_channel final : public channel_core {
   // The same in full, for the running fibre's waiter with this `value` and `mode`.
   template <bool Reads>
   [[gnu::noinline]] bool serve(worker& self, void* value, std::uint8_t mode) {
-    if (!self.admit()) return true;
+    if (!self.begin_request()) return true;
     access right(*this, self);
     transfer_result result = transfer_result::not_yet;
     if constexpr (Reads) {
@@ -74,7 +74,7 @@ class typed_channel final : public channel_core {
         self.refuse_offer();
       }
     }
-    return self.proceed();
+    return self.end_request();
   }
 
   // Transfers that never wait. `self` is null on a plain thread. With `in_request`, a reader that

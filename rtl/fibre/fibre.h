@@ -2,7 +2,7 @@
 #pragma once
 
 #include <ramie/rtl/fibre/label.h>
-#include <ramie/rtl/fibre/roster_link.h>
+#include <ramie/rtl/fibre/registry_link.h>
 #include <ramie/rtl/frame/frame.h>
 #include <ramie/rtl/memory/collector.h>
 #include <ramie/rtl/sync/spin_lock.h>
@@ -18,7 +18,7 @@
 namespace ramie::detail {
 
 class blocker;
-class roster;
+class registry;
 
 // THE CLAIM. A match, a deadline, a close and a cancel all race to set `claimed`, and only the one
 // that sets it may move a value or set an outcome. It must then wake the fibre.
@@ -50,7 +50,7 @@ class fibre : public waiter, public seam_allocated {
 
   // On a scheduler, and the driver has only to resume it.
   [[nodiscard]] bool is_plain() const noexcept { return state() == 0; }
-  // Woken by a claim, resting or cancelled: the driver has more to do than resume it.
+  // Woken by a claim, yielded or cancelled: the driver has more to do than resume it.
   [[nodiscard]] bool needs_attention() const noexcept { return (state() & ~pooled) != 0; }
   // Parked, and nobody has claimed or cancelled it.
   [[nodiscard]] bool is_waiting() const noexcept {
@@ -67,18 +67,18 @@ class fibre : public waiter, public seam_allocated {
 
   // It is ready, but has not started or has yielded. No request has given it anything, so a cancel
   // ends it where it is. rearm() clears this.
-  void rest() noexcept {
+  void mark_yielded() noexcept {
     std::uint8_t seen = state();
-    while (!change(seen, seen | resting)) {
+    while (!change(seen, seen | yielded)) {
     }
   }
-  // For a scheduler's driver. Gives whether it is plain, or was only resting.
+  // For a scheduler's driver. Gives whether it is plain, or was only yielded.
   [[nodiscard]] bool make_plain() noexcept {
-    if ((state() & ~resting) != 0) return false;
+    if ((state() & ~yielded) != 0) return false;
     unpark_plain();
     return true;
   }
-  [[nodiscard]] bool is_resting() const noexcept { return (state() & resting) != 0; }
+  [[nodiscard]] bool has_yielded() const noexcept { return (state() & yielded) != 0; }
 
   // Before any waiter of the coming wait is queued: another thread may claim it.
   void expose() noexcept {
@@ -178,7 +178,7 @@ class fibre : public waiter, public seam_allocated {
   static constexpr std::uint8_t pooled = 16;   // stays set
   static constexpr std::uint8_t exposed = 32;  // for one wait
   static constexpr std::uint8_t frozen = 64;
-  static constexpr std::uint8_t resting = 128;
+  static constexpr std::uint8_t yielded = 128;
 
   [[nodiscard]] std::uint8_t state() const noexcept {
     return state_.load(std::memory_order_relaxed);
@@ -229,8 +229,8 @@ class fibre : public waiter, public seam_allocated {
     blocker* blocked_on;       // while it waits
     std::exception_ptr error;  // once the outcome is `failed`
   };
-  roster* home = nullptr;  // dangles once `joiners` has ended
-  roster_link enrolment;
+  registry* home = nullptr;  // dangles once `joiners` has ended
+  registry_link registration;
   wait_queue joiners;  // ends when the fibre does
 };
 

@@ -20,7 +20,7 @@ inline void release(fibre& subject) noexcept {
   // Release pairs with the acquire in life_of().
   if (!subject.life.compare_exchange_strong(usual, fibre::one_reference, std::memory_order_release,
                                             std::memory_order_relaxed)) {
-    seldom<release_any>(std::ref(subject));
+    cold_call<release_any>(std::ref(subject));
   }
 }
 
@@ -56,7 +56,7 @@ class fibre_ref {
   }
   ~fibre_ref() {
     if (fibre_ != nullptr) release(*fibre_);
-    scrub(fibre_);
+    clear_stale(fibre_);
   }
 
   // Takes over a reference that has been counted.

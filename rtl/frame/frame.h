@@ -108,7 +108,7 @@ class hand_frame : public hand_frame_head, public frame_base {
 
   // Called on a dying fibre's frame before it is destroyed. A frame that has lent memory to someone
   // else starts a wait here; it is then asked again when the wait ends.
-  virtual void recall_loans(worker& /*self*/) noexcept {}
+  virtual void wait_for_borrowers(worker& /*self*/) noexcept {}
 
   // Called when the frame leaves its stack.
   virtual void dispose_frame() noexcept { delete this; }

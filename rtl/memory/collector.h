@@ -33,7 +33,7 @@ inline void help_collector() noexcept {
 
 // Clears a pointer that will not be read again, but that the collector would still follow.
 template <class T>
-void scrub(T*& stale) noexcept {
+void clear_stale(T*& stale) noexcept {
   if constexpr (has_collector) *static_cast<T* volatile*>(&stale) = nullptr;
 }
 

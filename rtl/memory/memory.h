@@ -2,7 +2,7 @@
 #pragma once
 
 #include <ramie/rtl/memory/block_cache.h>
-#include <ramie/rtl/sync/seldom.h>
+#include <ramie/rtl/sync/cold_call.h>
 
 #include <cstddef>
 #include <cstdint>
@@ -35,13 +35,13 @@ void release_block(void* block) noexcept;
 
 [[nodiscard]] inline void* allocate(std::size_t size) {
   void* block = spare_blocks.take(size);
-  if (block == nullptr) block = seldom<allocate_afresh>(size);
+  if (block == nullptr) block = cold_call<allocate_afresh>(size);
   if (block == nullptr) throw_bad_alloc();
   return block;
 }
 
 inline void deallocate(void* block, std::size_t size) noexcept {
-  if (!spare_blocks.keep(block, size)) seldom<release_block>(block);
+  if (!spare_blocks.keep(block, size)) cold_call<release_block>(block);
 }
 
 #endif

@@ -57,7 +57,7 @@ class wait : public blocker {
   void block(fibre& owner) noexcept {
     owner.mode = mode_;
     owner.blocked_on = this;
-    scrub(owner.value);
+    clear_stale(owner.value);
   }
 
   fibre* owner_ = nullptr;

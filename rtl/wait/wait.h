@@ -102,8 +102,8 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   using all_arms = std::make_integer_sequence<std::uint32_t, count>;
 
   [[gnu::noinline]] bool issue_slowly(worker& self) {
-    if (!self.admit()) return true;
-    return !start(self) || self.proceed();
+    if (!self.begin_request()) return true;
+    return !start(self) || self.end_request();
   }
 
   // Calls `visit(index, arm)` on each arm in turn, until one call gives true.
@@ -156,7 +156,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
       for (std::uint32_t i = 0; i < count; ++i) untried[i] = i;
       for (std::uint32_t left = count; left > 0; --left) {
         const std::uint32_t pick =
-            std::exchange(untried[left > 1 ? self.dice.below(left) : 0], untried[left - 1]);
+            std::exchange(untried[left > 1 ? self.random.below(left) : 0], untried[left - 1]);
         if (any_arm([&](auto i, auto& arm) { return i == pick && try_arm(i, arm); })) return true;
       }
     } else if (any_arm(try_arm)) {

@@ -75,7 +75,7 @@ fibre* driver::serve(fibre& current, request asked) noexcept {
       make_ready(current, place::next);
       return take_successor();
     case request::yield:
-      current.rest();
+      current.mark_yielded();
       return with_ready([&](ready_list& list) {
         list.push_last(current);
         return turn_is_over() ? nullptr : list.pop();
@@ -85,7 +85,7 @@ fibre* driver::serve(fibre& current, request asked) noexcept {
     case request::cancel:
       return tear_down(current, ending::cancelled) ? next_ready() : &current;
     default:
-      assert(asked == request::breathe);
+      assert(asked == request::turn_over);
       return &current;
   }
 }
@@ -100,8 +100,8 @@ fibre* driver::serve(fibre& current, request asked) noexcept {
 void driver::retire(fibre& over, ending how) noexcept {
   over.home->remove(over);
   over.outcome = how;
-  scrub(over.value);
-  scrub(over.blocked_on);
+  clear_stale(over.value);
+  clear_stale(over.blocked_on);
   if (how == ending::finished) [[likely]] {
     counts.finished.add();
   } else if (how == ending::failed) {
@@ -130,7 +130,7 @@ void driver::retire(fibre& over, ending how) noexcept {
   return result == fibre::parking::parked;
 }
 
-// Sees to a fibre that is claimed, resting or cancelled. Gives whether to resume it. One that was
+// Sees to a fibre that is claimed, yielded or cancelled. Gives whether to resume it. One that was
 // cancelled after its latest request had given it something runs on to the next.
 bool driver::attend(fibre& current) noexcept {
   if (current.is_cancelled()) close_fast_path();
@@ -141,7 +141,7 @@ bool driver::attend(fibre& current) noexcept {
       throw_from(current.top, current);
       if (pending == request::unwind) unwind(current);
     }
-  } else if (current.is_resting()) {
+  } else if (current.has_yielded()) {
     current.rearm();
     if (current.is_cancelled()) pending = request::cancel;
   }
@@ -184,7 +184,7 @@ void driver::throw_from(frame_ptr thrower, fibre& current) noexcept {
   // A resume() made a request and threw after it. The request cannot be taken back, so the fibre is
   // cancelled, and another carries the exception out of run().
   fibre& messenger = fresh_fibre<void>({}, rethrow(std::current_exception())).start();
-  enrol(messenger);
+  register_fibre(messenger);
   make_ready(messenger, place::last);
   cancel_here(current);
 }
@@ -220,7 +220,7 @@ bool driver::tear_down(fibre& current, ending why) noexcept {
   current.outcome = why;
   for (; current.top; current.pop_frame()) {
     if (!current.top.is_hand_written()) continue;
-    current.top.hand_written().recall_loans(*this);
+    current.top.hand_written().wait_for_borrowers(*this);
     if (std::exchange(pending, request::none) == request::park) {
       static_cast<void>(current.mark_cancelled());  // so that no later cancel ends this wait
       return park(current, false);

@@ -50,8 +50,8 @@ class driver : public worker {
 
   fibre* take_successor() noexcept {
     fibre* const next = successor_;
-    scrub(successor_);
-    scrub(next->next);  // it comes straight from a queue
+    clear_stale(successor_);
+    clear_stale(next->next);  // it comes straight from a queue
     return next;
   }
 

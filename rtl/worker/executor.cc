@@ -46,18 +46,18 @@ void executor::close() noexcept {
   *link = older_;
 }
 
-bool executor::admits_visitors() const noexcept {
+bool executor::is_safe_to_touch() const noexcept {
   // On the scheduler's own thread the caller is inside one of its frames, so it stands still too.
   return running_thread_ == std::thread::id() || running_thread_ == std::this_thread::get_id();
 }
 
-void executor::run_or_send(errand job) noexcept {
-  if (admits_visitors()) {
+void executor::run_or_send(remote_call job) noexcept {
+  if (is_safe_to_touch()) {
     job.run(job.subject);
     return;
   }
-  errands_.push_back(job);
-  has_errands_.store(true, std::memory_order_relaxed);  // alert() publishes it
+  remote_calls_.push_back(job);
+  has_remote_calls_.store(true, std::memory_order_relaxed);  // alert() publishes it
   alert();
 }
 
@@ -69,22 +69,22 @@ bool executor::begin_running() noexcept {
 }
 
 void executor::end_running() noexcept {
-  for (;; run_errands()) {
+  for (;; run_remote_calls()) {
     const auto lock = lock_executors();
-    if (errands_.empty()) {
+    if (remote_calls_.empty()) {
       running_thread_ = {};
       return;
     }
   }
 }
 
-void executor::run_errands() noexcept {
-  if (!has_errands_.load(std::memory_order_relaxed)) return;
+void executor::run_remote_calls() noexcept {
+  if (!has_remote_calls_.load(std::memory_order_relaxed)) return;
   auto lock = lock_executors();
-  has_errands_.store(false, std::memory_order_relaxed);
-  const std::vector<errand> jobs = std::exchange(errands_, {});
+  has_remote_calls_.store(false, std::memory_order_relaxed);
+  const std::vector<remote_call> jobs = std::exchange(remote_calls_, {});
   lock.unlock();
-  for (const errand& job : jobs) job.run(job.subject);
+  for (const remote_call& job : jobs) job.run(job.subject);
 }
 
 // A fibre that is over has no use for its waiter, which links it here; its mode says where.

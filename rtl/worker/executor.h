@@ -19,14 +19,15 @@ inline constexpr executor_id everybody = 1;
 [[nodiscard]] constexpr bool uses_locks(executor_id id) noexcept { return (id & 1) != 0; }
 
 // Holds the process-wide lock under which executors are found, start and stop running, and learn of
-// errands and failures. No transfer between fibres takes it. It nests, and is taken before any
+// remote calls and failures. No transfer between fibres takes it. It nests, and is taken before any
 // other lock.
 [[nodiscard]] std::unique_lock<std::recursive_mutex> lock_executors();
 
 // A scheduler or pool, as the fibres and threads outside it see it.
 //
 // A scheduler's fibres and channels have no locks. Another thread may touch them only while it
-// holds lock_executors() and the scheduler admits_visitors(); otherwise it must send an errand.
+// holds lock_executors() and the scheduler is_safe_to_touch(); otherwise it must send a remote
+// call.
 class executor {
  public:
   executor(const executor&) = delete;
@@ -47,16 +48,16 @@ class executor {
   // A scheduler's fibre has been cancelled while it was not waiting, and may be the running one.
   virtual void note_cancel(const fibre& /*subject*/) noexcept {}
 
-  struct errand {
+  struct remote_call {
     void (*run)(void* subject) noexcept;
     void* subject;
   };
 
   // The caller holds lock_executors() for these three.
   [[nodiscard]] static executor* find(executor_id id) noexcept;
-  [[nodiscard]] bool admits_visitors() const noexcept;
+  [[nodiscard]] bool is_safe_to_touch() const noexcept;
   // Runs `job` at once if this thread may visit, and else has the scheduler's own thread run it.
-  void run_or_send(errand job) noexcept;
+  void run_or_send(remote_call job) noexcept;
 
   // An exception that nobody has joined is kept here, with a reference to its fibre, until it is
   // joined or thrown from run(). The caller holds lock_executors() for these three, too.
@@ -71,7 +72,7 @@ class executor {
   explicit executor(bool pool) noexcept;
   ~executor() = default;
 
-  // Has a worker look at the errands, and run() or wait() at has_urgent_failure().
+  // Has a worker look at the remote calls, and run() or wait() at has_urgent_failure().
   virtual void alert() noexcept {}
 
   // Its part of visit_all_fibres(). It takes no lock.
@@ -85,7 +86,7 @@ class executor {
   // false if a thread already does.
   [[nodiscard]] bool begin_running() noexcept;
   void end_running() noexcept;
-  void run_errands() noexcept;
+  void run_remote_calls() noexcept;
 
   // A hint; take_failure() decides, under the lock.
   [[nodiscard]] bool has_urgent_failure() const noexcept {
@@ -100,8 +101,8 @@ class executor {
   const executor_id id_ = everybody;
   executor* older_ = nullptr;
   std::thread::id running_thread_;
-  std::vector<errand> errands_;
-  std::atomic<bool> has_errands_{false};
+  std::vector<remote_call> remote_calls_;
+  std::atomic<bool> has_remote_calls_{false};
   wait_queue joinable_failures_;
   wait_queue abandoned_failures_;
   std::atomic<bool> has_urgent_failure_{false};

@@ -21,7 +21,7 @@ namespace ramie::detail {
     return nullptr;
   }
   running = next;
-  roster::remove_unlocked(over);
+  registry::remove_unlocked(over);
   counts.finished.add();
   destroy(over, life);
   return next;
@@ -32,7 +32,7 @@ namespace ramie::detail {
   if (turn_is_over()) return nullptr;
   if (pending == request::yield) {
     close_fast_path();
-    current.rest();
+    current.mark_yielded();
     ready_.push_last(current);
   } else if (pending != request::parked) {
     return nullptr;

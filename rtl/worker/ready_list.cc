@@ -41,7 +41,7 @@ bool ready_list::has_plain_stack() const noexcept {
 void ready_list::append(ready_list& other) noexcept {
   if (waiter* stack = std::exchange(other.stack_, nullptr)) enqueue(*stack, last_of(*stack));
   if (waiter* first = std::exchange(other.first_, nullptr)) enqueue(*first, *other.last_);
-  scrub(other.last_);
+  clear_stale(other.last_);
 }
 
 void ready_list::rotate() noexcept {
@@ -64,7 +64,7 @@ std::size_t ready_list::split(ready_list& thief) noexcept {
     const std::size_t taken = (length(first_, horizon) + 1) / 2;
     waiter& last = **advance(&first_, taken - 1);
     thief.enqueue(*std::exchange(first_, last.next), last);
-    if (first_ == nullptr) scrub(last_);
+    if (first_ == nullptr) clear_stale(last_);
     return taken;
   }
   const std::size_t depth = length(stack_, whole);

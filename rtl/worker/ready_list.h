@@ -41,9 +41,9 @@ class ready_list {
       front = first_;
       if (front == nullptr) return nullptr;
       first_ = front->next;
-      first_ != nullptr ? prefetch(static_cast<fibre&>(*first_)) : scrub(last_);
+      first_ != nullptr ? prefetch(static_cast<fibre&>(*first_)) : clear_stale(last_);
     }
-    scrub(front->next);
+    clear_stale(front->next);
     return static_cast<fibre*>(front);
   }
 
@@ -51,7 +51,7 @@ class ready_list {
   void lend_stack(fibre& head) noexcept { head.next = std::exchange(stack_, nullptr); }
   void reclaim_stack(fibre& head) noexcept {
     stack_ = head.next;
-    scrub(head.next);
+    clear_stale(head.next);
   }
 
   // Moves all of `other` to the back, in order.

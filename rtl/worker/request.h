@@ -18,8 +18,8 @@ enum class request : std::uint8_t {
   park,       // its waiters are queued
   hand_over,  // run `successor_`, then this fibre
   yield,
-  breathe,  // it could go on, but the budget is spent
-  finish,   // the bottom frame has returned
+  turn_over,  // it could go on, but the budget is spent
+  finish,     // the bottom frame has returned
   reap,
   cancel,
 };

@@ -2,12 +2,12 @@
 #pragma once
 
 #include <ramie/rtl/fibre/fibre.h>
-#include <ramie/rtl/fibre/roster.h>
+#include <ramie/rtl/fibre/registry.h>
 #include <ramie/rtl/worker/executor.h>
 #include <ramie/rtl/worker/random_source.h>
 #include <ramie/rtl/worker/request.h>
 #include <ramie/rtl/worker/stealable_list.h>
-#include <ramie/rtl/worker/tally.h>
+#include <ramie/rtl/worker/worker_counts.h>
 #include <ramie/rtl/worker/worker_observer.h>
 
 #include <cassert>
@@ -25,7 +25,7 @@ enum class place : std::uint8_t { next, last };
 class alignas(64) worker {
  public:
   explicit worker(executor& home, std::uint64_t seed = 0) noexcept
-      : home_id(home.id()), fibres(home, home.is_pool()), dice(seed), pooled_(home.is_pool()) {
+      : home_id(home.id()), fibres(home, home.is_pool()), random(seed), pooled_(home.is_pool()) {
     observe(nullptr);
   }
 
@@ -43,7 +43,7 @@ class alignas(64) worker {
   // ---- For requests, on behalf of the running fibre.
 
   // Begins a request. Gives false if the fibre has been cancelled and must not make it.
-  [[nodiscard]] bool admit() noexcept {
+  [[nodiscard]] bool begin_request() noexcept {
     if (!running->is_cancelled()) [[likely]]
       return true;
     pending = request::cancel;
@@ -51,10 +51,10 @@ class alignas(64) worker {
   }
 
   // Ends a request that did not have to wait. Gives whether the frame has to suspend all the same.
-  bool proceed() noexcept {
+  bool end_request() noexcept {
     --unchecked_until_;
     if (--turn_end_ < clock() && pending == request::none) [[unlikely]]
-      pending = request::breathe;
+      pending = request::turn_over;
     return pending != request::none;
   }
 
@@ -114,7 +114,7 @@ class alignas(64) worker {
     fibre& sleeper = *running;
     if (sleeper.next != nullptr) [[likely]] {
       running = static_cast<fibre*>(sleeper.next);
-      scrub(sleeper.next);
+      clear_stale(sleeper.next);
     } else {
       fast_id = no_id;
       pending = request::parked;
@@ -159,13 +159,13 @@ class alignas(64) worker {
   }
 
   // Makes a fresh fibre one of this worker's. The caller makes it ready.
-  [[gnu::always_inline]] void enrol(fibre& fresh) noexcept {
-    if (!pooled_) return enrol_plain(fresh);
+  [[gnu::always_inline]] void register_fibre(fibre& fresh) noexcept {
+    if (!pooled_) return register_fibre_plain(fresh);
     fresh.make_pooled();
     fibres.add_shared(fresh);
     counts.spawns.add();
   }
-  void enrol_plain(fibre& fresh) noexcept {
+  void register_fibre_plain(fibre& fresh) noexcept {
     fibres.add_unlocked(fresh);
     counts.spawns.add();
   }
@@ -213,14 +213,14 @@ class alignas(64) worker {
   executor_id fast_id = no_id;    // channels with this owner need no lock
   executor_id pooled_id = no_id;  // channels with this owner need only their lock
   request pending = request::none;
-  tally counts;
+  worker_counts counts;
   std::exception_ptr error;
   worker_observer* observer = nullptr;
   // Waits on the outside that began here, less those that ended here.
   std::int64_t outside_waits = 0;
   const executor_id home_id;
-  roster fibres;
-  random_source dice;
+  registry fibres;
+  random_source random;
 
  protected:
   // A turn is measured on the count of switches, so that a switch has only one thing to count. A

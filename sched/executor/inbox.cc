@@ -10,13 +10,13 @@ void inbox::post(fibre& ready) noexcept {
   const lock_type held = lock();
   mail_.push_last(ready);
   has_mail_.store(true, std::memory_order_relaxed);
-  rouse();
+  wake_sleeper();
 }
 
 void inbox::alert() noexcept {
   const lock_type held = lock();
   has_mail_.store(true, std::memory_order_relaxed);
-  rouse();
+  wake_sleeper();
 }
 
 void inbox::collect(ready_list& arrivals) noexcept {
@@ -50,7 +50,7 @@ void inbox::sleep(lock_type& held, time_point deadline) noexcept {
   sleeper_ = sleeper::none;
 }
 
-void inbox::rouse() noexcept {
+void inbox::wake_sleeper() noexcept {
   const sleeper where = std::exchange(sleeper_, sleeper::none);
   if (where == sleeper::on_bell) bell_.notify_one();
   if (where == sleeper::in_poller) owned_poller_->interrupt();
@@ -60,7 +60,7 @@ void inbox::poll() noexcept {
   lock_type held = lock();
   if (polling_) return;
   poll_unlocked(held, time_point::min());
-  rouse();  // a worker that went to sleep meanwhile could not have the poller, and now can
+  wake_sleeper();  // a worker that went to sleep meanwhile could not have the poller, and now can
 }
 
 void inbox::poll_unlocked(lock_type& held, time_point deadline) noexcept {
@@ -77,7 +77,7 @@ poller& inbox::ensure_poller(std::unique_ptr<poller> (*make)()) {
   if (owned_poller_ == nullptr) {
     owned_poller_ = make();
     poller_.store(owned_poller_.get(), std::memory_order_release);  // pairs with find_poller()
-    rouse();
+    wake_sleeper();
   }
   return *owned_poller_;
 }

@@ -11,7 +11,7 @@
 namespace ramie::detail {
 
 // Where other threads leave an executor's ready fibres, and where one of its workers sleeps until
-// they do. Mail is set and the sleeper roused under one hold of the mutex, and the sleeper looks
+// they do. Mail is set and the sleeper woken under one hold of the mutex, and the sleeper looks
 // for mail under the hold with which it goes to sleep, so none is slept through.
 class inbox {
  public:
@@ -32,12 +32,12 @@ class inbox {
   // Spins until mail or `deadline`. Gives false, at once, if another thread has had the processor.
   bool spin_until(time_point deadline) const noexcept;
 
-  // Sleeps until mail, rouse(), an event of the poller's or `deadline`. It may return early. One
-  // worker at a time calls it.
+  // Sleeps until mail, wake_sleeper(), an event of the poller's or `deadline`. It may return early.
+  // One worker at a time calls it.
   void sleep(lock_type& held, time_point deadline) noexcept;
 
   // Ends a sleep(), if there is one. The caller holds the lock.
-  void rouse() noexcept;
+  void wake_sleeper() noexcept;
 
   // Lets the poller wake what it can without waiting, unless another worker is at it.
   void poll() noexcept;

@@ -13,8 +13,8 @@
 // exactly when no worker is awake, there is no mail, and no timer or outside wait is pending.
 #include <ramie/rtl/wait/blocked_thread.h>
 #include <ramie/rtl/wait/end_arm.h>
+#include <ramie/sched/executor/basic_executor.h>
 #include <ramie/sched/executor/cpus.h>
-#include <ramie/sched/executor/engine.h>
 #include <ramie/sched/executor/stealing.h>
 #include <ramie/sched/pool.h>
 
@@ -33,10 +33,10 @@ using namespace std::chrono_literals;
 constexpr duration first_patrol = 50us;
 constexpr duration last_patrol = 1ms;
 
-class pool_engine final : public engine {
+class pool_executor final : public basic_executor {
  public:
-  pool_engine(const options& chosen, std::size_t workers)
-      : engine(chosen, workers, true), awake_(workers) {
+  pool_executor(const options& chosen, std::size_t workers)
+      : basic_executor(chosen, workers, true), awake_(workers) {
     threads_.reserve(workers);
     for (const auto& each : lanes_) thieves_.add(*each);
     open();
@@ -97,7 +97,7 @@ class pool_engine final : public engine {
     {
       const inbox::lock_type held = mail.lock();
       closing_.store(true, std::memory_order_relaxed);
-      mail.rouse();
+      mail.wake_sleeper();
       watch_is_free_.notify_all();
     }
     for (std::thread& thread : threads_) thread.join();
@@ -120,7 +120,7 @@ class pool_engine final : public engine {
   [[nodiscard]] bool has_settled(census& left) {
     if (!is_at_rest()) return false;
     if (count_fibres(left)) return true;
-    if (collector_needs_help()) mail.rouse();
+    if (collector_needs_help()) mail.wake_sleeper();
     return false;
   }
 
@@ -181,7 +181,7 @@ class pool_engine final : public engine {
     if (--awake_ > 0) return;
     settled_.notify_all();
     // The watcher may have planned its sleep before this worker set an earlier timer.
-    if (has_virtual_time() || timers.next() < watch_ends_) mail.rouse();
+    if (has_virtual_time() || timers.next() < watch_ends_) mail.wake_sleeper();
   }
 
   void watch(lane& self, inbox::lock_type& held, duration patrol) noexcept {
@@ -226,12 +226,13 @@ std::size_t checked_size(std::size_t workers) {
 }  // namespace detail
 
 pool::pool(std::size_t workers, const options& chosen)
-    : runner(std::make_unique<detail::pool_engine>(chosen, detail::checked_size(workers))) {}
+    : executor_api(std::make_unique<detail::pool_executor>(chosen, detail::checked_size(workers))) {
+}
 
 std::size_t pool::default_size() { return detail::usable_cpus(); }
 
-std::size_t pool::size() const noexcept { return engine_->worker_count(); }
+std::size_t pool::size() const noexcept { return executor_->worker_count(); }
 
-report pool::wait() { return engine_->run_to_rest(); }
+report pool::wait() { return executor_->run_to_rest(); }
 
 }  // namespace ramie

@@ -1,5 +1,5 @@
 #include <ramie/rtl/fibre/lifetime.h>
-#include <ramie/sched/executor/engine.h>
+#include <ramie/sched/executor/basic_executor.h>
 #include <ramie/sched/scheduler.h>
 
 #include <algorithm>
@@ -11,9 +11,9 @@ namespace {
 
 using namespace std::chrono_literals;
 
-class scheduler_engine final : public engine {
+class scheduler_executor final : public basic_executor {
  public:
-  explicit scheduler_engine(const options& chosen) : engine(chosen, 1, false) { open(); }
+  explicit scheduler_executor(const options& chosen) : basic_executor(chosen, 1, false) { open(); }
 
   enum class halt : std::uint8_t { at_rest, stopped, out_of_time };
 
@@ -81,7 +81,7 @@ class scheduler_engine final : public engine {
  private:
   class running {
    public:
-    explicit running(scheduler_engine& owner) : owner_(owner), scope_(owner.self()) {
+    explicit running(scheduler_executor& owner) : owner_(owner), scope_(owner.self()) {
       if (!owner.begin_running()) misuse("run() was called on a scheduler that is already running");
     }
     running(const running&) = delete;
@@ -89,7 +89,7 @@ class scheduler_engine final : public engine {
     ~running() { owner_.end_running(); }
 
    private:
-    scheduler_engine& owner_;
+    scheduler_executor& owner_;
     worker_scope scope_;
   };
 
@@ -163,28 +163,30 @@ class scheduler_engine final : public engine {
   bool sleeps_next_ = false;
 };
 
-scheduler_engine& engine_of(engine& base) noexcept { return static_cast<scheduler_engine&>(base); }
+scheduler_executor& executor_of(basic_executor& base) noexcept {
+  return static_cast<scheduler_executor&>(base);
+}
 
 }  // namespace
 }  // namespace detail
 
-using halt = detail::scheduler_engine::halt;
+using halt = detail::scheduler_executor::halt;
 
 scheduler::scheduler(const options& chosen)
-    : runner(std::make_unique<detail::scheduler_engine>(chosen)) {}
+    : executor_api(std::make_unique<detail::scheduler_executor>(chosen)) {}
 
-report scheduler::run() { return engine_->run_to_rest(); }
+report scheduler::run() { return executor_->run_to_rest(); }
 
 bool scheduler::run_ready() {
-  return detail::engine_of(*engine_).run_until(detail::never, false) != halt::at_rest;
+  return detail::executor_of(*executor_).run_until(detail::never, false) != halt::at_rest;
 }
 
 bool scheduler::run_until(time_point limit) {
-  return detail::engine_of(*engine_).run_until(limit, true) != halt::at_rest;
+  return detail::executor_of(*executor_).run_until(limit, true) != halt::at_rest;
 }
 
 std::optional<time_point> scheduler::next_deadline() const noexcept {
-  const time_point next = engine_->timers.next();
+  const time_point next = executor_->timers.next();
   return next == detail::never ? std::nullopt : std::optional(next);
 }
 

@@ -13,7 +13,7 @@ constexpr duration brisk_steal_spacing = std::chrono::microseconds(500);
 bool stealing::steal(std::size_t index) noexcept {
   member& thief = members_[index];
   const std::size_t size = members_.size();
-  const std::size_t first = thief.self.dice.below(static_cast<std::uint32_t>(size));
+  const std::size_t first = thief.self.random.below(static_cast<std::uint32_t>(size));
   for (std::size_t i = 0; i < size; ++i) {
     const member& victim = members_[(first + i) % size];
     if (!victim.self.has_ready()) continue;

@@ -47,7 +47,7 @@ class group::supervisor final : public runtime_frame {
     worker& self = *this_worker;
     if (children_.home_ == nullptr) {
       if (children_.newest_ == nullptr) return done();
-      if (self.admit()) children_.launch(self);
+      if (self.begin_request()) children_.launch(self);
       return issued();
     }
     while (!wait_ || wait_->winner() != all_gone) {
@@ -76,7 +76,7 @@ class group::supervisor final : public runtime_frame {
     }
   };
 
-  void recall_loans(worker& self) noexcept override {
+  void wait_for_borrowers(worker& self) noexcept override {
     if (children_.home_ == nullptr) return;
     give_up();
     wait_for_children(self);
@@ -124,7 +124,7 @@ void group::launch(worker& self) noexcept {
   ready_list newest_first;
   for (child* member = newest_; member != nullptr; member = member->older) {
     member->parent = this;
-    self.enrol(*member->body);
+    self.register_fibre(*member->body);
     newest_first.push_last(*member->body);
   }
   fibre* next = newest_first.pop();
@@ -141,7 +141,7 @@ handle<> group::spawn(worker& self, std::string_view name, task<> job) {
   handle<> result = fresh.make_handle();
   member.body = &fresh.start();
   member.parent = this;
-  self.enrol(*member.body);
+  self.register_fibre(*member.body);
   self.hand_over(*member.body);
   link(member);
   if (cancelled_) cancel_here(*member.body);

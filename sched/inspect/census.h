@@ -14,8 +14,8 @@ namespace ramie::detail {
 // Describes fibres for a report or snapshot, without stopping the ones that run.
 class census {
  public:
-  // The caller holds the fibre's roster and, for a scheduler's fibre, is on that scheduler's thread
-  // or its visitor. Gives whether the fibre is parked.
+  // The caller holds the fibre's registry and, for a scheduler's fibre, is on that scheduler's
+  // thread or its visitor. Gives whether the fibre is parked.
   bool add(fibre& subject);
 
   // In the order in which they were added.

@@ -51,7 +51,7 @@ void timer_queue::push(time_point deadline, std::int64_t arrival, timer& waiter)
 
 void timer_queue::pull(std::size_t position) noexcept {
   const entry last = heap_.back();
-  scrub(heap_.back().waiter);
+  clear_stale(heap_.back().waiter);
   heap_.pop_back();
   if (position < heap_.size()) place(sink(rise(position, last), last), last);
 }

@@ -1,10 +1,10 @@
-#include <ramie/sched/executor/engine.h>
+#include <ramie/sched/executor/basic_executor.h>
 #include <ramie/sched/timers.h>
 
 namespace ramie {
 
 time_point now() noexcept {
-  const detail::engine* current = detail::engine::current();
+  const detail::basic_executor* current = detail::basic_executor::current();
   return current != nullptr ? current->now() : detail::now_real();
 }
 
@@ -17,7 +17,7 @@ namespace detail {
 
 attempt_result timer_arm::attempt(worker& self, wait& parent) {
   if (deadline_ != never) {
-    engine& home = engine::of(self);
+    basic_executor& home = basic_executor::of(self);
     const time_point present = home.now();
     if (std::exchange(is_relative_, false)) {
       deadline_ = later(present, deadline_.time_since_epoch());

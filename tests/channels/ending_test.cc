@@ -15,7 +15,7 @@ using ramie::task;
 // Runs `subject` on a channel that ends before it starts, and on one that ends while it waits.
 // `end_it` is called in a fibre.
 template <class T, class End>
-ramie::handle<T> run_to_the_end(test_runner& on, task<T> subject, End end_it) {
+ramie::handle<T> run_to_the_end(test_executor& on, task<T> subject, End end_it) {
   const bool ends_first = GENERATE(true, false);
   return on.run([&]() -> task<ramie::handle<T>> {
     if (ends_first) end_it();
@@ -28,14 +28,14 @@ ramie::handle<T> run_to_the_end(test_runner& on, task<T> subject, End end_it) {
 
 // The same for a subject that reads, or writes, on `ends`.
 template <class T, class V>
-ramie::handle<T> starve(test_runner& on, ramie::channel_ends<V>& ends, task<T> subject) {
+ramie::handle<T> starve(test_executor& on, ramie::channel_ends<V>& ends, task<T> subject) {
   const bool closes = GENERATE(true, false);
   return run_to_the_end(on, std::move(subject),
                         [&] { closes ? ends.out.close() : ends.out.reset(); });
 }
 
 template <class T, class V>
-ramie::handle<T> refuse(test_runner& on, ramie::channel_ends<V>& ends, task<T> subject) {
+ramie::handle<T> refuse(test_executor& on, ramie::channel_ends<V>& ends, task<T> subject) {
   const bool closes = GENERATE(true, false);
   while (ends.out.try_write(V(0))) {
   }
@@ -44,7 +44,7 @@ ramie::handle<T> refuse(test_runner& on, ramie::channel_ends<V>& ends, task<T> s
 }
 
 TEST_CASE("read() reaps its fibre at the end of the channel") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto ends = kind.make<int>();
   CHECK_THROWS_AS(starve(on, ends, receive(ends.in)).result(), ramie::starved);
@@ -52,7 +52,7 @@ TEST_CASE("read() reaps its fibre at the end of the channel") {
 }
 
 TEST_CASE("next() gives nullopt at the end of the channel, again and again") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto ends = kind.make<int>();
   const auto count_ends = [&]() -> task<int> {
@@ -70,7 +70,7 @@ TEST_CASE("a hand-written next() empties its member at the end of the channel") 
     ramie::reader<int> in;
     std::optional<int> value = 1;
   };
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto ends = kind.make<int>();
   CHECK_FALSE(starve(on, ends, ramie::make_task<take>(ends.in)).result());
@@ -78,7 +78,7 @@ TEST_CASE("a hand-written next() empties its member at the end of the channel") 
 
 TEST_CASE("write() reaps its fibre when nobody can take the value") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto ends = kind.make<tracked>();
   CHECK(refuse(on, ends, send(ends.out, 1)).done());
@@ -102,7 +102,7 @@ TEST_CASE("offer() gives false when nobody can take the value, and leaves it unt
   };
   const leak_check leaks;
   const bool by_hand = GENERATE(false, true);
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto ends = kind.make<tracked>();
   task<int> subject = by_hand ? ramie::make_task<offer_by_hand>(ends.out) : offer_awaited(ends.out);
@@ -116,7 +116,7 @@ TEST_CASE("each offer() gets its own answer, however fibres interleave") {
     for (int i = 0; i < offers; ++i) delivered += co_await out.offer(i) ? 1 : 0;
     co_return delivered;
   };
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto open = ramie::channel<int>(offers);
   const auto refused = on.spawn(count_delivered(ramie::channel<int>().out));
   const auto accepted = on.spawn(count_delivered(open.out));
@@ -126,7 +126,7 @@ TEST_CASE("each offer() gets its own answer, however fibres interleave") {
 }
 
 TEST_CASE("readers get what is buffered before they see the end") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(5);
   auto [out, in] = kind.make<int>();
   on.run(send(out, 4));
@@ -143,7 +143,7 @@ TEST_CASE("readers get what is buffered before they see the end") {
 
 TEST_CASE("close() ends the channel for every writer, and wakes every waiter") {
   const bool readers_wait = GENERATE(true, false);
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto ends = kind.make<int>();
   on.run([&]() -> task<> {
@@ -158,7 +158,7 @@ TEST_CASE("close() ends the channel for every writer, and wakes every waiter") {
 }
 
 TEST_CASE("a channel lasts until the last copy of an end goes") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto [out, in] = ramie::channel<int>();
   ramie::writer<int> copy = out;
   ramie::writer<int> assigned;
@@ -177,7 +177,7 @@ TEST_CASE("a channel lasts until the last copy of an end goes") {
 
 TEST_CASE("buffered values are destroyed when the last reader goes") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(5);
   auto [out, in] = kind.make<tracked>();
   on.run(send(out, 4));
@@ -193,7 +193,7 @@ TEST_CASE("buffered values are destroyed when the last reader goes") {
 
 TEST_CASE("a pipeline collapses from its source, with no closing code") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto [out, in] = kind.make<tracked>();
   on.spawn(send(std::move(out), 20));
@@ -210,7 +210,7 @@ TEST_CASE("a pipeline collapses from its source, with no closing code") {
 
 TEST_CASE("a pipeline collapses from its sink, with no closing code") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto [out, in] = kind.make<tracked>();
   on.spawn(send(std::move(out), 1'000'000));
@@ -237,7 +237,7 @@ TEST_CASE("a reader may be overwritten by the end that it reads") {
   const auto give = [](ramie::writer<link> out, link value) -> task<> {
     co_await out.write(std::move(value));
   };
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   link head;
   for (int i = 0; i < 5; ++i) {

@@ -56,8 +56,8 @@ class relay_by_hand final : public ramie::continuation {
 };
 
 // Spawns a relay of each spelling behind `in`, and gives the far end.
-template <class Runner, class Kind, class T>
-ramie::reader<T> through_relays(Runner& on, const Kind& kind, ramie::reader<T> in) {
+template <class Executor, class Kind, class T>
+ramie::reader<T> through_relays(Executor& on, const Kind& kind, ramie::reader<T> in) {
   auto middle = kind.template make<T>();
   auto last = kind.template make<T>();
   on.spawn(relay(std::move(in), std::move(middle.out)));

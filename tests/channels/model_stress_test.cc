@@ -139,7 +139,7 @@ class play_by_hand final : public ramie::continuation {
   bool delivered_ = false;
 };
 
-std::vector<history> run_for_real(test_runner& on, const model::network& net,
+std::vector<history> run_for_real(test_executor& on, const model::network& net,
                                   std::mt19937_64& random) {
   std::vector<history> seen(net.fibres.size());
   std::vector<ramie::channel_ends<tracked>> channels;
@@ -186,7 +186,7 @@ std::string describe(const model::network& net, const std::vector<history>& seen
 TEST_CASE("random networks agree with the model") {
   const leak_check leaks;
   const bool shuffled = GENERATE(false, true);
-  test_runner on = each_runner(
+  test_executor on = each_executor(
       {.virtual_time = true, .shuffle_seed = shuffled ? std::optional(test_seed()) : std::nullopt});
   std::mt19937_64 random(test_seed());
   std::array<int, 3> fates{};

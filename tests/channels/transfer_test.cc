@@ -15,7 +15,7 @@ namespace {
 using ramie::task;
 
 TEST_CASE("values arrive once and in order, through frames of both spellings") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto [out, in] = kind.make<int>();
   on.spawn(send(std::move(out), 300));
@@ -24,7 +24,7 @@ TEST_CASE("values arrive once and in order, through frames of both spellings") {
 
 TEST_CASE("with many writers and readers each value arrives once, in its writer's order") {
   constexpr int each = 100;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto ends = kind.make<int>();
   std::vector<ramie::handle<std::vector<int>>> readers;
@@ -49,7 +49,7 @@ TEST_CASE("with many writers and readers each value arrives once, in its writer'
 }
 
 TEST_CASE("a writer gets ahead of its reader by exactly the capacity") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto ends = kind.make<int>();
   int written = 0;
@@ -70,7 +70,7 @@ TEST_CASE("a writer gets ahead of its reader by exactly the capacity") {
 }
 
 TEST_CASE("waiting readers are served in the order of their arrival") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto ends = kind.make<int>();
   std::vector<ramie::handle<int>> readers;
@@ -85,7 +85,7 @@ TEST_CASE("waiting readers are served in the order of their arrival") {
 }
 
 TEST_CASE("waiting writers are served in the order of their arrival, after the buffer") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto ends = kind.make<int>();
   CHECK(on.run([&]() -> task<std::vector<int>> {
@@ -100,7 +100,7 @@ TEST_CASE("waiting writers are served in the order of their arrival, after the b
 
 TEST_CASE("a cancelled waiter leaves the queue, and the others keep their places") {
   const int victim = GENERATE(0, 1, 2);
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(0);
   auto ends = kind.make<int>();
   std::vector<int> expected = numbers(3);
@@ -133,7 +133,7 @@ TEST_CASE("try_write and try_read use the buffer, and need no fibre") {
 }
 
 TEST_CASE("try_write and try_read meet a fibre that is waiting") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(0);
   auto ends = kind.make<int>();
   bool delivered = false;
@@ -153,7 +153,7 @@ TEST_CASE("try_write and try_read meet a fibre that is waiting") {
 }
 
 TEST_CASE("a plain thread's blocking calls meet fibres on a shared channel") {
-  test_runner on = each_pool();
+  test_executor on = each_pool();
   const channel_kind kind{.shared = true, .capacity = GENERATE(0U, 2U)};
   auto [out, first] = kind.make<int>();
   const ramie::reader<int> in = through_relays(on, kind, std::move(first));
@@ -167,7 +167,7 @@ TEST_CASE("a plain thread's blocking calls meet fibres on a shared channel") {
 }
 
 TEST_CASE("ends travel over channels") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto requests = kind.make<ramie::writer<int>>();
   on.spawn([in = std::move(requests.in)]() -> task<> {
@@ -194,8 +194,8 @@ TEST_CASE("a local channel serves a new scheduler or pool once its first is gone
 }
 
 TEST_CASE("a second live scheduler or pool, or a blocking call, is told to use shared_channel") {
-  test_runner first(GENERATE(0U, 2U));
-  test_runner second(GENERATE(0U, 2U));
+  test_executor first(GENERATE(0U, 2U));
+  test_executor second(GENERATE(0U, 2U));
   auto ends = ramie::channel<int>(2);
   first.run(send(ends.out, 1, 5));
   CHECK_MISUSE(second.run(receive(ends.in)), "shared_channel");
@@ -207,7 +207,7 @@ TEST_CASE("a second live scheduler or pool, or a blocking call, is told to use s
 }
 
 TEST_CASE("a blocking call from a fibre is a usage_error, even if it would not block") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto ends = ramie::shared_channel<int>(2);
   CHECK(ends.out.try_write(1));
   CHECK_MISUSE(on.run([&]() -> task<bool> { co_return ends.out.blocking_offer(2); }), "co_await");

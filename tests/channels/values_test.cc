@@ -62,7 +62,7 @@ TEST_CASE("an over-aligned local is aligned whatever else its frame holds") {
 
 TEST_CASE("an over-aligned, move-only, non-assignable value passes channels, frames and results") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto [out, first] = kind.make<awkward>();
   on.spawn(send(std::move(out), 12));
@@ -82,7 +82,7 @@ TEST_CASE("an over-aligned, move-only, non-assignable value passes channels, fra
 
 TEST_CASE("an lvalue is copied, and an rvalue is moved") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto ends = kind.make<tracked>();
   tracked kept(1);
@@ -103,7 +103,7 @@ TEST_CASE("an lvalue is copied, and an rvalue is moved") {
 }
 
 TEST_CASE("a move-only lvalue is taken only if it is delivered") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(1);
   auto [out, in] = kind.make<std::unique_ptr<int>>();
   auto value = std::make_unique<int>(1);
@@ -128,7 +128,7 @@ TEST_CASE("a rendezvous moves its value once, from the writer's member to the re
     bool is_writer;
     tracked value;
   };
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(0);
   auto ends = kind.make<tracked>();
   const auto moves = tracked::moves();
@@ -175,7 +175,7 @@ TEST_CASE("a move that throws reaches one party, who can try again, and nothing 
   fuse = GENERATE_COPY(range(0, +count));
   CAPTURE(fuse.load());
   const bool reader_first = GENERATE(false, true);
-  test_runner on(GENERATE(0U, 2U));
+  test_executor on(GENERATE(0U, 2U));
   const auto kind = each_channel();
   auto ends = kind.make<brittle>();
 

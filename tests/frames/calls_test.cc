@@ -73,7 +73,7 @@ TEST_CASE("a task owns one frame, which moves with it") {
 TEST_CASE("the two spellings call each other within one fibre") {
   const leak_check leaks;
   const int period = GENERATE(0, 1, 2, 3);
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(on.run(nest(constant(100), 7, period)) == 107);
   CHECK(on->counters().spawns == 1);
 }
@@ -166,7 +166,7 @@ TEST_CASE("through call() a hand-written frame reaches spawn, sleep, join, selec
     std::variant<int, std::monostate> won;
     int joined = 0;
   };
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(on.run(make_task<caller>()) == 111);
   CHECK(on->now().time_since_epoch() == 2h);
 }
@@ -175,7 +175,7 @@ TEST_CASE("an exception travels through frames of both spellings to the one that
   const leak_check leaks;
   const int period = GENERATE(0, 1, 2);
   const bool thrown_by_hand = GENERATE(false, true);
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const std::string caught = on.run([&]() -> task<std::string> {
     task<int> thrower = thrown_by_hand ? make_task<fail_by_hand>() : fail("coroutine");
     std::string text;
@@ -193,7 +193,7 @@ TEST_CASE("an exception travels through frames of both spellings to the one that
 TEST_CASE("an exception that no frame catches comes out of run, whatever its type") {
   const leak_check leaks;
   const int period = GENERATE(0, 1);
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto throw_int = []() -> task<int> {
     throw 7;
     co_return 0;
@@ -222,7 +222,7 @@ TEST_CASE("try_call() hands the exception to the frame, and clears it on success
     int value = 1;
   };
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(on.run(make_task<careful>()) == "deep 1; (nothing was thrown) 8; by hand 8; ");
 }
 
@@ -307,10 +307,10 @@ struct layer_by_hand final : ramie::continuation {
 };
 
 TEST_CASE("frames are destroyed once, callee first and with no exception, however a fibre ends") {
-  const std::string ending = GENERATE("finished", "reaped", "cancelled", "runner destroyed");
+  const std::string ending = GENERATE("finished", "reaped", "cancelled", "executor destroyed");
   CAPTURE(ending);
   std::string log;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto [out, in] = ramie::channel<int>();
   const auto wait = [](ramie::reader<int> source) -> task<> { co_await source.read(); };
   const auto fibre =
@@ -321,7 +321,7 @@ TEST_CASE("frames are destroyed once, callee first and with no exception, howeve
   if (ending == "finished") CHECK(out.try_write(1));
   if (ending == "reaped") out.reset();
   if (ending == "cancelled") fibre.cancel();
-  if (ending == "runner destroyed") {
+  if (ending == "executor destroyed") {
     on.destroy();
   } else {
     on.finish();

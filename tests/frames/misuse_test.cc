@@ -183,7 +183,7 @@ TEST_CASE("calling resume() oneself is a usage_error, in a fibre or outside") {
 }
 
 TEST_CASE("an empty or moved-from task is a usage_error wherever it is used") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   task<int> moved = constant(1);
   const task<int> owner = std::move(moved);
   CHECK_MISUSE(on.run(std::move(moved)), "the task is empty");
@@ -197,7 +197,7 @@ TEST_CASE("an empty or moved-from task is a usage_error wherever it is used") {
 }
 
 TEST_CASE("awaiting a task or a spawn twice is a usage_error") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto await_twice = []() -> task<> {
     task<int> once = constant(1);
     co_await once;

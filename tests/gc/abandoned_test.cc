@@ -30,8 +30,8 @@ class at_end {
 };
 
 // Spawns two fibres that wait for each other, made by `make(in, out)`.
-template <class Runner, class Make>
-void spawn_pair(Runner& left, Runner& right, channel_kind kind, const Make& make) {
+template <class Executor, class Make>
+void spawn_pair(Executor& left, Executor& right, channel_kind kind, const Make& make) {
   auto [to_left, left_in] = kind.make<int>();
   auto [to_right, right_in] = kind.make<int>();
   left.spawn(make(std::move(left_in), std::move(to_right)));
@@ -40,7 +40,7 @@ void spawn_pair(Runner& left, Runner& right, channel_kind kind, const Make& make
 
 // Lets the fibres park, collects, and lets them be destroyed. It ends with stop(), as a survivor on
 // a shared channel would keep the run going.
-ramie::report collect_on(test_runner& on) {
+ramie::report collect_on(test_executor& on) {
   on.spawn([&]() -> task<> {
     co_await settle();
     gc::collect();
@@ -73,7 +73,7 @@ int collected(const ramie::report& report) { return static_cast<int>(report.coll
 
 TEST_CASE("a live fibre does not keep one that it once queued beside") {
   const witness frames;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   std::vector<writer<int>> live;
   const auto queue_two = [&](reader<int> later) -> task<> {
     auto [out, in] = ramie::channel<int>();
@@ -92,7 +92,7 @@ TEST_CASE("a live fibre does not keep one that it once queued beside") {
 
 TEST_CASE("deadlocked pairs are collected, destroyed once and counted") {
   const witness frames;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   for (int i = 0; i < many; ++i) {
     spawn_pair(on, on, kind, [&](reader<int> in, writer<int> out) {
@@ -115,8 +115,8 @@ TEST_CASE("no collected fibre is resumed by the end of its partner, on any execu
     co_await ramie::select(in.next(), in.next());
     ++resumed;
   };
-  test_runner left = each_runner();
-  test_runner right(0);
+  test_executor left = each_executor();
+  test_executor right(0);
   for (int i = 0; i < many; ++i) spawn_pair(left, right, {.shared = true}, wait_for_the_end);
   right.spawn([&]() -> task<> {
     co_await settle();
@@ -144,15 +144,15 @@ TEST_CASE("a fibre is destroyed by its own scheduler, and never inside a collect
   ramie::run([]() -> task<> { co_await ramie::yield(); });
   CHECK(destroyers.empty());
 
-  std::thread runner([&] { s.run(); });
-  const std::thread::id home = runner.get_id();
-  runner.join();
+  std::thread running([&] { s.run(); });
+  const std::thread::id home = running.get_id();
+  running.join();
   CHECK(destroyers.size() >= nearly_all);
   CHECK(std::ranges::count(destroyers, home) == std::ssize(destroyers));
 }
 
 TEST_CASE("a fibre stays while its handle or an end of its channel is held") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const witness frames;
   std::vector<ramie::handle<>> handles;
   std::vector<writer<int>> ends;
@@ -174,7 +174,7 @@ TEST_CASE("a fibre stays while its handle or an end of its channel is held") {
 }
 
 TEST_CASE("a cycle through a container is collected only with the collector's allocator") {
-  test_runner on(0);
+  test_executor on(0);
   const auto stall_through = [&](auto container) {
     auto [out, in] = ramie::channel<int>();
     container.push_back(std::move(out));
@@ -194,7 +194,7 @@ TEST_CASE("a fibre that waits on any number of readers is collected") {
     const std::array readers{first.in, second.in};
     co_await ramie::read_any(readers);
   };
-  test_runner on(0);
+  test_executor on(0);
   for (int i = 0; i < many; ++i) on.spawn(stall_on_two());
   CHECK(collected(collect_on(on)) >= nearly_all);
 }
@@ -210,7 +210,7 @@ TEST_CASE("a parent is collected with its children, and after them") {
     };
     co_await ramie::all(child(children), child(children));
   };
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   for (int i = 0; i < many; ++i) on.spawn(parent());
   const ramie::report report = collect_on(on);
   CHECK(collected(report) >= 3 * nearly_all);
@@ -228,7 +228,7 @@ TEST_CASE("a joiner goes with its target, and either one keeps the other") {
       ++resumed;
     }
   };
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   std::vector<ramie::handle<>> held;
   for (int i = 0; i < many; ++i) {
     const ramie::handle<> target = on.spawn(stall());
@@ -242,7 +242,7 @@ TEST_CASE("a joiner goes with its target, and either one keeps the other") {
 }
 
 TEST_CASE("the ends of a collected fibre are dropped, which live fibres see") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   std::atomic<int> ended = 0;
   const auto watch = [&](reader<int> in) -> task<> {
     const std::optional<int> value = co_await in.next();
@@ -281,7 +281,7 @@ TEST_CASE("the objects that a collected frame points at are whole in its destruc
 }
 
 TEST_CASE("a destructor may hand the end of a collected fibre to a live one") {
-  test_runner on(0);
+  test_executor on(0);
   std::vector<writer<int>> rescued;
   const auto throw_ashore = [&]() -> task<> {
     auto ends = ramie::channel<int>();
@@ -322,7 +322,7 @@ TEST_CASE("a collection on another thread reaches a scheduler that sleeps on sha
 TEST_CASE("a report or a shutdown accounts for fibres that a collection has only just claimed") {
   const witness frames;
   const bool reports = GENERATE(true, false);
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   std::vector<ramie::handle<>> held;
   for (int i = 0; i < many; ++i) held.push_back(on.spawn(stall(frames.issue())));
   on.run(settle());
@@ -343,7 +343,7 @@ TEST_CASE("a report or a shutdown accounts for fibres that a collection has only
 TEST_CASE("a program that keeps abandoning pairs runs in flat memory") {
   constexpr int pairs = 60'000;  // over 40 MB, if they stayed
   const stress_scope calm(0);
-  test_runner on(GENERATE(0U, 1U));
+  test_executor on(GENERATE(0U, 1U));
   for (int i = 0; i < many; ++i) on.spawn(stall());  // so that the pace is set from the start
   const int early = collected(collect_on(on));
   const std::size_t before = gc::figures().used_bytes;

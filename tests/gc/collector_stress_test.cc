@@ -84,7 +84,7 @@ TEST_CASE("under stress nothing live is lost, and every abandoned fibre is accou
   for (int round = 0; round < 4 * soak_factor(); ++round) {
     const leak_check leaks;
     totals all;
-    test_runner on(workers, {.virtual_time = true, .shuffle_seed = random()});
+    test_executor on(workers, {.virtual_time = true, .shuffle_seed = random()});
     const stress_scope stress(2 + random() % 10);
     for (int i = 0; i < 3; ++i) on.spawn(mix(random(), all));
     if (round % 4 == 3) continue;  // the destructor comes in the middle of it

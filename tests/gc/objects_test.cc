@@ -130,7 +130,7 @@ TEST_CASE("a closure uses the frame of a parent that has returned or thrown") {
   const bool throws = GENERATE(false, true);
   const witness frames;
   std::vector<std::function<int()>> closures;
-  each_runner().run([&]() -> task<> {
+  each_executor().run([&]() -> task<> {
     for (int i = 0; i < many; ++i) {
       try {
         closures.push_back(co_await ramie::make_task<counter>(frames.issue(), throws));

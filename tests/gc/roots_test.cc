@@ -132,7 +132,7 @@ TEST_CASE("a channel's tagged word keeps the fibres that wait, and their values"
   const auto send = [&](ramie::writer<object*> out) -> task<> {
     co_await out.write(gc::make<object>(seen.issue()));
   };
-  each_runner().run([&]() -> task<> {
+  each_executor().run([&]() -> task<> {
     for (int i = 0; i < many; ++i) co_await ramie::spawn(send(ends.out));
     co_await settle();
     collect_and_reuse();
@@ -165,7 +165,7 @@ TEST_CASE("a ready list or a timer keeps a fibre") {
   const witness seen;
   std::atomic<int> woken = 0;
   int while_waiting = -1;
-  test_runner on(0);
+  test_executor on(0);
   for (int i = 0; i < many; ++i) {
     on.spawn(hold(gc::make<object>(seen.issue()), ramie::yield(), woken));
     on.spawn(hold(gc::make<object>(seen.issue()), ramie::sleep_for(1h), woken));

@@ -125,7 +125,7 @@ TEST_CASE("a thread that blocks every signal can still be stopped") {
 TEST_CASE("a sleep or a poll that the collector's signals interrupt keeps its deadline") {
   const bool polls = GENERATE(false, true);
   const auto silent = ramie::io::pipe();
-  test_runner on = each_runner({});
+  test_executor on = each_executor({});
   const std::jthread collector = keep_collecting();
   // A sleep that started afresh after each signal would never end.
   const auto start = real_clock::now();

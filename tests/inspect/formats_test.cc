@@ -66,7 +66,7 @@ drawing draw(const std::vector<ramie::fibre_info>& fibres) {
 TEST_CASE("the graph shows fibres, channels and who waits where") {
   auto jobs = ramie::channel<int>("jobs");
   auto results = ramie::channel<int>("results");
-  test_runner on(GENERATE(0U, 2U));
+  test_executor on(GENERATE(0U, 2U));
   std::vector<ramie::handle<>> workers;
   for (int i = 0; i < 3; ++i) workers.push_back(on.spawn("worker", take(jobs.in)));
   on.spawn("chooser", ramie::select(jobs.in.read(), results.out.write(1)));
@@ -171,7 +171,7 @@ struct timeline {
 
 TEST_CASE("a trace has a track for each worker, and an arrow for each transfer") {
   const std::size_t workers = GENERATE(0U, 3U);
-  test_runner on(workers);
+  test_executor on(workers);
   const auto kind = each_channel();
   auto [out, in] = kind.make<int>();
   on->start_trace();
@@ -201,7 +201,7 @@ TEST_CASE("a fibre with no name is called after the user's function, not the lib
   struct by_hand final : ramie::continuation {
     ramie::step resume() override { return done(); }
   };
-  test_runner on(GENERATE(0U, 2U));
+  test_executor on(GENERATE(0U, 2U));
   auto ends = ramie::channel<int>();
   on->start_trace();
   on.spawn([] { return ramie::make_task<by_hand>(); });
@@ -261,14 +261,14 @@ TEST_CASE("any name is text in a trace") {
 }
 
 TEST_CASE("another thread switches the trace of a busy scheduler or pool on and off") {
-  test_runner on(GENERATE(0U, 3U));
+  test_executor on(GENERATE(0U, 3U));
   std::vector<ramie::handle<>> sources;
   for (int i = 0; i < 3; ++i) {
     auto [out, in] = ramie::channel<int>();
     sources.push_back(on.spawn("source", give(std::move(out), std::numeric_limits<int>::max())));
     on.spawn("sink", drain(std::move(in)));
   }
-  const std::jthread runner([&] { on.finish(); });
+  const std::jthread running([&] { on.finish(); });
   for (int with_arrows = 0; with_arrows < 5;) {
     on->start_trace(200);
     std::this_thread::yield();

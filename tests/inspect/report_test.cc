@@ -64,7 +64,7 @@ constexpr int outer_line = __LINE__ + 1;
 task<> outer(task<> callee) { co_await callee; }
 
 TEST_CASE("a stuck fibre is described by its name, its wait, the channel's ends and its stack") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto [out, in] = ramie::channel<int>("jobs");
   const ramie::writer<int> second = out;
   on.spawn("worker", outer(ramie::make_task<middle>(take(std::move(in)))));
@@ -81,7 +81,7 @@ TEST_CASE("writes, selects, joins and parents say what they wait for") {
   auto numbers = ramie::channel<int>("numbers");
   auto words = ramie::channel<std::string>();
   auto idle = ramie::channel<int>("idle");
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto writer = on.spawn("writer", give(numbers.out, 1));
   on.spawn("joiner", writer.join());
   on.spawn("chooser", ramie::select(words.in.read(), numbers.out.offer(1)));
@@ -141,7 +141,7 @@ TEST_CASE("functions have the same plain names under every compiler") {
 }
 
 TEST_CASE("a spare writer is traced to its channel, not to the stages behind it") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto first = ramie::channel<int>("first");
   auto second = ramie::channel<int>("second");
   on.spawn(give(first.out, 3));  // the mistake
@@ -271,10 +271,10 @@ task<> churn(const std::atomic<bool>& stop) {
 TEST_CASE("another thread takes snapshots of a busy scheduler or pool") {
   std::atomic<bool> stop = false;
   auto idle = ramie::channel<int>("idle");
-  test_runner on(GENERATE(0U, 2U, 4U), {});
+  test_executor on(GENERATE(0U, 2U, 4U), {});
   on.spawn("parked", take(idle.in));
   for (int i = 0; i < 4; ++i) on.spawn("churn", churn(stop));
-  const std::jthread runner([&] { on.finish(); });
+  const std::jthread running([&] { on.finish(); });
 
   int wrong = 0;
   int caught_waiting = 0;
@@ -297,7 +297,7 @@ TEST_CASE("another thread takes snapshots of a busy scheduler or pool") {
 }
 
 TEST_CASE("counters add up what has happened") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   auto first = kind.make<int>();
   auto second = kind.make<int>();

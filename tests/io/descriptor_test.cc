@@ -167,9 +167,9 @@ TEST_CASE("an executor is destroyed with fibres on a timer, a channel and socket
 
 TEST_CASE("a stream goes back and forth between executors") {
   auto first = each_real_runner();
-  test_runner second(GENERATE(0U, 2U), {});
+  test_executor second(GENERATE(0U, 2U), {});
   const auto ends = io::pipe();
-  for (test_runner* on : {&first, &second, &first, &second}) {
+  for (test_executor* on : {&first, &second, &first, &second}) {
     CHECK(on->run([&]() -> task<std::string> {
       const auto reader = co_await ramie::spawn(receive(ends.in));
       co_await until_waiting(*on);
@@ -197,7 +197,7 @@ TEST_CASE("two executors read and write one connection at once") {
 }
 
 TEST_CASE("while one worker is busy, another serves descriptors") {
-  test_runner on(2, {});
+  test_executor on(2, {});
   const auto ends = io::pipe();
   std::atomic<bool> served = false;
   on.run([&]() -> task<> {
@@ -226,7 +226,7 @@ TEST_CASE("fibres that hand off for ever starve no descriptor") {
 }
 
 TEST_CASE("virtual time does not jump past a descriptor that has become ready") {
-  auto on = each_runner();
+  auto on = each_executor();
   const auto ends = io::pipe();
   on.run([&]() -> task<> {
     for (int round = 0; round < 20; ++round) {

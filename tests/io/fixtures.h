@@ -20,10 +20,10 @@ using namespace std::chrono_literals;
 using Catch::Contains;
 using ramie::task;
 
-inline test_runner each_real_runner() { return test_runner(GENERATE(0U, 1U, 3U), {}); }
+inline test_executor each_real_runner() { return test_executor(GENERATE(0U, 1U, 3U), {}); }
 
 // Returns once `count` fibres are parked on descriptors or offloaded calls.
-inline task<> until_waiting(test_runner& on, std::ptrdiff_t count = 1) {
+inline task<> until_waiting(test_executor& on, std::ptrdiff_t count = 1) {
   const auto waits_outside = [](const ramie::fibre_info& fibre) {
     return std::ranges::count(fibre.waits, ramie::wait_kind::other, &ramie::wait_info::kind) > 0;
   };

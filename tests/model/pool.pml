@@ -65,7 +65,7 @@ inline pick(set, member) {
   set = set & ~member
 }
 
-inline rouse() { on_bell = false }
+inline wake_sleeper() { on_bell = false }
 
 inline post(fibre) {
   atomic {
@@ -73,7 +73,7 @@ inline post(fibre) {
     mail = mail | fibre;
     fibre = 0;
 #ifndef FAULT_POST_DOES_NOT_ROUSE
-    rouse();
+    wake_sleeper();
 #endif
   }
 }
@@ -150,7 +150,7 @@ inline fall_asleep() {
 #endif
 #ifndef FAULT_EARLIER_TIMER_IS_IGNORED
      if
-     :: VIRTUAL_TIME || NEXT_TIMER < watch_ends -> rouse()
+     :: VIRTUAL_TIME || NEXT_TIMER < watch_ends -> wake_sleeper()
      :: else
      fi;
 #endif
@@ -296,7 +296,7 @@ proctype owner() {
     fuel = 0;
     closing = true;
 #ifndef FAULT_CLOSING_DOES_NOT_ROUSE
-    rouse();
+    wake_sleeper();
 #endif
     followers = 0
   }

@@ -40,7 +40,7 @@ task<int> awaits_twice(pipeline_of<int> named) {
 }  // namespace
 
 TEST_CASE("a source, stages and a sink run as one") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const ints numbers{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13};
   ints result;
   on.run(from(numbers) | filter(odd) | stage(square) | take(5) | into(result));
@@ -48,7 +48,7 @@ TEST_CASE("a source, stages and a sink run as one") {
 }
 
 TEST_CASE("stages written by hand, with co_await and as plain functions mix") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto by_hand = [](reader<int> in, writer<int> out) {
     return make_task<negate_by_hand>(in, out);
   };
@@ -57,7 +57,7 @@ TEST_CASE("stages written by hand, with co_await and as plain functions mix") {
 }
 
 TEST_CASE("any callable that takes its ends can be lifted") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const std::function<task<>(reader<int>, writer<int>)> wrapped = square;
   const auto three = source<int>(std::bind_front(count_down, 3));
   CHECK(collect(on, three | stage(wrapped) | stage(copy_by_reference) | stage(std::ref(wrapped))) ==
@@ -66,7 +66,7 @@ TEST_CASE("any callable that takes its ends can be lifted") {
 }
 
 TEST_CASE("a generic stage takes its types from its input, its signature or its arguments") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto twice = stage([](auto in, auto out) -> task<> {
     while (auto value = co_await in.next()) co_await out.write(*value + *value);
   });
@@ -84,7 +84,7 @@ TEST_CASE("a generic stage takes its types from its input, its signature or its 
 }
 
 TEST_CASE("a named composite starts afresh each time that it is used") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto numbered = map([n = 0](int value) mutable { return 10 * value + ++n; }) | drop(1);
   const auto whole = one_to(4) | numbered | numbered | sum();
   CHECK(on.run(whole) == 332 + 443);
@@ -92,7 +92,7 @@ TEST_CASE("a named composite starts afresh each time that it is used") {
 }
 
 TEST_CASE("a whole pipeline can be awaited, spawned or made a task") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const pipeline_of<int> whole = one_to(4) | sum();
   CHECK(on.run(awaits_twice(whole)) == 23);
 
@@ -106,7 +106,7 @@ TEST_CASE("a whole pipeline can be awaited, spawned or made a task") {
 
 TEST_CASE("a callable lives as long as it runs, and no longer") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   task<int> later = source([kept = tracked(7)](writer<int> out) -> task<> {
                       co_await sleep_for(1s);
                       co_await out.write(kept.value());
@@ -126,7 +126,7 @@ TEST_CASE("a pipeline that never runs leaks nothing") {
 
 TEST_CASE("values and captures that cannot be copied are moved") {
   using box = std::unique_ptr<int>;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   std::vector<box> boxes;
   for (int i = 1; i <= 5; ++i) boxes.push_back(std::make_unique<int>(i));
   auto add = [more = std::make_unique<int>(10)](box value) {
@@ -143,7 +143,7 @@ TEST_CASE("values and captures that cannot be copied are moved") {
 
 TEST_CASE("a value is not copied on its way") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   std::vector<tracked> values(3);
   std::vector<tracked> result;
   result.reserve(3);
@@ -155,7 +155,7 @@ TEST_CASE("a value is not copied on its way") {
 }
 
 TEST_CASE("a pipeline can be put together at run time") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   int_source values = one_to(3);
   for (int i = 0; i < 500; ++i) values = std::move(values) | map([](int v) { return v + 1; });
   CHECK(collect(on, std::move(values)) == ints{501, 502, 503});

@@ -41,21 +41,21 @@ task<std::int64_t> alive_after(pipeline_of<> whole, const leak_check& leaks) {
 }  // namespace
 
 TEST_CASE("the end of input passes through reaped stages and flushes those that ask for it") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(collect(on, one_to(3) | stage(square) | stage(total_at_the_end) | stage(square) |
                         stage(total_at_the_end)) == ints{196});
   CHECK(on.run(one_to(3) | stage(square) | sum()) == 14);
 }
 
 TEST_CASE("a sink that is reaped without its result is starved") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(on.run(naturals() | sink(sum_with_read)) == 105);
   CHECK_THROWS_AS(on.run(one_to(3) | sink(sum_with_read)), starved);
 }
 
 TEST_CASE("a sink that owes nothing may be reaped, and whoever ran it goes on") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto read_for_ever = [](reader<int> in) -> task<> {
     for (const tracked running;;) co_await in.read();
   };
@@ -64,7 +64,7 @@ TEST_CASE("a sink that owes nothing may be reaped, and whoever ran it goes on") 
 
 TEST_CASE("a sink that stops early leaves nothing running, wherever the other parts are") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto [silent, input] = shared_channel<int>(2);
   REQUIRE((silent.try_write(1) && silent.try_write(2)));
   const std::vector<int_source> upstreams{
@@ -90,7 +90,7 @@ TEST_CASE("on a scheduler a busy source is refused before it is cancelled") {
 }
 
 TEST_CASE("a stage may leave its ends to fibres that it spawns") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto fan_out = [](reader<int> in, writer<int> out) -> task<> {
     for (int i = 0; i < 3; ++i) co_await spawn(square(in, out));
   };
@@ -99,7 +99,7 @@ TEST_CASE("a stage may leave its ends to fibres that it spawns") {
 
 TEST_CASE("an exception anywhere reaches whoever ran the pipeline, with nothing left running") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto fail = [](int /*value*/) -> int { throw std::runtime_error("broken"); };
   const std::vector<pipeline_of<>> broken{
       generate([&] { return fail(0); }) | resting(1h) | discard(),
@@ -115,7 +115,7 @@ TEST_CASE("an exception anywhere reaches whoever ran the pipeline, with nothing 
 
 TEST_CASE("neither an exception nor a cancel passes for the end of input") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   std::atomic<bool> committed = false;
   const sink_of<int> line = committing(committed);
   const sink_of<int> forked = buffer(2) | tee(line, stage(square) | line);
@@ -129,9 +129,9 @@ TEST_CASE("neither an exception nor a cancel passes for the end of input") {
   CHECK(committed);
 }
 
-TEST_CASE("destroying a runner destroys a pipeline that is stuck in it") {
+TEST_CASE("destroying an executor destroys a pipeline that is stuck in it") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto [silent, input] = channel<int>();
   on.spawn(from(input) | resting(1s) | tee(sum(), resting(1s) | sum()));
   CHECK_FALSE(on.finish().stuck.empty());

@@ -7,7 +7,7 @@ using namespace ramie;
 using chunks = std::vector<ints>;
 
 TEST_CASE("chunk groups by count, and the end of input flushes it") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(collect<ints>(on, one_to(5) | chunk(2)) == chunks{{1, 2}, {3, 4}, {5}});
   CHECK(collect<ints>(on, one_to(4) | chunk(2)) == chunks{{1, 2}, {3, 4}});
   CHECK(collect<ints>(on, one_to(0) | chunk(2)).empty());
@@ -16,7 +16,7 @@ TEST_CASE("chunk groups by count, and the end of input flushes it") {
 }
 
 TEST_CASE("a timed chunk goes out when it is full, when its time is up, or at the end") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   ints sent_at;
   const auto note_time = [&](const ints& /*values*/) {
     sent_at.push_back(static_cast<int>(now().time_since_epoch() / 1s));
@@ -27,13 +27,13 @@ TEST_CASE("a timed chunk goes out when it is full, when its time is up, or at th
 }
 
 TEST_CASE("a chunk's longest time means no limit") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(collect<ints>(on, on_the_second({1, 1000}) | chunk(5, std::chrono::hours::max())) ==
         chunks{{1, 1000}});
 }
 
 TEST_CASE("buffer lets its source get exactly so far ahead") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const int capacity = GENERATE(0, 1, 4);
   std::atomic<int> made = 0;
   const int waiting_to_write = 1;
@@ -43,7 +43,7 @@ TEST_CASE("buffer lets its source get exactly so far ahead") {
 }
 
 TEST_CASE("buffers add up, and only one after an outside channel takes a fibre") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   std::atomic<int> made = 0;
   const auto spawns_of = [&](const int_stage& middle) {
     const std::uint64_t before = on->counters().spawns;
@@ -60,7 +60,7 @@ TEST_CASE("buffers add up, and only one after an outside channel takes a fibre")
 }
 
 TEST_CASE("latch gives a slow reader the latest value, and always the last") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(collect(on, on_the_second({1, 2, 3, 4, 5, 6, 20, 21, 22}) | latch() | resting(3500ms)) ==
         ints{1, 4, 6, 20, 22});
   CHECK(collect(on, one_to(0) | latch()).empty());

@@ -28,14 +28,14 @@ ints first_naturals(int count) {
 }  // namespace
 
 TEST_CASE("parallel_map keeps order when later values are done sooner") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const ints seconds{9, 5, 1, 3, 2, 1, 1};
   CHECK(collect(on, from(seconds) | parallel_map(3, sleep_that_long)) == seconds);
   CHECK(elapsed(on) == 9s + 3s + 1s);
 }
 
 TEST_CASE("parallel_map has no more in flight than its width") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const int width = GENERATE(1, 2, 7);
   std::atomic<int> begun = 0;
   const auto begin = [&](int /*value*/) { return ++begun; };
@@ -56,19 +56,19 @@ TEST_CASE("parallel_map calls a plain function on several threads at once") {
 }
 
 TEST_CASE("parallel_map deals values in turn to copies of a function that changes") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto count_calls = [calls = 0](int /*value*/) mutable { return ++calls; };
   CHECK(collect(on, one_to(5) | parallel_map(2, count_calls)) == ints{1, 1, 2, 2, 3});
 }
 
 TEST_CASE("with no limits given, every value comes out in order") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const int count = GENERATE(0, 1, 5000);
   CHECK(collect(on, one_to(count) | parallel_map(same)) == first_naturals(count));
 }
 
 TEST_CASE("with no limits given, calls that wait overlap, and what is in flight is bounded") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(on.run(repeat(1, 8) | parallel_map(sleep_that_long) | sum()) == 8);
   CHECK(elapsed(on) == 1s);
   std::atomic<int> taken = 0;
@@ -76,7 +76,7 @@ TEST_CASE("with no limits given, calls that wait overlap, and what is in flight 
 }
 
 TEST_CASE("the width limits the calls, and the window the values") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const ints seconds{6, 1, 1, 1, 1, 1, 1};
   const auto [window, time] = GENERATE(table<std::size_t, int>({{7, 6}, {4, 8}, {1, 12}}));
   const int_stage sleeps = parallel_map({.width = 2, .window = window}, sleep_that_long);
@@ -91,7 +91,7 @@ TEST_CASE("the width limits the calls, and the window the values") {
 }
 
 TEST_CASE("a batch never waits for more input") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto requests = channel<int>(2000);
   for (int i = 1; i <= 2000; ++i) REQUIRE(requests.out.try_write(i));
   // After a flood that makes batches long, each request follows from the reply before it.
@@ -103,7 +103,7 @@ TEST_CASE("a batch never waits for more input") {
 }
 
 TEST_CASE("a slow call holds up neither the values behind it nor the results before it") {
-  test_runner on(2);
+  test_executor on(2);
   const int slow = GENERATE(1, 3001, 3070);
   std::atomic<int> calls = 0;
   std::atomic<int> passed_on = 0;
@@ -118,7 +118,7 @@ TEST_CASE("a slow call holds up neither the values behind it nor the results bef
 }
 
 TEST_CASE("parallel_map_unordered gives results as they are ready, however slow the first") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(collect(on, from({5, 1, 3, 7}) | parallel_map_unordered(2, sleep_that_long)) ==
         ints{1, 3, 5, 7});
   ints seconds(1000, 1);
@@ -131,7 +131,7 @@ TEST_CASE("parallel_map_unordered gives results as they are ready, however slow 
 }
 
 TEST_CASE("parallel_for_each returns once every call has") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   on.run(repeat(1, 8) | parallel_for_each(4, sleep_that_long));
   CHECK(elapsed(on) == 2s);
   std::atomic<int> total = 0;
@@ -141,7 +141,7 @@ TEST_CASE("parallel_for_each returns once every call has") {
 
 TEST_CASE("values and functions need not be copyable, and none is left behind") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto box = [](int value) { return std::make_unique<tracked>(value); };
   auto add = [more = box(1)](std::unique_ptr<tracked> boxed) {
     return std::make_unique<tracked>(boxed->value() + more->value());
@@ -152,7 +152,7 @@ TEST_CASE("values and functions need not be copyable, and none is left behind") 
 }
 
 TEST_CASE("a call that throws ends the pipeline, and one that is reaped ends the part") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto fail = [](int value) { return value == 700 ? throw std::range_error("700") : value; };
   CHECK_THROWS_AS(on.run(naturals() | parallel_map(fail) | sum()), std::range_error);
   CHECK_THROWS_AS(on.run(naturals() | parallel_for_each(2, fail)), std::range_error);

@@ -22,7 +22,7 @@ using int_stage = ramie::stage_of<int>;
 
 // Everything that `values` gives.
 template <class T = int>
-std::vector<T> collect(test_runner& on, std::type_identity_t<ramie::source_of<T>> values) {
+std::vector<T> collect(test_executor& on, std::type_identity_t<ramie::source_of<T>> values) {
   std::vector<T> result;
   on.run(std::move(values) | ramie::into(result));
   return result;
@@ -83,4 +83,4 @@ inline ramie::sink_of<int, int> idling(std::atomic<int>& count) {
 
 inline ramie::sink_of<int, int> sum() { return ramie::fold(0, std::plus()); }
 
-inline ramie::duration elapsed(test_runner& on) { return on->now().time_since_epoch(); }
+inline ramie::duration elapsed(test_executor& on) { return on->now().time_since_epoch(); }

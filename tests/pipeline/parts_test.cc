@@ -13,7 +13,7 @@ using namespace ramie;
 using strings = std::vector<std::string>;
 
 TEST_CASE("from borrows a named range and keeps a temporary one") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   strings named{"a"};
   const source_of<std::string> borrowed = from(named);
   const source_of<std::string> kept = from(strings{"x", "y"});
@@ -26,7 +26,7 @@ TEST_CASE("from borrows a named range and keeps a temporary one") {
 }
 
 TEST_CASE("from takes arrays, lists, endless ranges and ranges that can be read once") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const int array[] = {4, 5};  // NOLINT(modernize-avoid-c-arrays)
   std::istringstream text("7 8 9");
   CHECK(collect(on, from(array)) == ints{4, 5});
@@ -37,7 +37,7 @@ TEST_CASE("from takes arrays, lists, endless ranges and ranges that can be read 
 }
 
 TEST_CASE("generate goes on for ever, or up to an empty optional") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(collect(on, generate([n = 1]() mutable { return n *= 2; }) | take(3)) == ints{2, 4, 8});
   CHECK(collect(on, generate([n = 3]() mutable {
                   return n > 0 ? std::optional(n--) : std::nullopt;
@@ -45,14 +45,14 @@ TEST_CASE("generate goes on for ever, or up to an empty optional") {
 }
 
 TEST_CASE("repeat gives one value for ever, or so many times") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(collect(on, repeat(7) | take(3)) == ints{7, 7, 7});
   CHECK(collect(on, repeat(7, 2)) == ints{7, 7});
   CHECK(collect(on, repeat(7, 0)).empty());
 }
 
 TEST_CASE("a pipeline takes from an existing reader only what its next part reads") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto [out, in] = each_channel().make<int>();
   std::vector<ints> batches(3);
   const pipeline_of<> rest = from(in) | into(batches[2]);
@@ -65,7 +65,7 @@ TEST_CASE("a pipeline takes from an existing reader only what its next part read
 }
 
 TEST_CASE("into leaves an existing channel open, and stops when it has no reader") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto [out, in] = channel<int>(4);
   on.run(one_to(2) | into(out));
   on.run(one_to(1) | into(out));
@@ -75,7 +75,7 @@ TEST_CASE("into leaves an existing channel open, and stops when it has no reader
 }
 
 TEST_CASE("map converts, follows a member pointer and awaits a task") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto slowly = [](const int& value) -> task<int> {
     co_await sleep_for(1s);
     co_return -value;
@@ -86,13 +86,13 @@ TEST_CASE("map converts, follows a member pointer and awaits a task") {
 }
 
 TEST_CASE("filter_map gives the values that there are") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto half = [](int v) { return odd(v) ? std::nullopt : std::optional(v / 2); };
   CHECK(collect(on, one_to(7) | filter_map(half)) == ints{1, 2, 3});
 }
 
 TEST_CASE("flat_map gives the contents of ranges and of sources") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const std::vector<strings> table{{}, {"a"}, {"b", "c"}};
   const auto row = [&](int i) -> const strings& { return table[i]; };
   CHECK(collect(on, from({2, 0, 1}) | flat_map([](int n) { return ints(n, n); })) == ints{2, 2, 1});
@@ -101,14 +101,14 @@ TEST_CASE("flat_map gives the contents of ranges and of sources") {
 }
 
 TEST_CASE("scan gives each state, and fold the last") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(collect(on, one_to(4) | scan(10, std::plus())) == ints{11, 13, 16, 20});
   CHECK(on.run(one_to(4) | fold(10, std::plus())) == 20);
   CHECK(on.run(one_to(0) | fold(10, std::plus())) == 10);
 }
 
 TEST_CASE("fold may change its state in place, or give it back by reference") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   using tally = std::map<bool, int>;
   const auto append = [](ints& seen, int value) -> ints& {
     seen.push_back(value);
@@ -121,7 +121,7 @@ TEST_CASE("fold may change its state in place, or give it back by reference") {
 }
 
 TEST_CASE("take, take_while and drop cut where they should") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(collect(on, naturals() | take(0)).empty());
   CHECK(collect(on, one_to(2) | take(5)) == ints{1, 2});
   CHECK(collect(on, from({1, 3, 4, 5}) | take_while(odd)) == ints{1, 3});
@@ -130,7 +130,7 @@ TEST_CASE("take, take_while and drop cut where they should") {
 }
 
 TEST_CASE("inspect, for_each and discard see every value") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   std::atomic<int> seen = 0;
   on.run(one_to(5) | counting(seen) | discard());
   CHECK(seen == 5);
@@ -144,7 +144,7 @@ TEST_CASE("inspect, for_each and discard see every value") {
 }
 
 TEST_CASE("into adds to any container, after what it holds") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   std::set<long> set{9};
   std::map<int, char> map;
   std::string text = "a";

@@ -142,7 +142,7 @@ class dealer {
 
 TEST_CASE("random pipelines agree with plain loops under any grouping") {
   const bool shuffled = GENERATE(false, true);
-  test_runner on = each_runner(
+  test_executor on = each_executor(
       {.virtual_time = true, .shuffle_seed = shuffled ? std::optional(test_seed()) : std::nullopt});
   const leak_check leaks;
   dealer deal;

@@ -47,7 +47,7 @@ struct echo_by_hand final : ramie::continuation {
 };
 
 TEST_CASE("a transfer allocates nothing") {
-  test_runner on(GENERATE(0U, 1U));  // one thread, since the count is per thread
+  test_executor on(GENERATE(0U, 1U));  // one thread, since the count is per thread
   const auto kind = each_channel();
   std::int64_t to_set_up = 0;
   const std::int64_t to_transfer = on.run([&]() -> task<std::int64_t> {
@@ -128,7 +128,7 @@ TEST_CASE("running out of memory at any point throws bad_alloc, and leaves the s
 TEST_CASE("a scheduler is destroyed without allocating") {
   const leak_check leaks;
   auto idle = ramie::channel<tracked>();
-  test_runner on(0);
+  test_executor on(0);
   CHECK(on.run(small_program(idle.in)) == 10);
   on.spawn(small_program(idle.in));
   allocations_left() = 0;

@@ -207,7 +207,7 @@ TEST_CASE("fibres that are busy for ever starve neither another fibre nor a time
   const int style = GENERATE(0, 1, 2, 3);  // ping-pong, own buffer, spawning, an ended channel
   CAPTURE(style);
   std::atomic<bool> stop = false;
-  test_runner on(GENERATE(0U, 1U), {});
+  test_executor on(GENERATE(0U, 1U), {});
   on.spawn(hog(style, stop));
   on.spawn(hog(style, stop));
   on.spawn([&]() -> task<> {

@@ -31,7 +31,7 @@ task<int> fail(const char* text) {
 ramie::reader<int> ended_reader() { return ramie::channel<int>().in; }
 
 TEST_CASE("run gives its task's value, after the other fibres have run to the end") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   bool child_finished = false;
   CHECK(on.run([&]() -> task<int> {
     co_await ramie::spawn([&]() -> task<> {
@@ -46,7 +46,7 @@ TEST_CASE("run gives its task's value, after the other fibres have run to the en
 
 TEST_CASE("a report counts each way of ending, since the previous report") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto [out, in] = ramie::channel<int>();
   on.spawn([&, idle = in]() -> task<> {
     for (int i = 0; i < 3; ++i) co_await ramie::spawn(constant(i));
@@ -73,7 +73,7 @@ TEST_CASE("a report counts each way of ending, since the previous report") {
 }
 
 TEST_CASE("with no fibres, running returns at once") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const ramie::report report = on.finish();
   CHECK(report.finished + report.reaped + report.stuck.size() == 0);
 }
@@ -103,7 +103,7 @@ TEST_CASE("the destructor destroys fibres that are stuck, ready or not yet start
 
 TEST_CASE("run throws deadlock, with the report, if its own task is stuck") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto ends = ramie::channel<int>("idle");
   CHECK_THAT(text_of_thrown<ramie::deadlock>([&] { on.run(receive(ends.in)); }),
              Catch::Contains("1 stuck") && Catch::Contains("read channel<int> \"idle\""));
@@ -120,7 +120,7 @@ TEST_CASE("another fibre that is stuck is no deadlock") {
 }
 
 TEST_CASE("a reaped task<T> is starved, and a reaped task<> just returns") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK_THROWS_AS(on.run(receive(ended_reader())), ramie::starved);
   CHECK_NOTHROW(on.run(discard_one(ended_reader())));
   CHECK_THROWS_AS(on.run(on.spawn(receive(ended_reader())).join()), ramie::starved);
@@ -129,7 +129,7 @@ TEST_CASE("a reaped task<T> is starved, and a reaped task<> just returns") {
 
 TEST_CASE("join gives the value, whether the fibre ends before or after") {
   const bool waits = GENERATE(false, true);
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(*on.run([&]() -> task<std::unique_ptr<int>> {
     const auto child = co_await ramie::spawn([&]() -> task<std::unique_ptr<int>> {
       if (waits) co_await settle();
@@ -141,7 +141,7 @@ TEST_CASE("join gives the value, whether the fibre ends before or after") {
 }
 
 TEST_CASE("several fibres may join one") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto [out, in] = ramie::channel<int>();
   const ramie::handle<> target = on.spawn(discard_one(in));
   for (int i = 0; i < 3; ++i) on.spawn(target.join());
@@ -151,10 +151,10 @@ TEST_CASE("several fibres may join one") {
   CHECK(on.finish().finished == 4);
 }
 
-TEST_CASE("a handle outlives its runner, and a value that nobody takes goes with the handle") {
+TEST_CASE("a handle outlives its executor, and a value that nobody takes goes with the handle") {
   const leak_check leaks;
   const auto make = [](int value) -> task<tracked> { co_return tracked(value); };
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto taken = on.spawn(make(1));
   auto untaken = on.spawn(make(2));
   on.spawn(make(3));
@@ -169,7 +169,7 @@ TEST_CASE("a handle outlives its runner, and a value that nobody takes goes with
 
 TEST_CASE("joining a cancelled fibre throws cancelled") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto ends = ramie::channel<int>();
   const auto fibre = on.spawn(receive(ends.in));
   if (GENERATE(true, false)) on.finish();
@@ -180,7 +180,7 @@ TEST_CASE("joining a cancelled fibre throws cancelled") {
 }
 
 TEST_CASE("an exception that is joined goes to the joiner alone") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(on.run([]() -> task<std::string> {
     const auto child = co_await ramie::spawn(fail("child"));
     co_await settle();
@@ -194,7 +194,7 @@ TEST_CASE("an exception that is joined goes to the joiner alone") {
 }
 
 TEST_CASE("an exception that nobody joins comes out of run, once, even if a handle is kept") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   ramie::handle<int> kept = on.spawn(fail("unjoined"));
   if (GENERATE(true, false)) kept = {};
   CHECK_THROWS_WITH(on.finish(), "unjoined");
@@ -214,7 +214,7 @@ TEST_CASE("after an exception the scheduler goes on where it was, and loses no o
 
 TEST_CASE("a fibre's exception is reported rather than the starvation or deadlock it causes") {
   const bool keeps_a_writer = GENERATE(false, true);
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto consumer = [&]() -> task<int> {
     auto ends = ramie::channel<int>();
     const auto producer = [](ramie::writer<int> out) -> task<> {
@@ -229,7 +229,7 @@ TEST_CASE("a fibre's exception is reported rather than the starvation or deadloc
 
 TEST_CASE("a callable lives as long as its fibre, and no longer") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto [out, in] = ramie::channel<int>();
   const auto fibre = on.spawn([source = in, offset = tracked(10)]() -> task<int> {
     const int value = co_await source.read();
@@ -264,14 +264,14 @@ task<int> nested_runs(int depth) {
   co_return inner + 1;
 }
 
-TEST_CASE("runs nest in any runner, and their errors reach the calling fibre") {
-  test_runner on = each_runner();
+TEST_CASE("runs nest in any executor, and their errors reach the calling fibre") {
+  test_executor on = each_executor();
   CHECK(on.run(nested_runs(10)) == 11);
   CHECK_THROWS_WITH(on.run([]() -> task<int> { co_return ramie::run(fail("inner")); }), "inner");
 }
 
 TEST_CASE("an inner run that drops an outer channel's last writer reaps the outer reader") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto ends = ramie::channel<int>();
   on.spawn(receive(std::move(ends.in)));
   on.run([&]() -> task<> {
@@ -298,7 +298,7 @@ TEST_CASE("stop() ends a run and loses no fibre") {
 }
 
 TEST_CASE("joining oneself is a usage_error") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto mail = ramie::channel<ramie::handle<>>();
   const ramie::handle<> self = on.spawn([&]() -> task<> {
     const ramie::handle<> own = co_await mail.in.read();

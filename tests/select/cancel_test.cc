@@ -46,7 +46,7 @@ class writes_by_hand final : public ramie::continuation {
 
 TEST_CASE("a fibre is destroyed at whatever it waits for, and leaves no waiter or timer") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   play(on, [&]() -> task<> {
     auto empty = kind.make<int>();
@@ -89,7 +89,7 @@ TEST_CASE("a fibre is destroyed at whatever it waits for, and leaves no waiter o
 
 TEST_CASE("a fibre that has not started never does") {
   const leak_check leaks;
-  test_runner on(GENERATE(0U, 1U));
+  test_executor on(GENERATE(0U, 1U));
   play(on, [&]() -> task<> {
     const auto fibre = on.spawn([held = tracked()]() -> task<> {
       ensure(false);
@@ -139,7 +139,7 @@ TEST_CASE("a ready fibre that is cancelled under others makes no further request
 }
 
 TEST_CASE("a fibre that has yielded is not resumed") {
-  test_runner on(GENERATE(0U, 1U));
+  test_executor on(GENERATE(0U, 1U));
   play(on, []() -> task<> {
     const auto fibre = co_await ramie::spawn(never_passes(ramie::yield()));
     fibre.cancel();
@@ -148,7 +148,7 @@ TEST_CASE("a fibre that has yielded is not resumed") {
 }
 
 TEST_CASE("a running fibre goes on to its next request, which then has no effect") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(2);
   play(on, [&]() -> task<> {
     auto ends = kind.make<int>();
@@ -180,7 +180,7 @@ TEST_CASE("a running fibre goes on to its next request, which then has no effect
 }
 
 TEST_CASE("a fibre whose read or write has matched first learns of it") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(0);
   const bool selects = GENERATE(false, true);
   play(on, [&]() -> task<> {
@@ -211,7 +211,7 @@ TEST_CASE("a fibre whose read or write has matched first learns of it") {
 }
 
 TEST_CASE("a cancel that comes first leaves the value with its writer") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(0);
   play(on, [&]() -> task<> {
     auto ends = kind.make<std::unique_ptr<int>>();
@@ -225,7 +225,7 @@ TEST_CASE("a cancel that comes first leaves the value with its writer") {
 }
 
 TEST_CASE("cancelling a fibre that is over, or is being reaped, changes nothing") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   ramie::handle<int> finished;
   play(on, [&]() -> task<> {
     const auto give = [](bool fails) -> task<int> {
@@ -248,7 +248,7 @@ TEST_CASE("cancelling a fibre that is over, or is being reaped, changes nothing"
 }
 
 TEST_CASE("a stuck fibre can be cancelled between runs, and its neighbour is then reaped") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   auto ends = ramie::channel<int>();
   const auto holder = on.spawn([out = std::move(ends.out)]() -> task<> {
     co_await ramie::sleep_for(ramie::duration::max());

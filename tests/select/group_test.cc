@@ -57,7 +57,7 @@ task<> borrow(const tracked& lent, ramie::duration span) {
 }
 
 TEST_CASE("all runs its jobs at once, and gives their values in the order given") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   play(on, []() -> task<> {
     const auto boxed = []() -> task<std::unique_ptr<int>> { co_return std::make_unique<int>(2); };
     const auto [a, b, c] = co_await ramie::all(give_after(3s, 1), boxed, ramie::sleep_for(2s));
@@ -76,7 +76,7 @@ TEST_CASE("all runs its jobs at once, and gives their values in the order given"
 
 TEST_CASE("race gives the first value, once the losers are gone") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   play(on, [&]() -> task<> {
     const auto won = co_await ramie::race(give_after(1h, 1), give_after(1s, 2), fail_after(2s));
     ensure(std::get<1>(won) == 2 && leaks.alive() == 0);
@@ -86,7 +86,7 @@ TEST_CASE("race gives the first value, once the losers are gone") {
 
 TEST_CASE("timeout gives the value in time, and otherwise nothing once the job is gone") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   play(on, [&]() -> task<> {
     ensure(co_await ramie::timeout(2s, give_after(1s, 7)) == 7);
     for (const ramie::duration span : {2s, 0s, -1s}) {
@@ -99,7 +99,7 @@ TEST_CASE("timeout gives the value in time, and otherwise nothing once the job i
 }
 
 TEST_CASE("a read that coincides with its timeout gives the value, or does not take it") {
-  test_runner on = each_runner({.virtual_time = true, .shuffle_seed = 1});
+  test_executor on = each_executor({.virtual_time = true, .shuffle_seed = 1});
   const auto kind = each_channel(0);
   int in_time = 0;
   play(on, [&]() -> task<> {
@@ -119,7 +119,7 @@ TEST_CASE("a read that coincides with its timeout gives the value, or does not t
 
 TEST_CASE("one child's exception cancels the others and reaches the parent") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   play(on, [&]() -> task<> {
     const auto body = [](ramie::scope& children) -> task<> {
       co_await children.spawn(fail_after(1s));
@@ -136,7 +136,7 @@ TEST_CASE("one child's exception cancels the others and reaches the parent") {
 
 TEST_CASE("an exception that comes second is destroyed before the parent goes on") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   play(on, [&]() -> task<> {
     const auto fail = []() -> task<> {
       co_await ramie::sleep_for(1s);
@@ -150,7 +150,7 @@ TEST_CASE("an exception that comes second is destroyed before the parent goes on
 }
 
 TEST_CASE("a job that is reaped without its value starves all and timeout, and leaves a race") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   play(on, []() -> task<> {
     ensure(co_await throws<ramie::starved>(ramie::all(give_after(1h, 1), starve())));
     ensure(co_await throws<ramie::starved>(ramie::timeout(1h, starve())));
@@ -161,7 +161,7 @@ TEST_CASE("a job that is reaped without its value starves all and timeout, and l
 }
 
 TEST_CASE("a scope waits for children that its body and its other children have started") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   play(on, []() -> task<> {
     std::atomic<int> count = 0;
     std::function<task<>(ramie::scope&, int)> branch;
@@ -183,7 +183,7 @@ TEST_CASE("a scope waits for children that its body and its other children have 
 
 TEST_CASE("a scope's cancel() ends its body and every child") {
   const leak_check leaks;
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   play(on, [&]() -> task<> {
     const tracked lent;
     const auto body = [&](ramie::scope& children) -> task<int> {
@@ -233,7 +233,7 @@ task<> lend_in_every_way() {
 
 TEST_CASE("children go before a parent that is cancelled, at whichever step") {
   const leak_check leaks;
-  test_runner on = each_runner({.virtual_time = true, .shuffle_seed = 1});
+  test_executor on = each_executor({.virtual_time = true, .shuffle_seed = 1});
   play(on, [&]() -> task<> {
     for (int round = 0; round < 200; ++round) {
       const auto parent = co_await ramie::spawn(lend_in_every_way());
@@ -247,7 +247,7 @@ TEST_CASE("children go before a parent that is cancelled, at whichever step") {
 
 TEST_CASE("children go before a parent that is destroyed with its scheduler or pool") {
   const leak_check leaks;
-  test_runner on = each_runner({});
+  test_executor on = each_executor({});
   on.spawn(lend_in_every_way());
   on.spawn([&]() -> task<> {
     while (leaks.alive() < 7) co_await ramie::yield();
@@ -283,7 +283,7 @@ class combines_by_hand final : public ramie::continuation_of<int> {
 };
 
 TEST_CASE("a hand-written frame calls all, race, timeout and with_scope") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   CHECK(on.run(ramie::make_task<combines_by_hand>()) == 31);
 }
 
@@ -300,7 +300,7 @@ TEST_CASE("scopes 100,000 deep return, fail, are cancelled and are destroyed") {
       {{fate::returns, 0}, {fate::fails, 2}, {fate::cancelled, 2}, {fate::destroyed, 0}}));
   const leak_check leaks;
   const tracked lent;
-  test_runner on(workers, {});
+  test_executor on(workers, {});
   const std::function<task<>()> bottom = [&on, end = chosen]() -> task<> {
     if (end == fate::fails) throw std::range_error("at the bottom");
     if (end == fate::returns) co_return;

@@ -122,9 +122,10 @@ task<> drain_slowly(const ramie::reader<token>& in) {
 }
 
 // The main thread cancels and closes while the fibres run on others.
-void play_round(world& shared, test_runner& first, test_runner& second, std::minstd_rand& random) {
+void play_round(world& shared, test_executor& first, test_executor& second,
+                std::minstd_rand& random) {
   std::vector<ramie::handle<>> victims;
-  const auto either = [&]() -> test_runner& { return random() % 2 == 0 ? first : second; };
+  const auto either = [&]() -> test_executor& { return random() % 2 == 0 ? first : second; };
   for (const auto& in : shared.ins) either().spawn(drain_slowly(in));
   for (std::size_t i = 0; i < reader_count; ++i) {
     victims.push_back(either().spawn(read_for_ever(shared, std::minstd_rand(random()))));
@@ -164,8 +165,8 @@ TEST_CASE("every value is delivered once or is still with its writer, who knows 
     {
       ramie::options chosen;
       if (round % 3 == 2) chosen.shuffle_seed = random();
-      test_runner first(workers, chosen);
-      test_runner second(other_workers.value_or(0), chosen);
+      test_executor first(workers, chosen);
+      test_executor second(other_workers.value_or(0), chosen);
       play_round(shared, first, other_workers ? second : first, random);
       REQUIRE(first.finish().stuck.empty());
       REQUIRE(second.finish().stuck.empty());

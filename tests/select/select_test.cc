@@ -32,7 +32,7 @@ task<std::size_t> read_either(ramie::reader<int> a, ramie::reader<int> b) {
 }
 
 TEST_CASE("select over two ready channels and an idle one consumes only the winner") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   play(on, [&]() -> task<> {
     auto a = kind.make<int>();
@@ -49,7 +49,7 @@ TEST_CASE("select over two ready channels and an idle one consumes only the winn
 }
 
 TEST_CASE("a select that has waited leaves no waiter on the channels that lost") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(0);
   play(on, [&]() -> task<> {
     auto a = kind.make<int>();
@@ -64,7 +64,7 @@ TEST_CASE("a select that has waited leaves no waiter on the channels that lost")
 }
 
 TEST_CASE("one value offered on two channels goes to exactly one") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   play(on, [&]() -> task<> {
     auto a = kind.make<box>();
@@ -83,7 +83,7 @@ TEST_CASE("one value offered on two channels goes to exactly one") {
 }
 
 TEST_CASE("a write that coincides with its deadline is delivered once, or stays with its writer") {
-  test_runner on = each_runner({.virtual_time = true, .shuffle_seed = 1});
+  test_executor on = each_executor({.virtual_time = true, .shuffle_seed = 1});
   const auto kind = each_channel(0);
   std::array<int, 2> wins{};
   play(on, [&]() -> task<> {
@@ -106,7 +106,7 @@ TEST_CASE("a write that coincides with its deadline is delivered once, or stays 
 }
 
 TEST_CASE("a channel closed under a selecting writer wakes it, with its value") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(0);
   play(on, [&]() -> task<> {
     auto ends = kind.make<box>();
@@ -122,7 +122,7 @@ TEST_CASE("a channel closed under a selecting writer wakes it, with its value") 
 }
 
 TEST_CASE("ready arms are equally likely, even behind an idle one") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   std::array<int, 4> wins{};
   play(on, [&]() -> task<> {
     auto idle = ramie::channel<int>();
@@ -138,7 +138,7 @@ TEST_CASE("ready arms are equally likely, even behind an idle one") {
 }
 
 TEST_CASE("select_first takes the first ready arm, and otherwise() only if there is none") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(20);
   play(on, [&]() -> task<> {
     auto a = kind.make<int>();
@@ -152,7 +152,7 @@ TEST_CASE("select_first takes the first ready arm, and otherwise() only if there
 }
 
 TEST_CASE("read() and write() arms drop out, and next() and offer() arms report the end") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   play(on, [&]() -> task<> {
     const auto in = kind.make<int>().in;
@@ -165,7 +165,7 @@ TEST_CASE("read() and write() arms drop out, and next() and offer() arms report 
 }
 
 TEST_CASE("a selecting fibre is reaped when its last arm drops out, and no sooner") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   play(on, [&]() -> task<> {
     for (const bool last_one_writes : {false, true}) {
@@ -184,7 +184,7 @@ TEST_CASE("a selecting fibre is reaped when its last arm drops out, and no soone
 }
 
 TEST_CASE("a select may name a channel twice, in both directions, and never meets itself") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(0);
   play(on, [&]() -> task<> {
     auto ends = kind.make<int>();
@@ -201,7 +201,7 @@ TEST_CASE("a select may name a channel twice, in both directions, and never meet
 }
 
 TEST_CASE("selecting fibres queue with plain ones in the order of their arrival") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(0);
   play(on, [&]() -> task<> {
     auto ends = kind.make<int>();
@@ -220,7 +220,7 @@ TEST_CASE("selecting fibres queue with plain ones in the order of their arrival"
 }
 
 TEST_CASE("an arm that is switched off does nothing, even with an empty end") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(1);
   play(on, [&]() -> task<> {
     auto ends = kind.make<int>();
@@ -241,7 +241,7 @@ TEST_CASE("an arm that is switched off does nothing, even with an empty end") {
 }
 
 TEST_CASE("a join that loses a select leaves the value for a later one") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   play(on, [&]() -> task<> {
     auto ends = ramie::channel<int>();
     co_await ramie::spawn(send(ends.out, 5, 2s));
@@ -252,7 +252,7 @@ TEST_CASE("a join that loses a select leaves the value for a later one") {
 }
 
 TEST_CASE("next_any gives each value and each end once, with the position of its reader") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   play(on, [&]() -> task<> {
     std::vector<ramie::reader<int>> readers(1);
@@ -277,7 +277,7 @@ TEST_CASE("next_any gives each value and each end once, with the position of its
 }
 
 TEST_CASE("read_any is fair, is an arm of select, and drops out with its last reader") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel(3000);
   play(on, [&]() -> task<> {
     std::vector<ramie::reader<int>> readers{kind.make<int>().in};
@@ -318,7 +318,7 @@ class impatient_sum final : public ramie::continuation_of<int> {
 };
 
 TEST_CASE("a hand-written frame selects") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   play(on, [&]() -> task<> {
     auto ends = kind.make<int>();

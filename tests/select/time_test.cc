@@ -28,7 +28,7 @@ task<> count_seconds(int& count) {
 }
 
 TEST_CASE("virtual time starts at zero, stands still while fibres run, and jumps") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   play(on, []() -> task<> {
     const auto sleeper = co_await ramie::spawn(ramie::sleep_for(1ns));
     for (int i = 0; i < 3000; ++i) co_await ramie::yield();
@@ -41,7 +41,7 @@ TEST_CASE("virtual time starts at zero, stands still while fibres run, and jumps
 }
 
 TEST_CASE("a real sleep never ends early") {
-  test_runner on = each_runner({});
+  test_executor on = each_executor({});
   play(on, []() -> task<> {
     for (const ramie::duration span : {1us, 100us, 3000us}) {
       const auto start = std::chrono::steady_clock::now();
@@ -52,7 +52,7 @@ TEST_CASE("a real sleep never ends early") {
 }
 
 TEST_CASE("each of many sleepers wakes at its own deadline, whichever are cancelled") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   play(on, [seed = test_seed()]() -> task<> {
     const auto sleep = [](time_point deadline) -> task<> {
       co_await ramie::sleep_until(deadline);
@@ -86,7 +86,7 @@ TEST_CASE("on a scheduler, equal deadlines expire in the order in which they wer
 }
 
 TEST_CASE("a zero or negative duration, or a deadline that has passed, does not wait") {
-  test_runner on = each_runner({.virtual_time = GENERATE(false, true)});
+  test_executor on = each_executor({.virtual_time = GENERATE(false, true)});
   play(on, []() -> task<> {
     const auto is_due = [](auto arm) -> task<bool> {
       const auto won = co_await ramie::select(std::move(arm), ramie::otherwise());
@@ -104,7 +104,7 @@ TEST_CASE("a zero or negative duration, or a deadline that has passed, does not 
 }
 
 TEST_CASE("the largest durations mean never, and do not overflow") {
-  test_runner on = each_runner({.virtual_time = GENERATE(false, true)});
+  test_executor on = each_executor({.virtual_time = GENERATE(false, true)});
   on.run(ramie::sleep_for(1ns));
   const std::vector sleepers{
       on.spawn(ramie::sleep_for(ramie::duration::max())),
@@ -153,7 +153,7 @@ TEST_CASE("a million selects that beat their deadline allocate nothing and leave
 }
 
 TEST_CASE("deadlines that lose do not hold up the end of a run") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   const auto kind = each_channel();
   play(on, [&]() -> task<> {
     auto ends = kind.make<int>();
@@ -169,7 +169,7 @@ TEST_CASE("deadlines that lose do not hold up the end of a run") {
 }
 
 TEST_CASE("two fibres that ping-pong for ever starve neither a third nor a timer") {
-  test_runner on = each_runner({});
+  test_executor on = each_executor({});
   const auto kind = each_channel(0);
   play(on, [&]() -> task<> {
     auto ends = kind.make<int>();
@@ -188,7 +188,7 @@ TEST_CASE("two fibres that ping-pong for ever starve neither a third nor a timer
 }
 
 TEST_CASE("a ticker does not drift, skips what it has missed, and keeps a tick that loses") {
-  test_runner on = each_runner();
+  test_executor on = each_executor();
   play(on, []() -> task<> {
     ramie::ticker clock(10s);
     for (int i = 1; i <= 5; ++i) {

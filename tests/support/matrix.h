@@ -1,7 +1,7 @@
-// Write a test once, and have Catch2 run it on every kind of runner and channel:
+// Write a test once, and have Catch2 run it on every kind of executor and channel:
 //
 //   TEST_CASE("a value arrives") {
-//     test_runner on = each_runner();
+//     test_executor on = each_executor();
 //     const auto kind = each_channel();
 //     auto [out, in] = kind.make<int>();
 //     on.spawn(send(std::move(out)));
@@ -23,11 +23,11 @@
 
 // A scheduler or a pool, behind one face. `->` reaches every member that they share. Mind that a
 // pool starts a fibre at once, and a scheduler only in run() or finish().
-class test_runner {
+class test_executor {
  public:
   // No workers means a scheduler.
-  explicit test_runner(std::size_t workers, const ramie::options& chosen = {.virtual_time = true})
-      : note_(Catch::MessageBuilder("runner", CATCH_INTERNAL_LINEINFO, Catch::ResultWas::Info)
+  explicit test_executor(std::size_t workers, const ramie::options& chosen = {.virtual_time = true})
+      : note_(Catch::MessageBuilder("executor", CATCH_INTERNAL_LINEINFO, Catch::ResultWas::Info)
               << (workers == 0 ? "on a scheduler" : "on a pool of " + std::to_string(workers))) {
     if (workers == 0) {
       scheduler_.emplace(chosen);
@@ -38,10 +38,10 @@ class test_runner {
 
   [[nodiscard]] bool is_pool() const noexcept { return pool_.has_value(); }
 
-  ramie::detail::runner& operator*() {
-    return pool_ ? static_cast<ramie::detail::runner&>(*pool_) : scheduler_.value();
+  ramie::detail::executor_api& operator*() {
+    return pool_ ? static_cast<ramie::detail::executor_api&>(*pool_) : scheduler_.value();
   }
-  ramie::detail::runner* operator->() { return &**this; }
+  ramie::detail::executor_api* operator->() { return &**this; }
 
   template <class... Args>
   auto spawn(Args&&... args) {
@@ -93,12 +93,12 @@ class noted_channel_kind : public channel_kind {
 };
 
 // A scheduler, and pools of 1, 2 and 4. Time is virtual unless `chosen` says otherwise.
-inline test_runner each_runner(const ramie::options& chosen = {.virtual_time = true}) {
-  return test_runner(GENERATE(0U, 1U, 2U, 4U), chosen);
+inline test_executor each_executor(const ramie::options& chosen = {.virtual_time = true}) {
+  return test_executor(GENERATE(0U, 1U, 2U, 4U), chosen);
 }
 
-inline test_runner each_pool(const ramie::options& chosen = {.virtual_time = true}) {
-  return test_runner(GENERATE(1U, 2U, 4U), chosen);
+inline test_executor each_pool(const ramie::options& chosen = {.virtual_time = true}) {
+  return test_executor(GENERATE(1U, 2U, 4U), chosen);
 }
 
 // A local and a shared channel of one capacity.

@@ -27,7 +27,7 @@ inline ramie::task<bool> reaches_its_end(std::function<ramie::task<>()> script) 
 }
 
 // Runs `script`, and fails the test if it throws, is stuck or is reaped.
-inline void play(test_runner& on, std::function<ramie::task<>()> script) {
+inline void play(test_executor& on, std::function<ramie::task<>()> script) {
   CHECK(on.run(reaches_its_end(std::move(script))));
 }
 

@@ -22,12 +22,12 @@ namespace {
 using namespace std::chrono_literals;
 using ramie::task;
 
-std::future<ramie::report> finish_elsewhere(test_runner& on) {
+std::future<ramie::report> finish_elsewhere(test_executor& on) {
   return std::async(std::launch::async, [&on] { return on.finish(); });
 }
 
 // Returns once `count` fibres are parked.
-void await_parked(test_runner& on, int count) {
+void await_parked(test_executor& on, int count) {
   REQUIRE(eventually([&] {
     int parked = 0;
     for (const auto& fibre : on->snapshot().fibres) parked += fibre.waits.empty() ? 0 : 1;
@@ -39,8 +39,8 @@ void await_parked(test_runner& on, int count) {
 pid_t thread_now() { return gettid(); }
 
 TEST_CASE("a fibre always resumes on its own scheduler or pool") {
-  test_runner left(GENERATE(0U, 1U), {});
-  test_runner right(GENERATE(0U, 1U), {});
+  test_executor left(GENERATE(0U, 1U), {});
+  test_executor right(GENERATE(0U, 1U), {});
   auto ends = ramie::shared_channel<int>(GENERATE(0U, 3U));
   const auto stay_home = [&](bool writes) -> task<pid_t> {
     const pid_t home = thread_now();
@@ -59,7 +59,7 @@ TEST_CASE("a fibre always resumes on its own scheduler or pool") {
 }
 
 TEST_CASE("a close or a dropped end on another thread wakes and reaps the fibres that wait") {
-  test_runner on = each_runner({});
+  test_executor on = each_executor({});
   const auto kind = each_channel(0);
   auto closed = kind.make<std::unique_ptr<int>>();
   auto unwritten = kind.make<int>();
@@ -88,8 +88,8 @@ TEST_CASE("a close or a dropped end on another thread wakes and reaps the fibres
 }
 
 TEST_CASE("reaping crosses from one scheduler or pool to another") {
-  test_runner left(GENERATE(0U, 2U), {});
-  test_runner right(GENERATE(0U, 2U), {});
+  test_executor left(GENERATE(0U, 2U), {});
+  test_executor right(GENERATE(0U, 2U), {});
   auto ends = ramie::shared_channel<int>(GENERATE(0U, 3U));
   left.spawn([out = std::move(ends.out)]() -> task<> {
     for (;;) co_await out.write(1);
@@ -115,7 +115,7 @@ TEST_CASE("a blocked thread is released by a close, and keeps its value") {
 
 TEST_CASE("a fibre that parks just as a thread is about to block is sent home by that thread") {
   auto ends = ramie::shared_channel<int>();
-  test_runner on(1, {});
+  test_executor on(1, {});
   const auto writer = on.spawn(ends.out.offer(7));
   await_parked(on, 1);
   // What blocking_next() does when its first try has found no writer.
@@ -124,8 +124,8 @@ TEST_CASE("a fibre that parks just as a thread is about to block is sent home by
 }
 
 TEST_CASE("a fibre is joined from another scheduler, pool or plain thread") {
-  test_runner home(GENERATE(0U, 2U), {});
-  test_runner away(GENERATE(0U, 2U), {});
+  test_executor home(GENERATE(0U, 2U), {});
+  test_executor away(GENERATE(0U, 2U), {});
   const auto give = [](int value) -> task<int> {
     co_await ramie::sleep_for(2ms);
     if (value == 0) throw std::range_error("no value");
@@ -149,8 +149,8 @@ TEST_CASE("a fibre is joined from another scheduler, pool or plain thread") {
 }
 
 TEST_CASE("a joiner is told when the fibre's scheduler or pool is destroyed") {
-  test_runner home = each_runner({});
-  test_runner away(1, {});
+  test_executor home = each_executor({});
+  test_executor away(1, {});
   const auto endless = home.spawn(ramie::sleep_for(1h));
   const auto joiner = away.spawn(throws<ramie::cancelled>(ramie::as_task(endless.join())));
   await_parked(away, 1);
@@ -159,7 +159,7 @@ TEST_CASE("a joiner is told when the fibre's scheduler or pool is destroyed") {
 }
 
 TEST_CASE("stop() from another thread ends a run that is busy or asleep, and loses no fibre") {
-  test_runner on = each_runner({});
+  test_executor on = each_executor({});
   const bool busy = GENERATE(false, true);
   auto ends = ramie::shared_channel<int>();
   const auto job = on.spawn([&]() -> task<int> {
@@ -182,7 +182,7 @@ TEST_CASE("stop() from another thread ends a run that is busy or asleep, and los
 
 TEST_CASE("a scheduler or pool is destroyed under fibres on a timer and on channels") {
   const leak_check leaks;
-  test_runner on = each_runner({});
+  test_executor on = each_executor({});
   auto local = ramie::channel<tracked>();
   auto shared = ramie::shared_channel<tracked>();
   const auto hold_until = [](auto wait) -> task<> {

@@ -28,9 +28,9 @@ void dither(std::minstd_rand& random) {
 }
 
 TEST_CASE("no job is stranded by being posted just as the workers fall asleep") {
-  test_runner on = each_runner({});
+  test_executor on = each_executor({});
   const auto keeps_it_running = on.spawn(ramie::sleep_for(1h));
-  const std::jthread runner([&] { on.finish(); });
+  const std::jthread running([&] { on.finish(); });
   std::minstd_rand random(test_seed());
   for (int job = 0; job < 300 * soak_factor(); ++job) {
     dither(random);
@@ -48,7 +48,7 @@ task<> branch(int depth, std::minstd_rand random) {
 }
 
 TEST_CASE("wait() returns once the last fibre has ended, and not before") {
-  test_runner on = each_pool({.virtual_time = GENERATE(false, true)});
+  test_executor on = each_pool({.virtual_time = GENERATE(false, true)});
   std::minstd_rand random(test_seed());
   for (int round = 0; round < 60 * soak_factor(); ++round) {
     dither(random);
@@ -77,13 +77,13 @@ TEST_CASE("a scheduler or pool may be destroyed as soon as stop() has ended its 
   const unsigned workers = GENERATE(0U, 1U);
   for (int round = 0; round < 100 * soak_factor(); ++round) {
     std::atomic<bool> started = false;
-    test_runner on(workers, {});
+    test_executor on(workers, {});
     on.spawn([&]() -> task<> {
       for (started = true;;) co_await ramie::yield();
     });
-    const std::jthread stopper([&started, &runner = *on] {
+    const std::jthread stopper([&started, &executor = *on] {
       eventually([&] { return started.load(); });
-      runner.stop();
+      executor.stop();
     });
     REQUIRE(on.finish().stopped);
     on.destroy();
@@ -122,7 +122,7 @@ TEST_CASE("a pool is destroyed in mid-flight, while other threads use its channe
     auto workers = std::make_unique<ramie::pool>(1 + random() % 4);
     std::vector<ramie::handle<>> fibres;
     std::vector<ramie::writer<tracked>> spare_ends;
-    for (int lane = 0; lane < 3; ++lane) {
+    for (int stream = 0; stream < 3; ++stream) {
       auto middle = ramie::channel<tracked>(capacity);
       spare_ends.push_back(middle.out);
       fibres.push_back(workers->spawn(relay(input.in, std::move(middle.out))));

@@ -47,7 +47,7 @@ long sleeps() {
 
 TEST_CASE("every worker of a pool runs at once, with more workers than cores too") {
   const int workers = GENERATE(1, 2, 16);
-  test_runner on(workers);
+  test_executor on(workers);
   std::atomic<int> arrived = 0;
   const auto meet_the_rest = [&]() -> task<> {
     ++arrived;
@@ -61,7 +61,7 @@ TEST_CASE("every worker of a pool runs at once, with more workers than cores too
 }
 
 TEST_CASE("an idle worker takes the peer of a fibre that computes") {
-  test_runner on(GENERATE(2U, 4U));
+  test_executor on(GENERATE(2U, 4U));
   const auto kind = each_channel(0);
   play(on, [&]() -> task<> {
     auto ends = kind.make<int>();
@@ -80,7 +80,7 @@ TEST_CASE("an idle worker takes the peer of a fibre that computes") {
 
 TEST_CASE("a plain hand-off wakes no worker") {
   constexpr int hand_offs = 100'000;
-  test_runner on(2);
+  test_executor on(2);
   auto ends = ramie::channel<int>();
   const auto start = std::chrono::steady_clock::now();
   const long before = sleeps();
@@ -93,8 +93,8 @@ TEST_CASE("a plain hand-off wakes no worker") {
     co_await writer.join();
   });
   // The idle worker does wake to look around, but by the clock and not for a hand-off.
-  const auto patrols = (std::chrono::steady_clock::now() - start) / 50us;
-  CHECK(sleeps() - before < 100 + patrols);
+  const auto checks = (std::chrono::steady_clock::now() - start) / 50us;
+  CHECK(sleeps() - before < 100 + checks);
 }
 
 TEST_CASE("while one worker is busy, another serves timers and new fibres") {
@@ -133,7 +133,7 @@ TEST_CASE("an idle pool uses no CPU, even with fibres on a timer and a channel")
 }
 
 TEST_CASE("a fibre that moves to another thread finds its new worker there") {
-  test_runner on(2);
+  test_executor on(2);
   play(on, []() -> task<> {
     const auto ended = ramie::channel<int>().out;
     for (int move = 0; move < 20; ++move) {
@@ -155,7 +155,7 @@ TEST_CASE("a fibre that moves to another thread finds its new worker there") {
 }
 
 TEST_CASE("wait() outlasts timers and shared channels, then reports exactly the stuck fibres") {
-  test_runner on = each_pool({});
+  test_executor on = each_pool({});
   auto local = ramie::channel<int>();
   auto shared = ramie::shared_channel<int>();
   for (int i = 0; i < 3; ++i) on.spawn("stuck", local.in.read());

@@ -86,14 +86,14 @@ struct traffic {
 
 traffic run_traffic(channel_kind kind, ending how, std::minstd_rand& random) {
   traffic result;
-  std::list<test_runner> runners;
+  std::list<test_executor> executors;
   if (kind.shared) {
-    for (const unsigned workers : {0, 0, 1, 2}) runners.emplace_back(workers, ramie::options());
+    for (const unsigned workers : {0, 0, 1, 2}) executors.emplace_back(workers, ramie::options());
   } else {
-    runners.emplace_back(2 + random() % 3, ramie::options());
+    executors.emplace_back(2 + random() % 3, ramie::options());
   }
-  const auto somewhere = [&]() -> test_runner& {
-    return *std::next(runners.begin(), static_cast<std::ptrdiff_t>(random() % runners.size()));
+  const auto somewhere = [&]() -> test_executor& {
+    return *std::next(executors.begin(), static_cast<std::ptrdiff_t>(random() % executors.size()));
   };
 
   std::vector<std::jthread> threads;
@@ -121,7 +121,8 @@ traffic run_traffic(channel_kind kind, ending how, std::minstd_rand& random) {
     });
   }
   ends = {};
-  for (test_runner& runner : runners) threads.emplace_back([&runner] { runner.finish(); });
+  for (test_executor& executor : executors)
+    threads.emplace_back([&executor] { executor.finish(); });
   threads.clear();
   return result;
 }
@@ -170,8 +171,8 @@ TEST_CASE("two threads that select on two channels in opposite order both progre
     }
     co_return reads;
   };
-  test_runner first(2, {});
-  test_runner second(0, {});
+  test_executor first(2, {});
+  test_executor second(0, {});
   const auto one = first.spawn(exchange(a.in, b.out));
   const int reads = (one_pool ? first : second).run(exchange(b.in, a.out));
   CHECK(reads + one.blocking_join() == rounds);

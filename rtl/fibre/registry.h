@@ -11,11 +11,11 @@ class executor;
 
 // The live fibres that one worker, or the world outside, has spawned on an executor. Reports and
 // shutdown find parked fibres here.
-class roster {
+class registry {
  public:
-  // A roster is `shared` if more than one thread adds or removes fibres.
-  roster(executor& owner, bool shared) noexcept : owner_(owner), shared_(shared) {
-    ends_.enrolment.older = ends_.enrolment.newer = weak_fibre_ptr(&ends_);
+  // A registry is `shared` if more than one thread adds or removes fibres.
+  registry(executor& owner, bool shared) noexcept : owner_(owner), shared_(shared) {
+    ends_.registration.older = ends_.registration.newer = weak_fibre_ptr(&ends_);
   }
 
   [[nodiscard]] executor& owner() const noexcept { return owner_; }
@@ -27,11 +27,11 @@ class roster {
 
   void add_unlocked(fibre& member) noexcept {
     member.home = this;
-    const weak_fibre_ptr newest = ends_.enrolment.older;
-    member.enrolment.older = newest;
-    member.enrolment.newer = weak_fibre_ptr(&ends_);
+    const weak_fibre_ptr newest = ends_.registration.older;
+    member.registration.older = newest;
+    member.registration.newer = weak_fibre_ptr(&ends_);
     if constexpr (has_collector) std::atomic_signal_fence(std::memory_order_release);
-    newest->enrolment.newer = ends_.enrolment.older = weak_fibre_ptr(&member);
+    newest->registration.newer = ends_.registration.older = weak_fibre_ptr(&member);
   }
 
   void remove(fibre& member) noexcept {
@@ -40,15 +40,15 @@ class roster {
   }
 
   static void remove_unlocked(fibre& member) noexcept {
-    const weak_fibre_ptr older = member.enrolment.older;
-    const weak_fibre_ptr newer = member.enrolment.newer;
-    older->enrolment.newer = newer;
-    newer->enrolment.older = older;
+    const weak_fibre_ptr older = member.registration.older;
+    const weak_fibre_ptr newer = member.registration.newer;
+    older->registration.newer = newer;
+    newer->registration.older = older;
   }
 
   [[nodiscard]] bool empty() noexcept {
     const lock_if guard(shared_, lock_);
-    return ends_.enrolment.older.get() == &ends_;
+    return ends_.registration.older.get() == &ends_;
   }
 
   // Visits the newest first. No fibre is added or removed meanwhile.
@@ -62,7 +62,7 @@ class roster {
   // change the chain of `older` links by one store, so it is always whole.
   template <class Visit>
   void for_each_unlocked(Visit visit) {
-    for (fibre* f = &ends_; (f = f->enrolment.older.get()) != &ends_;) visit(*f);
+    for (fibre* f = &ends_; (f = f->registration.older.get()) != &ends_;) visit(*f);
   }
 
  private:

@@ -8,7 +8,7 @@ namespace ramie::detail {
 
 class fibre;
 
-// A pointer that a conservative collector does not see, so that being on a roster keeps no fibre
+// A pointer that a conservative collector does not see, so that being on a registry keeps no fibre
 // alive.
 class weak_fibre_ptr {
  public:
@@ -25,7 +25,7 @@ class weak_fibre_ptr {
   std::uintptr_t word_ = 0;
 };
 
-struct roster_link {
+struct registry_link {
   weak_fibre_ptr older;
   weak_fibre_ptr newer;
 #ifdef RAMIE_MEMORY_GC

@@ -44,7 +44,7 @@ class striped_counter {
 };
 
 // What one worker has done.
-struct tally {
+struct worker_counts {
   counter switches;
   counter spawns;
   counter steals;

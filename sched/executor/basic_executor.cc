@@ -1,5 +1,5 @@
 #include <ramie/rtl/fibre/lifetime.h>
-#include <ramie/sched/executor/engine.h>
+#include <ramie/sched/executor/basic_executor.h>
 
 #include <algorithm>
 #include <utility>
@@ -8,7 +8,7 @@ namespace ramie::detail {
 
 using namespace std::chrono_literals;
 
-engine::engine(const options& chosen, std::size_t workers, bool pool)
+basic_executor::basic_executor(const options& chosen, std::size_t workers, bool pool)
     : executor(pool),
       timers(pool),
       virtual_time_(chosen.virtual_time),
@@ -19,20 +19,21 @@ engine::engine(const options& chosen, std::size_t workers, bool pool)
   }
 }
 
-engine* engine::current() noexcept {
+basic_executor* basic_executor::current() noexcept {
   const worker* self = this_worker;
-  return self != nullptr && self->home().id() != everybody ? &static_cast<engine&>(self->home())
-                                                           : nullptr;
+  return self != nullptr && self->home().id() != everybody
+             ? &static_cast<basic_executor&>(self->home())
+             : nullptr;
 }
 
-engine& engine::of(const worker& self) {
+basic_executor& basic_executor::of(const worker& self) {
   if (self.home().id() == everybody) misuse("this wait needs a scheduler or a pool");
-  return static_cast<engine&>(self.home());
+  return static_cast<basic_executor&>(self.home());
 }
 
-void engine::spawn(fibre& fresh) noexcept {
+void basic_executor::spawn(fibre& fresh) noexcept {
   if (current() == this) {
-    this_worker->enrol(fresh);
+    this_worker->register_fibre(fresh);
     this_worker->make_ready(fresh, place::last);
     return;
   }
@@ -42,13 +43,13 @@ void engine::spawn(fibre& fresh) noexcept {
   post(fresh);
 }
 
-bool engine::work(lane& self, int most_requests) noexcept {
+bool basic_executor::work(lane& self, int most_requests) noexcept {
   fibre* first = self.with_ready([&](ready_list& list) {
     if (self.until_rotation <= 0) {
       self.until_rotation = rotation_period;
       list.rotate();
     }
-    if (shuffles_) list.shuffle(self.dice.next());
+    if (shuffles_) list.shuffle(self.random.next());
     return list.pop();
   });
   if (first == nullptr) return false;
@@ -59,13 +60,13 @@ bool engine::work(lane& self, int most_requests) noexcept {
   return true;
 }
 
-void engine::gather(lane& self) noexcept {
+void basic_executor::gather(lane& self) noexcept {
   help_collector();
   if (mail.has_mail()) {
     ready_list arrivals;
     mail.collect(arrivals);
     self.with_ready([&](ready_list& list) { list.append(arrivals); });
-    run_errands();
+    run_remote_calls();
     self.until_rotation = 0;  // what has just become ready goes before a busy pair, as below
   }
 
@@ -92,23 +93,23 @@ void engine::gather(lane& self) noexcept {
   }
 }
 
-void engine::jump_to(time_point target) noexcept {
+void basic_executor::jump_to(time_point target) noexcept {
   virtual_now_.store(std::max(target, now()), std::memory_order_relaxed);
 }
 
 template <class Visit>
-void engine::for_each_roster(Visit visit) {
+void basic_executor::for_each_registry(Visit visit) {
   for (const auto& each : lanes_) visit(each->fibres);
   visit(from_outside_);
 }
 
-void engine::visit_fibres(fibre_visitor visit) noexcept {
-  for_each_roster([visit](roster& fibres) { fibres.for_each_unlocked(visit); });
+void basic_executor::visit_fibres(fibre_visitor visit) noexcept {
+  for_each_registry([visit](registry& fibres) { fibres.for_each_unlocked(visit); });
 }
 
-bool engine::count_fibres(census& result) {
+bool basic_executor::count_fibres(census& result) {
   bool all_parked = true;
-  for_each_roster([&](roster& fibres) {
+  for_each_registry([&](registry& fibres) {
     fibres.for_each([&](fibre& subject) { all_parked &= result.add(subject); });
   });
   std::ranges::reverse(result.fibres);
@@ -116,59 +117,60 @@ bool engine::count_fibres(census& result) {
 }
 
 template <class Counter>
-std::uint64_t engine::total(Counter tally::* which) const noexcept {
+std::uint64_t basic_executor::total(Counter worker_counts::* which) const noexcept {
   std::uint64_t sum = 0;
   for (const auto& each : lanes_) sum += (each->counts.*which).get();
   return sum;
 }
 
-report engine::take_counts() noexcept {
-  const auto since_last = [this](counter tally::* which, std::size_t& reported) {
+report basic_executor::take_counts() noexcept {
+  const auto since_last = [this](counter worker_counts::* which, std::size_t& reported) {
     const std::size_t sum = total(which);
     return sum - std::exchange(reported, sum);
   };
   report counts;
-  counts.finished = since_last(&tally::finished, reported_.finished);
-  counts.reaped = since_last(&tally::reaped, reported_.reaped);
-  counts.cancelled = since_last(&tally::cancelled, reported_.cancelled);
-  counts.failed = since_last(&tally::failed, reported_.failed);
-  counts.collected = since_last(&tally::collected, reported_.collected);
+  counts.finished = since_last(&worker_counts::finished, reported_.finished);
+  counts.reaped = since_last(&worker_counts::reaped, reported_.reaped);
+  counts.cancelled = since_last(&worker_counts::cancelled, reported_.cancelled);
+  counts.failed = since_last(&worker_counts::failed, reported_.failed);
+  counts.collected = since_last(&worker_counts::collected, reported_.collected);
   return counts;
 }
 
-counters engine::totals() const noexcept {
-  return {.switches = total(&tally::switches),
-          .transfers = total(&tally::transfers),
-          .spawns = total(&tally::spawns) + spawns_from_outside_.load(std::memory_order_relaxed),
-          .reaps = total(&tally::reaped),
-          .steals = total(&tally::steals)};
+counters basic_executor::totals() const noexcept {
+  return {.switches = total(&worker_counts::switches),
+          .transfers = total(&worker_counts::transfers),
+          .spawns =
+              total(&worker_counts::spawns) + spawns_from_outside_.load(std::memory_order_relaxed),
+          .reaps = total(&worker_counts::reaped),
+          .steals = total(&worker_counts::steals)};
 }
 
-void engine::start_trace(std::size_t most_events) {
+void basic_executor::start_trace(std::size_t most_events) {
   recorder_.start(most_events, lanes_.size());
   if (current() == this) this_worker->end_turn();
 }
 
-void engine::throw_failure(bool any) {
+void basic_executor::throw_failure(bool any) {
   if (const std::exception_ptr error = take_failure(any)) std::rethrow_exception(error);
 }
 
 // Shutting down is cancelling everything, except that no frame is resumed any more. It has to wait
 // only for a fibre that another thread has claimed, or that has lent its memory to one.
-void engine::destroy_fibres() noexcept {
+void basic_executor::destroy_fibres() noexcept {
   lane& self = *lanes_.front();
   const worker_scope scope(self);
   ready_list doomed;
-  for_each_roster([](roster& fibres) { fibres.for_each(cancel_here); });
+  for_each_registry([](registry& fibres) { fibres.for_each(cancel_here); });
   help_collector();  // it may have claimed some, and from now on claims no more
   for (;;) {
     mail.collect(doomed);
-    run_errands();
+    run_remote_calls();
     for (const auto& each : lanes_)
       each->with_ready([&](ready_list& list) { doomed.append(list); });
     if (doomed.empty()) {
       bool all_gone = true;
-      for_each_roster([&](roster& fibres) { all_gone &= fibres.empty(); });
+      for_each_registry([&](registry& fibres) { all_gone &= fibres.empty(); });
       if (all_gone) return;
       inbox::lock_type held = mail.lock();
       mail.sleep(held, never);

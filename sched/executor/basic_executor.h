@@ -1,4 +1,4 @@
-// What a scheduler and a pool have in common: a scheduler is an engine with one worker, on its
+// What a scheduler and a pool have in common: a scheduler is an executor with one worker, on its
 // caller's thread, and a pool is one with a thread for each.
 #pragma once
 
@@ -17,14 +17,14 @@
 
 namespace ramie::detail {
 
-class engine : public executor {
+class basic_executor : public executor {
  public:
-  virtual ~engine() = default;
+  virtual ~basic_executor() = default;
 
-  // The engine that the calling thread is running a fibre of, or null.
-  [[nodiscard]] static engine* current() noexcept;
-  // Throws if the worker is not an engine's.
-  [[nodiscard]] static engine& of(const worker& self);
+  // The executor that the calling thread is running a fibre of, or null.
+  [[nodiscard]] static basic_executor* current() noexcept;
+  // Throws if the worker is not an executor's.
+  [[nodiscard]] static basic_executor& of(const worker& self);
 
   [[nodiscard]] bool has_virtual_time() const noexcept { return virtual_time_; }
   [[nodiscard]] time_point virtual_now() const noexcept {
@@ -70,7 +70,7 @@ class engine : public executor {
  protected:
   // A worker, with the pace at which it turns from fibres to other duties.
   struct lane : driver {
-    lane(engine& home, std::uint32_t position, std::uint64_t seed) noexcept
+    lane(basic_executor& home, std::uint32_t position, std::uint64_t seed) noexcept
         : driver(home, seed + position), index(position) {}
 
     std::uint32_t index;
@@ -80,12 +80,12 @@ class engine : public executor {
     time_point last_poll;
   };
 
-  engine(const options& chosen, std::size_t workers, bool pool);
+  basic_executor(const options& chosen, std::size_t workers, bool pool);
 
   // Runs ready fibres for one turn, then gathers. Gives false if none was ready.
   bool work(lane& self, int most_requests = longest_turn) noexcept;
 
-  // Takes in mail, errands, due timers and, now and then, the poller's events.
+  // Takes in mail, remote calls, due timers and, now and then, the poller's events.
   void gather(lane& self) noexcept;
 
   // Moves virtual time forward. No fibre is running.
@@ -115,15 +115,15 @@ class engine : public executor {
   static constexpr int rotation_period = 1024;
 
   template <class Visit>
-  void for_each_roster(Visit visit);
+  void for_each_registry(Visit visit);
   void visit_fibres(fibre_visitor visit) noexcept final;
   template <class Counter>
-  std::uint64_t total(Counter tally::* which) const noexcept;
+  std::uint64_t total(Counter worker_counts::* which) const noexcept;
 
   const bool virtual_time_;
   const bool shuffles_;
   std::atomic<time_point> virtual_now_{};
-  roster from_outside_{*this, true};
+  registry from_outside_{*this, true};
   std::atomic<std::uint64_t> spawns_from_outside_{0};
   report reported_;
   trace_recorder recorder_;

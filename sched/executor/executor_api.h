@@ -13,13 +13,13 @@
 
 namespace ramie::detail {
 
-class engine;
+class basic_executor;
 
 // Every member but run() may be called on any thread, and from a fibre.
-class runner {
+class executor_api {
  public:
-  runner(const runner&) = delete;
-  runner& operator=(const runner&) = delete;
+  executor_api(const executor_api&) = delete;
+  executor_api& operator=(const executor_api&) = delete;
 
   // Adds a fibre at the back of the ready ones. `name` appears in reports and traces.
   template <work W>
@@ -63,12 +63,12 @@ class runner {
   [[nodiscard]] trace stop_trace();
 
  protected:
-  explicit runner(std::unique_ptr<engine> made) noexcept;
-  ~runner();
+  explicit executor_api(std::unique_ptr<basic_executor> made) noexcept;
+  ~executor_api();
 
   void require_may_run();
 
-  std::unique_ptr<engine> engine_;
+  std::unique_ptr<basic_executor> executor_;
 
  private:
   void launch(fibre& fresh) noexcept;

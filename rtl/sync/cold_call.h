@@ -20,7 +20,7 @@ namespace ramie::detail {
 // variables in those that a call spares, and save and restore them each time that it is entered:
 // for a frame, at every switch.
 template <auto Function, class... Args>
-RAMIE_SAVES_REGISTERS [[gnu::cold, gnu::noinline]] auto seldom(Args... args) noexcept {
+RAMIE_SAVES_REGISTERS [[gnu::cold, gnu::noinline]] auto cold_call(Args... args) noexcept {
   static_assert(std::is_nothrow_invocable_v<decltype(Function), Args...>,
                 "unwinding would not restore the registers");
   return std::invoke(Function, args...);
