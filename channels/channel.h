@@ -7,6 +7,8 @@
 
 #include <concepts>
 #include <cstddef>
+#include <cstdint>
+#include <memory>
 #include <optional>
 #include <string_view>
 #include <utility>
@@ -88,7 +90,8 @@ class reader : public detail::channel_end<detail::channel_core::side::readers> {
   // Gives a value if one can be had without waiting.
   [[nodiscard]] std::optional<T> try_read() const {
     std::optional<T> value;
-    channel().try_read(detail::this_worker, {&value, true});
+    constexpr std::uint8_t mode = detail::wait_mode::reads | detail::wait_mode::optional;
+    channel().template try_transfer<true>(detail::this_worker, {&value, mode}, false);
     return value;
   }
 
@@ -140,7 +143,9 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
 
   // Delivers the value if that needs no waiting.
   [[nodiscard]] bool try_write(T&& value) const {
-    return channel().try_write(detail::this_worker, value, false) == detail::transfer_result::done;
+    const detail::party own{std::addressof(value), detail::wait_mode::writes};
+    return channel().template try_transfer<false>(detail::this_worker, own, false) ==
+           detail::transfer_result::done;
   }
   [[nodiscard]] bool try_write(const T& value) const { return try_write(T(value)); }
   template <detail::move_only<T> V>
@@ -153,7 +158,8 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
     constexpr const char* call = "blocking_offer()";
     channel().require_shared(call);
     detail::refuse_to_block_a_fibre(call);
-    if (channel().try_write(nullptr, value, false) == detail::transfer_result::done) return true;
+    if (try_write(std::move(value))) return true;
+    // NOLINTNEXTLINE(bugprone-use-after-move): only a value that is delivered is moved from.
     return detail::blocked_thread(call).await(request<T*, true>(value));
   }
   bool blocking_offer(const T& value) const { return blocking_offer(T(value)); }

@@ -67,7 +67,7 @@ void search::set_merit(double merit) {
 double search::merit() const { return search_frame::of(*this).merit; }
 bool search::is_replaying() const noexcept { return running_ && running_->is_replaying(); }
 
-task<> search::drive(bool replays, std::function<task<>()> start, bool& found) {
+task<> search::run_turn(bool replays, std::function<task<>()> start, bool& found) {
   return make_task<search_frame>(*this, replays, std::move(start), found);
 }
 

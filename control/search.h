@@ -111,7 +111,7 @@ class search {
       return access::adopt<void>(access::release(attempt, target), nullptr);
     };
     bool found = false;
-    task<> whole = drive(replays, start, found);
+    task<> whole = run_turn(replays, start, found);
     co_await whole;
     if constexpr (std::is_void_v<T>) {
       co_return found;
@@ -120,7 +120,7 @@ class search {
     }
   }
 
-  task<> drive(bool replays, std::function<task<>()> start, bool& found);
+  task<> run_turn(bool replays, std::function<task<>()> start, bool& found);
   void forget(const void* variable);
 
   const search_order order_;

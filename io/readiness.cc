@@ -36,9 +36,7 @@ void readiness::announce(io_side side) noexcept {
     const std::lock_guard guard(waiting.lock);
     waiting.announcements.store(announcements(side) + 1, std::memory_order_release);
     while (waiter* next = waiting.waiters.claim(wait_mode::reads)) {
-      fibre& sleeper = fibre_of(*next);
-      sleeper.outcome = ending::again;
-      claimed.push_last(sleeper);
+      claimed.push_last(must_retry(*next));
     }
   }
   wake_all(claimed);

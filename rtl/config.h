@@ -26,8 +26,10 @@
 // Part of a short path. Without optimisation, inlining it would only slow the compiler.
 #ifdef __OPTIMIZE__
 #define RAMIE_INLINE [[gnu::always_inline]]
+#define RAMIE_INLINE_LAMBDA __attribute__((always_inline))
 #else
 #define RAMIE_INLINE
+#define RAMIE_INLINE_LAMBDA
 #endif
 
 // Inlines the calls that a function makes. g++ would inline theirs too, to any depth.

@@ -39,7 +39,9 @@ class hand_requests : public hand_frame {
                                    site here = site::current()) {
     const destination<T> target(member);
     worker& self = begin(here, target.address);
-    return hand_entry::read(*this, in.channel(), self, target, 0);
+    const std::uint8_t mode = wait_mode::reads | (target.optional ? wait_mode::optional : 0);
+    return hand_entry::after_read(
+        *this, in.channel().template request<true>(self, {target.address, mode}));
   }
 
   // Reads a value into `member`, or leaves it empty if none can ever come.
@@ -49,8 +51,8 @@ class hand_requests : public hand_frame {
     worker& self = begin(here, &member);
     auto& channel = in.channel();
     member.reset();
-    return hand_entry::read(*this, channel, self, destination<T>(&member, true),
-                            wait_mode::sees_end);
+    constexpr std::uint8_t mode = wait_mode::reads | wait_mode::optional | wait_mode::sees_end;
+    return hand_entry::after_read(*this, channel.template request<true>(self, {&member, mode}));
   }
 
   // Moves `member` to a reader. The fibre is reaped if none can ever come.
@@ -58,7 +60,7 @@ class hand_requests : public hand_frame {
   [[gnu::always_inline]] step write(const writer<T>& out, std::type_identity_t<T>& member,
                                     site here = site::current()) {
     worker& self = begin(here, std::addressof(member));
-    out.channel().write(self, member, 0);
+    out.channel().template request<false>(self, {std::addressof(member), wait_mode::writes});
     return step();
   }
 
@@ -70,7 +72,8 @@ class hand_requests : public hand_frame {
     require_member(self, &delivered);
     offer_verdict_ = &delivered;
     delivered = true;
-    out.channel().write(self, member, wait_mode::sees_end);
+    constexpr std::uint8_t mode = wait_mode::writes | wait_mode::sees_end;
+    out.channel().template request<false>(self, {std::addressof(member), mode});
     return step();
   }
 

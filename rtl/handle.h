@@ -33,7 +33,7 @@ class RAMIE_AWAITABLE join_arm : public end_arm, public awaitable_arm<join_arm<T
   attempt_result attempt(worker& self, wait& parent) {
     if (&*target_ == self.running) misuse("a fibre joined itself, and would wait for ever");
     return attempt_unless_ended(parent, [&] {
-      if (!self.serves(*target_)) parent.mark_outside();
+      if (!self.may_run(*target_)) parent.mark_outside();
     });
   }
 

@@ -14,10 +14,10 @@ bool launch_slowly(worker& self, fibre& child) noexcept;
 
 // Starts `child` as the running fibre's request. Gives false if that has been cancelled.
 RAMIE_INLINE inline bool launch(worker& self, fibre& child) noexcept {
-  if (!self.has_fast_path() || self.turn_is_over()) [[unlikely]]
+  if (!self.is_single_threaded() || self.turn_is_over()) [[unlikely]]
     return launch_slowly(self, child);
-  self.register_fibre_plain(child);
-  self.hand_over_plain(child);
+  self.register_fibre<threading::one>(child);
+  self.hand_over<threading::one>(child);
   return true;
 }
 

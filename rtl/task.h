@@ -53,13 +53,13 @@ class promise_base : public frame_base {
     return {};
   }
 
-  // The coroutine runs off its end and so destroys itself, which spares the driver a call.
+  // The coroutine runs off its end and so destroys itself, which spares the worker a call.
   std::suspend_never final_suspend() noexcept {
     this_worker->leave(*this);
     return {};
   }
 
-  // The driver would resume the frame at once, and the other library again later. g++ 12 goes
+  // The worker would resume the frame at once, and the other library again later. g++ 12 goes
   // without this check, as it copies an awaiter that comes through await_transform().
 #if defined(__clang__) || __GNUC__ > 12
   template <class A>

@@ -16,7 +16,6 @@ class condition {
   void alert() noexcept {
     if (watchers.empty() || !holds()) return;
     while (waiter* watcher = watchers.claim(wait_mode::reads)) {
-      watcher->outcome = ending::matched;
       wake(fibre_of(*watcher), place::last);
     }
   }

@@ -93,7 +93,7 @@ process_fibre& process_fibre::make(std::string_view name, task<>&& body) {
   fresh.top->caller_frame = frame_ptr(fresh.exit_);
   fresh.pause = &fresh;
   fresh.blocked_on = &fresh;
-  fresh.park_plain();
+  fresh.park<threading::one>();
   this_worker->register_fibre(fresh);
   return fresh;
 }
@@ -103,7 +103,7 @@ void process_fibre::suspend(worker& self) noexcept {
   blocked_on = this;
   mode = 0;
   clear_stale(value);
-  self.has_fast_path() ? park_plain() : void(self.pending = request::park);
+  self.is_single_threaded() ? void(park<threading::one>()) : void(self.park());
 }
 
 // A process's own pause is never exposed, so one thread decides.
@@ -111,8 +111,9 @@ void process_fibre::proceed(worker& self) noexcept {
   waiter& paused = *std::exchange(pause, nullptr);
   if (&paused != this || !is_waiting()) [[unlikely]]
     return claim_and_wake(paused);
-  unpark_plain();
-  if (!self.has_fast_path() || self.running != this) self.make_ready(*this, place::next);
+  static_cast<void>(claim<threading::one>(true));
+  if (!self.is_single_threaded()) return self.make_ready(*this);
+  if (self.running != this) self.make_ready<threading::one>(*this);
 }
 
 void process_fibre::abandon_pause() noexcept {

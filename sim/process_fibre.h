@@ -111,7 +111,8 @@ class process_fibre final : public extended_fibre, private blocker {
   // run next may proceed(), and that may be this one.
   void suspend(worker& self) noexcept;
   void give_way(worker& self) noexcept {
-    if (self.has_fast_path()) is_waiting() ? void(self.park_plain()) : void(self.end_request());
+    if (self.is_single_threaded())
+      is_waiting() ? void(self.park<threading::one>()) : void(self.end_request());
   }
   // Ends the pause of a process that is not listed. It runs next.
   void proceed(worker& self) noexcept;

@@ -100,7 +100,7 @@ class queue_end final : public condition {
     try {
       caller->outcome = transfer(caller->value) ? ending::matched : ending::closed;
     } catch (...) {
-      fibre_of(*caller).outcome = ending::again;  // so that it meets the exception itself
+      static_cast<void>(must_retry(*caller));  // so that it meets the exception itself
     }
     wake(fibre_of(*caller), place::last);
     return true;
@@ -109,8 +109,7 @@ class queue_end final : public condition {
   // Has the callers ask afresh, because the mode has changed or the store has gone.
   void recall() noexcept {
     while (waiter* caller = callers.claim(wait_mode::reads)) {
-      fibre_of(*caller).outcome = ending::again;
-      wake(fibre_of(*caller), place::last);
+      wake(must_retry(*caller), place::last);
     }
     alert();
   }

@@ -15,11 +15,11 @@
 namespace ramie::detail {
 
 // A ring whose two ends can be used at once, each under its own lock, so that a reader and a writer
-// on two threads do not take turns. Readers use the front and writers the back. Only a shared
-// channel uses these locks.
+// on two threads do not take turns. Readers use the front and writers the back. A scheduler
+// does without the locks.
 //
 // Each end remembers how far it may go, and looks at the other only when it gets there. The two
-// follow this object in memory, on cache lines of their own if the channel is shared.
+// follow this object in memory, on cache lines of their own unless the buffer is small.
 class buffer {
  public:
   class end {
@@ -42,10 +42,12 @@ class buffer {
   };
 
   // With its ends, but without the slots.
-  static constexpr std::size_t size_for(bool shared) noexcept { return 3 * spacing_for(shared); }
+  static constexpr std::size_t size_for(std::size_t capacity) noexcept {
+    return 3 * spacing_for(capacity);
+  }
 
-  buffer(bool shared, std::size_t capacity, void* slots) noexcept
-      : capacity_(capacity), spacing_(spacing_for(shared)), slots_(slots) {
+  buffer(std::size_t capacity, void* slots) noexcept
+      : capacity_(capacity), spacing_(spacing_for(capacity)), slots_(slots) {
     ::new (place(1)) end;
     ::new (place(2)) end;
   }
@@ -109,9 +111,9 @@ class buffer {
   }
 
  private:
-  static constexpr std::size_t spacing_for(bool shared) noexcept {
+  static constexpr std::size_t spacing_for(std::size_t capacity) noexcept {
     constexpr std::size_t two_cache_lines = 128;
-    return shared ? two_cache_lines : sizeof(end);
+    return capacity >= 8 ? two_cache_lines : sizeof(end);
   }
 
   // Compilers use this instruction only when told that the processor has it, but those that lack it

@@ -29,13 +29,9 @@ void channel_core::adopt(executor_id claimant) {
   set_owner(claimant);
 }
 
-channel_core::visit::visit(channel_core& channel) noexcept {
+channel_core::outside_access::outside_access(channel_core& channel) noexcept {
   const worker* self = this_worker;
-  if (self == nullptr || channel.owner() != self->fast_id) enter(channel, self);
-}
-
-[[gnu::noinline]] void channel_core::visit::enter(channel_core& channel,
-                                                  const worker* self) noexcept {
+  if (self != nullptr && channel.owner() == self->unlocked_id) return;
   locked_ = &channel;
   locked_->lock();
   const executor_id owner = channel.owner();
@@ -53,7 +49,7 @@ channel_core::visit::visit(channel_core& channel) noexcept {
   }
 }
 
-void channel_core::visit::require_admitted() const {
+void channel_core::outside_access::require_granted() const {
   if (busy_owner_ == nullptr) return;
   misuse(
       "a channel<T>() was used from another thread while its scheduler runs; make it with "
@@ -71,10 +67,8 @@ void channel_core::end_and_release(void* channel) noexcept {
   auto& self = *static_cast<channel_core*>(channel);
   // The last to let go finds it ended. Each release pairs with the acquire of the last.
   const bool is_last = self.holds_.load(std::memory_order_acquire) == 1;
-  if (this_worker != nullptr && self.is_idle_on(this_worker->fast_id)) {
-    self.waiters_.end_idle();
-  } else if (!is_last) {
-    visit right(self);
+  if (!is_last) {
+    outside_access right(self);
     if (executor* owner = right.busy_owner()) {
       owner->run_or_send({end_and_release<DestroyValues>, channel});
       return;
@@ -103,23 +97,7 @@ void channel_core::close() noexcept {
   end_and_release<false>(this);
 }
 
-void channel_core::join(arm_waiter& arm) noexcept { arm.join(waiters_); }
-
 bool channel_core::enlist(worker& self, arm_waiter& arm) {
-  if (key() == self.pooled_id && lock_.try_lock()) {
-    const std::lock_guard guard(lock_, std::adopt_lock);
-    if (waiters_.is_idle()) {
-      arm.join_idle(waiters_, wait_mode::side(arm.mode));
-      return true;
-    }
-  } else if (owner() == self.fast_id) {
-    join(arm);  // on one thread, nothing has changed since the attempt
-    return true;
-  }
-  return enlist_locked(self, arm);
-}
-
-[[gnu::noinline]] bool channel_core::enlist_locked(worker& self, arm_waiter& arm) {
   const access right(*this, self);
   const bool reads = (arm.mode & wait_mode::reads) != 0;
   const std::uint8_t other_side = reads ? wait_mode::writes : wait_mode::reads;

@@ -16,6 +16,12 @@
 
 namespace ramie::detail {
 
+// One side of a transfer, as its waiter would hold it: where the value is or goes, and a wait_mode.
+struct party {
+  void* value;
+  std::uint8_t mode;
+};
+
 // Invariants:
 //  - No reader waits while the buffer holds a value, and no writer while it has room.
 //  - A reader and a writer that could match are never both waiting, unless they are one select's.
@@ -26,7 +32,7 @@ namespace ramie::detail {
 //   nobody      a channel<T>() that no fibre has used yet    anyone, under lock()
 //   everybody   a shared_channel<T>()                        anyone, under lock()
 //   a pool                                                   anyone, under lock()
-//   a scheduler                                              its thread, or a visitor (executor.h)
+//   a scheduler                                              its thread; see executor.h for others
 //
 // The first fibre to use an unowned channel gives it to its executor, until that is destroyed.
 class channel_core : public blocker, public seam_allocated {
@@ -54,29 +60,26 @@ class channel_core : public blocker, public seam_allocated {
   // For a select's arms, whose waiters are prepared.
   [[nodiscard]] bool enlist(worker& self, arm_waiter& arm);
 
-  // For an arm that was queued just now. Whoever has the claim of a scheduler's fibre is on that
-  // scheduler's thread, or is its visitor, so there it still is.
-  [[gnu::always_inline]] void withdraw(arm_waiter& arm) noexcept {
-    uses_locks(key()) ? withdraw_locked(arm) : arm.leave_queued(waiters_);
+  // For an arm that is queued. The caller has its fibre's claim, which on a scheduler is enough.
+  RAMIE_INLINE void withdraw(arm_waiter& arm) noexcept {
+    uses_locks(key()) ? withdraw_locked(arm) : arm.leave(waiters_);
   }
 
   // Whether it is a rendezvous of that executor's, at which nobody waits.
   [[nodiscard]] bool is_idle_on(executor_id home) const noexcept {
-    return key() == home && waiters_.looks_idle();
+    return is_rendezvous_of(home) && waiters_.looks_idle();
   }
 
-  // A select may name this channel twice.
-  void enlist_idle(arm_waiter& arm, std::uint8_t side) noexcept {
-    waiters_.is_idle() ? arm.join_idle(waiters_, side) : join(arm);
-  }
+  // enlist(), with threading::one.
+  void enlist_idle(arm_waiter& arm) noexcept { arm.join(waiters_); }
 
   [[nodiscard]] wait_note note(std::uint8_t mode) const noexcept;
 
   [[nodiscard]] bool is_shared() const noexcept { return owner() == everybody; }
 
-  // A shared buffer has a lock at each end, and the channel's is then both of those.
-  void lock() noexcept { is_shared_buffer() ? values().lock() : lock_.lock(); }
-  void unlock() noexcept { is_shared_buffer() ? values().unlock() : lock_.unlock(); }
+  // A buffer has a lock at each end, and the channel's lock is then both of those.
+  void lock() noexcept { is_buffered() ? values().lock() : lock_.lock(); }
+  void unlock() noexcept { is_buffered() ? values().unlock() : lock_.unlock(); }
 
  protected:
   // The right to touch the waiters and the buffer.
@@ -84,7 +87,7 @@ class channel_core : public blocker, public seam_allocated {
    public:
     // For a fibre. Throws if the channel is another executor's.
     access(channel_core& channel, worker& self) {
-      if (channel.owner() == self.fast_id) return;
+      if (channel.owner() == self.unlocked_id) return;
       channel.lock();
       const executor_id owner = channel.owner();
       if (owner != self.home_id && owner != everybody) [[unlikely]]
@@ -106,19 +109,18 @@ class channel_core : public blocker, public seam_allocated {
   };
 
   // The same for a plain thread, or for a fibre that only closes or drops an end. It never takes
-  // ownership. A visit to a scheduler outlasts unlock(), as it also covers that scheduler's fibres.
-  class visit : public access {
+  // ownership. Access to a scheduler's channel also keeps that scheduler from starting, and that
+  // part outlasts unlock(), so that the caller can go on to wake the scheduler's fibres.
+  class outside_access : public access {
    public:
-    explicit visit(channel_core& channel) noexcept;
-    ~visit() { unlock(); }
+    explicit outside_access(channel_core& channel) noexcept;
+    ~outside_access() { unlock(); }
 
     // The scheduler, if it is running on another thread; the channel must then not be touched.
     [[nodiscard]] executor* busy_owner() const noexcept { return busy_owner_; }
-    void require_admitted() const;
+    void require_granted() const;
 
    private:
-    void enter(channel_core& channel, const worker* self) noexcept;
-
     std::unique_lock<std::recursive_mutex> executors_;
     executor* busy_owner_ = nullptr;
   };
@@ -128,46 +130,52 @@ class channel_core : public blocker, public seam_allocated {
   ~channel_core() = default;
 
   [[nodiscard]] executor_id owner() const noexcept { return key() & ~buffered_bit; }
+  [[nodiscard]] bool is_rendezvous_of(executor_id home) const noexcept { return key() == home; }
+  [[nodiscard]] bool is_buffer_of(executor_id home) const noexcept {
+    return (key() ^ buffered_bit) == home;
+  }
   [[nodiscard]] bool is_buffered() const noexcept { return (key() & buffered_bit) != 0; }
 
   // It follows the channel in memory, if the channel is buffered.
   buffer& values() noexcept { return *std::launder(reinterpret_cast<buffer*>(this + 1)); }
 
-  // Queues the running fibre's own waiter. The caller has access.
-  void park(worker& self, std::uint8_t mode, void* value) noexcept {
-    if (is_shared()) {
-      self.expose_running();
-      mode |= wait_mode::outside;
+  // Parks the running fibre, and queues its own waiter. The caller has access. Gives true, as a
+  // request does whose frame has to suspend.
+  template <threading Mode>
+  RAMIE_INLINE bool park(worker& self, party own) noexcept {
+    const bool is_first = waiters_.is_idle();
+    fibre& sleeper = self.park<Mode>();
+    if (is_first != waiters_.is_idle()) __builtin_unreachable();  // spares the fast path a test
+    if (Mode == threading::many && is_shared()) {
+      sleeper.expose();
+      own.mode |= wait_mode::outside;
     }
-    waiters_.push(prepare(self.park_running(), mode, value), wait_mode::side(mode));
+    waiters_.push(sleeper, own.mode);
+    sleeper.mode = own.mode;
+    sleeper.value = own.value;
+    sleeper.blocked_on = this;
+    return true;
   }
 
-  // Wakes the claimed fibre of `partner`, whose transfer is done. With `first` that fibre runs
-  // before the one that `first` is running, if they share an executor.
-  [[gnu::always_inline]] static void complete(waiter& partner, worker* first) noexcept {
-    fibre& claimed = fibre_of(partner);
-    if ((partner.mode & wait_mode::arm) != 0) partner.outcome = ending::matched;
-    if (first == nullptr || !first->serves(claimed)) {
+  // Wakes a partner whose value has moved. With `reader_first` it is the reader of the running
+  // fibre's write. On a single worker it then runs first. Where there are several, the writer goes
+  // on, so that an idle worker can take the reader and both can compute.
+  template <threading Mode>
+  RAMIE_INLINE static void wake_matched(worker* self, fibre& claimed, bool reader_first) noexcept {
+    if constexpr (Mode == threading::one) {
+      reader_first ? self->hand_over<Mode>(claimed) : self->make_ready<Mode>(claimed);
+    } else if (!reader_first || self->home().worker_count() > 1 || !self->may_run(claimed)) {
       wake(claimed, place::next);
     } else if (claimed.release_claim()) {
-      first->hand_over(claimed);
+      self->hand_over<Mode>(claimed);
     }
   }
 
-  // Wakes the claimed fibre of `partner` to wait again, because moving the value has thrown.
-  static void abandon(waiter& partner) noexcept {
-    fibre& claimed = fibre_of(partner);
-    claimed.outcome = ending::again;
-    wake(claimed, place::next);
-  }
-
-  // Counts and traces a transfer, or one half of a buffered one. Null stands for the other half,
-  // and a transfer counts when the reader has the value.
-  void record(worker* self, std::uint64_t serial, const fibre* writer,
-              const fibre* reader) const noexcept {
-    if (self == nullptr) return;
-    if (reader != nullptr) self->counts.transfers.add(reader);
-    if (self->observer != nullptr) [[unlikely]] {
+  // Traces a transfer, or one half of a buffered one. Null stands for the other half.
+  template <threading Mode>
+  RAMIE_INLINE void trace(const worker* self, std::uint64_t serial, const fibre* writer,
+                          const fibre* reader) const noexcept {
+    if (Mode == threading::many && self != nullptr && self->observer != nullptr) [[unlikely]] {
       self->observer->transferred({this, serial}, writer, reader);
     }
   }
@@ -175,9 +183,6 @@ class channel_core : public blocker, public seam_allocated {
   wait_queue waiters_;
 
  private:
-  template <class T, bool Reads>
-  friend class shortcuts;
-
   [[nodiscard]] virtual const std::type_info& value_type() const noexcept = 0;
   // Called once nothing can read or write any more, with no lock held.
   virtual void destroy_values() noexcept = 0;
@@ -193,27 +198,8 @@ class channel_core : public blocker, public seam_allocated {
   void set_owner(executor_id id) noexcept {
     key_.store(id | (key() & buffered_bit), std::memory_order_relaxed);
   }
-  fibre& prepare(fibre& sleeper, std::uint8_t mode, void* value) noexcept {
-    sleeper.mode = mode;
-    sleeper.value = value;
-    sleeper.blocked_on = this;
-    return sleeper;
-  }
-  [[nodiscard]] bool is_shared_buffer() const noexcept {
-    return key() == (everybody | buffered_bit);
-  }
-  void join(arm_waiter& arm) noexcept;
-  bool enlist_locked(worker& self, arm_waiter& arm);
   void withdraw_locked(arm_waiter& arm) noexcept;
   void adopt(executor_id claimant);
-  // adopt(), for a rendezvous that is nobody's and is not locked. Gives false if it has to give up.
-  [[nodiscard]] bool try_adopt(executor_id claimant) noexcept {
-    if (!lock_.try_lock()) return false;
-    const bool is_free = key() == nobody;
-    if (is_free) key_.store(claimant, std::memory_order_relaxed);
-    lock_.unlock();
-    return is_free;
-  }
   executor* find_owner() noexcept;
   void hang_up(side which) noexcept;
   template <bool DestroyValues>

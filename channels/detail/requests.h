@@ -39,7 +39,7 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
 
   [[gnu::always_inline]] bool issue(worker& self) {
     if constexpr (SeesEnd) value_.reset();
-    return require_channel(channel_).read(self, target(), flags);
+    return require_channel(channel_).template request<true>(self, own());
   }
 
   result_type await_resume() {
@@ -57,13 +57,14 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
   // A number or pointer that is sure to come needs no flag to say that it has.
   static constexpr bool is_bare = !SeesEnd && std::is_scalar_v<T>;
 
-  destination<T> target() noexcept { return {&value_, !is_bare}; }
+  party own() noexcept {
+    return {&value_, wait_mode::reads | (is_bare ? 0 : wait_mode::optional) | flags};
+  }
 
   // For channel_arm.
-  static constexpr std::uint8_t mode =
-      wait_mode::reads | (is_bare ? 0 : wait_mode::optional) | flags;
-  void* address() noexcept { return &value_; }
-  transfer_result try_now(worker& self) { return channel_->try_read(&self, target()); }
+  transfer_result try_now(worker& self) {
+    return channel_->template try_transfer<true>(&self, own(), true);
+  }
 
   result_type result(bool /*ended*/) {
     if constexpr (SeesEnd || is_bare) {
@@ -89,12 +90,12 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
       : channel_(channel), held_(hold(source)) {}
 
   [[gnu::always_inline]] bool issue(worker& self) {
-    return require_channel(channel_).write(self, value(), flags);
+    return require_channel(channel_).template request<false>(self, own());
   }
 
   result_type await_resume() {
     if constexpr (!moves_safely<T>) this_worker->rethrow_error();
-    if constexpr (SeesEnd) return result(this_worker->take_refusal());
+    if constexpr (SeesEnd) return result(this_worker->running->take_refusal());
   }
 
   channel_arm<write_request> as_arm() && { return channel_arm<write_request>(std::move(*this)); }
@@ -114,18 +115,18 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
     }
   }
 
-  T& value() noexcept {
+  party own() noexcept {
     if constexpr (is_copy) {
-      return held_;
+      return {std::addressof(held_), wait_mode::writes | flags};
     } else {
-      return *held_;
+      return {held_, wait_mode::writes | flags};
     }
   }
 
   // For channel_arm.
-  static constexpr std::uint8_t mode = wait_mode::writes | flags;
-  void* address() noexcept { return std::addressof(value()); }
-  transfer_result try_now(worker& self) { return channel_->try_write(&self, value(), true); }
+  transfer_result try_now(worker& self) {
+    return channel_->template try_transfer<false>(&self, own(), true);
+  }
 
   static result_type result([[maybe_unused]] bool ended) noexcept {
     if constexpr (SeesEnd) return !ended;
@@ -148,8 +149,8 @@ class channel_arm {
   }
 
   [[gnu::always_inline]] void enlist_idle(wait& parent) noexcept {
-    waiter_.prepare_counted(parent, Request::mode, request_.address());
-    request_.channel_->enlist_idle(waiter_, wait_mode::side(Request::mode));
+    waiter_.prepare(parent, request_.own().mode, request_.own().value);
+    request_.channel_->enlist_idle(waiter_);
   }
 
   attempt_result attempt(worker& self, wait& parent) {
@@ -159,7 +160,7 @@ class channel_arm {
         channel.is_idle_on(self.home_id) ? transfer_result::not_yet : request_.try_now(self);
     if (tried == transfer_result::done) return attempt_result::won;
     if (tried == transfer_result::not_yet) {
-      waiter_.prepare(parent, Request::mode, request_.address());
+      waiter_.prepare(parent, request_.own().mode, request_.own().value);
       if (channel.is_shared()) parent.mark_outside();
     } else if (Request::flags == wait_mode::sees_end) {
       waiter_.outcome = ending::closed;
@@ -180,7 +181,7 @@ class channel_arm {
   result_type result() { return request_.result(waiter_.outcome == ending::closed); }
 
   void describe(std::vector<wait_note>& notes) const {
-    if (waiter_.is_queued()) notes.push_back(request_.channel_->note(Request::mode));
+    if (waiter_.is_queued()) notes.push_back(request_.channel_->note(waiter_.mode));
   }
 
  private:

@@ -1,8 +1,7 @@
-// How values move through a channel.
+// How a value moves through a channel. Start at request(), which is every read and every write.
 #pragma once
 
 #include <ramie/channels/detail/channel_core.h>
-#include <ramie/channels/detail/shortcuts.h>
 #include <ramie/rtl/frame/destination.h>
 
 #include <algorithm>
@@ -16,9 +15,6 @@ namespace ramie::detail {
 
 enum class transfer_result : std::uint8_t { done, not_yet, never };
 
-// A rendezvous moves its value after the lock is released: the partner is claimed, so nothing else
-// can touch it, and users' code may then drop ends of this very channel. For the same reason the
-// channel is not touched after a value has been assigned.
 template <class T>
 class typed_channel final : public channel_core {
   static_assert(std::is_object_v<T> && !std::is_const_v<T> && std::is_move_constructible_v<T>,
@@ -29,178 +25,241 @@ class typed_channel final : public channel_core {
   [[nodiscard]] static typed_channel& make(bool shared, std::size_t capacity,
                                            std::string_view name) {
     if (capacity > std::numeric_limits<std::size_t>::max() / 4 / sizeof(T)) throw std::bad_alloc();
-    void* block = allocate(size_for(shared, capacity));
+    void* block = allocate(size_for(capacity));
     try {
       return *::new (block) typed_channel(shared, capacity, name);
     } catch (...) {
-      deallocate(block, size_for(shared, capacity));
+      deallocate(block, size_for(capacity));
       throw;
     }
   }
 
-  // The read and write requests. `flags` is 0 or wait_mode::sees_end. They give whether the frame
-  // has to suspend.
-  template <answer Wanted = answer::exact>
-  RAMIE_INLINE bool read(worker& self, destination<T> target, std::uint8_t flags) {
-    const std::uint8_t mode =
-        wait_mode::reads | flags | (target.optional ? wait_mode::optional : 0);
-    return shortcuts<T, true>::template issue<Wanted>(*this, self, target.address, mode);
-  }
-
-  RAMIE_INLINE bool write(worker& self, T& value, std::uint8_t flags) {
-    return shortcuts<T, false>::issue(*this, self, std::addressof(value),
-                                      wait_mode::writes | flags);
-  }
-
-  // The same in full, for the running fibre's waiter with this `value` and `mode`.
+  // A read or a write by the running fibre. Gives whether its frame has to suspend.
   template <bool Reads>
-  [[gnu::noinline]] bool serve(worker& self, void* value, std::uint8_t mode) {
+  RAMIE_INLINE bool request(worker& self, party own) {
+    if constexpr (moves_safely<T>) {
+      if (is_rendezvous_of(self.unlocked_id)) [[likely]]
+        return fast_request<Reads>(self, own);
+      if (is_buffer_of(self.unlocked_id)) return fast_buffered_request<Reads>(self, own);
+    }
+    return full_request<Reads>(self, own);
+  }
+
+  // A read or a write that never waits. `self` is null on a plain thread. A reader that is matched
+  // can run first only if this is part of a request, as it is in a select.
+  template <bool Reads>
+  [[gnu::noinline]] transfer_result try_transfer(worker* self, party own, bool in_request) {
+    if (self != nullptr) {
+      access held(*this, *self);
+      return transfer<Reads>(held, self, own, in_request);
+    }
+    outside_access held(*this);
+    held.require_granted();
+    return transfer<Reads>(held, self, own, in_request);
+  }
+
+ private:
+  template <bool Reads>
+  static constexpr std::uint8_t other_side = Reads ? wait_mode::writes : wait_mode::reads;
+
+  static T& value_of_writer(party writer) noexcept { return *static_cast<T*>(writer.value); }
+  static destination<T> place_of_reader(party reader) noexcept {
+    return {reader.value, (reader.mode & wait_mode::optional) != 0};
+  }
+  static const fibre* running_on(const worker* self) noexcept {
+    return self != nullptr ? self->running : nullptr;
+  }
+
+  // The usual cases of full_request() on the fibre's own scheduler, where no select is involved.
+  // They make no call, and so are inline. That halves the time of the ping-pong row.
+  template <bool Reads>
+  RAMIE_INLINE bool fast_request(worker& self, party own) {
+    if (waiters_.is_idle()) return park<threading::one>(self, own);
+    if (waiters_.offers_fibre(other_side<Reads>)) [[likely]] {
+      fibre& partner = static_cast<fibre&>(waiters_.take_fibre(other_side<Reads>));
+      static_cast<void>(partner.claim<threading::one>(true));
+      match<threading::one, Reads>(&self, own, partner, partner, true);
+      return !Reads;
+    }
+    return crowded_request<Reads>(self, own);
+  }
+
+  // The same where others wait on this side, or the partner is a select. Those are the many-to-many
+  // and select rows, of which it saves a third.
+  template <bool Reads>
+  [[gnu::noinline]] bool crowded_request(worker& self, party own) {
+    if (waiters_.holds_only(other_side<!Reads>)) return park<threading::one>(self, own);
+    waiter* const oldest = waiters_.oldest();
+    if (oldest == nullptr || (oldest->mode & other_side<Reads>) == 0 ||
+        !fibre_of(*oldest).is_waiting<threading::one>()) {
+      return full_request<Reads>(self, own);
+    }
+    fibre& partner = fibre_of(*oldest);
+    if (oldest != &partner) oldest->outcome = ending::matched;
+    static_cast<void>(partner.claim<threading::one>(true));
+    partner.blocked_on->withdraw(partner);
+    match<threading::one, Reads>(&self, own, *oldest, partner, true);
+    return !Reads;
+  }
+
+  // The same with a buffer. It saves a third of the buffered row.
+  template <bool Reads>
+  [[gnu::noinline]] bool fast_buffered_request(worker& self, party own) {
+    if (try_buffer_alone<threading::one, Reads>(self, own)) return self.end_request();
+    const bool needs_buffer = Reads ? values().has_value() : !waiters_.may_hold(wait_mode::reads);
+    return needs_buffer ? full_request<Reads>(self, own) : fast_request<Reads>(self, own);
+  }
+
+  // Every case of a request.
+  template <bool Reads>
+  [[gnu::noinline]] bool full_request(worker& self, party own) {
     if (!self.begin_request()) return true;
-    access right(*this, self);
-    transfer_result result = transfer_result::not_yet;
-    if constexpr (Reads) {
-      result = take(right, &self, destination_of<T>(value, mode));
-    } else {
-      result = give(right, &self, *static_cast<T*>(value), true);
-    }
-    if (result == transfer_result::not_yet) {
-      park(self, mode, value);
-      return true;
-    }
-    if (result == transfer_result::never) {
-      if ((mode & wait_mode::sees_end) == 0) {
-        self.pending = request::reap;
-      } else if (!Reads) {
-        self.refuse_offer();
-      }
+    if (is_buffered() && try_buffer_alone<threading::many, Reads>(self, own))
+      return self.end_request();
+    access held(*this, self);
+    const transfer_result result = transfer<Reads>(held, &self, own, true);
+    if (result == transfer_result::not_yet) return park<threading::many>(self, own);
+    if (result == transfer_result::never && (own.mode & wait_mode::sees_end) == 0) {
+      self.pending = detail::request::reap;
+    } else if (result == transfer_result::never && !Reads) {
+      self.running->refuse_offer();
     }
     return self.end_request();
   }
 
-  // Transfers that never wait. `self` is null on a plain thread. With `in_request`, a reader that
-  // is matched runs first.
-  [[gnu::noinline]] transfer_result try_read(worker* self, destination<T> target) {
-    return with_access(self, [&](access& right) { return take(right, self, target); });
-  }
-
-  [[gnu::noinline]] transfer_result try_write(worker* self, T& value, bool in_request) {
-    return with_access(self, [&](access& right) { return give(right, self, value, in_request); });
-  }
-
- private:
-  static constexpr std::size_t alignment = std::max(alignof(T), alignof(std::max_align_t));
-
-  static constexpr std::size_t aligned(std::size_t size) noexcept {
-    return (size + alignment - 1) / alignment * alignment;
-  }
-  static constexpr std::size_t values_offset(bool shared) noexcept {
-    return aligned(sizeof(channel_core) + buffer::size_for(shared));
-  }
-  static constexpr std::size_t size_for(bool shared, std::size_t capacity) noexcept {
-    if (capacity == 0) return sizeof(typed_channel);
-    return aligned(values_offset(shared) + capacity * sizeof(T));
-  }
-
-  typed_channel(bool shared, std::size_t capacity, std::string_view name)
-      : channel_core(shared, capacity != 0, name) {
-    static_assert(sizeof(typed_channel) == sizeof(channel_core));
-    if (!is_buffered()) return;
-    void* const slots = reinterpret_cast<std::byte*>(this) + values_offset(shared);
-    ::new (static_cast<void*>(this + 1)) buffer(shared, capacity, slots);
-  }
-  ~typed_channel() = default;
-
-  template <class Transfer>
-  RAMIE_INLINE transfer_result with_access(worker* self, Transfer transfer) {
-    if (self != nullptr) {
-      access right(*this, *self);
-      return transfer(right);
-    }
-    visit right(*this);
-    right.require_admitted();
-    return transfer(right);
-  }
-
-  // take() and give() keep the channel locked unless they are done.
-  RAMIE_INLINE transfer_result take(access& right, worker* self, destination<T> target) {
-    if (is_buffered() && values().has_value()) {
-      take_buffered(right, self, target);
-    } else if (waiter* writer = waiters_.claim(wait_mode::writes)) {
-      record(self, 0, &fibre_of(*writer), running_on(self));
-      right.unlock();
-      move_with(*writer, [&] { target.put(std::move(*static_cast<T*>(writer->value))); });
-      complete(*writer, nullptr);
+  // Makes the transfer if that needs no waiting. Unless it is done, the channel is still held.
+  template <bool Reads>
+  RAMIE_INLINE transfer_result transfer(access& held, worker* self, party own, bool in_request) {
+    if (Reads && is_buffered() && values().has_value()) {
+      take_buffered(held, self, place_of_reader(own));
+    } else if (waiter* partner = waiters_.claim(other_side<Reads>, moves_safely<T>)) {
+      held.unlock();
+      match<threading::many, Reads>(self, own, *partner, fibre_of(*partner), in_request);
+    } else if (waiters_.has_ended()) {
+      return transfer_result::never;
+    } else if (!Reads && is_buffered() && values().has_room()) {
+      push(self, running_on(self), value_of_writer(own));
     } else {
-      return waiters_.has_ended() ? transfer_result::never : transfer_result::not_yet;
+      return transfer_result::not_yet;
     }
     return transfer_result::done;
   }
 
-  RAMIE_INLINE transfer_result give(access& right, worker* self, T& value, bool in_request) {
-    if (waiter* reader = waiters_.claim(wait_mode::reads)) {
-      record(self, 0, running_on(self), &fibre_of(*reader));
-      right.unlock();
-      move_with(*reader,
-                [&] { destination_of<T>(reader->value, reader->mode).put(std::move(value)); });
-      complete(*reader, in_request ? self : nullptr);
-      return transfer_result::done;
+  // Moves the value between the caller and a waiter whose fibre it has claimed, and wakes that.
+  //
+  // The channel is not held: the claim keeps others off the partner, and the move runs users' code,
+  // which may drop ends of this very channel. For the same reason it is not touched after the move.
+  template <threading Mode, bool Reads>
+  RAMIE_INLINE void match(worker* self, party own, waiter& partner, fibre& claimed,
+                          bool in_request) {
+    const fibre* const caller = running_on(self);
+    if (Mode == threading::one || self != nullptr) self->counts.transfers.add(&claimed);
+    trace<Mode>(self, 0, Reads ? &claimed : caller, Reads ? caller : &claimed);
+    const party other{partner.value, partner.mode};
+    // On one thread the partner cannot run before this frame returns, so it is safe to wake it
+    // first.
+    if (Mode == threading::one) wake_matched<Mode>(self, claimed, !Reads);
+    try {
+      place_of_reader(Reads ? own : other).put(std::move(value_of_writer(Reads ? other : own)));
+    } catch (...) {
+      wake(must_retry(partner), place::next);
+      throw;
     }
-    if (waiters_.has_ended()) return transfer_result::never;
-    if (!is_buffered() || !values().has_room()) return transfer_result::not_yet;
-    push(self, running_on(self), value);
-    return transfer_result::done;
+    if (Mode == threading::many) wake_matched<Mode>(self, claimed, !Reads && in_request);
+  }
+
+  // ---- Buffers.
+
+  // Uses a buffer on which nobody waits. Waiters come and go under the locks of both its ends, so
+  // this needs only the lock of its own, and a reader and a writer on two threads do not take
+  // turns. That doubles the speed of the cross-thread and buffered-line rows.
+  template <threading Mode, bool Reads>
+  RAMIE_INLINE bool try_buffer_alone(worker& self, party own) {
+    buffer& ring = values();
+    buffer::end& near = Reads ? ring.front() : ring.back();
+    if (Mode == threading::many && owner() != self.home_id && !is_shared()) return false;
+    const lock_if guard(Mode == threading::many, near.lock);
+    if (!waiters_.is_idle()) return false;
+    if (Mode == threading::many && is_shared()) {
+      if (buffer::is_stalled(near) && !self.has_ready()) [[unlikely]]
+        ring.linger(near);
+      if (!waiters_.is_idle()) return false;
+      ring.prefetch<T>(near, !Reads);
+    }
+    if constexpr (Reads) {
+      // A value that is replaced may hold ends of this channel, which cannot go under its lock.
+      const destination<T> target = place_of_reader(own);
+      if (!std::is_trivially_destructible_v<T> && target.present() != nullptr) return false;
+      if (!ring.has_value()) return false;
+      pop<Mode>(&self, target);
+    } else {
+      if (!ring.has_room()) return false;
+      push<Mode>(&self, self.running, value_of_writer(own));
+    }
+    return true;
   }
 
   // Takes the oldest value, and lets a waiting writer have the room.
-  RAMIE_INLINE void take_buffered(access& right, worker* self, destination<T> target) {
+  void take_buffered(access& held, worker* self, destination<T> target) {
     std::optional<T> displaced;  // destroyed after the unlock, since it may hold ends
     if constexpr (!std::is_trivially_destructible_v<T>) {
       if (T* present = target.present()) displaced.emplace(std::move(*present));
     }
     pop(self, target);
 
-    waiter* writer = waiters_.claim(wait_mode::writes);
-    bool moved = true;
-    if (writer != nullptr) {
-      try {
-        push(self, &fibre_of(*writer), *static_cast<T*>(writer->value));
-      } catch (...) {
-        moved = false;  // the reader has its value; the writer will meet the exception itself
-      }
+    waiter* const writer = waiters_.claim(wait_mode::writes, moves_safely<T>);
+    if (writer == nullptr) return held.unlock();
+    fibre& claimed = fibre_of(*writer);
+    try {
+      push(self, &claimed, *static_cast<T*>(writer->value));
+    } catch (...) {  // the reader has its value, and the writer will meet the exception itself
+      held.unlock();
+      return wake(must_retry(*writer), place::next);
     }
-    right.unlock();
-    if (writer != nullptr) moved ? complete(*writer, nullptr) : abandon(*writer);
+    held.unlock();
+    wake_matched<threading::many>(self, claimed, false);
   }
 
+  template <threading Mode = threading::many>
   RAMIE_INLINE void pop(worker* self, destination<T> target) {
     values().pop(target);
-    record(self, values().front().passed(), nullptr, running_on(self));
+    if (Mode == threading::one || self != nullptr) self->counts.transfers.add(this);
+    trace<Mode>(self, values().front().passed(), nullptr, running_on(self));
   }
 
+  template <threading Mode = threading::many>
   RAMIE_INLINE void push(worker* self, const fibre* writer, T& value) {
     values().push(value);
-    record(self, values().back().passed(), writer, nullptr);
+    trace<Mode>(self, values().back().passed(), writer, nullptr);
   }
 
-  template <class Move>
-  static void move_with(waiter& partner, Move move) {
-    try {
-      move();
-    } catch (...) {
-      abandon(partner);
-      throw;
-    }
+  // ---- The channel's memory: the core, and after it the buffer and its slots if there is one.
+
+  static constexpr std::size_t aligned(std::size_t size) noexcept {
+    constexpr std::size_t alignment = std::max(alignof(T), alignof(std::max_align_t));
+    return (size + alignment - 1) / alignment * alignment;
+  }
+  static constexpr std::size_t slots_offset(std::size_t capacity) noexcept {
+    return aligned(sizeof(channel_core) + buffer::size_for(capacity));
+  }
+  static constexpr std::size_t size_for(std::size_t capacity) noexcept {
+    if (capacity == 0) return sizeof(typed_channel);
+    return aligned(slots_offset(capacity) + capacity * sizeof(T));
   }
 
-  static const fibre* running_on(const worker* self) noexcept {
-    return self != nullptr ? self->running : nullptr;
+  typed_channel(bool shared, std::size_t capacity, std::string_view name)
+      : channel_core(shared, capacity != 0, name) {
+    static_assert(sizeof(typed_channel) == sizeof(channel_core));
+    if (!is_buffered()) return;
+    void* const slots = reinterpret_cast<std::byte*>(this) + slots_offset(capacity);
+    ::new (static_cast<void*>(this + 1)) buffer(capacity, slots);
   }
+  ~typed_channel() = default;
 
   void reissue(worker& self) override {
-    fibre& sleeper = *self.running;
-    const std::uint8_t mode = std::exchange(sleeper.mode, 0);
-    (mode & wait_mode::reads) != 0 ? serve<true>(self, sleeper.value, mode)
-                                   : serve<false>(self, sleeper.value, mode);
+    const party own{self.running->value, std::exchange(self.running->mode, 0)};
+    (own.mode & wait_mode::reads) != 0 ? full_request<true>(self, own)
+                                       : full_request<false>(self, own);
   }
 
   [[nodiscard]] const std::type_info& value_type() const noexcept override { return typeid(T); }
@@ -208,7 +267,7 @@ class typed_channel final : public channel_core {
   void destroy_values() noexcept override { values().template clear<T>(); }
 
   void destroy_channel() noexcept override {
-    const std::size_t size = size_for(is_shared(), is_buffered() ? values().capacity() : 0);
+    const std::size_t size = size_for(is_buffered() ? values().capacity() : 0);
     this->~typed_channel();
     deallocate(this, size);
   }

@@ -1,4 +1,4 @@
-// A fibre: a spaghetti stack, the one waiter that a plain read or write needs, and the claim.
+// A fibre: a spaghetti stack, the one waiter that a read or a write needs, and the claim.
 #pragma once
 
 #include <ramie/rtl/fibre/label.h>
@@ -6,6 +6,7 @@
 #include <ramie/rtl/frame/frame.h>
 #include <ramie/rtl/memory/collector.h>
 #include <ramie/rtl/sync/spin_lock.h>
+#include <ramie/rtl/sync/threading.h>
 #include <ramie/rtl/wait/wait_queue.h>
 
 #include <atomic>
@@ -20,13 +21,16 @@ namespace ramie::detail {
 class blocker;
 class registry;
 
-// THE CLAIM. A match, a deadline, a close and a cancel all race to set `claimed`, and only the one
-// that sets it may move a value or set an outcome. It must then wake the fibre.
+// THE CLAIM. tests/model/claim.pml checks it; change the two together.
 //
-// A fibre can be claimed as soon as one of its waiters is queued, while its frame is still on the
-// processor. So two parties have to let go of it: its driver, by park(), and the claimant, by
-// release_claim(). Whichever comes second makes it run. Nothing therefore resumes or destroys a
-// frame that has not returned to its driver.
+// A match, a deadline, a close and a cancel all race to claim a waiting fibre. Only the one that
+// wins may move a value or set an outcome, and it must then wake the fibre. A cancel that loses
+// only leaves its mark: the fibre gets its value, and is destroyed at its next request.
+//
+// A fibre can be claimed as soon as one of its waiters is queued, while its frame is still running.
+// So two parties have to let go of it: its worker, by park(), and the claimant, by release_claim().
+// Whichever comes second makes it run. Nothing therefore resumes or destroys a frame that has not
+// returned to its worker.
 //
 //   running --claim--> claimed --release_claim--> claimed|woken     park() fails: it runs on
 //      |                  |
@@ -34,11 +38,12 @@ class registry;
 //      v                  v
 //   parked  --claim--> parked|claimed --release_claim--> the claimant makes it ready
 //
-// rearm() clears the three bits, once the fibre has no waiter left in any queue.
+// rearm() clears the three bits, once the fibre has no waiter left in any queue. In the usual match
+// the claimant has just taken its only waiter, and so claim() goes straight from parked to running.
 //
 // ORDERING. Every change of the state is an acquire-release exchange. park() thus publishes the
 // frame to a later claim(), and release_claim() publishes the value to a later park(). Unless the
-// fibre is `pooled` or `exposed`, one thread alone can reach it and a change is a plain store.
+// fibre is `pooled` or `exposed`, one thread alone can reach it and a change is an ordinary store.
 class fibre : public waiter, public seam_allocated {
  public:
   fibre() noexcept : blocked_on(nullptr) {}
@@ -48,82 +53,74 @@ class fibre : public waiter, public seam_allocated {
     if (outcome == ending::failed) error.~exception_ptr();
   }
 
-  // On a scheduler, and the driver has only to resume it.
-  [[nodiscard]] bool is_plain() const noexcept { return state() == 0; }
-  // Woken by a claim, yielded or cancelled: the driver has more to do than resume it.
-  [[nodiscard]] bool needs_attention() const noexcept { return (state() & ~pooled) != 0; }
-  // Parked, and nobody has claimed or cancelled it.
-  [[nodiscard]] bool is_waiting() const noexcept {
-    return (state() & ~(pooled | exposed)) == parked;
+  // Whether a worker that takes this ready fibre has more to do than resume its top frame.
+  template <threading Mode>
+  [[nodiscard]] bool needs_preparing() const noexcept {
+    return (Mode == threading::one ? state() : state() & ~pooled) != 0;
   }
-  [[nodiscard]] bool is_parked_plain() const noexcept { return state() == parked; }
+  // Parked, and nobody has claimed or cancelled it. With threading::one, no other thread can
+  // either.
+  template <threading Mode = threading::many>
+  [[nodiscard]] bool is_waiting() const noexcept {
+    return (Mode == threading::one ? state() : state() & ~(pooled | exposed)) == parked;
+  }
   [[nodiscard]] bool is_claimed() const noexcept { return (state() & claimed) != 0; }
   [[nodiscard]] bool is_cancelled() const noexcept { return (state() & cancel) != 0; }
   [[nodiscard]] bool is_pooled() const noexcept { return (state() & pooled) != 0; }
-  [[nodiscard]] bool is_shared() const noexcept { return (state() & (pooled | exposed)) != 0; }
 
   // Before the fibre starts: any thread may cancel it, at any time.
   void make_pooled() noexcept { state_.store(state() | pooled, std::memory_order_relaxed); }
 
   // It is ready, but has not started or has yielded. No request has given it anything, so a cancel
   // ends it where it is. rearm() clears this.
+  template <threading Mode = threading::many>
   void mark_yielded() noexcept {
     std::uint8_t seen = state();
-    while (!change(seen, seen | yielded)) {
+    while (!change<Mode>(seen, seen | yielded)) {
     }
   }
-  // For a scheduler's driver. Gives whether it is plain, or was only yielded.
-  [[nodiscard]] bool make_plain() noexcept {
-    if ((state() & ~yielded) != 0) return false;
-    unpark_plain();
-    return true;
-  }
+  [[nodiscard]] bool has_only_yielded() const noexcept { return state() == yielded; }
   [[nodiscard]] bool has_yielded() const noexcept { return (state() & yielded) != 0; }
 
   // Before any waiter of the coming wait is queued: another thread may claim it.
   void expose() noexcept {
-    if (!is_shared()) state_.store(state() | exposed, std::memory_order_relaxed);
+    if (!is_pooled()) state_.store(state() | exposed, std::memory_order_relaxed);
   }
 
-  [[nodiscard]] bool claim() noexcept {
+  // Gives whether the caller has won the claim. With `ends_wait` the caller has taken the fibre's
+  // only waiter out of its queue, and will leave nothing for the fibre's worker to see to.
+  template <threading Mode = threading::many>
+  [[nodiscard]] RAMIE_INLINE bool claim(bool ends_wait = false) noexcept {
+    if (Mode == threading::one && ends_wait) {  // it is parked, and there is nobody to race
+      state_.store(0, std::memory_order_relaxed);
+      return true;
+    }
     for (std::uint8_t seen = thawed_state(); (seen & claimed) == 0; seen = thawed_state()) {
-      if (change(seen, seen | claimed)) return true;
+      const bool rearms = ends_wait && (seen & parked) != 0;
+      if (change(seen, rearms ? seen & ~parked : seen | claimed)) return true;
     }
     return false;
   }
-
-  // claim(), release_claim() and rearm() in one, for a claimant that will take the fibre's only
-  // waiter, leave it no outcome and make it ready. It works only on a pool's fibre that is parked.
-  [[nodiscard]] bool unpark() noexcept { return exchange(pooled | parked, pooled); }
-
-  // claim() and release_claim() in one, for a claimant that will make the fibre ready. It works
-  // only on a pool's fibre that is parked.
-  [[nodiscard]] bool claim_parked() noexcept {
-    return exchange(pooled | parked, pooled | parked | claimed);
-  }
-
-  // park(), for a pool's fibre that nobody has claimed or cancelled.
-  [[nodiscard]] bool try_park() noexcept { return exchange(pooled, pooled | parked); }
 
   // Whether the claimant is the second to let go, and so must make the fibre ready.
   [[nodiscard]] bool release_claim() noexcept {
     // Acquire pairs with the exchange in park().
     std::uint8_t seen = state_.load(std::memory_order_acquire);
-    while ((seen & parked) == 0) {
+    while ((seen & (claimed | parked)) == claimed) {
       if (change(seen, seen | woken)) return false;
     }
     return true;
   }
 
-  // The fast path's park(), for a fibre that is_plain(), and its unpark(), for a fibre that is
-  // parked on the caller's own scheduler. On one thread there is no race to decide.
-  void park_plain() noexcept { state_.store(parked, std::memory_order_relaxed); }
-  void unpark_plain() noexcept { state_.store(0, std::memory_order_relaxed); }
-
   enum class parking : std::uint8_t { parked, woken, cancelled };
 
-  // The driver lets go. After `parked` it must not touch the fibre; `cancelled` gives it the claim.
-  [[nodiscard]] parking park(bool cancellable) noexcept {
+  // The worker lets go. After `parked` it must not touch the fibre; `cancelled` gives it the claim.
+  template <threading Mode = threading::many>
+  RAMIE_INLINE parking park(bool cancellable = true) noexcept {
+    if constexpr (Mode == threading::one) {  // nothing can have claimed or cancelled it
+      state_.store(parked, std::memory_order_relaxed);
+      return parking::parked;
+    }
     // Acquire pairs with the exchange in release_claim().
     std::uint8_t seen = state_.load(std::memory_order_acquire);
     while ((seen & woken) == 0) {
@@ -135,9 +132,10 @@ class fibre : public waiter, public seam_allocated {
     return parking::woken;
   }
 
+  template <threading Mode = threading::many>
   void rearm() noexcept {
     std::uint8_t seen = state();
-    while (!change(seen, seen & (pooled | cancel))) {
+    while (!change<Mode>(seen, seen & (pooled | cancel))) {
     }
   }
 
@@ -163,6 +161,19 @@ class fibre : public waiter, public seam_allocated {
 
   void pop_frame() noexcept { std::exchange(top, top->caller_frame).destroy(); }
 
+  // Tells it that its offer() has been refused. The verdict stays with the fibre, because others
+  // may run before it is resumed.
+  void refuse_offer() noexcept {
+    if (top.is_hand_written()) {
+      *top.hand_written().offer_verdict_ = false;
+    } else {
+      outcome = ending::closed;
+    }
+  }
+  [[nodiscard]] bool take_refusal() noexcept {
+    return std::exchange(outcome, ending::none) == ending::closed;
+  }
+
   // For a fibre that no other thread can reach, which spares an atomic operation.
   void add_reference_unshared() noexcept {
     life.store(life.load(std::memory_order_relaxed) + one_reference, std::memory_order_relaxed);
@@ -186,23 +197,19 @@ class fibre : public waiter, public seam_allocated {
 
   [[nodiscard]] std::uint8_t thawed_state() const noexcept {
     const std::uint8_t seen = state();
-    return (seen & frozen) == 0 ? seen : await_thaw();
+    return (seen & frozen) == 0 ? seen : cold_call<&fibre::await_thaw>(this);
   }
 
-  [[gnu::cold, gnu::noinline]] std::uint8_t await_thaw() const noexcept {
+  std::uint8_t await_thaw() const noexcept {
     std::uint8_t seen = state();
     for (backoff wait; (seen & frozen) != 0; seen = state()) wait.pause();
     return seen;
   }
 
-  bool exchange(std::uint8_t expected, std::uint8_t wanted) noexcept {
-    return state_.compare_exchange_strong(expected, wanted, std::memory_order_acq_rel,
-                                          std::memory_order_relaxed);
-  }
-
+  template <threading Mode = threading::many>
   bool change(std::uint8_t& seen, unsigned wanted) noexcept {
     const auto bits = static_cast<std::uint8_t>(wanted);
-    if ((seen & (pooled | exposed)) != 0) {
+    if (Mode == threading::many && (seen & (pooled | exposed)) != 0) {
       return state_.compare_exchange_weak(seen, bits, std::memory_order_acq_rel,
                                           std::memory_order_acquire);
     }

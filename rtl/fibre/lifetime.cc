@@ -3,6 +3,7 @@
 #include <ramie/rtl/wait/blocker.h>
 #include <ramie/rtl/worker/worker.h>
 
+#include <memory>
 #include <mutex>
 
 namespace ramie::detail {
@@ -63,8 +64,12 @@ void release_any(fibre& subject) noexcept {
   destroy(subject, life);
 }
 
-void conclude(fibre& over) noexcept {
-  if (over.outcome == ending::failed) [[unlikely]] {
+void conclude(fibre& over, ending how, std::exception_ptr& error) noexcept {
+  over.outcome = how;
+  clear_stale(over.value);
+  clear_stale(over.blocked_on);
+  if (how == ending::failed) [[unlikely]] {
+    std::construct_at(&over.error, std::exchange(error, nullptr));
     conclude_failure(over);
     return;
   }

@@ -36,7 +36,7 @@ inline void release(fibre& subject) noexcept {
 void destroy_extended(fibre& subject) noexcept;
 
 // Frees a fibre that has no other reference left.
-inline void destroy(fibre& subject, std::uint32_t life) noexcept {
+RAMIE_INLINE inline void destroy(fibre& subject, std::uint32_t life) noexcept {
   if ((life & fibre::extended) != 0) [[unlikely]]
     return destroy_extended(subject);
   delete &subject;
@@ -74,9 +74,9 @@ class fibre_ref {
   fibre* fibre_ = nullptr;
 };
 
-// Wakes the joiners of a fibre whose frames are gone and whose outcome is final, and gives up its
-// reference to itself.
-void conclude(fibre& over) noexcept;
+// Sets the outcome of a fibre whose frames are gone, wakes its joiners, and gives up its reference
+// to itself. If it has failed, it takes `error`.
+void conclude(fibre& over, ending how, std::exception_ptr& error) noexcept;
 
 // Once this is true the fibre's outcome and result may be read.
 [[nodiscard]] bool is_over(fibre& subject) noexcept;

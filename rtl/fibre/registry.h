@@ -20,12 +20,9 @@ class registry {
 
   [[nodiscard]] executor& owner() const noexcept { return owner_; }
 
-  void add_shared(fibre& member) noexcept {
-    const std::lock_guard guard(lock_);
-    add_unlocked(member);
-  }
-
-  void add_unlocked(fibre& member) noexcept {
+  template <threading Mode = threading::many>
+  RAMIE_INLINE void add(fibre& member) noexcept {
+    const lock_if guard(Mode == threading::many && shared_, lock_);
     member.home = this;
     const weak_fibre_ptr newest = ends_.registration.older;
     member.registration.older = newest;
@@ -34,12 +31,8 @@ class registry {
     newest->registration.newer = ends_.registration.older = weak_fibre_ptr(&member);
   }
 
-  void remove(fibre& member) noexcept {
+  RAMIE_INLINE void remove(fibre& member) noexcept {
     const lock_if guard(shared_, lock_);
-    remove_unlocked(member);
-  }
-
-  static void remove_unlocked(fibre& member) noexcept {
     const weak_fibre_ptr older = member.registration.older;
     const weak_fibre_ptr newer = member.registration.newer;
     older->registration.newer = newer;

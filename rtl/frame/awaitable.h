@@ -20,11 +20,11 @@ void note_site(std::coroutine_handle<Promise> frame, std::source_location site) 
 }
 
 // Makes an awaiter of a `Request` with `issue(worker&)` and `await_resume()`. The request is served
-// inline; the coroutine suspends only if it has left the driver something to do. An issue() that
+// inline; the coroutine suspends only if it has left the worker something to do. An issue() that
 // may take the fast path gives whether to suspend.
 //
 // The request comes before the suspension, which one that goes through then does not pay for. That
-// is safe, as nothing resumes a fibre before its frame has returned to the driver (see fibre.h).
+// is safe, as nothing resumes a fibre before its frame has returned to the worker (see fibre.h).
 template <class Request>
 class awaitable {
  public:

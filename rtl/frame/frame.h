@@ -15,7 +15,7 @@ class [[nodiscard("a request must be returned from resume()")]] step;
 
 namespace detail {
 
-class driver;
+class fibre;
 class worker;
 class frame_base;
 class hand_frame;
@@ -39,8 +39,9 @@ class frame_ptr {
     return std::coroutine_handle<>::from_address(reinterpret_cast<void*>(bits()));
   }
 
-  // For the driver: runs the frame up to its next request, call or return.
-  void resume_hand_written() const;
+  // Runs the frame up to its next request, call or return.
+  template <bool HandWritten>
+  void resume() const;
 
   // Destroys the frame where it stands.
   void destroy() const noexcept;
@@ -86,7 +87,7 @@ class hand_frame_head {
   void (*enter_)(hand_frame& frame) = resume_virtually;
 };
 
-// The driver's view of a hand-written frame; `continuation` is the user's.
+// The worker's view of a hand-written frame; `continuation` is the user's.
 class hand_frame : public hand_frame_head, public frame_base {
  public:
   hand_frame() = default;
@@ -101,7 +102,7 @@ class hand_frame : public hand_frame_head, public frame_base {
 
  private:
   friend class frame_ptr;
-  friend class driver;
+  friend class fibre;
   friend class worker;
   friend class hand_requests;
   friend struct hand_entry;
@@ -156,7 +157,10 @@ inline hand_frame& frame_ptr::hand_written() const noexcept {
   return *reinterpret_cast<hand_frame*>(bits() - hand_written_bit);
 }
 
-inline void frame_ptr::resume_hand_written() const { hand_written().enter_(hand_written()); }
+template <bool HandWritten>
+RAMIE_INLINE inline void frame_ptr::resume() const {
+  HandWritten ? hand_written().enter_(hand_written()) : coroutine().resume();
+}
 
 inline void frame_ptr::destroy() const noexcept {
   if (is_hand_written()) {

@@ -1,17 +1,15 @@
-// The driver's way into a hand-written frame.
+// The worker's way into a hand-written frame.
 #pragma once
 
-#include <ramie/rtl/frame/destination.h>
 #include <ramie/rtl/frame/frame.h>
 #include <ramie/rtl/worker/worker.h>
 
 #include <concepts>
-#include <cstdint>
 #include <type_traits>
 
 namespace ramie::detail {
 
-// Whether the driver has resumed this frame, and any request since has gone straight through.
+// Whether the worker has resumed this frame, and any request since has gone straight through.
 RAMIE_INLINE inline bool may_request(hand_frame& frame) noexcept {
   const worker* self = this_worker;
   return self != nullptr && self->pending == request::none &&
@@ -19,7 +17,7 @@ RAMIE_INLINE inline bool may_request(hand_frame& frame) noexcept {
 }
 
 // For a frame of a known type, resume() and the destructor are called directly. Whatever is not
-// done here is left to the driver.
+// done here is left to the worker.
 //
 // The parameter has a name that no user's class will: in `frame.Name::resume()`, a base class
 // called Name would hide it.
@@ -36,10 +34,8 @@ struct hand_entry {
 
   // The two requests that can be followed up here. A read that has its value waits nowhere, and so
   // clears the frame's site, which any further request would set again.
-  template <class Channel, class T>
-  RAMIE_INLINE static step read(hand_frame& frame, Channel& channel, worker& self,
-                                destination<T> target, std::uint8_t flags) {
-    if (channel.template read<answer::quick>(self, target, flags)) return step();
+  RAMIE_INLINE static step after_read(hand_frame& frame, bool suspends) noexcept {
+    if (suspends) return step();
     frame.wait_site = {};
     return step(step::hint::resume);
   }

@@ -26,19 +26,13 @@ class wait : public blocker {
     live_.store(0, std::memory_order_relaxed);
   }
 
-  // begin_attempts() and begin_enlisting() in one, for that many arms, which are idle.
-  void begin_idle(fibre& owner, std::uint32_t arms) noexcept {
-    owner_ = &owner;
-    mode_ = wait_mode::has_arms;
-    block(owner);
-    live_.store(arms, std::memory_order_relaxed);
-  }
-
   // Gives false if no arm can ever happen.
-  [[nodiscard]] bool begin_enlisting(worker& self) noexcept {
+  [[nodiscard]] bool begin_enlisting() noexcept {
     if (live_.load(std::memory_order_relaxed) == 0) return false;
-    block(*owner_);
-    if ((mode_ & wait_mode::outside) != 0) self.expose_running();
+    owner_->mode = mode_;
+    owner_->blocked_on = this;
+    clear_stale(owner_->value);
+    if ((mode_ & wait_mode::outside) != 0) owner_->expose();
     return true;
   }
 
@@ -54,12 +48,6 @@ class wait : public blocker {
  private:
   friend class arm_waiter;
 
-  void block(fibre& owner) noexcept {
-    owner.mode = mode_;
-    owner.blocked_on = this;
-    clear_stale(owner.value);
-  }
-
   fibre* owner_ = nullptr;
   std::atomic<std::uint32_t> live_{0};  // the waiters that can still happen
   std::uint8_t mode_ = 0;
@@ -72,11 +60,7 @@ class arm_waiter : public waiter {
   arm_waiter(arm_waiter&& /*unprepared*/) noexcept {}
 
   void prepare(wait& parent, std::uint8_t how, void* where = nullptr) noexcept {
-    prepare_counted(parent, how, where);
     parent.live_.store(parent.live_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
-  }
-  // The same, after begin_idle().
-  void prepare_counted(wait& parent, std::uint8_t how, void* where) noexcept {
     parent_ = &parent;
     mode = how | wait_mode::arm;
     value = where;
@@ -99,19 +83,13 @@ class arm_waiter : public waiter {
   [[nodiscard]] bool is_queued() const noexcept { return queued_.load(std::memory_order_acquire); }
 
   // The caller holds `queue` for the rest.
-  void join(wait_queue& queue) noexcept {
-    queue.push(*this, wait_mode::side(mode));
+  RAMIE_INLINE void join(wait_queue& queue) noexcept {
+    queue.push(*this, mode | wait_mode::arm);
     mark_queued();
   }
-  void join_idle(wait_queue& queue, std::uint8_t side) noexcept {
-    queue.push_ring(*this, side);
-    mark_queued();
-  }
-  void leave(wait_queue& queue) noexcept {
-    if (is_queued()) leave_queued(queue);
-  }
-  void leave_queued(wait_queue& queue) noexcept {
-    queue.remove_from_ring(*this);
+  RAMIE_INLINE void leave(wait_queue& queue) noexcept {
+    if (!is_queued()) return;
+    queue.remove(*this);
     mark_dequeued();
   }
 
@@ -125,19 +103,33 @@ class arm_waiter : public waiter {
                                              : static_cast<fibre&>(member);
 }
 
-[[gnu::always_inline]] inline bool wait_queue::take(waiter& member) noexcept {
-  remove(member);
-  if ((member.mode & wait_mode::arm) == 0) return static_cast<fibre&>(member).claim();
-  auto& arm = static_cast<arm_waiter&>(member);
+// Claims the fibre of an arm that has just left its queue, and marks the arm as the winner.
+[[nodiscard]] RAMIE_INLINE inline bool claim_arm(arm_waiter& arm) noexcept {
   const bool won = arm.owner().claim();
+  if (won) arm.outcome = ending::matched;
   arm.mark_dequeued();  // the last touch, unless it has won: its fibre may go on and destroy it
   return won;
 }
 
-inline waiter* wait_queue::claim(std::uint8_t side) noexcept {
-  if (!may_hold(side)) return nullptr;
-  waiter& first = *oldest();
-  return (first.mode & side) != 0 && take(first) ? &first : search(side);
+// For the claimant of a waiter whose wait has not happened after all. Gives its fibre, which will
+// make its request afresh once it is woken.
+[[nodiscard]] inline fibre& must_retry(waiter& member) noexcept {
+  fibre& claimed = fibre_of(member);
+  member.outcome = ending::none;
+  claimed.outcome = ending::again;
+  return claimed;
+}
+
+RAMIE_INLINE inline waiter* wait_queue::claim(std::uint8_t side, bool succeeds) noexcept {
+  while (waiter* const candidate = take_oldest(side)) {
+    if ((candidate->mode & wait_mode::arm) != 0) {
+      if (claim_arm(static_cast<arm_waiter&>(*candidate))) return candidate;
+    } else {
+      const bool is_outside = (candidate->mode & wait_mode::outside) != 0;
+      if (static_cast<fibre*>(candidate)->claim(succeeds && !is_outside)) return candidate;
+    }
+  }
+  return nullptr;
 }
 
 }  // namespace ramie::detail

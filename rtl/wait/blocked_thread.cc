@@ -27,8 +27,8 @@ void blocked_thread::post(fibre& /*ready*/) noexcept {
 
 void blocked_thread::finish_request() {
   while (std::exchange(worker_.pending, request::none) == request::park) {
-    if (worker_.park(fibre_, false)) sleep();
-    worker_.wake_up(fibre_);
+    if (worker_.commit_park(fibre_, false)) sleep();
+    worker_.finish_wait(fibre_);
   }
 }
 

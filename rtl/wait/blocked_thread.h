@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/worker/driver.h>
+#include <ramie/rtl/worker/worker.h>
 
 #include <atomic>
 #include <condition_variable>
@@ -28,7 +28,7 @@ class blocked_thread final : private executor {
   void finish_request();
   void sleep() noexcept;
 
-  driver worker_{*this};
+  worker worker_{*this};
   worker_scope scope_;
   fibre fibre_;
   std::mutex mutex_;

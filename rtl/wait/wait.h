@@ -56,11 +56,12 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
 
   [[gnu::always_inline]] bool issue(worker& self) {
     if constexpr ((has_fast_path<Arms> && ...)) {
-      if (is_idle_on(self.fast_id)) {
+      if (is_idle_on(self.unlocked_id)) {
         winner_ = count;
-        begin_idle(*self.running, count);
+        begin_attempts(*self.running);
         enlist_idle(all_arms());
-        self.park_plain();
+        static_cast<void>(begin_enlisting());
+        self.park<threading::one>();
         return true;
       }
     }
@@ -71,12 +72,12 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   bool start(worker& self) {
     do {
       if (attempt(self)) return true;
-      if (!begin_enlisting(self)) {
+      if (!begin_enlisting()) {
         self.pending = request::reap;
         return false;
       }
     } while (!enlist(self));
-    self.park_running();
+    self.park();
     return false;
   }
 
@@ -151,7 +152,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
       if (result == attempt_result::fallback && index < fallback) fallback = index;
       return result == attempt_result::won && won(index);
     };
-    if (Order == arm_order::fair && count > 1 && !is_idle_on(self.pooled_id)) {
+    if (Order == arm_order::fair && count > 1 && !is_idle_on(self.home_id)) {
       std::array<std::uint32_t, count> untried{};
       for (std::uint32_t i = 0; i < count; ++i) untried[i] = i;
       for (std::uint32_t left = count; left > 0; --left) {

@@ -4,16 +4,12 @@
 
 namespace ramie::detail {
 
-// claim(), past waiters of the other side and ones whose fibres are claimed already.
-waiter* wait_queue::search(std::uint8_t side) noexcept {
-  if (!may_hold(side)) return nullptr;
-  waiter* const newest = oldest()->previous;
-  for (waiter* next = oldest();;) {
-    waiter& candidate = *next;
-    const bool is_last = &candidate == newest;
-    next = candidate.next;
-    if ((candidate.mode & side) != 0 && take(candidate)) return &candidate;
-    if (is_last) break;
+// take_oldest(), in a ring that begins with a waiter of the other side.
+waiter* wait_queue::take_later(std::uint8_t side) noexcept {
+  for (waiter* candidate = oldest()->next; candidate != oldest(); candidate = candidate->next) {
+    if ((candidate->mode & side) == 0) continue;
+    remove(*candidate);
+    return candidate;
   }
   set(word_ & ~std::uintptr_t{side});
   return nullptr;

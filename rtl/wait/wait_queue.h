@@ -1,5 +1,6 @@
 #pragma once
 
+#include <ramie/rtl/sync/cold_call.h>
 #include <ramie/rtl/wait/waiter.h>
 
 #include <cassert>
@@ -33,13 +34,9 @@ class wait_queue {
     return __atomic_load_n(&word_, __ATOMIC_RELAXED) == 0;
   }
   [[nodiscard]] bool may_hold(std::uint8_t side) const noexcept { return (word_ & side) != 0; }
-
-  // Whether it has that shape, with every waiter on `side`.
-  [[nodiscard]] bool holds_lone(std::uint8_t side) const noexcept {
-    return ((word_ - side) & tag_bits) == 0;
-  }
-  [[nodiscard]] bool holds_ring(std::uint8_t side) const noexcept {
-    return (word_ & tag_bits) == side + ring_bit;
+  // Whether it has waiters, and all of them are on `side`.
+  [[nodiscard]] bool holds_only(std::uint8_t side) const noexcept {
+    return wait_mode::side(word_) == side;
   }
 
   [[nodiscard]] waiter* oldest() const noexcept {
@@ -50,68 +47,50 @@ class wait_queue {
     return member.previous != nullptr || oldest() == &member;
   }
 
-  void push(waiter& newcomer, std::uint8_t side) noexcept {
+  // `mode` is the waiter's own. Passing it lets the compiler choose the case.
+  RAMIE_INLINE void push(waiter& newcomer, std::uint8_t mode) noexcept {
     assert(!has_ended());
-    if (!is_idle()) return push_behind(newcomer, side);
-    (newcomer.mode & wait_mode::arm) == 0 ? push_lone(newcomer, side) : push_ring(newcomer, side);
+    const std::uint8_t side = wait_mode::side(mode);
+    if (!is_idle()) {
+      waiter& first = *oldest();
+      link_between((word_ & ring_bit) != 0 ? *first.previous : first, newcomer, first);
+      set(word_ | side | ring_bit);
+    } else if ((mode & wait_mode::arm) != 0) {
+      newcomer.next = newcomer.previous = &newcomer;
+      set(address(newcomer) + side + ring_bit);
+    } else {
+      set(address(newcomer) + side);
+    }
   }
 
-  // The cases of push(): a fibre's own waiter or an arm to an idle queue, and either to any other.
-  void push_lone(waiter& newcomer, std::uint8_t side) noexcept { set(address(newcomer) + side); }
-  void push_ring(waiter& newcomer, std::uint8_t side) noexcept {
-    newcomer.next = newcomer.previous = &newcomer;
-    set(address(newcomer) + side + ring_bit);
-  }
-  void push_behind(waiter& newcomer, std::uint8_t side) noexcept {
-    waiter* first = oldest();
-    waiter* last = (word_ & ring_bit) != 0 ? first->previous : first;
-    set(word_ | side | ring_bit);
-    link_between(*last, newcomer, *first);
-  }
-
-  void push_behind_ring(waiter& newcomer, std::uint8_t side) noexcept {
-    waiter& first = head_of_ring(side);
-    link_between(*first.previous, newcomer, first);
-  }
-
-  void remove(waiter& member) noexcept {
+  RAMIE_INLINE void remove(waiter& member) noexcept {
     assert(holds(member));
-    member.previous == nullptr ? set(0) : remove_from_ring(member);
-  }
-
-  // An arm is always in a ring.
-  void remove_from_ring(waiter& member) noexcept {
     waiter* const previous = std::exchange(member.previous, nullptr);
-    if (previous == &member) return set(0);
+    if (previous == nullptr || previous == &member) return set(0);
     waiter* const next = member.next;
     previous->next = next;
     next->previous = previous;
     if (oldest() == &member) set(address(*next) | (word_ & tag_bits));
   }
 
-  // These take a waiter without a claim. take_fibre() takes the oldest where offers_fibre(): all
-  // are on `side`, and that one is a fibre's own.
+  // For a channel's fast path. Whether every waiter is on `side` and the oldest is a fibre's own,
+  // which take_fibre() then takes.
   [[nodiscard]] RAMIE_INLINE bool offers_fibre(std::uint8_t side) const noexcept {
     if (holds_lone(side)) [[likely]]
       return true;
-    return holds_ring(side) && (head_of_ring(side).mode & wait_mode::arm) == 0;
+    return holds_only(side) && (oldest()->mode & wait_mode::arm) == 0;
   }
   RAMIE_INLINE waiter& take_fibre(std::uint8_t side) noexcept {
-    if (!holds_lone(side)) [[unlikely]]
-      return take_from_ring(side);
-    auto* const lone = reinterpret_cast<waiter*>(word_ - side);
-    set(0);
-    return *lone;
-  }
-  waiter& take_oldest() noexcept {
-    waiter& member = *oldest();
-    remove(member);
-    return member;
+    const bool is_lone = holds_lone(side);
+    waiter& first = *reinterpret_cast<waiter*>(word_ - side - (is_lone ? 0 : ring_bit));
+    is_lone ? set(0) : remove(first);
+    return first;
   }
 
   // Takes the longest-waiting waiter on `side` whose fibre can be claimed, or gives null. The
-  // caller must wake the fibre of what it takes. Defined in arm_waiter.h.
-  inline waiter* claim(std::uint8_t side) noexcept;
+  // caller must wake that fibre. With `succeeds`, it promises not to set the fibre's outcome.
+  // Defined in arm_waiter.h.
+  inline waiter* claim(std::uint8_t side, bool succeeds = false) noexcept;
 
   // Whether a fibre other than `self` waits on `side` and is not claimed yet.
   [[nodiscard]] bool has_partner(std::uint8_t side, const fibre& self) const noexcept;
@@ -119,7 +98,6 @@ class wait_queue {
   // Ends the queue. The fibres that this decides are claimed and added to `claimed`, for the caller
   // to wake once it has let go of the queue.
   void end(ready_list& claimed) noexcept;
-  void end_idle() noexcept { set(ring_bit); }
 
  private:
   static constexpr std::uintptr_t ring_bit = 4;
@@ -140,27 +118,19 @@ class wait_queue {
   // plain so that the compiler can merge them.
   void set(std::uintptr_t word) noexcept { __atomic_store_n(&word_, word, __ATOMIC_RELAXED); }
 
-  // For a queue that holds_ring(side).
-  [[nodiscard]] waiter& head_of_ring(std::uint8_t side) const noexcept {
-    return *reinterpret_cast<waiter*>(word_ - side - ring_bit);
-  }
-  waiter& take_from_ring(std::uint8_t side) noexcept {
-    waiter& first = head_of_ring(side);
-    waiter* const last = std::exchange(first.previous, nullptr);
-    waiter* const second = first.next;
-    if (last == &first) [[unlikely]] {
-      set(0);
-    } else {
-      last->next = second;
-      second->previous = last;
-      set(address(*second) + side + ring_bit);
-    }
-    return first;
+  [[nodiscard]] bool holds_lone(std::uint8_t side) const noexcept {
+    return ((word_ - side) & tag_bits) == 0;
   }
 
-  // Takes `member` out, and gives whether its fibre could be claimed. Defined in arm_waiter.h.
-  inline bool take(waiter& member) noexcept;
-  waiter* search(std::uint8_t side) noexcept;
+  RAMIE_INLINE waiter* take_oldest(std::uint8_t side) noexcept {
+    if (!may_hold(side)) return nullptr;
+    waiter& first = *oldest();
+    if ((first.mode & side) == 0) [[unlikely]]
+      return cold_call<&wait_queue::take_later>(this, side);
+    remove(first);
+    return &first;
+  }
+  waiter* take_later(std::uint8_t side) noexcept;
 
   std::uintptr_t word_ = 0;
 };

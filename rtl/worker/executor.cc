@@ -27,8 +27,9 @@ void executor::visit_all_fibres(fibre_visitor visit) noexcept {
   for (executor* each = newest; each != nullptr; each = each->older_) each->visit_fibres(visit);
 }
 
-executor::executor(bool pool) noexcept
-    : id_(next_id.fetch_add(4, std::memory_order_relaxed) + (pool ? 1 : 0)) {}
+executor::executor(bool pool, std::size_t workers) noexcept
+    : id_(next_id.fetch_add(4, std::memory_order_relaxed) + (pool ? 1 : 0)),
+      worker_count_(workers) {}
 
 void executor::open() noexcept {
   const auto lock = lock_executors();

@@ -36,7 +36,13 @@ class executor {
   [[nodiscard]] executor_id id() const noexcept { return id_; }
   [[nodiscard]] bool is_pool() const noexcept { return uses_locks(id_); }
 
-  [[nodiscard]] virtual std::size_t worker_count() const noexcept { return 1; }
+  [[nodiscard]] std::size_t worker_count() const noexcept { return worker_count_; }
+
+  // A worker has made a fibre ready. This wakes an idle worker only if one has asked for that.
+  void announce_work() noexcept {
+    if (wants_announcement_.load(std::memory_order_relaxed)) [[unlikely]]
+      wake_idle_worker();
+  }
 
   // Makes a fibre of this executor ready, from any thread.
   virtual void post(fibre& ready) noexcept = 0;
@@ -69,11 +75,13 @@ class executor {
  protected:
   // With no argument, a stand-in that owns no channel and is never opened.
   executor() = default;
-  explicit executor(bool pool) noexcept;
+  executor(bool pool, std::size_t workers) noexcept;
   ~executor() = default;
 
   // Has a worker look at the remote calls, and run() or wait() at has_urgent_failure().
   virtual void alert() noexcept {}
+
+  virtual void wake_idle_worker() noexcept {}
 
   // Its part of visit_all_fibres(). It takes no lock.
   virtual void visit_fibres(fibre_visitor /*visit*/) noexcept {}
@@ -95,10 +103,13 @@ class executor {
   // Gives the oldest abandoned failure, or else, with `any`, the oldest of all, or null.
   [[nodiscard]] std::exception_ptr take_failure(bool any) noexcept;
 
+  std::atomic<bool> wants_announcement_{false};  // only a hint
+
  private:
   wait_queue& failures_like(const fibre& failed) noexcept;
 
   const executor_id id_ = everybody;
+  const std::size_t worker_count_ = 1;
   executor* older_ = nullptr;
   std::thread::id running_thread_;
   std::vector<remote_call> remote_calls_;

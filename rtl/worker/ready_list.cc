@@ -30,14 +30,6 @@ waiter& last_of(waiter& chain) noexcept {
 
 }  // namespace
 
-bool ready_list::has_plain_stack() const noexcept {
-  const waiter* member = stack_;
-  for (std::size_t seen = 0; member != nullptr && seen < horizon; member = member->next, ++seen) {
-    if (!static_cast<const fibre*>(member)->is_plain()) break;
-  }
-  return member == nullptr;
-}
-
 void ready_list::append(ready_list& other) noexcept {
   if (waiter* stack = std::exchange(other.stack_, nullptr)) enqueue(*stack, last_of(*stack));
   if (waiter* first = std::exchange(other.first_, nullptr)) enqueue(*first, *other.last_);
@@ -51,8 +43,8 @@ void ready_list::rotate() noexcept {
 void ready_list::shuffle(std::uint32_t random) noexcept {
   rotate();
   if (first_ == nullptr) return;
-  const std::size_t place = random % length(first_, horizon);
-  waiter* before = place == 0 ? nullptr : *advance(&first_, place - 1);
+  const std::size_t position = random % length(first_, horizon);
+  waiter* before = position == 0 ? nullptr : *advance(&first_, position - 1);
   waiter*& link = before != nullptr ? before->next : first_;
   waiter* chosen = std::exchange(link, link->next);
   if (chosen == last_) last_ = before;

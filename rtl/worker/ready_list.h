@@ -9,6 +9,9 @@
 
 namespace ramie::detail {
 
+// Where a fibre goes among the ready ones.
+enum class place : std::uint8_t { next, last };
+
 // Fibres in the order in which they will run, linked through their own waiters.
 //
 // The front is a stack, so that a hand-off finds its partner and its data in the cache; the back is
@@ -22,9 +25,6 @@ class ready_list {
 
   [[nodiscard]] bool empty() const noexcept { return stack_ == nullptr && first_ == nullptr; }
 
-  // Whether the stack is short, and every fibre on it is_plain().
-  [[nodiscard]] bool has_plain_stack() const noexcept;
-
   void push_next(fibre& ready) noexcept {
     ready.next = stack_;
     stack_ = &ready;
@@ -32,8 +32,12 @@ class ready_list {
 
   void push_last(fibre& ready) noexcept { enqueue(ready, ready); }
 
+  RAMIE_INLINE void push(fibre& ready, place where) noexcept {
+    where == place::next ? push_next(ready) : push_last(ready);
+  }
+
   // Gives null if the list is empty.
-  fibre* pop() noexcept {
+  RAMIE_INLINE fibre* pop() noexcept {
     waiter* front = stack_;
     if (front != nullptr) [[likely]] {
       stack_ = front->next;
@@ -47,7 +51,7 @@ class ready_list {
     return static_cast<fibre*>(front);
   }
 
-  // Hangs the stack from a fibre that is in no list, and takes it back.
+  // These hang the stack from a fibre that is in no list, and take it back.
   void lend_stack(fibre& head) noexcept { head.next = std::exchange(stack_, nullptr); }
   void reclaim_stack(fibre& head) noexcept {
     stack_ = head.next;

@@ -6,26 +6,21 @@
 
 namespace ramie::detail {
 
-// What a frame leaves for the driver to do once it has returned. A request does its own work
-// inline; all that remains is the change of fibre.
+// What the worker's loop has to do once the running frame has returned to it. A request does its
+// own work inside the frame, so all that is left is a change of frame or of fibre.
 enum class request : std::uint8_t {
   // These stay within the fibre.
   none,       // resume the top frame, which a call or return may have changed or removed
   pop_frame,  // a hand-written frame is done
   unwind,     // `error` is on its way to the top frame
-  // These may change it.
-  parked,     // the fast path has parked it
+  // These may change the fibre.
   park,       // its waiters are queued
-  hand_over,  // run `successor_`, then this fibre
+  parked,     // it is parked already, and the loop has only to find another
+  hand_over,  // run the successor, and then this fibre
   yield,
-  turn_over,  // it could go on, but the budget is spent
-  finish,     // the bottom frame has returned
+  turn_over,  // it could go on, but the worker has other duties first
   reap,
   cancel,
 };
-
-// Whether a request's frame has to suspend. A quick answer is yes unless the request was served
-// inline, which makes every other way a tail call.
-enum class answer : bool { exact, quick };
 
 }  // namespace ramie::detail

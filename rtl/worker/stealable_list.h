@@ -8,8 +8,9 @@
 
 namespace ramie::detail {
 
-// A worker's ready list. On a pool thieves come, and it is used only through locked().
-class stealable_list : public ready_list {
+// A worker's ready list. On a pool other workers steal from it, so it is used only through
+// locked(). They keep looking at it, so it has a cache line to itself.
+class alignas(64) stealable_list : public ready_list {
  public:
   // Calls `edit` on the list and gives its result.
   template <class Edit>
@@ -18,17 +19,8 @@ class stealable_list : public ready_list {
     return edit(*this);
   }
 
-  RAMIE_INLINE void push_next_locked(fibre& ready) noexcept {
-    const hold guard(*this);
-    push_next(ready);
-  }
-  RAMIE_INLINE fibre* pop_locked() noexcept {
-    const hold guard(*this);
-    return pop();
-  }
-
-  // Odd while the list is not empty, and different each time that it has emptied. Only a hint, for
-  // thieves, who then take the lock.
+  // Odd while the list is not empty, and different each time that it has emptied. It is only a hint
+  // for thieves, who then take the lock.
   [[nodiscard]] std::uint32_t backlog() const noexcept {
     return backlog_.load(std::memory_order_relaxed);
   }
@@ -41,9 +33,8 @@ class stealable_list : public ready_list {
     hold(const hold&) = delete;
     hold& operator=(const hold&) = delete;
     RAMIE_INLINE ~hold() {
-      const std::uint32_t seen = list_.backlog();
-      if (((seen & 1) == 0) != list_.empty()) {
-        list_.backlog_.store(seen + 1, std::memory_order_relaxed);
+      if (list_.has_backlog() == list_.empty()) {
+        list_.backlog_.store(list_.backlog() + 1, std::memory_order_relaxed);
       }
       list_.lock_.unlock();
     }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/config.h>
+#include <ramie/rtl/fibre/fibre.h>
 
 #include <array>
 #include <atomic>
@@ -45,6 +45,14 @@ class striped_counter {
 
 // What one worker has done.
 struct worker_counts {
+  RAMIE_INLINE void count_ending(const fibre& over, ending how) noexcept {
+    if (how == ending::finished) [[likely]]
+      return finished.add();
+    if (how == ending::failed) return failed.add();
+    if ((over.life.load(std::memory_order_relaxed) & fibre::abandoned) != 0) return collected.add();
+    (how == ending::reaped ? reaped : cancelled).add();
+  }
+
   counter switches;
   counter spawns;
   counter steals;

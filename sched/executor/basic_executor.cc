@@ -9,13 +9,14 @@ namespace ramie::detail {
 using namespace std::chrono_literals;
 
 basic_executor::basic_executor(const options& chosen, std::size_t workers, bool pool)
-    : executor(pool),
+    : executor(pool, workers),
       timers(pool),
       virtual_time_(chosen.virtual_time),
       shuffles_(chosen.shuffle_seed.has_value()) {
-  lanes_.reserve(workers);
+  workers_.reserve(workers);
   for (std::uint32_t index = 0; index < workers; ++index) {
-    lanes_.push_back(std::make_unique<lane>(*this, index, chosen.shuffle_seed.value_or(0)));
+    workers_.push_back(
+        std::make_unique<paced_worker>(*this, index, chosen.shuffle_seed.value_or(0)));
   }
 }
 
@@ -38,12 +39,12 @@ void basic_executor::spawn(fibre& fresh) noexcept {
     return;
   }
   if (is_pool()) fresh.make_pooled();
-  from_outside_.add_shared(fresh);
+  from_outside_.add(fresh);
   spawns_from_outside_.fetch_add(1, std::memory_order_relaxed);
   post(fresh);
 }
 
-bool basic_executor::work(lane& self, int most_requests) noexcept {
+bool basic_executor::work(paced_worker& self, int most_requests) noexcept {
   fibre* first = self.with_ready([&](ready_list& list) {
     if (self.until_rotation <= 0) {
       self.until_rotation = rotation_period;
@@ -54,13 +55,13 @@ bool basic_executor::work(lane& self, int most_requests) noexcept {
   });
   if (first == nullptr) return false;
   const int budget = shuffles_ ? 1 : std::min(self.turn, most_requests);
-  self.until_rotation -= recorder_.is_on() ? recorder_.drive(self, self.index, *first, budget)
-                                           : self.drive(*first, budget);
+  self.until_rotation -= recorder_.is_on() ? recorder_.run_turn(self, self.index, *first, budget)
+                                           : self.run_turn(*first, budget);
   gather(self);
   return true;
 }
 
-void basic_executor::gather(lane& self) noexcept {
+void basic_executor::gather(paced_worker& self) noexcept {
   help_collector();
   if (mail.has_mail()) {
     ready_list arrivals;
@@ -99,7 +100,7 @@ void basic_executor::jump_to(time_point target) noexcept {
 
 template <class Visit>
 void basic_executor::for_each_registry(Visit visit) {
-  for (const auto& each : lanes_) visit(each->fibres);
+  for (const auto& each : workers_) visit(each->fibres);
   visit(from_outside_);
 }
 
@@ -119,7 +120,7 @@ bool basic_executor::count_fibres(census& result) {
 template <class Counter>
 std::uint64_t basic_executor::total(Counter worker_counts::* which) const noexcept {
   std::uint64_t sum = 0;
-  for (const auto& each : lanes_) sum += (each->counts.*which).get();
+  for (const auto& each : workers_) sum += (each->counts.*which).get();
   return sum;
 }
 
@@ -147,7 +148,7 @@ counters basic_executor::totals() const noexcept {
 }
 
 void basic_executor::start_trace(std::size_t most_events) {
-  recorder_.start(most_events, lanes_.size());
+  recorder_.start(most_events, workers_.size());
   if (current() == this) this_worker->end_turn();
 }
 
@@ -158,7 +159,7 @@ void basic_executor::throw_failure(bool any) {
 // Shutting down is cancelling everything, except that no frame is resumed any more. It has to wait
 // only for a fibre that another thread has claimed, or that has lent its memory to one.
 void basic_executor::destroy_fibres() noexcept {
-  lane& self = *lanes_.front();
+  paced_worker& self = *workers_.front();
   const worker_scope scope(self);
   ready_list doomed;
   for_each_registry([](registry& fibres) { fibres.for_each(cancel_here); });
@@ -166,7 +167,7 @@ void basic_executor::destroy_fibres() noexcept {
   for (;;) {
     mail.collect(doomed);
     run_remote_calls();
-    for (const auto& each : lanes_)
+    for (const auto& each : workers_)
       each->with_ready([&](ready_list& list) { doomed.append(list); });
     if (doomed.empty()) {
       bool all_gone = true;

@@ -2,7 +2,7 @@
 // caller's thread, and a pool is one with a thread for each.
 #pragma once
 
-#include <ramie/rtl/worker/driver.h>
+#include <ramie/rtl/worker/worker.h>
 #include <ramie/sched/executor/inbox.h>
 #include <ramie/sched/inspect/census.h>
 #include <ramie/sched/inspect/trace_recorder.h>
@@ -46,7 +46,6 @@ class basic_executor : public executor {
   }
 
   // These may be called on any thread.
-  [[nodiscard]] std::size_t worker_count() const noexcept final { return lanes_.size(); }
   void spawn(fibre& fresh) noexcept;
   void post(fibre& ready) noexcept final { mail.post(ready); }
   virtual void stop() noexcept = 0;
@@ -69,9 +68,9 @@ class basic_executor : public executor {
 
  protected:
   // A worker, with the pace at which it turns from fibres to other duties.
-  struct lane : driver {
-    lane(basic_executor& home, std::uint32_t position, std::uint64_t seed) noexcept
-        : driver(home, seed + position), index(position) {}
+  struct paced_worker : worker {
+    paced_worker(basic_executor& home, std::uint32_t position, std::uint64_t seed) noexcept
+        : worker(home, seed + position), index(position) {}
 
     std::uint32_t index;
     int turn = longest_turn;
@@ -83,10 +82,10 @@ class basic_executor : public executor {
   basic_executor(const options& chosen, std::size_t workers, bool pool);
 
   // Runs ready fibres for one turn, then gathers. Gives false if none was ready.
-  bool work(lane& self, int most_requests = longest_turn) noexcept;
+  bool work(paced_worker& self, int most_requests = longest_turn) noexcept;
 
   // Takes in mail, remote calls, due timers and, now and then, the poller's events.
-  void gather(lane& self) noexcept;
+  void gather(paced_worker& self) noexcept;
 
   // Moves virtual time forward. No fibre is running.
   void jump_to(time_point target) noexcept;
@@ -103,7 +102,7 @@ class basic_executor : public executor {
   // About what it costs to sleep and be woken, and so how long an idle worker spins first.
   static constexpr duration spin_time = std::chrono::microseconds(60);
 
-  std::vector<std::unique_ptr<lane>> lanes_;
+  std::vector<std::unique_ptr<paced_worker>> workers_;
   time_point horizon_;  // try_jump_to() stays short of it
 
  private:

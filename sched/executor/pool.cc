@@ -38,10 +38,11 @@ class pool_executor final : public basic_executor {
   pool_executor(const options& chosen, std::size_t workers)
       : basic_executor(chosen, workers, true), awake_(workers) {
     threads_.reserve(workers);
-    for (const auto& each : lanes_) thieves_.add(*each);
+    for (const auto& each : workers_) thieves_.add(*each);
     open();
     try {
-      for (const auto& each : lanes_) threads_.emplace_back([this, &self = *each] { serve(self); });
+      for (const auto& each : workers_)
+        threads_.emplace_back([this, &self = *each] { serve(self); });
     } catch (...) {
       shut_down();
       throw;
@@ -129,7 +130,7 @@ class pool_executor final : public basic_executor {
     settled_.notify_all();
   }
 
-  void serve(lane& self) noexcept {
+  void serve(paced_worker& self) noexcept {
     const worker_scope scope(self);
     while (!is_closing()) {
       if (!work(self) && !search(self)) rest(self);
@@ -137,7 +138,7 @@ class pool_executor final : public basic_executor {
   }
 
   // Looks for work a little before going to sleep.
-  bool search(lane& self) noexcept {
+  bool search(paced_worker& self) noexcept {
     const time_point limit = now_real() + spin_time;
     while (!look(self)) {
       if (now_real() >= limit) return false;
@@ -151,13 +152,13 @@ class pool_executor final : public basic_executor {
     return true;
   }
 
-  bool look(lane& self) noexcept {
+  bool look(paced_worker& self) noexcept {
     gather(self);
     return self.has_ready() || thieves_.steal(self.index);
   }
 
   // Returns awake and with work, unless the pool is closing.
-  void rest(lane& self) noexcept {
+  void rest(paced_worker& self) noexcept {
     inbox::lock_type held = mail.lock();
     fall_asleep(self);
     watch_is_free_.wait(held, [this] { return !watched_ || is_closing(); });
@@ -176,7 +177,7 @@ class pool_executor final : public basic_executor {
     watch_is_free_.notify_one();  // keeps (2)
   }
 
-  void fall_asleep(lane& self) noexcept {
+  void fall_asleep(paced_worker& self) noexcept {
     outside_waits_ += std::exchange(self.outside_waits, 0);
     if (--awake_ > 0) return;
     settled_.notify_all();
@@ -184,7 +185,7 @@ class pool_executor final : public basic_executor {
     if (has_virtual_time() || timers.next() < watch_ends_) mail.wake_sleeper();
   }
 
-  void watch(lane& self, inbox::lock_type& held, duration patrol) noexcept {
+  void watch(paced_worker& self, inbox::lock_type& held, duration patrol) noexcept {
     const time_point next_timer = timers.next();  // read once: any thread may cancel it
     watch_ends_ = has_virtual_time() ? never : next_timer;
     if (awake_ > 0) {

@@ -93,12 +93,9 @@ class scheduler_executor final : public basic_executor {
     worker_scope scope_;
   };
 
-  lane& self() noexcept { return *lanes_.front(); }
+  paced_worker& self() noexcept { return *workers_.front(); }
 
-  void note_cancel(const fibre& subject) noexcept override {
-    if (self().running == &subject) self().close_fast_path();
-    self().distrust_stack();
-  }
+  void note_cancel(const fibre& subject) noexcept override { self().note_cancel(subject); }
 
   void alert() noexcept override {
     if (current() == this) {

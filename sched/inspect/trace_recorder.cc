@@ -84,11 +84,11 @@ trace trace_recorder::stop() {
   return std::move(trace_);
 }
 
-int trace_recorder::drive(driver& self, std::uint32_t index, fibre& first, int budget) noexcept {
+int trace_recorder::run_turn(worker& self, std::uint32_t index, fibre& first, int budget) noexcept {
   turn observer(*this, index);
-  self.observe(&observer);
-  const int served = self.drive(first, budget);
-  self.observe(nullptr);
+  self.observer = &observer;
+  const int served = self.run_turn(first, budget);
+  self.observer = nullptr;
   return served;
 }
 

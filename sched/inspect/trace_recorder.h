@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/worker/driver.h>
+#include <ramie/rtl/worker/worker.h>
 #include <ramie/sched/trace.h>
 
 #include <atomic>
@@ -20,8 +20,8 @@ class trace_recorder {
   void start(std::size_t most_events, std::size_t workers);
   trace stop();
 
-  // driver::drive(), recorded on the track `index`.
-  int drive(driver& self, std::uint32_t index, fibre& first, int budget) noexcept;
+  // worker::run_turn(), recorded on the track `index`.
+  int run_turn(worker& self, std::uint32_t index, fibre& first, int budget) noexcept;
 
  private:
   class turn;

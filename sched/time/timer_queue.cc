@@ -105,21 +105,15 @@ void timer_queue::expire(time_point now, ready_list& claimed) noexcept {
       return;
     }
     erase(due);
-    if (due.owner().claim()) {
-      due.outcome = ending::matched;
-      claimed.push_last(due.owner());
-    }
-    due.mark_dequeued();
+    if (claim_arm(due)) claimed.push_last(due.owner());
   }
 }
 
 [[gnu::noinline]] bool timer_queue::claim_watchers(time_point now, ready_list& claimed) noexcept {
   while (auto* watcher = static_cast<arm_waiter*>(clock_watchers.oldest())) {
     if (*static_cast<const time_point*>(watcher->value) >= now) break;
-    watcher->leave(clock_watchers);
-    if (!watcher->owner().claim()) continue;
-    watcher->outcome = ending::matched;
-    claimed.push_last(watcher->owner());
+    clock_watchers.remove(*watcher);
+    if (claim_arm(*watcher)) claimed.push_last(watcher->owner());
   }
   return !claimed.empty();
 }

@@ -1,0 +1,179 @@
+// The worker's loop: it resumes a fibre's frames until one makes a request, and switches to the
+// next fibre. What it does less often is in worker.cc.
+#include <ramie/rtl/fibre/lifetime.h>
+#include <ramie/rtl/wait/blocker.h>
+#include <ramie/rtl/worker/worker.h>
+
+#include <utility>
+
+namespace ramie::detail {
+namespace {
+
+// A fibre that has no request pending and cannot go on has an exception that no frame has caught.
+ending ending_for(request asked) noexcept {
+  if (asked == request::none) return ending::failed;
+  return asked == request::reap ? ending::reaped : ending::cancelled;
+}
+
+}  // namespace
+
+// Ends a fibre whose frames are gone.
+RAMIE_INLINE inline void worker::retire(fibre& over, ending how) noexcept {
+  over.home->remove(over);
+  counts.count_ending(over, how);
+  const std::uint32_t life = life_of(over);
+  if (how != ending::failed && is_last_reference(life)) [[likely]] {
+    destroy(over, life);
+  } else {
+    conclude(over, how, error);
+  }
+}
+
+// Sees to a fibre that has been claimed or cancelled, or has yielded, which may leave a request.
+// One that was cancelled after its latest request had given it something runs on to the next, so
+// that the value is not lost.
+template <threading Mode>
+RAMIE_INLINE inline void worker::prepare_to_resume(fibre& current) noexcept {
+  if (Mode == threading::one && current.has_only_yielded()) [[likely]]
+    return current.rearm<Mode>();
+  if (current.is_cancelled()) end_single_threading();
+  if (current.is_claimed()) {
+    try {
+      finish_wait(current);
+    } catch (...) {
+      throw_from(current.top, current);
+    }
+  } else if (current.has_yielded()) {
+    current.rearm<Mode>();
+    if (current.is_cancelled()) pending = request::cancel;
+  }
+}
+
+// Carries out the pending request. Gives the fibre to run next, or null if the turn has to end.
+template <threading Mode>
+RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noexcept {
+  const request asked = std::exchange(pending, request::none);
+  if (asked == request::none && !error) {
+    retire(current, ending::finished);
+  } else if (asked == request::yield) {
+    current.mark_yielded<Mode>();
+    with_ready<Mode>([&](ready_list& list) RAMIE_INLINE_LAMBDA { list.push_last(current); });
+  } else if (asked <= request::parked && asked != request::none) {
+    if (asked == request::park && !commit_park(current, true)) return &current;
+  } else if (asked == request::hand_over) {
+    make_ready(current);
+    fibre* const next = successor_;
+    clear_stale(successor_);
+    return next;
+  } else if (asked == request::turn_over || !tear_down(current, ending_for(asked))) {
+    return &current;
+  }
+  // A fibre that was taken now and put back would lose its place in the queue at the next rotation.
+  if (turn_is_over()) return nullptr;
+  return with_ready<Mode>([](ready_list& list) RAMIE_INLINE_LAMBDA { return list.pop(); });
+}
+
+// Resumes frames of one spelling for as long as nothing else is needed: through calls and returns,
+// and with threading::one through the switches that requests make by themselves. Each spelling has
+// its own copy, since jumping over the other's call costs a tenth of the ping-pong row.
+template <threading Mode, bool HandWritten>
+RAMIE_INLINE inline void worker::resume_frames(fibre*& current, std::int64_t& count) noexcept {
+  frame_ptr frame = current->top;
+  do {
+    if (Mode == threading::many && observer != nullptr) [[unlikely]]
+      observer->resuming(*current);
+    try {
+      frame.resume<HandWritten>();
+    } catch (...) {  // a coroutine catches its own exceptions
+      throw_from(frame, *current);
+    }
+    fibre* next = running;
+    if (Mode == threading::many || next == current) [[unlikely]] {
+      if (pending != request::none) return;
+      if ((frame = current->top)) continue;
+      // A fibre that has returned gives way on the spot too, which saves a tenth of the skynet row.
+      if (Mode == threading::many || !is_single_threaded() || current->next == nullptr) return;
+      running = next = static_cast<fibre*>(current->next);
+      retire(*std::exchange(current, nullptr), ending::finished);
+    }
+    if (count >= unchecked_until_) [[unlikely]] {
+      if (count >= turn_end_ || next->needs_preparing<Mode>()) return;
+    }
+    current = next;
+    counts.switches.set(++count);
+    frame = current->top;
+  } while (__builtin_expect(frame.is_hand_written() == HandWritten, true));
+}
+
+template <threading Mode>
+[[gnu::noinline]] void worker::loop(fibre* current) noexcept {
+  std::int64_t count = switches();
+  do {
+    running = current;
+    if constexpr (Mode == threading::one) {
+      unlocked_id = home_id;
+      ready_.lend_stack(*current);
+      check_stack_ = check_stack_ && current->next != nullptr;
+      unchecked_until_ = check_stack_ ? 0 : turn_end_;
+    }
+    counts.switches.set(++count);
+    if (current->needs_preparing<Mode>()) prepare_to_resume<Mode>(*current);
+
+    // Calls and returns take nothing from the turn, so a fibre is interrupted only at a request.
+    while (pending < request::park && (Mode == threading::many || running == current)) {
+      if (pending != request::none) [[unlikely]] {
+        change_frame(*current);
+      } else if (!current->top) {
+        break;
+      } else if (current->top.is_hand_written()) {
+        resume_frames<Mode, true>(current, count);
+      } else {
+        resume_frames<Mode, false>(current, count);
+      }
+    }
+    if (Mode == threading::many && observer != nullptr) [[unlikely]]
+      observer->suspended();
+
+    if constexpr (Mode == threading::one) end_single_threading();
+    current = Mode == threading::one && running != current ? running : switch_from<Mode>(*current);
+    if (current == nullptr) return;
+  } while (count < turn_end_);
+  make_ready(*current);
+}
+
+int worker::run_turn(fibre& first, int budget) noexcept {
+  turn_end_ = switches() + budget;
+  loop_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
+  is_pooled() || observer != nullptr ? loop<threading::many>(&first) : loop<threading::one>(&first);
+  running = nullptr;
+  return budget - static_cast<int>(turn_end_ - switches());
+}
+
+bool worker::commit_park(fibre& sleeper, bool cancellable) noexcept {
+  if ((sleeper.mode & wait_mode::outside) != 0) ++outside_waits;
+  const fibre::parking result = sleeper.park(cancellable);
+  if (result == fibre::parking::cancelled) [[unlikely]] {
+    sleeper.blocked_on->withdraw(sleeper);
+    sleeper.outcome = ending::cancelled;
+  }
+  return result == fibre::parking::parked;
+}
+
+// Destroys the frames, callee first, and retires the fibre. A frame may have to wait for its
+// children before it goes, and the teardown then carries on when the fibre wakes. Gives false if it
+// has woken already.
+[[gnu::noinline]] bool worker::tear_down(fibre& current, ending why) noexcept {
+  current.outcome = why;
+  for (; current.top; current.pop_frame()) {
+    if (!current.top.is_hand_written()) continue;
+    current.top.hand_written().wait_for_borrowers(*this);
+    if (std::exchange(pending, request::none) == request::park) {
+      static_cast<void>(current.mark_cancelled());  // so that no later cancel ends this wait
+      return commit_park(current, false);
+    }
+  }
+  retire(current, why);
+  return true;
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,80 @@
+// The less common steps of the worker's loop: the ends of waits, and exceptions.
+#include <ramie/rtl/fibre/lifetime.h>
+#include <ramie/rtl/spawn.h>
+#include <ramie/rtl/wait/blocker.h>
+#include <ramie/rtl/worker/worker.h>
+
+namespace ramie::detail {
+namespace {
+
+task<> rethrow(std::exception_ptr error) {
+  std::rethrow_exception(std::move(error));
+  co_return;
+}
+
+}  // namespace
+
+// Takes the waiters of a claimed fibre out of their queues, so that it can wait again.
+void worker::leave_wait(fibre& sleeper) noexcept {
+  if ((sleeper.mode & wait_mode::has_arms) != 0) sleeper.blocked_on->withdraw(sleeper);
+  if ((sleeper.mode & wait_mode::outside) != 0) --outside_waits;
+  sleeper.rearm();
+}
+
+void worker::finish_wait(fibre& sleeper) {
+  leave_wait(sleeper);
+  if (sleeper.outcome == ending::again) {
+    sleeper.outcome = ending::none;
+    sleeper.blocked_on->reissue(*this);
+    return;
+  }
+  const std::uint8_t mode = std::exchange(sleeper.mode, 0);
+  if (sleeper.outcome == ending::none) [[likely]]
+    return;
+  if (sleeper.outcome == ending::closed) {
+    sleeper.outcome = ending::none;
+    if ((mode & wait_mode::writes) != 0) sleeper.refuse_offer();
+  } else {
+    pending = sleeper.outcome == ending::reaped ? request::reap : request::cancel;
+  }
+}
+
+// Takes the exception being handled as thrown in `thrower`. A coroutine rethrows it when resumed.
+[[gnu::noinline]] void worker::throw_from(frame_ptr thrower, fibre& current) noexcept {
+  if (pending == request::none && running == &current && current.top == thrower) {
+    error = std::current_exception();
+    if (!thrower.is_hand_written()) return;
+    current.pop_frame();
+    pending = request::unwind;
+    return;
+  }
+  // A resume() made a request and threw after it. The request cannot be taken back, so the fibre is
+  // cancelled, and another carries the exception out of run().
+  fibre& messenger = fresh_fibre<void>({}, rethrow(std::current_exception())).start();
+  register_fibre(messenger);
+  make_ready(messenger, place::last);
+  cancel_here(current);
+}
+
+// Carries out request::pop_frame or request::unwind. The second takes `error` down to a frame that
+// can catch it: a coroutine, or a hand-written frame that is in try_call().
+[[gnu::noinline]] void worker::change_frame(fibre& current) noexcept {
+  if (std::exchange(pending, request::none) == request::pop_frame) return current.pop_frame();
+  for (; current.top.is_hand_written(); current.pop_frame()) {
+    if (std::exception_ptr* sink = current.top.hand_written().error_sink_) {
+      *sink = std::exchange(error, nullptr);
+      break;
+    }
+  }
+}
+
+void worker::dismiss(fibre& ready) noexcept {
+  running = &ready;
+  if (ready.is_claimed()) leave_wait(ready);
+  if (!tear_down(ready, ready.outcome == ending::reaped ? ending::reaped : ending::cancelled)) {
+    make_ready(ready, place::next);
+  }
+  running = nullptr;
+}
+
+}  // namespace ramie::detail
