@@ -34,6 +34,11 @@ class parallel_run {
   static task<> run(work_window::limits wanted, const F& f, reader<In> in, output out) {
     wanted.calls_may_wait = calls_may_wait;
     parallel_run self(wanted, f);
+    if constexpr (!calls_may_wait) {
+      if (!wanted.window && this_worker->home().worker_count() == 1) {
+        co_return co_await self.map_in_place(std::move(in), std::move(out));
+      }
+    }
     std::vector<task<>> fibres;
     fibres.push_back(self.drain(std::move(out)));
     for (std::size_t i = 0; i < self.window_.width(); ++i) fibres.push_back(self.map(i));
@@ -58,24 +63,36 @@ class parallel_run {
 
   // Where it can, it deals values to the copies in turn, so that timing does not decide which
   // copy sees which value.
-  auto& function_for(const item& each, std::size_t mapper) noexcept {
+  auto& function_for(std::size_t number, std::size_t mapper) noexcept {
     if constexpr (shares_function) {
       return shared_;
     } else {
-      return copies_[window_.is_no_longer_than_wide() ? each.number % copies_.size() : mapper];
+      return copies_[window_.is_no_longer_than_wide() ? number % copies_.size() : mapper];
+    }
+  }
+
+  // One worker can make only one call at a time, and this way is twice as fast on the map rows.
+  task<> map_in_place(reader<In> in, [[maybe_unused]] output out) {
+    auto& f = function_for(0, 0);
+    while (auto value = co_await in.next()) {
+      if constexpr (std::is_void_v<Out>) {
+        static_cast<void>(hand_to(f, *value));
+      } else {
+        Out result = hand_to(f, *value);
+        co_await out.write(std::move(result));
+      }
     }
   }
 
   task<> feed(reader<In> in) {
     const work_window::membership member(window_, &work_window::feeder_leaves);
     for (;;) {
-      if (const std::optional<work_window::item*> free = window_.reserve()) {
+      for (std::optional<work_window::item*> free = window_.reserve(); free;) {
         item& each = *free != nullptr ? static_cast<item&>(**free) : items_.emplace_back();
         each.value.emplace(co_await in.read());
-        window_.submit(each);
-      } else {
-        co_await window_.room();
+        free = window_.submit(each);
       }
+      co_await window_.room();
     }
   }
 
@@ -88,7 +105,7 @@ class parallel_run {
         continue;
       }
       for (item* each = nullptr; (each = static_cast<item*>(window_.advance(own, each)));) {
-        auto& f = function_for(*each, mapper);
+        auto& f = function_for(each->number, mapper);
         if constexpr (std::is_void_v<Out> && calls_may_wait) {
           co_await hand_to(f, *each->value);
         } else if constexpr (std::is_void_v<Out>) {
@@ -107,12 +124,13 @@ class parallel_run {
   task<> drain([[maybe_unused]] output out) {
     const work_window::membership member(window_, &work_window::drainer_leaves);
     for (;;) {
-      for (item* each = nullptr; (each = static_cast<item*>(window_.next_result(each)));) {
+      auto* each = static_cast<item*>(window_.take_results());
+      if (each == nullptr) co_await window_.results();
+      for (; each != nullptr; each = static_cast<item*>(each->next)) {
         if constexpr (!std::is_void_v<Out>) co_await out.write(std::move(*each->result));
         each->result.reset();
         each->value.reset();  // only now, as the result may point into it
       }
-      co_await window_.results();
     }
   }
 

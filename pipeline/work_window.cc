@@ -53,13 +53,17 @@ std::size_t work_window::capacity() const noexcept {
 
 std::optional<work_window::item*> work_window::reserve() noexcept {
   const std::lock_guard guard(lock_);
+  return reserve_locked();
+}
+
+std::optional<work_window::item*> work_window::reserve_locked() noexcept {
   feeder_waits_ = is_stopped_ || in_flight_ >= capacity();
   if (feeder_waits_) return std::nullopt;
   ++in_flight_;
   return free_ != nullptr ? std::exchange(free_, free_->next) : nullptr;
 }
 
-void work_window::submit(item& filled) {
+std::optional<work_window::item*> work_window::submit(item& filled) {
   std::unique_lock guard(lock_);
   pending_.push_back(&filled);
   filled = {.number = submitted_++};
@@ -67,10 +71,13 @@ void work_window::submit(item& filled) {
     (oldest_ != nullptr ? newest_->later : oldest_) = &filled;
     newest_ = &filled;
   }
-  if (idle_mappers_ == 0) return;
-  --idle_mappers_;
-  guard.unlock();
-  send(work_);
+  const std::optional<item*> next = reserve_locked();
+  if (idle_mappers_ > 0) {
+    --idle_mappers_;
+    guard.unlock();
+    send(work_);
+  }
+  return next;
 }
 
 bool work_window::take_batch(batch& own) {
@@ -137,21 +144,28 @@ bool work_window::has_pending() noexcept {
   return !pending_.empty();
 }
 
-work_window::item* work_window::next_result(item* passed_on) {
+// An item counts as in flight until all that were given with it have been passed on. So it gives
+// several only where that is a small part of the window.
+work_window::item* work_window::take_results() {
   std::unique_lock guard(lock_);
-  if (passed_on != nullptr) {
-    passed_on->next = std::exchange(free_, passed_on);
-    --in_flight_;
+  if (draining_ != nullptr) last_draining_->next = std::exchange(free_, draining_);
+  in_flight_ -= std::exchange(draining_count_, 0);
+  draining_ = nullptr;
+
+  collect();
+  const std::size_t most = std::clamp<std::size_t>(capacity() / (4 * width()), 1, batch_size_);
+  for (; draining_count_ < most && oldest_ != nullptr && oldest_->is_finished; ++draining_count_) {
+    item* const ready = std::exchange(oldest_, oldest_->later);
+    (draining_ != nullptr ? last_draining_->next : draining_) = ready;
+    last_draining_ = ready;
+    ready->next = nullptr;
   }
-  const auto is_ready = [this] { return oldest_ != nullptr && oldest_->is_finished; };
-  if (!is_ready()) collect();
-  item* const next = is_ready() ? std::exchange(oldest_, oldest_->later) : nullptr;
   if (feeder_waits_ && in_flight_ < capacity()) {
     feeder_waits_ = false;
     guard.unlock();
     send(room_);
   }
-  return next;
+  return draining_;
 }
 
 // Takes in what the mappers have finished. If order is not kept, it goes on in this order.

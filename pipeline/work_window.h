@@ -80,7 +80,8 @@ class work_window {
   // Gives nothing if the window is full. Otherwise it gives a free item, or null if the caller has
   // to make a new one.
   [[nodiscard]] std::optional<item*> reserve() noexcept;
-  void submit(item& filled);
+  // Adds a value, and then does as reserve() does.
+  [[nodiscard]] std::optional<item*> submit(item& filled);
   [[nodiscard]] auto room() const noexcept { return room_.in.read(); }
   void feeder_leaves() noexcept;
 
@@ -96,8 +97,8 @@ class work_window {
 
   // ---- For the drainer.
 
-  // Frees `passed_on`, unless it is null, and gives the next item to pass on, or null.
-  [[nodiscard]] item* next_result(item* passed_on);
+  // Frees the items that it gave last time, and gives those to pass on next, linked by `next`.
+  [[nodiscard]] item* take_results();
   [[nodiscard]] auto results() const noexcept { return results_.in.read(); }
   void drainer_leaves() noexcept;
 
@@ -107,6 +108,7 @@ class work_window {
   [[nodiscard]] std::size_t capacity() const noexcept;
   void adjust_batch_size(const batch& done, duration took) noexcept;
   void split_a_batch(batch& own);
+  std::optional<item*> reserve_locked() noexcept;
   void collect() noexcept;
   void stop_feeding() noexcept;
 
@@ -134,6 +136,9 @@ class work_window {
   batch* last_to_collect_ = nullptr;
   item* oldest_ = nullptr;  // what the drainer passes on next
   item* newest_ = nullptr;
+  item* draining_ = nullptr;  // what take_results() gave last
+  item* last_draining_ = nullptr;
+  std::size_t draining_count_ = 0;
 };
 
 }  // namespace ramie::detail

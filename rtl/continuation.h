@@ -135,7 +135,8 @@ class hand_requests : public hand_frame {
  private:
   template <class T>
   friend class returning;
-  friend class runtime_frame;
+  template <class T>
+  friend class runtime_frame_of;
 
   // What the compiler can place at a fixed distance from the frame is a member.
   [[gnu::always_inline]] void require_member(const worker& self, const void* place) const {
@@ -229,10 +230,12 @@ auto make_task(Args&&... args) {
 namespace detail {
 
 // The base of the library's own frames, which make requests of the worker directly.
-class runtime_frame : public continuation {
+template <class T = void>
+class runtime_frame_of : public returning<T> {
  protected:
-  static step issued() noexcept { return make_step(); }
+  static step issued() noexcept { return hand_requests::make_step(); }
 };
+using runtime_frame = runtime_frame_of<>;
 
 }  // namespace detail
 }  // namespace ramie

@@ -39,6 +39,10 @@ class fresh_fibre {
       fibre_ = valued;
     }
   }
+  // Takes over a new fibre of some other kind. `root` is not empty.
+  fresh_fibre(fibre& made, task<>&& root) noexcept : fibre_(&made) {
+    made.top = task_access::release(root);
+  }
   fresh_fibre(fresh_fibre&& other) noexcept : fibre_(std::exchange(other.fibre_, nullptr)) {}
   ~fresh_fibre() {
     if (fibre_ != nullptr) release_fresh(*fibre_);

@@ -18,14 +18,29 @@
 namespace ramie {
 namespace detail {
 
-template <class... T, std::size_t... I>
-task<std::tuple<value_of<T>...>> run_all(std::index_sequence<I...> /*places*/, task<T>... jobs) {
-  std::tuple<std::optional<value_of<T>>...> results;
-  group children(group::goal::all);
-  (children.add(std::move(jobs), std::get<I>(results)), ...);
-  co_await children.run();
-  co_return std::tuple<value_of<T>...>(std::move(*std::get<I>(results))...);
-}
+// It is written by hand, since a coroutine that awaited group::run() would make the tree rows a
+// fifth slower.
+template <class... T>
+class all_frame final : public runtime_frame_of<std::tuple<value_of<T>...>> {
+ public:
+  explicit all_frame(task<T>... jobs) : jobs_(std::move(jobs)...) {}
+
+  step resume() override { return resume(std::index_sequence_for<T...>()); }
+
+ private:
+  template <std::size_t... I>
+  step resume(std::index_sequence<I...> /*places*/) {
+    if (this->pc++ == 0) (children_.add(std::move(std::get<I>(jobs_)), std::get<I>(results_)), ...);
+    if (!children_.advance(*this_worker)) return this->issued();
+    return this->done(std::tuple<value_of<T>...>(std::move(*std::get<I>(results_))...));
+  }
+
+  void wait_for_borrowers(worker& self) noexcept override { children_.cancel_and_wait(self); }
+
+  std::tuple<task<T>...> jobs_;
+  std::tuple<std::optional<value_of<T>>...> results_;
+  group children_{group::goal::all};
+};
 
 // Throws if every child was reaped without its value.
 inline std::size_t winner_of(const group& children) {
@@ -63,7 +78,7 @@ task<std::optional<value_of<T>>> run_timeout(duration span, task<T> job) {
 // Gives a tuple of the jobs' values. Throws `starved` if one is reaped without its value.
 template <work... W>
 auto all(W&&... jobs) {
-  return detail::run_all(std::index_sequence_for<W...>(), as_task(std::forward<W>(jobs))...);
+  return make_task<detail::all_frame<result_of<W>...>>(as_task(std::forward<W>(jobs))...);
 }
 
 // Gives a vector of the jobs' values, in the jobs' order.

@@ -8,8 +8,8 @@
 
 namespace ramie {
 
-// Runs fibres on worker threads of its own, from the moment that they are spawned. Fibres that hand
-// off to each other stay on one worker, and an idle worker takes those that are kept waiting. The
+// Runs fibres on worker threads of its own, from the moment that they are spawned. Fibres that only
+// pass values on stay on one worker, and those that compute are spread over several. The
 // destructor stops the workers and destroys the fibres that are left. See executor_api.h for
 // spawn(), run(job), stop() and the ways to look inside.
 class pool : public detail::executor_api {

@@ -78,7 +78,7 @@ class process_fibre final : public extended_fibre, private blocker {
   // The process that the calling thread is running, or null.
   [[nodiscard]] static process_fibre* running() noexcept {
     fibre* current = this_worker != nullptr ? this_worker->running : nullptr;
-    if (current == nullptr || (current->life.load(std::memory_order_relaxed) & extended) == 0) {
+    if (current == nullptr || !current->is_extended()) {
       return nullptr;
     }
     auto& full = static_cast<extended_fibre&>(*current);

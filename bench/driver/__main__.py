@@ -20,7 +20,7 @@ def list_rows() -> None:
     for suite, rows in catalogue.discover().items():
         print(suite)
         for row in rows:
-            print(f"  {row.name:<16}{','.join(map(str, row.threads)):<5}{row.what}")
+            print(f"  {row.name:<24}{','.join(map(str, row.threads)):<5}{row.what}")
 
 
 def run_benchmarks(given: argparse.Namespace) -> Report:

@@ -1,5 +1,6 @@
 """The report as an SVG: a panel of bars for each table, on a linear scale of its own."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from html import escape
 from textwrap import shorten
@@ -22,8 +23,10 @@ def render(report: Report) -> str:
     """Draws the headline tables, or all of them if the report has none."""
     tables = [table for table in report.tables if table.measured()]
     tables = [table for table in tables if table.headline] or tables
-    # Rows with two panels go first, so that each pair shares a band.
-    tables = sorted(tables, key=lambda table: -sum(each.row == table.row for each in tables))
+    # Within a suite, rows with two panels go first, so that each pair shares a band.
+    suites = [table.suite for table in tables]
+    panels = Counter(table.row for table in tables)
+    tables = sorted(tables, key=lambda table: (suites.index(table.suite), -panels[table.row]))
 
     machine = report.machine
     caption = f"Medians on {machine.get('processor', 'one machine')}. Shorter is better."

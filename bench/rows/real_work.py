@@ -68,7 +68,7 @@ def shape(
             workload=name,
             size=rounds_for(size),
             count=100,
-            headline=size == HEADLINE_SIZE,
+            headline=size == HEADLINE_SIZE and name != "buffered-farm",
         )
         for size in sizes
     ]

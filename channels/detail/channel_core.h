@@ -158,16 +158,21 @@ class channel_core : public blocker, public seam_allocated {
   }
 
   // Wakes a partner whose value has moved. With `reader_first` it is the reader of the running
-  // fibre's write. On a single worker it then runs first. Where there are several, the writer goes
-  // on, so that an idle worker can take the reader and both can compute.
+  // fibre's write, and on a single worker it then runs first.
+  //
+  // Where there are several workers the writer goes on, so that both sides can compute at once. The
+  // reader goes behind the fibre that this one woke last, which in a line is the stage before it.
+  // So that stage stays on this worker, and the later ones are what an idle worker takes.
   template <threading Mode>
   RAMIE_INLINE static void wake_matched(worker* self, fibre& claimed, bool reader_first) noexcept {
     if constexpr (Mode == threading::one) {
       reader_first ? self->hand_over<Mode>(claimed) : self->make_ready<Mode>(claimed);
-    } else if (!reader_first || self->home().worker_count() > 1 || !self->may_run(claimed)) {
+    } else if (self == nullptr || !self->may_run(claimed)) {
       wake(claimed, place::next);
     } else if (claimed.release_claim()) {
-      self->hand_over<Mode>(claimed);
+      if (!reader_first) return self->make_ready(claimed);
+      self->home().worker_count() == 1 ? self->hand_over(claimed)
+                                       : self->make_ready(claimed, place::second);
     }
   }
 
@@ -215,7 +220,11 @@ class channel_core : public blocker, public seam_allocated {
   // Whether an end has ever been dropped. Reports use it to point at a spare copy.
   std::atomic<bool> reader_left_{false};
   std::atomic<bool> writer_left_{false};
+
+ protected:
   spin_lock lock_;
+
+ private:
   label name_;
 };
 

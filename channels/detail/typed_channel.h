@@ -35,14 +35,16 @@ class typed_channel final : public channel_core {
   }
 
   // A read or a write by the running fibre. Gives whether its frame has to suspend.
+  //
+  // The fast path comes first. It is a rendezvous of the fibre's own executor, at which nobody
+  // waits or another fibre's own waiter is the partner. On a scheduler it is inline, which halves
+  // the time of the ping-pong row. On a pool it runs under the channel's lock, and saves a third.
   template <bool Reads>
   RAMIE_INLINE bool request(worker& self, party own) {
-    if constexpr (moves_safely<T>) {
-      if (is_rendezvous_of(self.unlocked_id)) [[likely]]
-        return fast_request<Reads>(self, own);
-      if (is_buffer_of(self.unlocked_id)) return fast_buffered_request<Reads>(self, own);
-    }
-    return full_request<Reads>(self, own);
+    if (!moves_safely<T>) return full_request<Reads>(self, own);
+    if (!is_rendezvous_of(self.unlocked_id)) [[unlikely]]
+      return choose_request<Reads>(self, own);
+    return fast_request<threading::one, Reads>(self, own);
   }
 
   // A read or a write that never waits. `self` is null on a plain thread. A reader that is matched
@@ -70,18 +72,39 @@ class typed_channel final : public channel_core {
     return self != nullptr ? self->running : nullptr;
   }
 
-  // The usual cases of full_request() on the fibre's own scheduler, where no select is involved.
-  // They make no call, and so are inline. That halves the time of the ping-pong row.
-  template <bool Reads>
+  template <threading Mode, bool Reads>
   RAMIE_INLINE bool fast_request(worker& self, party own) {
-    if (waiters_.is_idle()) return park<threading::one>(self, own);
-    if (waiters_.offers_fibre(other_side<Reads>)) [[likely]] {
-      fibre& partner = static_cast<fibre&>(waiters_.take_fibre(other_side<Reads>));
-      static_cast<void>(partner.claim<threading::one>(true));
-      match<threading::one, Reads>(&self, own, partner, partner, true);
-      return !Reads;
+    constexpr bool is_locked = Mode == threading::many;
+    if (waiters_.is_idle() || (is_locked && waiters_.holds_only(other_side<!Reads>))) {
+      park<Mode>(self, own);
+      if (is_locked) lock_.unlock();
+      return true;
     }
-    return crowded_request<Reads>(self, own);
+    fibre* partner = nullptr;
+    if (waiters_.offers_fibre(other_side<Reads>)) [[likely]] {
+      partner = &static_cast<fibre&>(waiters_.take_fibre(other_side<Reads>));
+      if (!partner->claim<Mode>(!is_locked || !is_shared()))
+        partner = nullptr;  // a cancel has come first
+    }
+    if (is_locked) lock_.unlock();
+    if (partner == nullptr) [[unlikely]]
+      return is_locked ? full_request<Reads>(self, own) : crowded_request<Reads>(self, own);
+    match<Mode, Reads>(&self, own, *partner, *partner, true);
+    return is_locked ? self.end_request() : !Reads;
+  }
+
+  // Finds the fast path on a pool, or with a buffer, where it saves a third of the buffered row.
+  template <bool Reads>
+  [[gnu::noinline]] bool choose_request(worker& self, party own) {
+    if (is_rendezvous_of(self.home_id) && !self.running->is_cancelled() && lock_.try_lock()) {
+      return fast_request<threading::many, Reads>(self, own);
+    }
+    if (is_buffer_of(self.unlocked_id)) {
+      if (try_buffer_alone<threading::one, Reads>(self, own)) return self.end_request();
+      const bool needs_buffer = Reads ? values().has_value() : !waiters_.may_hold(wait_mode::reads);
+      if (!needs_buffer) return fast_request<threading::one, Reads>(self, own);
+    }
+    return full_request<Reads>(self, own);
   }
 
   // The same where others wait on this side, or the partner is a select. Those are the many-to-many
@@ -100,14 +123,6 @@ class typed_channel final : public channel_core {
     partner.blocked_on->withdraw(partner);
     match<threading::one, Reads>(&self, own, *oldest, partner, true);
     return !Reads;
-  }
-
-  // The same with a buffer. It saves a third of the buffered row.
-  template <bool Reads>
-  [[gnu::noinline]] bool fast_buffered_request(worker& self, party own) {
-    if (try_buffer_alone<threading::one, Reads>(self, own)) return self.end_request();
-    const bool needs_buffer = Reads ? values().has_value() : !waiters_.may_hold(wait_mode::reads);
-    return needs_buffer ? full_request<Reads>(self, own) : fast_request<Reads>(self, own);
   }
 
   // Every case of a request.
@@ -177,7 +192,10 @@ class typed_channel final : public channel_core {
   RAMIE_INLINE bool try_buffer_alone(worker& self, party own) {
     buffer& ring = values();
     buffer::end& near = Reads ? ring.front() : ring.back();
-    if (Mode == threading::many && owner() != self.home_id && !is_shared()) return false;
+    if constexpr (Mode == threading::many) {
+      // A trace has to have the two halves of a transfer in their order.
+      if ((owner() != self.home_id && !is_shared()) || self.observer != nullptr) return false;
+    }
     const lock_if guard(Mode == threading::many, near.lock);
     if (!waiters_.is_idle()) return false;
     if (Mode == threading::many && is_shared()) {

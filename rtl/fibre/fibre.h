@@ -179,6 +179,9 @@ class fibre : public waiter, public seam_allocated {
     life.store(life.load(std::memory_order_relaxed) + one_reference, std::memory_order_relaxed);
   }
 
+  [[nodiscard]] bool is_extended() const noexcept {
+    return (life.load(std::memory_order_relaxed) & extended) != 0;
+  }
   [[nodiscard]] std::string_view name() const noexcept;
 
  private:
@@ -241,13 +244,19 @@ class fibre : public waiter, public seam_allocated {
   wait_queue joiners;  // ends when the fibre does
 };
 
-// A fibre with a name or a result. Others do not pay for the room.
+// A fibre with a name, a result or a parent. Others do not pay for the room.
 class extended_fibre : public fibre {
  public:
   explicit extended_fibre(std::string_view name) : name_(name) {
     life.store(one_reference | extended, std::memory_order_relaxed);
   }
   virtual ~extended_fibre() = default;
+
+  // Its frames are gone, and it is about to be retired. Gives its outcome, which may be other than
+  // `how` if it takes the exception out of `error`.
+  virtual ending on_end(ending how, std::exception_ptr& /*error*/) noexcept { return how; }
+  // Frees it. A result may hold a handle, whose result may hold another, to any depth.
+  virtual void dispose() noexcept;
 
  private:
   friend class fibre;
@@ -262,7 +271,7 @@ class valued_fibre final : public extended_fibre {
 };
 
 inline std::string_view fibre::name() const noexcept {
-  if ((life.load(std::memory_order_relaxed) & extended) == 0) return {};
+  if (!is_extended()) return {};
   return static_cast<const extended_fibre*>(this)->name_.text();
 }
 

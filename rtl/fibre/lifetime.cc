@@ -43,10 +43,8 @@ void end_joins(fibre& over, ready_list& joiners) noexcept {
 
 }  // namespace
 
-// Its result may hold a handle, whose result may hold a handle.
-void destroy_extended(fibre& subject) noexcept {
-  destroy_flat([](void* full) noexcept { delete static_cast<extended_fibre*>(full); },
-               static_cast<extended_fibre*>(&subject));
+void extended_fibre::dispose() noexcept {
+  destroy_flat([](void* full) noexcept { delete static_cast<extended_fibre*>(full); }, this);
 }
 
 void release_any(fibre& subject) noexcept {

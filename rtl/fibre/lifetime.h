@@ -33,12 +33,10 @@ inline void release(fibre& subject) noexcept {
   return subject.life.load(std::memory_order_acquire);
 }
 
-void destroy_extended(fibre& subject) noexcept;
-
 // Frees a fibre that has no other reference left.
 RAMIE_INLINE inline void destroy(fibre& subject, std::uint32_t life) noexcept {
   if ((life & fibre::extended) != 0) [[unlikely]]
-    return destroy_extended(subject);
+    return static_cast<extended_fibre&>(subject).dispose();
   delete &subject;
 }
 

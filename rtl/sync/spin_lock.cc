@@ -6,10 +6,8 @@
 namespace ramie::detail {
 
 void backoff::pause() noexcept {
-  // The first pause is already long: the holder then does a run of operations on a cache line that
-  // stays with it, which beats passing the line over for each one.
-  constexpr unsigned first_pause = 64;
-  constexpr unsigned spinning_rounds = 3;
+  constexpr unsigned first_pause = 4;
+  constexpr unsigned spinning_rounds = 7;
   constexpr unsigned yielding_rounds = 8;
   if (round_ < spinning_rounds) {
     for (unsigned i = 0; i < first_pause << round_; ++i) relax();

@@ -26,7 +26,7 @@ bool wait_queue::has_partner(std::uint8_t side, const fibre& self) const noexcep
   return false;
 }
 
-void wait_queue::end(ready_list& claimed) noexcept {
+void wait_queue::end_waits(ready_list& claimed) noexcept {
   while (waiter* member = oldest()) {
     remove(*member);
     fibre& sleeper = fibre_of(*member);
@@ -43,7 +43,6 @@ void wait_queue::end(ready_list& claimed) noexcept {
     }
     if (is_arm) static_cast<arm_waiter*>(member)->mark_dequeued();
   }
-  set(ring_bit);
 }
 
 }  // namespace ramie::detail

@@ -97,7 +97,10 @@ class wait_queue {
 
   // Ends the queue. The fibres that this decides are claimed and added to `claimed`, for the caller
   // to wake once it has let go of the queue.
-  void end(ready_list& claimed) noexcept;
+  void end(ready_list& claimed) noexcept {
+    if (!empty()) end_waits(claimed);
+    set(ring_bit);
+  }
 
  private:
   static constexpr std::uintptr_t ring_bit = 4;
@@ -130,6 +133,7 @@ class wait_queue {
     remove(first);
     return &first;
   }
+  void end_waits(ready_list& claimed) noexcept;
   waiter* take_later(std::uint8_t side) noexcept;
 
   std::uintptr_t word_ = 0;

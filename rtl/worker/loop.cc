@@ -19,6 +19,7 @@ ending ending_for(request asked) noexcept {
 
 // Ends a fibre whose frames are gone.
 RAMIE_INLINE inline void worker::retire(fibre& over, ending how) noexcept {
+  if (over.is_extended()) how = static_cast<extended_fibre&>(over).on_end(how, error);
   over.home->remove(over);
   counts.count_ending(over, how);
   const std::uint32_t life = life_of(over);
@@ -61,9 +62,15 @@ RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noexcept {
   } else if (asked <= request::parked && asked != request::none) {
     if (asked == request::park && !commit_park(current, true)) return &current;
   } else if (asked == request::hand_over) {
-    make_ready(current);
     fibre* const next = successor_;
     clear_stale(successor_);
+    if (next->next != nullptr || current.needs_preparing<threading::one>()) check_stack();
+    with_ready<Mode>([&](ready_list& list) RAMIE_INLINE_LAMBDA {
+      list.push_next(current);
+      list.push_chain(next->next);
+    });
+    clear_stale(next->next);
+    home().announce_work();
     return next;
   } else if (asked == request::turn_over || !tear_down(current, ending_for(asked))) {
     return &current;
@@ -92,7 +99,10 @@ RAMIE_INLINE inline void worker::resume_frames(fibre*& current, std::int64_t& co
       if (pending != request::none) return;
       if ((frame = current->top)) continue;
       // A fibre that has returned gives way on the spot too, which saves a tenth of the skynet row.
-      if (Mode == threading::many || !is_single_threaded() || current->next == nullptr) return;
+      if (Mode == threading::many || !is_single_threaded() || current->next == nullptr ||
+          current->is_extended()) {
+        return;
+      }
       running = next = static_cast<fibre*>(current->next);
       retire(*std::exchange(current, nullptr), ending::finished);
     }
@@ -149,7 +159,7 @@ int worker::run_turn(fibre& first, int budget) noexcept {
   return budget - static_cast<int>(turn_end_ - switches());
 }
 
-bool worker::commit_park(fibre& sleeper, bool cancellable) noexcept {
+RAMIE_FLATTEN bool worker::commit_park(fibre& sleeper, bool cancellable) noexcept {
   if ((sleeper.mode & wait_mode::outside) != 0) ++outside_waits;
   const fibre::parking result = sleeper.park(cancellable);
   if (result == fibre::parking::cancelled) [[unlikely]] {
@@ -163,7 +173,7 @@ bool worker::commit_park(fibre& sleeper, bool cancellable) noexcept {
 // children before it goes, and the teardown then carries on when the fibre wakes. Gives false if it
 // has woken already.
 [[gnu::noinline]] bool worker::tear_down(fibre& current, ending why) noexcept {
-  current.outcome = why;
+  if (why != ending::failed) current.outcome = why;  // destructors may want to know
   for (; current.top; current.pop_frame()) {
     if (!current.top.is_hand_written()) continue;
     current.top.hand_written().wait_for_borrowers(*this);

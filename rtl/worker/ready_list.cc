@@ -34,10 +34,23 @@ void ready_list::append(ready_list& other) noexcept {
   if (waiter* stack = std::exchange(other.stack_, nullptr)) enqueue(*stack, last_of(*stack));
   if (waiter* first = std::exchange(other.first_, nullptr)) enqueue(*first, *other.last_);
   clear_stale(other.last_);
+  bundles_ += std::exchange(other.bundles_, 0);
 }
 
 void ready_list::rotate() noexcept {
   if (waiter* stack = std::exchange(stack_, nullptr)) enqueue(*stack, last_of(*stack));
+}
+
+void ready_list::rotate_whole() noexcept {
+  waiter& top = *std::exchange(stack_, nullptr);
+  top.previous = top.next;
+  enqueue(top, top);
+  ++bundles_;
+}
+
+bool ready_list::is_crowded() const noexcept {
+  constexpr std::size_t deep = 4;
+  return length(stack_, deep) == deep && (bundles_ > 0 || length(first_, horizon) == horizon);
 }
 
 void ready_list::shuffle(std::uint32_t random) noexcept {
@@ -57,6 +70,10 @@ std::size_t ready_list::split(ready_list& thief) noexcept {
     waiter& last = **advance(&first_, taken - 1);
     thief.enqueue(*std::exchange(first_, last.next), last);
     if (first_ == nullptr) clear_stale(last_);
+    for (const waiter* each = thief.first_; each != nullptr; each = each->next) {
+      if (each->previous != nullptr) ++thief.bundles_;
+    }
+    bundles_ -= thief.bundles_;
     return taken;
   }
   const std::size_t depth = length(stack_, whole);

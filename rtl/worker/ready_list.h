@@ -9,14 +9,18 @@
 
 namespace ramie::detail {
 
-// Where a fibre goes among the ready ones.
-enum class place : std::uint8_t { next, last };
+// Where a fibre goes among the ready ones: first, behind the top of the stack, or at the back.
+enum class place : std::uint8_t { next, second, last };
 
 // Fibres in the order in which they will run, linked through their own waiters.
 //
-// The front is a stack, so that a hand-off finds its partner and its data in the cache; the back is
-// a queue. rotate() moves the stack behind the queue, and calling it now and then is what keeps
-// fibres that hand off for ever from starving the rest.
+// The front is a stack, so that a hand-off finds its partner and its data in the cache, and a tree
+// of fibres is walked depth first. The back is a queue. Now and then the stack is moved behind the
+// queue, which is what keeps fibres that hand off for ever from starving the rest.
+//
+// rotate() queues the stack's fibres one by one, so that each will get a turn. For a tree that
+// starts more branches at every rotation, and its memory would come to follow its leaves. So
+// rotate_whole() queues them as one bundle, which becomes the stack again when its turn comes.
 class ready_list {
  public:
   ready_list() = default;
@@ -30,10 +34,20 @@ class ready_list {
     stack_ = &ready;
   }
 
+  // Puts fibres that are linked by `next` at the front, in that order. Null stands for none.
+  void push_chain(waiter* first) noexcept {
+    if (first == nullptr) return;
+    waiter* last = first;
+    while (last->next != nullptr) last = last->next;
+    last->next = std::exchange(stack_, first);
+  }
+
   void push_last(fibre& ready) noexcept { enqueue(ready, ready); }
 
   RAMIE_INLINE void push(fibre& ready, place where) noexcept {
-    where == place::next ? push_next(ready) : push_last(ready);
+    if (where == place::last) return push_last(ready);
+    waiter*& link = where == place::second && stack_ != nullptr ? stack_->next : stack_;
+    ready.next = std::exchange(link, &ready);
   }
 
   // Gives null if the list is empty.
@@ -45,6 +59,10 @@ class ready_list {
       front = first_;
       if (front == nullptr) return nullptr;
       first_ = front->next;
+      if (front->previous != nullptr) [[unlikely]] {
+        stack_ = std::exchange(front->previous, nullptr);
+        --bundles_;
+      }
       first_ != nullptr ? prefetch(static_cast<fibre&>(*first_)) : clear_stale(last_);
     }
     clear_stale(front->next);
@@ -62,12 +80,17 @@ class ready_list {
   void append(ready_list& other) noexcept;
 
   void rotate() noexcept;
+  // For a list that is_crowded(). The rest of a bundle hangs from `previous` of its first fibre.
+  void rotate_whole() noexcept;
+  // Whether the queue is long, and the stack is deeper than a few hand-offs would make it.
+  [[nodiscard]] bool is_crowded() const noexcept;
+  [[nodiscard]] std::size_t bundles() const noexcept { return bundles_; }
 
   // Brings one of the fibres near the front, chosen by `random`, to the very front.
   void shuffle(std::uint32_t random) noexcept;
 
-  // Moves about half of the fibres to `thief`, from among those that have waited longest, and gives
-  // their number.
+  // Moves about half of the fibres to `thief`, which is empty, from among those that have waited
+  // longest, and gives their number.
   std::size_t split(ready_list& thief) noexcept;
 
  private:
@@ -93,6 +116,7 @@ class ready_list {
   waiter* stack_ = nullptr;
   waiter* first_ = nullptr;
   waiter* last_ = nullptr;  // stale while first_ is null
+  std::size_t bundles_ = 0;
 };
 
 }  // namespace ramie::detail

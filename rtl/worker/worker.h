@@ -102,9 +102,14 @@ class worker {
     if constexpr (Mode == threading::one) {
       other.next = std::exchange(running, &other);
     } else {
-      successor_ = &other;
-      pending = request::hand_over;
+      other.next = nullptr;
+      hand_over_to_all(other);
     }
+  }
+  // The same for several, which are linked by `next` in the order in which they are to run.
+  void hand_over_to_all(fibre& first) noexcept {
+    successor_ = &first;
+    pending = request::hand_over;
   }
 
   // Makes a fresh fibre one of this worker's. The caller makes it ready.
@@ -148,13 +153,16 @@ class worker {
   // Makes a fibre of this executor ready. With threading::one, it must not need preparing.
   template <threading Mode = threading::many>
   RAMIE_INLINE void make_ready(fibre& ready, place where = place::next) noexcept {
+    if (Mode == threading::many && is_pooled()) {
+      ready_.locked([&](ready_list& list) RAMIE_INLINE_LAMBDA { list.push(ready, where); });
+      return home().announce_work();
+    }
     if (Mode == threading::many && where == place::next && ready.needs_preparing<threading::one>())
       check_stack();
     if (where == place::next && (Mode == threading::one || is_single_threaded())) {
       ready.next = std::exchange(running->next, &ready);
     } else {
-      with_ready([&](ready_list& list) RAMIE_INLINE_LAMBDA { list.push(ready, where); });
-      home().announce_work();
+      ready_.push(ready, where);
     }
   }
 

@@ -44,11 +44,22 @@ void basic_executor::spawn(fibre& fresh) noexcept {
   post(fresh);
 }
 
+// Fibres that keep finishing, with many more waiting, are a tree that is being worked through. Its
+// stack is then broken up the more rarely the more bundles there are, so the number of branches in
+// memory grows only with the logarithm of the work, and yet every fibre gets a turn in the end.
+bool basic_executor::keeps_stack_whole(paced_worker& self, const ready_list& list) noexcept {
+  constexpr std::size_t bundles_to_halve_the_chance = 16;
+  const std::uint64_t finished = self.counts.finished.get();
+  if (std::exchange(self.finished_at_rotation, finished) == finished) return false;
+  const std::size_t halvings = 1 + (list.bundles() / bundles_to_halve_the_chance);
+  return list.is_crowded() && self.random.below(1U << std::min<std::size_t>(halvings, 16)) != 0;
+}
+
 bool basic_executor::work(paced_worker& self, int most_requests) noexcept {
   fibre* first = self.with_ready([&](ready_list& list) {
     if (self.until_rotation <= 0) {
       self.until_rotation = rotation_period;
-      list.rotate();
+      !shuffles_&& keeps_stack_whole(self, list) ? list.rotate_whole() : list.rotate();
     }
     if (shuffles_) list.shuffle(self.random.next());
     return list.pop();

@@ -75,6 +75,7 @@ class basic_executor : public executor {
     std::uint32_t index;
     int turn = longest_turn;
     int until_rotation = rotation_period;
+    std::uint64_t finished_at_rotation = 0;
     time_point last_look;
     time_point last_poll;
   };
@@ -113,6 +114,7 @@ class basic_executor : public executor {
   // program gives the same order.
   static constexpr int rotation_period = 1024;
 
+  static bool keeps_stack_whole(paced_worker& self, const ready_list& list) noexcept;
   template <class Visit>
   void for_each_registry(Visit visit);
   void visit_fibres(fibre_visitor visit) noexcept final;

@@ -26,10 +26,9 @@ void inbox::collect(ready_list& arrivals) noexcept {
 }
 
 // After a while it yields, as the thread that it waits for may be queued on this very processor.
-bool inbox::spin_until(time_point deadline) const noexcept {
+bool inbox::spin_until(time_point deadline, time_point start) const noexcept {
   constexpr auto moment = std::chrono::microseconds(5);
-  const time_point start = now_real();
-  for (time_point present = start; !has_mail() && present < deadline;) {
+  for (time_point present = now_real(); !has_mail() && present < deadline;) {
     const bool yields = present >= start + moment;
     yields ? std::this_thread::yield() : relax();
     const time_point before = std::exchange(present, now_real());

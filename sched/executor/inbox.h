@@ -29,8 +29,9 @@ class inbox {
 
   void collect(ready_list& arrivals) noexcept;
 
-  // Spins until mail or `deadline`. Gives false, at once, if another thread has had the processor.
-  bool spin_until(time_point deadline) const noexcept;
+  // Spins until mail or `deadline`, for a worker that has been idle since `start`. Gives false, at
+  // once, if another thread has had the processor.
+  bool spin_until(time_point deadline, time_point start) const noexcept;
 
   // Sleeps until mail, wake_sleeper(), an event of the poller's or `deadline`. It may return early.
   // One worker at a time calls it.

@@ -1,21 +1,25 @@
 // THE SLEEP PROTOCOL. tests/model/pool.pml checks it; change the two together.
 //
 // A worker is awake, the watcher, or a follower. The watcher sleeps in the inbox, where mail,
-// timers and descriptors reach it. Followers sleep until the watch is free. All of this state
+// timers and descriptors reach it. Followers sleep until there is no watcher. All of this state
 // changes under the inbox's mutex, and:
 //
 //   (1) A worker that is not awake has no ready fibre, but for what the poller has just given it.
 //   (2) If any worker is not awake, there is a watcher, or a follower has been called to be one.
 //   (3) The watcher sleeps without a time limit only if no worker is awake. Only it can then wake.
 //
-// So making a fibre ready never has to wake anybody, which keeps hand-offs cheap: while its worker
-// is busy, the watcher patrols by (3) and steals what is left waiting. And the pool is at rest
-// exactly when no worker is awake, there is no mail, and no timer or outside wait is pending.
+// So no work is slept through. A ready fibre is in the inbox, which wakes the watcher, or by (1) in
+// the list of a worker that is awake. If that worker stays busy, the watcher wakes by (2) and (3),
+// and steals the fibre. The pool is at rest exactly when no worker is awake, there is no mail, and
+// no timer or outside wait is pending.
+//
+// While its steals are paying (see steal_policy.h), the watcher also asks to be woken whenever a
+// fibre is made ready. That only saves time, so it needs no ordering and may be missed.
 #include <ramie/rtl/wait/blocked_thread.h>
 #include <ramie/rtl/wait/end_arm.h>
 #include <ramie/sched/executor/basic_executor.h>
 #include <ramie/sched/executor/cpus.h>
-#include <ramie/sched/executor/stealing.h>
+#include <ramie/sched/executor/steal_policy.h>
 #include <ramie/sched/pool.h>
 
 #include <algorithm>
@@ -29,20 +33,20 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// The watcher looks less and less often while it finds nothing.
-constexpr duration first_patrol = 50us;
-constexpr duration last_patrol = 1ms;
+// While any worker is awake the watcher wakes to look for work, less and less often if it finds
+// none.
+constexpr duration shortest_sleep = 50us;
+constexpr duration longest_sleep = steal_policy::longest_delay;
 
 class pool_executor final : public basic_executor {
  public:
   pool_executor(const options& chosen, std::size_t workers)
-      : basic_executor(chosen, workers, true), awake_(workers) {
+      : basic_executor(chosen, workers, true), cpus_(usable_cpus()), awake_(workers) {
     threads_.reserve(workers);
-    for (const auto& each : workers_) thieves_.add(*each);
     open();
     try {
       for (const auto& each : workers_)
-        threads_.emplace_back([this, &self = *each] { serve(self); });
+        threads_.emplace_back([this, &self = *each] { run_worker(self); });
     } catch (...) {
       shut_down();
       throw;
@@ -99,7 +103,7 @@ class pool_executor final : public basic_executor {
       const inbox::lock_type held = mail.lock();
       closing_.store(true, std::memory_order_relaxed);
       mail.wake_sleeper();
-      watch_is_free_.notify_all();
+      no_watcher_.notify_all();
     }
     for (std::thread& thread : threads_) thread.join();
     destroy_fibres();
@@ -130,51 +134,88 @@ class pool_executor final : public basic_executor {
     settled_.notify_all();
   }
 
-  void serve(paced_worker& self) noexcept {
+  void wake_idle_worker() noexcept override {
+    if (!wants_announcement_.exchange(false, std::memory_order_relaxed)) return;
+    const inbox::lock_type held = mail.lock();
+    if (watcher_ != this_worker) mail.wake_sleeper();  // the watcher makes fibres ready as it polls
+  }
+
+  void run_worker(paced_worker& self) noexcept {
     const worker_scope scope(self);
+    steal_policy policy;
     while (!is_closing()) {
-      if (!work(self) && !search(self)) rest(self);
+      if (!work(self) && !search(self, policy)) sleep(self, policy);
     }
   }
 
-  // Looks for work a little before going to sleep.
-  bool search(paced_worker& self) noexcept {
-    const time_point limit = now_real() + spin_time;
-    while (!look(self)) {
-      if (now_real() >= limit) return false;
+  // Looks for work for a little while, before the worker goes to sleep.
+  bool search(paced_worker& self, steal_policy& policy) noexcept {
+    const time_point start = now_real();
+    policy.note_idle(start, self.counts.switches.get());
+    for (time_point present = start; present < start + spin_time; present = now_real()) {
+      gather(self);
+      if (self.has_ready() || (present >= start + policy.delay() && steal(self, policy)))
+        return true;
       if (mail.find_poller() == nullptr) {
-        mail.spin_until(now_real() + stealing::delay);
+        // Each look costs a busy worker a cache miss, so they grow further apart.
+        mail.spin_until(present + policy.cost() + ((present - start) / 4), start);
       } else {
         mail.poll();
         if (!self.has_ready()) std::this_thread::yield();  // the peer may be on this processor
       }
     }
-    return true;
+    return self.has_ready();
   }
 
-  bool look(paced_worker& self) noexcept {
-    gather(self);
-    return self.has_ready() || thieves_.steal(self.index);
+  // Takes about half of the ready fibres of some worker that is keeping them waiting.
+  bool steal(paced_worker& self, steal_policy& policy) noexcept {
+    const std::size_t first = self.random.below(static_cast<std::uint32_t>(workers_.size()));
+    for (std::size_t i = 0; i < workers_.size(); ++i) {
+      worker& victim = *workers_[(first + i) % workers_.size()];
+      const std::uint32_t backlog = victim.backlog();
+      if (backlog % 2 == 0) continue;
+      // A fibre that its own worker takes sooner than a steal could is better left there.
+      time_point start = now_real();
+      for (const time_point limit = start + policy.cost(); start < limit; start = now_real())
+        relax();
+      if (victim.backlog() != backlog) continue;
+
+      ready_list stolen;
+      const std::size_t count =
+          victim.with_ready([&](ready_list& list) { return list.split(stolen); });
+      if (count == 0) continue;
+      self.with_ready([&](ready_list& list) { list.append(stolen); });
+      self.counts.steals.add(count);
+      policy.note_steal(start, now_real(), self.counts.switches.get());
+      return true;
+    }
+    return false;
   }
 
   // Returns awake and with work, unless the pool is closing.
-  void rest(paced_worker& self) noexcept {
+  void sleep(paced_worker& self, steal_policy& policy) noexcept {
     inbox::lock_type held = mail.lock();
     fall_asleep(self);
-    watch_is_free_.wait(held, [this] { return !watched_ || is_closing(); });
-    watched_ = true;
-    for (duration patrol = first_patrol; !is_closing();
-         patrol = std::min(2 * patrol, last_patrol)) {
-      watch(self, held, patrol);
+    no_watcher_.wait(held, [this] { return watcher_ == nullptr || is_closing(); });
+    watcher_ = &self;
+    for (duration span = std::max(shortest_sleep, policy.delay()); !is_closing();
+         span = std::min(2 * span, longest_sleep)) {
+      // A worker with no processor to run on would only take another's.
+      const bool asks = policy.delay() < spin_time && awake_ > 0 && awake_ < cpus_;
+      wants_announcement_.store(asks, std::memory_order_relaxed);
+      watch(self, held, span);
+      const bool still_asks = wants_announcement_.exchange(false, std::memory_order_relaxed);
       ++awake_;
       held.unlock();
-      const bool found = look(self);
+      gather(self);
+      const bool found = self.has_ready() || steal(self, policy);
       held.lock();
       if (found) break;
+      if (asks && !still_asks) policy.back_off();
       fall_asleep(self);
     }
-    watched_ = false;
-    watch_is_free_.notify_one();  // keeps (2)
+    watcher_ = nullptr;
+    no_watcher_.notify_one();  // keeps (2)
   }
 
   void fall_asleep(paced_worker& self) noexcept {
@@ -185,11 +226,11 @@ class pool_executor final : public basic_executor {
     if (has_virtual_time() || timers.next() < watch_ends_) mail.wake_sleeper();
   }
 
-  void watch(paced_worker& self, inbox::lock_type& held, duration patrol) noexcept {
+  void watch(paced_worker& self, inbox::lock_type& held, duration span) noexcept {
     const time_point next_timer = timers.next();  // read once: any thread may cancel it
     watch_ends_ = has_virtual_time() ? never : next_timer;
     if (awake_ > 0) {
-      watch_ends_ = std::min(watch_ends_, now_real() + patrol);  // keeps (3)
+      watch_ends_ = std::min(watch_ends_, now_real() + span);  // keeps (3)
     } else if (has_virtual_time() && next_timer != never && !mail.has_mail()) {
       // A descriptor that is ready by now goes before any deadline.
       if (mail.find_poller() != nullptr) mail.sleep(held, time_point::min());
@@ -201,16 +242,16 @@ class pool_executor final : public basic_executor {
 
   std::vector<std::thread> threads_;
   std::atomic<bool> closing_{false};
-  stealing thieves_;
+  const std::size_t cpus_;
 
   // Guarded by the inbox's mutex.
   std::size_t awake_;
-  bool watched_ = false;
+  const worker* watcher_ = nullptr;
   time_point watch_ends_ = never;
   std::int64_t outside_waits_ = 0;  // exact once no worker is awake
   std::uint64_t stops_ = 0;
   std::uint64_t stops_served_ = 0;
-  std::condition_variable watch_is_free_;
+  std::condition_variable no_watcher_;
   std::condition_variable settled_;  // for callers of wait()
 };
 

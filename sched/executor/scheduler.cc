@@ -145,7 +145,8 @@ class scheduler_executor final : public basic_executor {
   void spin(time_point limit) noexcept {
     constexpr unsigned yields_for_a_sleep = 32;
     if (std::exchange(sleeps_next_, false)) return;
-    if (mail.spin_until(std::min(limit, now_real() + spin_time))) return;
+    const time_point start = now_real();
+    if (mail.spin_until(std::min(limit, start + spin_time), start)) return;
     sleeps_next_ = shared_turns_++ % yields_for_a_sleep == 0;
   }
 

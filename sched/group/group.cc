@@ -1,150 +1,128 @@
 #include <ramie/sched/group/group.h>
-#include <ramie/sched/timers.h>
 
 #include <mutex>
 #include <utility>
 
 namespace ramie::detail {
 
-// The bottom frame of a child. Being the last to be destroyed, it can tell the group that nothing
-// of the child is left, however the fibre has ended.
-class group::child final : public continuation {
+// A fibre that tells its group when nothing of it is left, however it has ended.
+class group::child final : public extended_fibre {
  public:
-  child(task<> job, bool must_give_value) noexcept
-      : owes_value(must_give_value), job_(std::move(job)) {}
+  child(std::string_view name, bool must_give_value)
+      : extended_fibre(name), owes_value(must_give_value) {}
 
-  ~child() override {
-    job_ = {};
-    if (parent != nullptr) parent->leave(*this);
+  // Its exception is the group's, so for reports and joiners the child has just finished.
+  ending on_end(ending how, std::exception_ptr& thrown) noexcept override {
+    parent->leave(*this, how, thrown);
+    return how == ending::failed ? ending::finished : how;
   }
+  void dispose() noexcept override { delete this; }
 
-  step resume() override {
-    if (pc++ == 0) return try_call(std::move(job_), error);
-    returned = error == nullptr;
-    return done();
-  }
-
-  group* parent = nullptr;  // set once it has started
-  fibre* body = nullptr;
+  group* parent = nullptr;
   child* older = nullptr;
   child* newer = nullptr;
   std::size_t index = 0;
-  std::exception_ptr error;
   bool owes_value;
-  bool returned = false;
-
- private:
-  task<> job_;
 };
 
-// The parent's top frame while it has children.
 class group::supervisor final : public runtime_frame {
  public:
-  supervisor(group& children, time_point deadline) noexcept
-      : children_(children), deadline_(deadline) {}
+  explicit supervisor(group& children) noexcept : children_(children) {}
 
-  step resume() override {
-    worker& self = *this_worker;
-    if (children_.home_ == nullptr) {
-      if (children_.newest_ == nullptr) return done();
-      if (self.begin_request()) children_.launch(self);
-      return issued();
-    }
-    while (!wait_ || wait_->winner() != all_gone) {
-      if (wait_) give_up();
-      try {
-        if (!wait_for_children(self)) return issued();
-      } catch (...) {  // there was no memory for the timer
-        wait_.reset();
-        failure_ = std::current_exception();
-        give_up();
-      }
-    }
-    if (children_.error_) std::rethrow_exception(children_.error_);
-    if (failure_) std::rethrow_exception(failure_);
-    return done();
-  }
+  step resume() override { return children_.advance(*this_worker) ? done() : issued(); }
 
  private:
-  static constexpr std::size_t all_gone = 0;
-
-  // A deadline that is switched off, so that a report does not mention it.
-  struct optional_timer : timer_arm {
-    using timer_arm::timer_arm;
-    void describe(std::vector<wait_note>& notes) const {
-      if (deadline_ != never) timer_arm::describe(notes);
-    }
-  };
-
-  void wait_for_borrowers(worker& self) noexcept override {
-    if (children_.home_ == nullptr) return;
-    give_up();
-    wait_for_children(self);
-  }
-
-  void give_up() noexcept {
-    deadline_ = never;
-    children_.cancel();
-  }
-
-  // Gives true if there is no need to wait.
-  bool wait_for_children(worker& self) {
-    wait_.emplace(end_arm(children_.lock_, children_.parent_, {.kind = wait_kind::children}),
-                  optional_timer(deadline_));
-    return wait_->start(self);
-  }
+  void wait_for_borrowers(worker& self) noexcept override { children_.cancel_and_wait(self); }
 
   group& children_;
-  time_point deadline_;
-  std::exception_ptr failure_;
-  std::optional<first_of<arm_order::as_listed, end_arm, optional_timer>> wait_;
 };
 
 // Only children that never started are left.
 group::~group() {
   while (newest_ != nullptr) {
-    fibre& body = *std::exchange(newest_, newest_->older)->body;
-    body.top.discard();
-    release(body);
+    release_fresh(*std::exchange(newest_, newest_->older));
   }
 }
 
-task<> group::run(time_point deadline) { return make_task<supervisor>(*this, deadline); }
+task<> group::run(time_point deadline) {
+  deadline_ = deadline;
+  return make_task<supervisor>(*this);
+}
 
-void group::add_child(task<> job, bool owes_value) {
-  auto& member = *new child(std::move(job), owes_value);
-  fibre& body = fresh_fibre<void>({}, adopt_frame(member)).start();
-  member.body = &body;
+void group::add_child(task<>&& job, bool owes_value) {
+  child& member = *new child({}, owes_value);
+  member.top = task_access::release(job);
   link(member);
 }
 
+bool group::advance(worker& self) {
+  if (home_ == nullptr) {
+    if (newest_ == nullptr) return true;
+    if (self.begin_request()) launch(self);
+    return false;
+  }
+  constexpr std::size_t all_gone = 0;
+  while (wait_ ? wait_->winner() != all_gone : has_children()) {
+    if (wait_) give_up();  // the deadline has come
+    try {
+      if (!wait_for_children(self)) return false;
+    } catch (...) {  // there was no memory for the timer
+      wait_.reset();
+      timer_error_ = std::current_exception();
+      give_up();
+    }
+  }
+  if (error_) std::rethrow_exception(error_);
+  if (timer_error_) std::rethrow_exception(timer_error_);
+  return true;
+}
+
+void group::cancel_and_wait(worker& self) noexcept {
+  if (home_ == nullptr) return;
+  give_up();
+  wait_for_children(self);
+}
+
+bool group::has_children() noexcept {
+  const std::lock_guard guard(lock_);
+  return newest_ != nullptr;
+}
+
+void group::give_up() noexcept {
+  deadline_ = never;
+  cancel();
+}
+
+// Gives true if there is no need to wait.
+[[gnu::noinline]] bool group::wait_for_children(worker& self) {
+  wait_.emplace(end_arm(lock_, parent_, {.kind = wait_kind::children}), optional_timer(deadline_));
+  return wait_->start(self);
+}
+
+// The parent stays ready, behind its children. If they all end without waiting, it never parks.
 void group::launch(worker& self) noexcept {
   home_ = &self.home();
-  // The list is walked before any child is ready, for one that has run may have left it.
-  ready_list newest_first;
+  fibre* first = nullptr;
   for (child* member = newest_; member != nullptr; member = member->older) {
-    member->parent = this;
-    self.register_fibre(*member->body);
-    newest_first.push_last(*member->body);
+    // The first starts at once, before anybody can cancel it, unless the turn is over.
+    if (member->older != nullptr || self.turn_is_over()) member->mark_yielded<threading::one>();
+    self.register_fibre(*member);
+    member->next = std::exchange(first, member);
   }
-  fibre* next = newest_first.pop();
-  for (; !newest_first.empty(); next = newest_first.pop()) self.make_ready(*next, place::next);
-  self.hand_over(*next);
+  self.hand_over_to_all(*first);
 }
 
 handle<> group::spawn(worker& self, std::string_view name, task<> job) {
   require_same_executor();
-  auto& member = *new child(std::move(job), false);
-  fresh_fibre<void> fresh(name, adopt_frame(member));
+  child& member = *new child(name, false);
+  fresh_fibre<void> fresh(member, std::move(job));
   const std::lock_guard guard(lock_);
   if (parent_.has_ended()) misuse("spawn() was called on a scope whose last child has ended");
   handle<> result = fresh.make_handle();
-  member.body = &fresh.start();
-  member.parent = this;
-  self.register_fibre(*member.body);
-  self.hand_over(*member.body);
+  self.register_fibre(fresh.start());
+  self.hand_over(member);
   link(member);
-  if (cancelled_) cancel_here(*member.body);
+  if (cancelled_) cancel_here(member);
   return result;
 }
 
@@ -155,18 +133,19 @@ void group::require_same_executor() const {
 }
 
 void group::link(child& member) noexcept {
+  member.parent = this;
   member.index = added_++;
   member.older = std::exchange(newest_, &member);
   if (member.older != nullptr) member.older->newer = &member;
 }
 
-void group::leave(child& member) noexcept {
-  const bool was_reaped = member.body->outcome == ending::reaped;
-  const bool succeeded = member.returned || (was_reaped && !member.owes_value);
-  if (was_reaped && member.owes_value && goal_ == goal::all) {
-    member.error = std::make_exception_ptr(starved());
+void group::leave(child& member, ending how, std::exception_ptr& error) noexcept {
+  const bool succeeded = how == ending::finished || (how == ending::reaped && !member.owes_value);
+  if (how == ending::failed) [[unlikely]] {
+    fail(std::exchange(error, nullptr));
+  } else if (how == ending::reaped && member.owes_value && goal_ == goal::all) [[unlikely]] {
+    fail(std::make_exception_ptr(starved()));
   }
-  if (member.error) fail(std::move(member.error));
 
   ready_list parent;
   {
@@ -195,7 +174,7 @@ void group::cancel() noexcept {
 void group::cancel_locked() noexcept {
   if (newest_ == nullptr || std::exchange(cancelled_, true)) return;
   for (child* member = newest_; member != nullptr; member = member->older) {
-    cancel_here(*member->body);
+    cancel_here(*member);
   }
 }
 

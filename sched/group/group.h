@@ -2,18 +2,19 @@
 #pragma once
 
 #include <ramie/rtl/continuation.h>
-#include <ramie/sched/clock.h>
+#include <ramie/sched/timers.h>
 
 #include <cstddef>
 #include <exception>
 #include <optional>
 #include <string_view>
+#include <vector>
 
 namespace ramie::detail {
 
 // Child fibres that end before their parent does. The group lives in a frame of the parent's, and
-// run() puts a frame on top of that which can be neither left nor destroyed while a child remains.
-// A child's exception cancels the others, and run() throws the first.
+// while a child remains, the parent's top frame can be neither left nor destroyed. A child's
+// exception cancels the others, and the first is thrown in the parent.
 class group {
  public:
   enum class goal : std::uint8_t { all, first };
@@ -26,18 +27,20 @@ class group {
   // Before run(): adds a child, whose value will go to `result`.
   template <class T>
   void add(task<T> job, std::optional<value_of<T>>& result) {
-    if constexpr (std::is_void_v<T>) {
-      result.emplace();
-      add_child(std::move(job), false);
-    } else {
-      const frame_ptr frame = task_access::release(job, destination<T>(&result, true));
-      add_child(task_access::adopt<void>(frame, nullptr), true);
-    }
+    if constexpr (std::is_void_v<T>) result.emplace();
+    const destination<value_of<T>> target(result);
+    add_child(task_access::adopt<void>(task_access::release(job, target), nullptr),
+              !std::is_void_v<T>);
   }
 
   // Starts the children in the order added, and returns when all are gone. At `deadline` they are
   // cancelled.
   task<> run(time_point deadline = never);
+
+  // What run() does, for a hand-written frame that holds the group itself. Its resume() calls the
+  // first until that gives true, and its wait_for_borrowers() calls the second.
+  [[nodiscard]] bool advance(worker& self);
+  void cancel_and_wait(worker& self) noexcept;
 
   // During run(), from a fibre of the same executor: starts one more child, ahead of that fibre.
   handle<> spawn(worker& self, std::string_view name, task<> job);
@@ -54,15 +57,31 @@ class group {
   class child;
   class supervisor;
 
-  void add_child(task<> job, bool owes_value);
+  // A deadline that a report leaves out if it is `never`.
+  struct optional_timer : timer_arm {
+    using timer_arm::timer_arm;
+    void describe(std::vector<wait_note>& notes) const {
+      if (deadline_ != never) timer_arm::describe(notes);
+    }
+  };
+
+  bool wait_for_children(worker& self);
+  bool has_children() noexcept;
+  void give_up() noexcept;
+  void add_child(task<>&& job, bool owes_value);
   void launch(worker& self) noexcept;
   void link(child& member) noexcept;
-  void leave(child& member) noexcept;
+  void leave(child& member, ending how, std::exception_ptr& error) noexcept;
   void fail(std::exception_ptr error) noexcept;
   void cancel_locked() noexcept;
 
   const goal goal_;
   const executor* home_ = nullptr;  // set once the children have started
+
+  // These are the parent's alone.
+  time_point deadline_ = never;
+  std::exception_ptr timer_error_;
+  std::optional<first_of<arm_order::as_listed, end_arm, optional_timer>> wait_;
 
   // Guarded by `lock_` once they have.
   spin_lock lock_;

@@ -1,10 +1,12 @@
-/* The claim of rtl/fibre/fibre.h, with the waits of rtl/wait/wait.h and rtl/wait/wait_queue.cc, for spin.
+/* The claim of rtl/fibre/fibre.h, with the waits of rtl/wait/ and channels/detail/typed_channel.h,
+ * for spin.
  *
- * A pool's fibre makes two selects in turn over two queues. Each queue has a partner that may try to
- * match it at any moment, and a canceller may strike once. The checks are:
+ * A pool's fibre waits twice in turn. Each time it makes a select over two queues, or a read with
+ * its own waiter, which is the fast path. Each queue has a partner that may try to match it at any
+ * moment, and a canceller may strike once. The checks are:
  *
- *   - a select ends with exactly one value, or is cancelled with none;
- *   - nobody touches an arm after its select has ended;
+ *   - a wait ends with exactly one value, or is cancelled with none;
+ *   - nobody touches a waiter after its wait has ended;
  *   - the fibre is made ready once for each park, and never while it is on the processor;
  *   - it is never left parked once it has been claimed or cancelled.
  *
@@ -15,28 +17,36 @@
 bool parked, claimed, woken, cancel;  /* fibre::state_ */
 
 bool locked[2];
-bool in_ring[2];
+bool in_queue[2];
 bool queued[2];  /* arm_waiter::queued_ */
 
-bool arms_alive, on_processor = true, is_ready, was_cancelled;
+bool is_own;     /* the waiter is the fibre's own, in queue 0 */
+
+bool waiters_alive, on_processor = true, is_ready, was_cancelled;
 byte values;
 
 inline lock(q) { atomic { !locked[q] -> locked[q] = true } }
 inline unlock(q) { locked[q] = false }
 
-inline claim(won) {
+inline claim(won, ends_wait) {
 #ifdef FAULT_CLAIM_IS_NOT_ATOMIC
   won = !claimed;
   claimed = true
 #else
-  atomic { won = !claimed; claimed = true }
+  atomic {
+    won = !claimed;
+    if
+    :: won && ends_wait && parked -> parked = false
+    :: else -> claimed = true
+    fi
+  }
 #endif
 }
 
 inline wake() {
   atomic {  /* release_claim() */
-    second = parked;
-    woken = woken || !parked
+    second = parked || !claimed;
+    woken = woken || !second
   }
   if
 #ifdef FAULT_CLAIMANT_DOES_NOT_WAIT_FOR_PARK
@@ -52,14 +62,14 @@ inline wake() {
 
 inline withdraw_from(q) {
   if
-  :: queued[q] -> lock(q); in_ring[q] = false; queued[q] = false; unlock(q)
+  :: queued[q] -> lock(q); in_queue[q] = false; queued[q] = false; unlock(q)
   :: else
   fi
 }
 
 inline withdraw() { withdraw_from(0); withdraw_from(1) }
 inline rearm() { atomic { parked = false; claimed = false; woken = false } }
-inline enlist(q) { lock(q); in_ring[q] = true; queued[q] = true; unlock(q) }
+inline enlist(q) { lock(q); in_queue[q] = true; queued[q] = true; unlock(q) }
 
 inline park() {
 #ifdef FAULT_PARK_IS_NOT_ATOMIC
@@ -85,16 +95,21 @@ inline park() {
 }
 
 active proctype fibre() {
-  byte selects;
+  byte waits;
   bool won;
   do
-  :: selects == 2 || cancel -> break
+  :: waits == 2 || cancel -> break
   :: else ->
-     arms_alive = true;
+     waiters_alive = true;
+     if
+     :: is_own = true
+     :: is_own = false
+     fi;
      enlist(0);
      if
-     :: enlist(1); won = false
-     :: claim(won)  /* the second arm has turned out to be ready: retract() */
+     :: is_own -> won = false
+     :: !is_own -> enlist(1); won = false
+     :: !is_own -> claim(won, false)  /* the second arm has turned out to be ready: retract() */
      fi;
      if
      :: won -> withdraw(); rearm()
@@ -105,15 +120,18 @@ active proctype fibre() {
         :: atomic { is_ready -> is_ready = false; on_processor = true }
         :: atomic { timeout -> assert(!claimed && !cancel); break }  /* nobody has come */
         fi;
+        if  /* prepare_to_resume() */
 #ifdef FAULT_REARMS_BEFORE_WITHDRAWING
-        rearm(); withdraw();
+        :: claimed -> rearm(); withdraw()
 #else
-        withdraw(); rearm();
+        :: claimed -> withdraw(); rearm()
 #endif
+        :: else -> assert(!parked && !in_queue[0] && !in_queue[1])
+        fi;
         atomic { assert(values + was_cancelled == 1); values = 0 }
      fi;
-     arms_alive = false;
-     selects++
+     waiters_alive = false;
+     waits++
   od
 }
 
@@ -126,19 +144,23 @@ active [2] proctype partner() {
      tries++;
      lock(q);
      if
-     :: in_ring[q] ->
-        in_ring[q] = false;
+     :: in_queue[q] ->
+        in_queue[q] = false;
 #ifdef FAULT_LETS_GO_BEFORE_CLAIMING
         queued[q] = false;
 #endif
-        assert(arms_alive);
-        claim(won);
+        assert(waiters_alive);
+#ifdef FAULT_ENDS_THE_WAIT_OF_A_SELECT
+        claim(won, true);
+#else
+        claim(won, is_own);
+#endif
         queued[q] = false
      :: else -> won = false
      fi;
      unlock(q);
      if
-     :: won -> atomic { assert(arms_alive); values++ } wake()
+     :: won -> atomic { assert(waiters_alive); values++ } wake()
      :: else
      fi
   od

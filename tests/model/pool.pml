@@ -9,7 +9,8 @@
  *
  * One hold of the inbox's mutex is one atomic step. Memory is sequentially consistent, which the
  * mutex justifies. The poller is left out. A notification that finds nobody waiting is lost, and a
- * steal may always miss. Each #ifdef of a FAULT_ breaks the protocol, and check.sh must catch it.
+ * steal may always miss, which stands for every delay that steal_policy.h may choose.
+ * Each #ifdef of a FAULT_ breaks the protocol, and check.sh must catch it.
  */
 
 #ifndef WORKERS
@@ -39,20 +40,22 @@ byte due;              /* timers whose deadline has passed */
 byte fuel = FUEL;
 byte hogs;
 
-/* Deadlines, in order. A timer later than the patrol changes nothing, so there is only this one. */
+/* Deadlines, in order. A timer later than the watcher's sleep changes nothing, so there is only this one. */
 #define TIMER 1
-#define PATROL 2
+#define SPAN 2
 #define NEVER 3
 #define NEXT_TIMER (timers != 0 -> TIMER : NEVER)
 
 /* Guarded by the inbox's mutex. */
 byte awake = WORKERS;
-bool watched, closing;
+bool has_watcher, closing;
 byte watch_ends = NEVER;
 short outside_waits;
 bool on_bell;          /* waiting on bell_ */
-byte followers;        /* waiting on watch_is_free_ */
+byte followers;        /* waiting on no_watcher_ */
 bool on_settled;       /* waiting on settled_ */
+
+bool wants_announcement;
 
 byte asleep, exited;   /* sets of workers, for the checks */
 
@@ -72,7 +75,7 @@ inline post(fibre) {
     in_transit = in_transit & ~fibre;
     mail = mail | fibre;
     fibre = 0;
-#ifndef FAULT_POST_DOES_NOT_ROUSE
+#ifndef FAULT_POST_DOES_NOT_WAKE
     wake_sleeper();
 #endif
   }
@@ -111,8 +114,16 @@ inline look() {
   }
 }
 
-/* Runs fibre f up to one request. Making a fibre ready wakes nobody. */
-inline drive() {
+/* The flag is read with no ordering, so it may be missed. */
+inline announce_work() {
+  if
+  :: wants_announcement -> wants_announcement = false; wake_sleeper()
+  :: skip
+  fi
+}
+
+/* Runs fibre f up to one request. */
+inline run_turn() {
   atomic {
     my_waits = my_waits - (marked_outside & f -> 1 : 0);
     marked_outside = marked_outside & ~f;
@@ -125,6 +136,7 @@ inline drive() {
        pick(unborn, other);
        ready[me] = ready[me] | other;
        other = 0;
+       announce_work();
        if
        :: ready[me] = ready[me] | f
        :: hogs < WORKERS - 1 ->  /* it keeps its worker until the others have done all the rest */
@@ -159,7 +171,7 @@ inline fall_asleep() {
   fi
 }
 
-inline sleep() {
+inline sleep_in_inbox() {
 #ifdef FAULT_SLEEPS_ON_MAIL
   on_bell = true
 #else
@@ -168,9 +180,16 @@ inline sleep() {
 }
 
 inline watch() {
+  if
+  :: wants_announcement = awake > 0  /* its steals have been paying */
+  :: wants_announcement = false
+  fi;
   watch_ends = (VIRTUAL_TIME -> NEVER : NEXT_TIMER);
-#ifndef FAULT_NO_PATROL
-  watch_ends = (awake > 0 && watch_ends > PATROL -> PATROL : watch_ends);
+#ifndef FAULT_NO_TIME_LIMIT
+  watch_ends = (awake > 0 && watch_ends > SPAN -> SPAN : watch_ends);
+#endif
+#ifdef FAULT_RELIES_ON_ANNOUNCEMENTS
+  watch_ends = (wants_announcement && watch_ends == SPAN -> NEVER : watch_ends);
 #endif
   if
 #ifdef FAULT_TIME_JUMPS_OVER_MAIL
@@ -180,12 +199,12 @@ inline watch() {
 #endif
      assert((unborn | timers | outside | in_transit) == ALL_FIBRES);
      due = timers
-  :: else -> sleep()
+  :: else -> sleep_in_inbox()
   fi
 }
 
 inline leave_watch() {
-  watched = false;
+  has_watcher = false;
   watching = false;
 #ifndef FAULT_NO_FOLLOWER_IS_CALLED
   if
@@ -203,20 +222,21 @@ inline watch_unless_closing() {
 }
 
 inline watch_or_follow() {
-  following = watched && !closing;
+  following = has_watcher && !closing;
   if
   :: following -> followers = followers | BIT(me)
-  :: else -> watched = true; watching = true; watch_unless_closing()
+  :: else -> has_watcher = true; watching = true; watch_unless_closing()
   fi
 }
 
-inline rest() {
+inline sleep() {
   atomic { fall_asleep(); watch_or_follow() }
   do
   :: atomic { following && !(followers & BIT(me)) -> watch_or_follow() }
   :: atomic {
        watching && (!on_bell || watch_ends != NEVER) ->
        on_bell = false;
+       wants_announcement = false;
        asleep = asleep & ~BIT(me);
        awake++
      }
@@ -239,13 +259,13 @@ proctype worker(byte me) {
   do
   :: closing -> break
   :: atomic { !closing && ready[me] != 0 -> pick(ready[me], f) }
-     drive();
+     run_turn();
      gather()
   :: !closing && ready[me] == 0 ->
      look();
      if
      :: atomic { found -> found = false }
-     :: !found -> rest()
+     :: !found -> sleep()
      fi
   od;
   exited = exited | BIT(me)
@@ -295,7 +315,7 @@ proctype owner() {
   atomic {  /* shut_down() */
     fuel = 0;
     closing = true;
-#ifndef FAULT_CLOSING_DOES_NOT_ROUSE
+#ifndef FAULT_CLOSING_DOES_NOT_WAKE
     wake_sleeper();
 #endif
     followers = 0
@@ -305,7 +325,7 @@ proctype owner() {
 
 #define IDLE_IF_ASLEEP(w) (!(asleep & BIT(w % WORKERS)) || ready[w % WORKERS] == 0)
 #define INVARIANT_1 (IDLE_IF_ASLEEP(0) && IDLE_IF_ASLEEP(1) && IDLE_IF_ASLEEP(2))
-#define INVARIANT_2 (asleep == 0 || watched || (asleep & ~followers) != 0)
+#define INVARIANT_2 (asleep == 0 || has_watcher || (asleep & ~followers) != 0)
 #define INVARIANT_3 (!on_bell || watch_ends != NEVER || awake == 0)
 #define PUNCTUAL (VIRTUAL_TIME || !on_bell || awake > 0 || watch_ends <= NEXT_TIMER)
 

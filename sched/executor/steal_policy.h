@@ -1,0 +1,46 @@
+// When an idle worker of a pool takes fibres from a busy one.
+//
+// A fibre that is woken or spawned joins the ready list of the worker that did it, and only a steal
+// moves it. Whether that pays depends on the program and on the processor. Moving a fibre costs
+// several cache misses: far more than an empty hand-off, and far less than a stage that computes.
+//
+// So each worker learns from its own steals. It times them, which tells it what cache misses cost
+// here. When it next runs out of fibres, it compares that with how long they ran between switches.
+// If they ran for long, it steals again at once. If not, it waits twice as long as last time, and
+// so fibres that only pass values on end up together on one worker. It never stops trying, which is
+// how it notices that they have begun to compute.
+#pragma once
+
+#include <ramie/sched/clock.h>
+
+#include <algorithm>
+#include <chrono>
+#include <cstdint>
+#include <optional>
+
+namespace ramie::detail {
+
+// Each worker has its own. `switches` is always that worker's count of them so far.
+class steal_policy {
+ public:
+  static constexpr duration longest_delay = std::chrono::milliseconds(1);
+
+  // About how long a steal takes.
+  [[nodiscard]] duration cost() const noexcept { return cost_; }
+  // How long to leave the other workers alone, once this one has run out of fibres.
+  [[nodiscard]] duration delay() const noexcept { return delay_; }
+
+  void note_steal(time_point start, time_point end, std::uint64_t switches) noexcept;
+  // The worker has run out of fibres.
+  void note_idle(time_point now, std::uint64_t switches) noexcept;
+  // An attempt has not paid, as when the worker is woken for work and finds none.
+  void back_off() noexcept { delay_ = std::min((2 * delay_) + cost_, longest_delay); }
+
+ private:
+  duration cost_ = std::chrono::nanoseconds(200);  // a guess, which the first few steals replace
+  duration delay_{};
+  std::optional<time_point> stole_at_;  // until that steal has been judged
+  std::uint64_t switches_at_steal_ = 0;
+};
+
+}  // namespace ramie::detail

@@ -1,0 +1,64 @@
+// A tree of fibres is walked depth first, and still starves nobody.
+#include <ramie/ramie.h>
+
+#include <algorithm>
+#include <atomic>
+
+#include "tests/support/script.h"
+
+namespace {
+
+using ramie::task;
+
+// Counts the nodes of a tree that have started and not returned.
+struct open_nodes {
+  void enter() { most = std::max(most.load(), ++count); }
+
+  std::atomic<int> count = 0;
+  std::atomic<int> most = 0;
+};
+
+task<> tree_of_all(int depth, open_nodes& open) {
+  if (depth == 0) co_return;
+  open.enter();
+  co_await ramie::all(tree_of_all(depth - 1, open), tree_of_all(depth - 1, open));
+  --open.count;
+}
+
+task<> tree_of_spawns(int depth, open_nodes& open) {
+  if (depth == 0) co_return;
+  open.enter();
+  const auto left = co_await ramie::spawn(tree_of_spawns(depth - 1, open));
+  const auto right = co_await ramie::spawn(tree_of_spawns(depth - 1, open));
+  co_await left.join();
+  co_await right.join();
+  --open.count;
+}
+
+TEST_CASE("the memory of a tree follows its depth and not its leaves") {
+  test_executor on(GENERATE(0U, 2U));
+  const auto tree = GENERATE(tree_of_all, tree_of_spawns);
+  open_nodes open;
+  on.run(tree(18, open));
+  CHECK(open.count == 0);
+  CHECK(open.most < 4000);
+}
+
+TEST_CASE("trees that never end starve neither their siblings nor a fibre that yields") {
+  open_nodes open;
+  int started = 0;
+  constexpr int gardeners = 40;
+  const auto grow_for_ever = [&]() -> task<> {
+    ++started;
+    for (;;) co_await tree_of_all(10, open);
+  };
+  const auto plant = [&](ramie::scope& garden) -> task<> {
+    for (int i = 0; i < gardeners; ++i) co_await garden.spawn(grow_for_ever());
+    for (int i = 0; i < 3; ++i) co_await ramie::yield();
+    garden.cancel();
+  };
+  ramie::run(ramie::with_scope(plant));
+  CHECK(started == gardeners);
+}
+
+}  // namespace
