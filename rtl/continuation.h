@@ -24,7 +24,7 @@ namespace detail {
 template <class Place, class T>
 concept keeps = std::same_as<Place, T> || std::same_as<Place, std::optional<T>>;
 
-// The requests of a hand-written frame. Each is served when it is called, and resume() must return
+// The requests of a hand-written frame. Each is made when it is called, and resume() must return
 // what it gives at once. Values pass through members of the frame, because locals do not outlive
 // the return: a temporary does not compile, and a local variable is a usage_error.
 //

@@ -19,7 +19,7 @@ void note_site(std::coroutine_handle<Promise> frame, std::source_location site) 
   frame.promise().wait_site = site;
 }
 
-// Makes an awaiter of a `Request` with `issue(worker&)` and `await_resume()`. The request is served
+// Makes an awaiter of a `Request` with `issue(worker&)` and `await_resume()`. The request is made
 // inline; the coroutine suspends only if it has left the worker something to do. An issue() that
 // may take the fast path gives whether to suspend.
 //

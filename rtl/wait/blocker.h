@@ -29,7 +29,7 @@ struct wait_note {
   bool partner_left = false;  // an end of the channel's other side has been dropped
 };
 
-// What a parked fibre waits on: a channel, for a plain read or write, or else a `wait`.
+// What a parked fibre waits on: a channel, for a read or a write, or else a `wait`.
 class blocker {
  public:
   // Takes the waiters of `sleeper` out of their queues. The caller has its claim. Harmless twice.

@@ -1,4 +1,4 @@
-// Every wait but a plain read or write is a wait for the first of some arms: a select has several,
+// Every wait but a lone read or write is a wait for the first of some arms: a select has several,
 // a sleep or a join has one.
 //
 // An arm is a movable class with these members; it is not moved once attempt() has been called.

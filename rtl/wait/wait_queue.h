@@ -118,7 +118,7 @@ class wait_queue {
   }
 
   // Stores are atomic for the sake of looks_idle(). The holder's loads race with no store, and are
-  // plain so that the compiler can merge them.
+  // not atomic, so that the compiler can merge them.
   void set(std::uintptr_t word) noexcept { __atomic_store_n(&word_, word, __ATOMIC_RELAXED); }
 
   [[nodiscard]] bool holds_lone(std::uint8_t side) const noexcept {

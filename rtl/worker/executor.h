@@ -11,7 +11,7 @@
 
 namespace ramie::detail {
 
-// Names an executor for good: a channel can outlive the one that it served. An id is odd if what
+// Names an executor for good: a channel can outlive the one that owned it. An id is odd if what
 // it owns is guarded by locks, and even if one thread owns it. Bit 1 is free for a tag.
 using executor_id = std::uint64_t;
 inline constexpr executor_id nobody = 0;

@@ -8,7 +8,7 @@
 
 namespace ramie::detail {
 
-// A count that one thread adds to, at the cost of a plain increment, and any thread may read.
+// A count that one thread adds to, at the cost of an ordinary increment, and any thread may read.
 class counter {
  public:
   void add(std::uint64_t amount = 1) noexcept {
@@ -24,10 +24,10 @@ class counter {
 };
 
 // A counter in several parts. Adding to one word at every switch would have each addition wait for
-// the store of the one before, which costs a tenth of the switch.
+// the store of the one before, which costs a tenth of the ping-pong row.
 class striped_counter {
  public:
-  // `subject` is any object that is seldom the same twice running.
+  // `subject` is any object that is rarely the same twice running.
   void add(const void* subject) noexcept {
     stripes_[reinterpret_cast<std::uintptr_t>(subject) / sizeof(stripe) % stripes_.size()].add();
   }

@@ -60,7 +60,7 @@ class pool_executor final : public basic_executor {
     for (;;) {
       census left;
       inbox::lock_type held = mail.lock();
-      const std::uint64_t stops_seen = stops_served_;
+      const std::uint64_t stops_seen = stops_reported_;
       settled_.wait(held, [&] {
         left.fibres.clear();
         return stops_ != stops_seen || has_urgent_failure() || has_settled(left);
@@ -72,7 +72,7 @@ class pool_executor final : public basic_executor {
       if (interrupted && !stopped) continue;  // somebody else has taken the exception
 
       held.lock();
-      if (stopped) stops_served_ = stops_;
+      if (stopped) stops_reported_ = stops_;
       report result = take_counts();
       result.stuck = std::move(left.fibres);
       result.stopped = stopped;
@@ -250,7 +250,7 @@ class pool_executor final : public basic_executor {
   time_point watch_ends_ = never;
   std::int64_t outside_waits_ = 0;  // exact once no worker is awake
   std::uint64_t stops_ = 0;
-  std::uint64_t stops_served_ = 0;
+  std::uint64_t stops_reported_ = 0;
   std::condition_variable no_watcher_;
   std::condition_variable settled_;  // for callers of wait()
 };

@@ -15,7 +15,7 @@ namespace ramie::detail {
 class census {
  public:
   // The caller holds the fibre's registry and, for a scheduler's fibre, is on that scheduler's
-  // thread or its visitor. Gives whether the fibre is parked.
+  // thread or may touch it (see executor.h). Gives whether the fibre is parked.
   bool add(fibre& subject);
 
   // In the order in which they were added.
