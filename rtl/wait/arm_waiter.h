@@ -27,12 +27,15 @@ class wait : public blocker {
   }
 
   // Gives false if no arm can ever happen.
-  [[nodiscard]] bool begin_enlisting() noexcept {
+  [[nodiscard]] bool begin_enlisting(worker& self) noexcept {
     if (live_.load(std::memory_order_relaxed) == 0) return false;
     owner_->mode = mode_;
     owner_->blocked_on = this;
     clear_stale(owner_->value);
-    if ((mode_ & wait_mode::outside) != 0) owner_->expose();
+    if ((mode_ & wait_mode::outside) != 0) {
+      self.end_single_threading();  // another thread may link the fibre into a list of its own
+      owner_->expose();
+    }
     return true;
   }
 

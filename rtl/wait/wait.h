@@ -60,7 +60,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
         winner_ = count;
         begin_attempts(*self.running);
         enlist_idle(all_arms());
-        static_cast<void>(begin_enlisting());
+        static_cast<void>(begin_enlisting(self));
         self.park<threading::one>();
         return true;
       }
@@ -72,7 +72,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   bool start(worker& self) {
     do {
       if (attempt(self)) return true;
-      if (!begin_enlisting()) {
+      if (!begin_enlisting(self)) {
         self.pending = request::reap;
         return false;
       }
