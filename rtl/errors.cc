@@ -2,6 +2,7 @@
 
 #include <cstdio>
 #include <cstdlib>
+#include <exception>
 #include <string>
 
 namespace ramie {
@@ -14,6 +15,12 @@ starved::starved()
 cancelled::cancelled() : std::runtime_error("ramie: the task has no value: it was cancelled") {}
 
 void detail::misuse(std::string_view what) { throw usage_error("ramie: " + std::string(what)); }
+
+void detail::throw_value_lost() {
+  std::throw_with_nested(std::runtime_error(
+      "ramie: a value was delivered and is now lost, because its move constructor threw; make that "
+      "noexcept, or send a std::unique_ptr"));
+}
 
 void detail::fatal_misuse(const char* what) noexcept {
   static_cast<void>(std::fprintf(stderr, "ramie: %s\n", what));

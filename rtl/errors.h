@@ -37,6 +37,10 @@ namespace detail {
 // Throws a usage_error.
 [[noreturn]] void misuse(std::string_view what);
 
+// Throws an error that says that a delivered value is lost, with the current exception nested in
+// it.
+[[noreturn]] void throw_value_lost();
+
 // For misuse inside a destructor, which cannot throw: prints `what` and aborts.
 [[noreturn]] void fatal_misuse(const char* what) noexcept;
 

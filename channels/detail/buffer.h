@@ -25,9 +25,7 @@ class buffer {
   class end {
    public:
     // How many values have passed it.
-    [[nodiscard]] std::uint64_t passed() const noexcept {
-      return passed_.load(std::memory_order_relaxed);
-    }
+    [[nodiscard]] std::uint64_t passed() const noexcept { return passed_; }
 
     spin_lock lock;
 
@@ -36,7 +34,9 @@ class buffer {
 
     std::uint8_t penalty_ = 0;  // these two are for linger()
     std::uint8_t stalls_to_skip_ = 0;
-    std::atomic<std::uint64_t> passed_{0};
+    std::uint32_t borrowed_ = 0;  // slots that pop() has given and release() has not yet taken back
+    std::uint64_t passed_ = 0;
+    std::atomic<std::uint64_t> published_{0};  // `passed_`, once the other end may use those slots
     std::uint64_t limit_ = 0;
     std::size_t slot_ = 0;
   };
@@ -80,19 +80,25 @@ class buffer {
   void linger(end& self) noexcept;
 
   // There has to be a value, or room. If the move throws, nothing has changed.
+  //
+  // pop() gives what the move has left in the slot. The caller destroys that, which may run users'
+  // code and so needs no lock, and then calls release(). Only then does the slot count as room.
   template <class T>
-  void pop(destination<T> target) {
-    end& taker = front();
-    T* const oldest = slot<T>(taker);
+  T* pop(destination<T> target) {
+    T* const oldest = slot<T>(front());
     target.put(std::move(*oldest));
-    std::destroy_at(oldest);
-    advance(taker);
+    advance(front());
+    ++front().borrowed_;
+    return oldest;
+  }
+  void release() noexcept {
+    if (--front().borrowed_ == 0) publish(front());
   }
   template <class T>
   void push(T& value) {
-    end& giver = back();
-    std::construct_at(slot<T>(giver), std::move(value));
-    advance(giver);
+    std::construct_at(slot<T>(back()), std::move(value));
+    advance(back());
+    publish(back());
   }
 
   // Has the cache fetch a slot that an end will soon come to. Its next lock would otherwise wait
@@ -137,18 +143,21 @@ class buffer {
 
   bool may_advance(end& self) noexcept { return !is_stalled(self) || look_across(self) > 0; }
 
-  // Gives how far it may go now. Acquire pairs with the release in advance(), after which the other
+  // Gives how far it may go now. Acquire pairs with the release in publish(), after which the other
   // end has left the slot.
   std::uint64_t look_across(end& self) noexcept {
     const bool reads = &self == &front();
     const end& other = reads ? back() : front();
-    self.limit_ = other.passed_.load(std::memory_order_acquire) + (reads ? 0 : capacity_);
+    self.limit_ = other.published_.load(std::memory_order_acquire) + (reads ? 0 : capacity_);
     return self.limit_ - self.passed();
   }
 
   void advance(end& self) const noexcept {
     self.slot_ = self.slot_ + 1 == capacity_ ? 0 : self.slot_ + 1;
-    self.passed_.store(self.passed() + 1, std::memory_order_release);
+    ++self.passed_;
+  }
+  static void publish(end& self) noexcept {
+    self.published_.store(self.passed_, std::memory_order_release);
   }
 
   std::size_t capacity_;

@@ -101,6 +101,12 @@ class channel_core : public blocker, public seam_allocated {
     void unlock() noexcept {
       if (locked_ != nullptr) std::exchange(locked_, nullptr)->unlock();
     }
+    template <class Action>
+    void while_unlocked(Action action) noexcept {
+      if (locked_ != nullptr) locked_->unlock();
+      action();
+      if (locked_ != nullptr) locked_->lock();
+    }
 
    protected:
     access() = default;

@@ -68,9 +68,9 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
 
   result_type result(bool /*ended*/) {
     if constexpr (SeesEnd || is_bare) {
-      return std::move(value_);
+      return hand_out<result_type>(std::move(value_));
     } else {
-      return std::move(*value_);
+      return hand_out<result_type>(std::move(*value_));
     }
   }
 
@@ -146,6 +146,10 @@ class channel_arm {
 
   [[nodiscard]] bool is_idle_on(executor_id home) const noexcept {
     return request_.channel_ != nullptr && request_.channel_->is_idle_on(home);
+  }
+
+  [[nodiscard]] std::pair<const void*, std::uint8_t> queue() noexcept {
+    return {request_.channel_, wait_mode::side(request_.own().mode)};
   }
 
   [[gnu::always_inline]] void enlist_idle(wait& parent) noexcept {

@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <limits>
 #include <memory>
+#include <mutex>
 #include <new>
 #include <optional>
 
@@ -61,6 +62,7 @@ class typed_channel final : public channel_core {
   }
 
  private:
+  static constexpr bool has_destructor = !std::is_trivially_destructible_v<T>;
   template <bool Reads>
   static constexpr std::uint8_t other_side = Reads ? wait_mode::writes : wait_mode::reads;
 
@@ -196,7 +198,8 @@ class typed_channel final : public channel_core {
       // A trace has to have the two halves of a transfer in their order.
       if ((owner() != self.home_id && !is_shared()) || self.observer != nullptr) return false;
     }
-    const lock_if guard(Mode == threading::many, near.lock);
+    std::unique_lock guard(near.lock, std::defer_lock);
+    if (Mode == threading::many) guard.lock();
     if (!waiters_.is_idle()) return false;
     if (Mode == threading::many && is_shared()) {
       if (buffer::is_stalled(near) && !self.has_ready()) [[unlikely]]
@@ -207,9 +210,20 @@ class typed_channel final : public channel_core {
     if constexpr (Reads) {
       // A value that is replaced may hold ends of this channel, which cannot go under its lock.
       const destination<T> target = place_of_reader(own);
-      if (!std::is_trivially_destructible_v<T> && target.present() != nullptr) return false;
+      if (has_destructor && target.present() != nullptr) return false;
       if (!ring.has_value()) return false;
-      pop<Mode>(&self, target);
+      T* const moved_from = pop<Mode>(&self, target);
+      if constexpr (has_destructor) {
+        if (Mode == threading::many) guard.unlock();
+        std::destroy_at(moved_from);
+        if (Mode == threading::many) guard.lock();
+      }
+      ring.release();
+      if (has_destructor && !waiters_.is_idle()) [[unlikely]] {  // they have come meanwhile
+        if (Mode == threading::many) guard.unlock();
+        access held(*this, self);
+        admit_writers(held, &self);
+      }
     } else {
       if (!ring.has_room()) return false;
       push<Mode>(&self, self.running, value_of_writer(own));
@@ -217,32 +231,44 @@ class typed_channel final : public channel_core {
     return true;
   }
 
-  // Takes the oldest value, and lets a waiting writer have the room.
+  // Takes the oldest value. No destructor runs under the lock, since it may use this very channel.
   void take_buffered(access& held, worker* self, destination<T> target) {
-    std::optional<T> displaced;  // destroyed after the unlock, since it may hold ends
-    if constexpr (!std::is_trivially_destructible_v<T>) {
-      if (T* present = target.present()) displaced.emplace(std::move(*present));
+    std::optional<T> displaced;
+    if constexpr (has_destructor) {
+      if (T* present = target.present()) {
+        displaced.emplace(std::move(*present));
+        if constexpr (std::is_move_assignable_v<T>) target = destination<T>(*present);
+      }
     }
-    pop(self, target);
+    T* const moved_from = pop(self, target);
+    if (has_destructor) held.while_unlocked([&] { std::destroy_at(moved_from); });
+    values().release();
+    admit_writers(held, self);
+  }
 
-    waiter* const writer = waiters_.claim(wait_mode::writes, moves_safely<T>);
-    if (writer == nullptr) return held.unlock();
-    fibre& claimed = fibre_of(*writer);
-    try {
-      push(self, &claimed, *static_cast<T*>(writer->value));
-    } catch (...) {  // the reader has its value, and the writer will meet the exception itself
-      held.unlock();
-      return wake(must_retry(*writer), place::next);
+  // Gives the buffer's room to the writers that wait for it, and lets go of the channel.
+  void admit_writers(access& held, worker* self) noexcept {
+    ready_list admitted;
+    while (waiters_.may_hold(wait_mode::writes) && values().has_room()) {
+      waiter* const writer = waiters_.claim(wait_mode::writes, moves_safely<T>);
+      if (writer == nullptr) break;
+      try {
+        push(self, &fibre_of(*writer), *static_cast<T*>(writer->value));
+      } catch (...) {  // the reader has its value, and the writer will meet the exception itself
+        static_cast<void>(must_retry(*writer));
+      }
+      admitted.push_next(fibre_of(*writer));
     }
     held.unlock();
-    wake_matched<threading::many>(self, claimed, false);
+    while (fibre* const next = admitted.pop()) wake(*next, place::next);
   }
 
   template <threading Mode = threading::many>
-  RAMIE_INLINE void pop(worker* self, destination<T> target) {
-    values().pop(target);
+  RAMIE_INLINE T* pop(worker* self, destination<T> target) {
+    T* const moved_from = values().pop(target);
     if (Mode == threading::one || self != nullptr) self->counts.transfers.add(this);
     trace<Mode>(self, values().front().passed(), nullptr, running_on(self));
+    return moved_from;
   }
 
   template <threading Mode = threading::many>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/config.h>
+#include <ramie/rtl/errors.h>
 
 #include <optional>
 #include <type_traits>
@@ -42,6 +42,16 @@ struct destination {
   void* address = nullptr;
   bool optional = false;
 };
+
+// Makes a `Result` of a value that has been delivered, so that nobody else has it any more.
+template <class Result, class... Args>
+RAMIE_INLINE inline Result hand_out(Args&&... args) {
+  try {
+    return Result(std::forward<Args>(args)...);
+  } catch (...) {
+    throw_value_lost();
+  }
+}
 
 // Whether destination<T>::put never throws.
 template <class T>
