@@ -52,7 +52,8 @@ class RAMIE_AWAITABLE any_reader_arm : public awaitable_arm<any_reader_arm<Arm>>
   }
 
   bool enlist(worker& self) {
-    return std::ranges::all_of(parts_, [&](part& each) { return each.arm.enlist(self); });
+    return std::ranges::all_of(parts_,
+                               [&](part& each) { return parts_[each.turn].arm.enlist(self); });
   }
 
   void withdraw() noexcept {
@@ -78,7 +79,7 @@ class RAMIE_AWAITABLE any_reader_arm : public awaitable_arm<any_reader_arm<Arm>>
 
     Arm arm;
     std::size_t index;  // among the readers
-    std::size_t turn;   // the parts' turns form the random order of attempts
+    std::size_t turn;   // the parts' turns form the random order of attempts and of enlisting
   };
 
   std::vector<part, seam_allocator<part>> parts_;

@@ -26,6 +26,14 @@ class wait : public blocker {
     live_.store(0, std::memory_order_relaxed);
   }
 
+  // Whether another thread may have made one arm ready while a second was being attempted.
+  [[nodiscard]] bool may_have_changed(const worker& self) const noexcept {
+    const bool is_shared = self.is_pooled() || (mode_ & wait_mode::outside) != 0;
+    return is_shared && live_.load(std::memory_order_relaxed) > 1;
+  }
+  // There is an arm with no waiter that can always happen, so the fibre must not be reaped.
+  void add_fallback() noexcept { live_.fetch_add(1, std::memory_order_relaxed); }
+
   // Gives false if no arm can ever happen.
   [[nodiscard]] bool begin_enlisting(worker& self) noexcept {
     if (live_.load(std::memory_order_relaxed) == 0) return false;

@@ -12,8 +12,10 @@
 //   result_type result()                     asked of the winner, once
 //   void describe(std::vector<wait_note>&) const
 //
-// An arm may also have a fast path, which is taken if all have one and all are idle:
+// An arm may also have a fast path, which is taken if all have one and all are idle. It saves half
+// of the select row.
 //
+//   pair<const void*, uint8_t> queue()       the queue that it would wait in, and on which side
 //   bool is_idle_on(executor_id) const       only that executor uses it, and attempt() would pass
 //   void enlist_idle(wait&) noexcept         attempt() and enlist() in one, on a scheduler
 //
@@ -28,6 +30,7 @@
 
 #include <array>
 #include <cstddef>
+#include <numeric>
 #include <tuple>
 #include <utility>
 #include <variant>
@@ -70,13 +73,21 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
 
   // As issue(), but also for a cancelled fibre. Gives true if an arm has happened at once.
   bool start(worker& self) {
+    std::size_t fallback = count;
+    arm_sequence order{};
     do {
-      if (attempt(self)) return true;
+      if (attempt(self, order, fallback)) return true;
+      if (fallback != count) {
+        if (!may_have_changed(self)) return won(fallback);
+        add_fallback();
+      }
       if (!begin_enlisting(self)) {
         self.pending = request::reap;
         return false;
       }
-    } while (!enlist(self));
+    } while (!enlist(self, order));
+    // Every arm is enlisted and none has been chosen, so at this instant none is ready.
+    if (fallback != count && retract()) return won(fallback);
     self.park();
     return false;
   }
@@ -100,6 +111,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
 
  private:
   static constexpr std::size_t count = sizeof...(Arms);
+  using arm_sequence = std::array<std::uint32_t, count>;
   using all_arms = std::make_integer_sequence<std::uint32_t, count>;
 
   [[gnu::noinline]] bool issue_slowly(worker& self) {
@@ -118,9 +130,22 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
     return (visit(I, std::get<I>(arms_)) || ...);
   }
 
+  // Whether two arms might happen at one stroke, so that the one enlisted first would always win.
+  [[gnu::always_inline]] bool may_tie() noexcept {
+    if constexpr ((has_fast_path<Arms> && ...)) {
+      return Order == arm_order::fair && any_arm([&](auto i, auto& arm) RAMIE_INLINE_LAMBDA {
+               return any_arm([&](auto j, auto& other) RAMIE_INLINE_LAMBDA {
+                 return i < j && arm.queue() == other.queue();
+               });
+             });
+    } else {
+      return Order == arm_order::fair && count > 1;
+    }
+  }
+
   [[gnu::always_inline]] bool is_idle_on([[maybe_unused]] executor_id home) noexcept {
     if constexpr ((has_fast_path<Arms> && ...)) {
-      return !any_arm([home](auto, auto& arm) { return !arm.is_idle_on(home); });
+      return !any_arm([home](auto, auto& arm) { return !arm.is_idle_on(home); }) && !may_tie();
     } else {
       return false;
     }
@@ -141,35 +166,38 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
     return true;
   }
 
-  // A fair order is a fresh random permutation. Merely starting at a random arm would favour one
-  // that follows an idle one.
-  bool attempt(worker& self) {
+  // Gives whether an arm has won, and otherwise leaves the order of the attempts in `order`. A fair
+  // order is a fresh random permutation. Merely starting at a random arm would favour one that
+  // follows an idle one.
+  bool attempt(worker& self, arm_sequence& order, std::size_t& fallback) {
     begin_attempts(*self.running);
     winner_ = count;
-    std::size_t fallback = count;
     const auto try_arm = [&](std::size_t index, auto& arm) {
       const attempt_result result = arm.attempt(self, *this);
       if (result == attempt_result::fallback && index < fallback) fallback = index;
       return result == attempt_result::won && won(index);
     };
-    if (Order == arm_order::fair && count > 1 && !is_idle_on(self.home_id)) {
-      std::array<std::uint32_t, count> untried{};
-      for (std::uint32_t i = 0; i < count; ++i) untried[i] = i;
-      for (std::uint32_t left = count; left > 0; --left) {
-        const std::uint32_t pick =
-            std::exchange(untried[left > 1 ? self.random.below(left) : 0], untried[left - 1]);
-        if (any_arm([&](auto i, auto& arm) { return i == pick && try_arm(i, arm); })) return true;
-      }
-    } else if (any_arm(try_arm)) {
-      return true;
+    if (Order == arm_order::as_listed || count == 1 || is_idle_on(self.home_id))
+      return any_arm(try_arm);
+    std::iota(order.begin(), order.end(), 0);
+    for (std::uint32_t left = count; left > 0; --left) {
+      std::swap(order[left > 1 ? self.random.below(left) : 0], order[left - 1]);
+      const std::uint32_t pick = order[left - 1];
+      if (any_arm([&](auto i, auto& arm) { return i == pick && try_arm(i, arm); })) return true;
     }
-    return fallback != count && won(fallback);
+    return false;
   }
 
   // Gives false if the wait has to start again.
-  bool enlist(worker& self) {
+  bool enlist(worker& self, const arm_sequence& order) {
+    const bool is_random = may_tie();
     try {
-      return !any_arm([&](auto, auto& arm) { return !arm.enlist(self); }) || !retract();
+      for (std::uint32_t step = 0; step < count; ++step) {
+        const std::uint32_t pick = is_random ? order[step] : step;
+        if (any_arm([&](auto i, auto& arm) { return i == pick && !arm.enlist(self); }))
+          return !retract();
+      }
+      return true;
     } catch (...) {
       if (retract()) throw;
       return true;  // an earlier arm has happened, so the one that failed is not needed
@@ -186,7 +214,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
       arm.result();
       return result_type(std::in_place_index<I>);
     } else {
-      return result_type(std::in_place_index<I>, arm.result());
+      return hand_out<result_type>(std::in_place_index<I>, arm.result());
     }
   }
 
