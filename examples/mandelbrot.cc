@@ -46,7 +46,8 @@ std::string render_row(std::size_t row, std::size_t size) {
 double milliseconds_for(const auto& action) {
   const auto start = std::chrono::steady_clock::now();
   action();
-  return std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
+  return std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start)
+      .count();
 }
 
 }  // namespace
@@ -78,7 +79,7 @@ int main(int /*argc*/, char** argv) {
     std::cerr << "mandelbrot: cannot write " << path << '\n';
     return 1;
   }
-  std::cout << std::fixed << std::setprecision(1) << "wrote " << path << "\na plain loop: " << in_a_loop
-            << " ms\na pool of " << threads << ": " << on_a_pool << " ms\nspeed-up: "
-            << std::setprecision(2) << in_a_loop / on_a_pool << '\n';
+  std::cout << std::fixed << std::setprecision(1) << "wrote " << path
+            << "\na plain loop: " << in_a_loop << " ms\na pool of " << threads << ": " << on_a_pool
+            << " ms\nspeed-up: " << std::setprecision(2) << in_a_loop / on_a_pool << '\n';
 }

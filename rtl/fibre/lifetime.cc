@@ -93,6 +93,7 @@ std::exception_ptr observe_failure(fibre& failed) noexcept {
 }
 
 void cancel_here(fibre& subject) noexcept {
+  if (this_worker != nullptr) this_worker->home().cancels.fetch_add(1, std::memory_order_relaxed);
   if (!subject.mark_cancelled()) {
     if (!subject.is_pooled() && subject.top) subject.home->owner().note_cancel(subject);
     return;

@@ -45,8 +45,8 @@ struct hand_entry {
     return step(step::hint::pop);
   }
 
-  // A read that finds its value is usually followed by a request that waits. A loop would follow any
-  // number, but the compiler would then set up the registers for all of them at every entry.
+  // A read that finds its value is usually followed by a request that waits. A loop would follow
+  // any number, but the compiler would then set up the registers for all of them at every entry.
   template <class RamieFrame>
   static void enter(hand_frame& frame) {
     if (resume<RamieFrame>(frame)) resume<RamieFrame>(frame);

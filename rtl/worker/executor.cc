@@ -39,8 +39,6 @@ void executor::open() noexcept {
 }
 
 void executor::close() noexcept {
-  while (take_failure(true)) {
-  }
   const auto lock = lock_executors();
   executor** link = &newest;
   while (*link != this) link = &(*link)->older_;

@@ -51,6 +51,9 @@ class executor {
   using fibre_visitor = void (*)(fibre& live) noexcept;
   static void visit_all_fibres(fibre_visitor visit) noexcept;
 
+  // How many of its fibres have been cancelled. It is only a hint.
+  std::atomic<std::uint32_t> cancels{0};
+
   // A scheduler's fibre has been cancelled while it was not waiting, and may be the running one.
   virtual void note_cancel(const fibre& /*subject*/) noexcept {}
 

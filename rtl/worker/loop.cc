@@ -148,6 +148,7 @@ template <threading Mode>
     current = Mode == threading::one && running != current ? running : switch_from<Mode>(*current);
     if (current == nullptr) return;
   } while (count < turn_end_);
+  running = nullptr;
   make_ready(*current);
 }
 

@@ -53,6 +53,33 @@ bool ready_list::is_crowded() const noexcept {
   return length(stack_, deep) == deep && (bundles_ > 0 || length(first_, horizon) == horizon);
 }
 
+void ready_list::promote_cancelled() noexcept {
+  ready_list cancelled;
+  // Gives the last fibre that stays in the chain. One that heads a bundle always does.
+  const auto sift = [&](waiter*& chain) {
+    waiter* last = nullptr;
+    for (waiter** link = &chain; *link != nullptr;) {
+      auto& member = static_cast<fibre&>(**link);
+      if (member.is_cancelled() && member.previous == nullptr) {
+        *link = member.next;
+        cancelled.push_last(member);
+      } else {
+        last = &member;
+        link = &member.next;
+      }
+    }
+    return last;
+  };
+  for (waiter* head = first_; head != nullptr; head = head->next) {
+    if (head->previous == nullptr) continue;
+    sift(head->previous);
+    if (head->previous == nullptr) --bundles_;
+  }
+  sift(stack_);
+  last_ = sift(first_);
+  push_chain(cancelled.first_);
+}
+
 void ready_list::shuffle(std::uint32_t random) noexcept {
   rotate();
   if (first_ == nullptr) return;

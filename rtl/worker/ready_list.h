@@ -86,6 +86,9 @@ class ready_list {
   [[nodiscard]] bool is_crowded() const noexcept;
   [[nodiscard]] std::size_t bundles() const noexcept { return bundles_; }
 
+  // Brings the fibres that have been cancelled to the front.
+  void promote_cancelled() noexcept;
+
   // Brings one of the fibres near the front, chosen by `random`, to the very front.
   void shuffle(std::uint32_t random) noexcept;
 

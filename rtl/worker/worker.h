@@ -155,7 +155,8 @@ class worker {
   RAMIE_INLINE void make_ready(fibre& ready, place where = place::next) noexcept {
     if (Mode == threading::many && is_pooled()) {
       ready_.locked([&](ready_list& list) RAMIE_INLINE_LAMBDA { list.push(ready, where); });
-      return home().announce_work();
+      if (running != nullptr) home().announce_work();  // or else this worker is about to take it
+      return;
     }
     if (Mode == threading::many && where == place::next && ready.needs_preparing<threading::one>())
       check_stack();
@@ -187,6 +188,11 @@ class worker {
   }
   void end_turn() noexcept { turn_end_ = unchecked_until_ = switches(); }
 
+  // A request has begun to wait on real time. The executor then fits turns to the clock.
+  void watch_clock() noexcept {
+    if (!std::exchange(watches_clock, true)) end_turn();
+  }
+
   // ---- Steps of the loop that others need too.
 
   // Carries out request::park. Gives false if the wait is over already, and the fibre can go on.
@@ -203,6 +209,7 @@ class worker {
   // `home_id` while threading::one holds for that executor's channels, and otherwise `no_id`.
   executor_id unlocked_id = no_id;
   request pending = request::none;
+  bool watches_clock = false;
   const executor_id home_id;
   std::exception_ptr error;
   worker_observer* observer = nullptr;

@@ -10,7 +10,7 @@ using namespace std::chrono_literals;
 
 basic_executor::basic_executor(const options& chosen, std::size_t workers, bool pool)
     : executor(pool, workers),
-      timers(pool),
+      timers(pool, !chosen.virtual_time),
       virtual_time_(chosen.virtual_time),
       shuffles_(chosen.shuffle_seed.has_value()) {
   workers_.reserve(workers);
@@ -65,6 +65,7 @@ bool basic_executor::work(paced_worker& self, int most_requests) noexcept {
     return list.pop();
   });
   if (first == nullptr) return false;
+  if (self.has_ready()) announce_work();
   const int budget = shuffles_ ? 1 : std::min(self.turn, most_requests);
   self.until_rotation -= recorder_.is_on() ? recorder_.run_turn(self, self.index, *first, budget)
                                            : self.run_turn(*first, budget);
@@ -82,19 +83,7 @@ void basic_executor::gather(paced_worker& self) noexcept {
     self.until_rotation = 0;  // what has just become ready goes before a busy pair, as below
   }
 
-  const bool polls = mail.find_poller() != nullptr;
-  if (polls || (!virtual_time_ && timers.next() != never)) {
-    // Where requests are far apart, turns shrink, so that deadlines are not far overshot.
-    const time_point real_now = now_real();
-    const bool slow = real_now - std::exchange(self.last_look, real_now) > 500us;
-    if (!virtual_time_) self.turn = slow ? 1 : std::min(2 * self.turn, longest_turn);
-    if (polls && real_now - self.last_poll > 200us) {
-      self.last_poll = real_now;
-      mail.poll();
-    }
-  } else {
-    self.turn = longest_turn;
-  }
+  if (self.watches_clock || has_real_duties()) follow_clock(self);
 
   const time_point present = virtual_time_ ? now() : self.last_look;
   if (timers.next() <= present) {
@@ -103,6 +92,39 @@ void basic_executor::gather(paced_worker& self) noexcept {
     wake_all(claimed);
     self.until_rotation = 0;
   }
+}
+
+bool basic_executor::has_real_duties() const noexcept {
+  return mail.find_poller() != nullptr || (!virtual_time_ && timers.next() != never);
+}
+
+// Keeps deadlines and descriptors from waiting long behind fibres that compute. A turn starts at
+// one request, and doubles for as long as it stays short.
+void basic_executor::follow_clock(paced_worker& self) noexcept {
+  const time_point present = now_real();
+  const bool was_slow = present - std::exchange(self.last_look, present) > 500us;
+  if (mail.find_poller() != nullptr && present - self.last_poll > 200us) {
+    self.last_poll = present;
+    mail.poll();
+  }
+  if (virtual_time_) return;
+  const bool is_first = self.turn == longest_turn;
+  self.turn = was_slow || is_first ? 1 : std::min(2 * self.turn, longest_timed_turn);
+
+  // A deadline usually cancels a job, and that its children, each of which has to run first. The
+  // search for them is spaced out so that it takes at most a tenth of the time.
+  const std::uint32_t cancels_now = cancels.load(std::memory_order_relaxed);
+  const bool has_cancels = cancels_now != self.cancels_seen;
+  if (has_cancels && present >= self.next_promotion) {
+    self.cancels_seen = cancels_now;
+    self.with_ready([](ready_list& list) { list.promote_cancelled(); });
+    self.next_promotion = present + (10 * (now_real() - present));
+  }
+  if (has_cancels) self.turn = 1;
+
+  if (is_first || has_cancels || has_real_duties()) self.last_duty = present;
+  self.watches_clock = present - self.last_duty < 10ms;
+  if (!self.watches_clock) self.turn = longest_turn;
 }
 
 void basic_executor::jump_to(time_point target) noexcept {
@@ -183,7 +205,10 @@ void basic_executor::destroy_fibres() noexcept {
     if (doomed.empty()) {
       bool all_gone = true;
       for_each_registry([&](registry& fibres) { all_gone &= fibres.empty(); });
-      if (all_gone) return;
+      if (all_gone) {
+        if (take_failure(true)) continue;  // the destructor of an exception may spawn
+        return;
+      }
       inbox::lock_type held = mail.lock();
       mail.sleep(held, never);
     }

@@ -78,6 +78,9 @@ class basic_executor : public executor {
     std::uint64_t finished_at_rotation = 0;
     time_point last_look;
     time_point last_poll;
+    time_point last_duty;
+    time_point next_promotion;
+    std::uint32_t cancels_seen = 0;
   };
 
   basic_executor(const options& chosen, std::size_t workers, bool pool);
@@ -107,13 +110,16 @@ class basic_executor : public executor {
   time_point horizon_;  // try_jump_to() stays short of it
 
  private:
-  // Requests in a turn. Looking around costs about as much as ten, and a due timer waits for at
-  // most one turn.
+  // Requests in a turn, and in one while something waits on real time. Looking around costs about
+  // as much as five. Requests that suddenly become slow can make a deadline late by one turn.
   static constexpr int longest_turn = 256;
+  static constexpr int longest_timed_turn = 64;
   // Requests between rotations of the ready list. It is a count and not a time, so that the same
   // program gives the same order.
   static constexpr int rotation_period = 1024;
 
+  [[nodiscard]] bool has_real_duties() const noexcept;
+  void follow_clock(paced_worker& self) noexcept;
   static bool keeps_stack_whole(paced_worker& self, const ready_list& list) noexcept;
   template <class Visit>
   void for_each_registry(Visit visit);

@@ -1,3 +1,4 @@
+#include <ramie/rtl/worker/worker.h>
 #include <ramie/sched/executor/inbox.h>
 
 #include <thread>
@@ -75,6 +76,7 @@ poller& inbox::ensure_poller(std::unique_ptr<poller> (*make)()) {
   const lock_type held = lock();
   if (owned_poller_ == nullptr) {
     owned_poller_ = make();
+    this_worker->watch_clock();
     poller_.store(owned_poller_.get(), std::memory_order_release);  // pairs with find_poller()
     wake_sleeper();
   }

@@ -156,6 +156,7 @@ class pool_executor final : public basic_executor {
       gather(self);
       if (self.has_ready() || (present >= start + policy.delay() && steal(self, policy)))
         return true;
+      if (has_virtual_time() && timers.next() != never) return jump_if_alone(self);
       if (mail.find_poller() == nullptr) {
         // Each look costs a busy worker a cache miss, so they grow further apart.
         mail.spin_until(present + policy.cost() + ((present - start) / 4), start);
@@ -165,6 +166,19 @@ class pool_executor final : public basic_executor {
       }
     }
     return self.has_ready();
+  }
+
+  // The last worker awake moves virtual time itself, which spares waking the watcher to do it. With
+  // a poller that is left to the watcher, who sees the descriptors.
+  bool jump_if_alone(paced_worker& self) noexcept {
+    inbox::lock_type held = mail.lock();
+    const time_point next_timer = timers.next();  // read once: any thread may cancel it
+    if (awake_ > 1 || mail.has_mail() || mail.find_poller() != nullptr || next_timer == never)
+      return false;
+    jump_to(next_timer);
+    held.unlock();
+    gather(self);
+    return true;
   }
 
   // Takes about half of the ready fibres of some worker that is keeping them waiting.

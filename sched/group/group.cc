@@ -1,6 +1,9 @@
+#include <ramie/sched/executor/basic_executor.h>
 #include <ramie/sched/group/group.h>
 
+#include <chrono>
 #include <mutex>
+#include <new>
 #include <utility>
 
 namespace ramie::detail {
@@ -99,7 +102,8 @@ void group::give_up() noexcept {
   return wait_->start(self);
 }
 
-// The parent stays ready, behind its children. If they all end without waiting, it never parks.
+// The parent stays ready, behind its children, so if they all end without waiting it never parks.
+// But a real deadline has to be set before they start, in case they compute.
 void group::launch(worker& self) noexcept {
   home_ = &self.home();
   fibre* first = nullptr;
@@ -109,7 +113,21 @@ void group::launch(worker& self) noexcept {
     self.register_fibre(*member);
     member->next = std::exchange(first, member);
   }
+  if (deadline_ != never && first->next == nullptr && try_wait_first(self))
+    return self.make_ready(*first);
   self.hand_over_to_all(*first);
+}
+
+// A deadline that is as good as over must not keep the job from starting.
+bool group::try_wait_first(worker& self) noexcept {
+  constexpr auto moment = std::chrono::microseconds(20);
+  if (basic_executor::of(self).has_virtual_time() || deadline_ < now_real() + moment) return false;
+  try {
+    if (!wait_for_children(self)) return true;
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): advance() will try again.
+  }
+  wait_.reset();
+  return false;
 }
 
 handle<> group::spawn(worker& self, std::string_view name, task<> job) {

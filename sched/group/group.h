@@ -66,6 +66,7 @@ class group {
   };
 
   bool wait_for_children(worker& self);
+  bool try_wait_first(worker& self) noexcept;
   bool has_children() noexcept;
   void give_up() noexcept;
   void add_child(task<>&& job, bool owes_value);

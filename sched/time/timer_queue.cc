@@ -63,6 +63,7 @@ timer_queue::~timer_queue() {
 }
 
 void timer_queue::add(timer& waiter, time_point deadline) {
+  if (is_real_) this_worker->watch_clock();
   const lock_if guard(shared_, lock_);
   insert(waiter, deadline, false);
 }

@@ -36,7 +36,7 @@ class event : public timer {
 // that is due before all the rest waits in front of the heap, as it is usually the next to go.
 class timer_queue {
  public:
-  explicit timer_queue(bool shared) noexcept : shared_(shared) {}
+  timer_queue(bool shared, bool is_real) noexcept : shared_(shared), is_real_(is_real) {}
   timer_queue(const timer_queue&) = delete;
   timer_queue& operator=(const timer_queue&) = delete;
   ~timer_queue();
@@ -135,6 +135,7 @@ class timer_queue {
   std::atomic<time_point> next_{never};
   spin_lock lock_;
   bool shared_;
+  bool is_real_;
 };
 
 }  // namespace ramie::detail

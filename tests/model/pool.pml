@@ -179,6 +179,11 @@ inline sleep_in_inbox() {
 #endif
 }
 
+inline jump() {
+  assert((unborn | timers | outside | in_transit) == ALL_FIBRES);
+  due = timers
+}
+
 inline watch() {
   if
   :: wants_announcement = awake > 0  /* its steals have been paying */
@@ -197,8 +202,7 @@ inline watch() {
 #else
   :: VIRTUAL_TIME && awake == 0 && timers != 0 && mail == 0 ->
 #endif
-     assert((unborn | timers | outside | in_transit) == ALL_FIBRES);
-     due = timers
+     jump()
   :: else -> sleep_in_inbox()
   fi
 }
@@ -266,6 +270,11 @@ proctype worker(byte me) {
      if
      :: atomic { found -> found = false }
      :: !found -> sleep()
+#ifdef FAULT_TIME_JUMPS_WHILE_OTHERS_RUN
+     :: atomic { !found && VIRTUAL_TIME && timers != 0 && mail == 0 -> jump() }
+#else
+     :: atomic { !found && VIRTUAL_TIME && timers != 0 && mail == 0 && awake == 1 -> jump() }
+#endif
      fi
   od;
   exited = exited | BIT(me)

@@ -178,6 +178,19 @@ TEST_CASE("wait() outlasts timers and shared channels, then reports exactly the 
   CHECK(second.stuck.empty());
 }
 
+TEST_CASE("a jump of virtual time wakes no worker") {
+  constexpr int jumps = 5000;
+  test_executor on(2);
+  const auto start = std::chrono::steady_clock::now();
+  const long before = sleeps();
+  play(on, []() -> task<> {
+    for (int i = 0; i < jumps; ++i) co_await ramie::sleep_for(1s);
+  });
+  const auto checks = (std::chrono::steady_clock::now() - start) / 1ms;
+  CHECK(sleeps() - before < 100 + (10 * checks));
+  CHECK(on->now().time_since_epoch() == jumps * 1s);
+}
+
 TEST_CASE("pools are independent of one another") {
   std::atomic<bool> released = false;
   ramie::pool busy(1);

@@ -1,0 +1,75 @@
+// Real deadlines beside fibres that compute. A busy machine can only make fewer items fit.
+#include <ramie/io/io.h>
+#include <ramie/ramie.h>
+
+#include <atomic>
+#include <chrono>
+#include <csignal>
+#include <ranges>
+#include <thread>
+#include <utility>
+#include <vector>
+
+#include "tests/support/script.h"
+
+namespace {
+
+using namespace std::chrono_literals;
+using ramie::task;
+
+struct slow_items {
+  void work() {
+    std::this_thread::sleep_for(1ms);
+    ++done;
+  }
+  task<> tree(int depth) {
+    if (depth == 0) co_return work();
+    co_await ramie::all(tree(depth - 1), tree(depth - 1));
+  }
+  task<> row(int length) {
+    std::vector<task<>> jobs;
+    jobs.reserve(length);
+    while (length-- > 0) jobs.push_back(tree(0));
+    co_await ramie::all(std::move(jobs));
+  }
+  task<> line(int first_slow) {
+    auto whole = ramie::from(std::views::iota(0)) | ramie::for_each([this, first_slow](int item) {
+                   item >= first_slow ? work() : void();
+                 });
+    co_await std::move(whole);
+  }
+
+  std::atomic<int> done = 0;
+};
+
+TEST_CASE("a timeout stops a pipeline, a tree or a row of slow jobs within a few items") {
+  const unsigned workers = GENERATE(0U, 1U, 2U);
+  const int shape = GENERATE(0, 1, 2);
+  CAPTURE(shape);
+  test_executor on(workers, {});
+  slow_items items;
+  task<> job = shape == 0 ? items.line(0) : shape == 1 ? items.tree(12) : items.row(2000);
+  CHECK_FALSE(on.run(ramie::timeout(10ms, std::move(job))));
+  CHECK(items.done <= (workers == 2 ? 40 : 20));
+}
+
+TEST_CASE("items that suddenly become slow make a deadline late by at most one short turn") {
+  slow_items items;
+  CHECK_FALSE(ramie::run(ramie::timeout(5ms, items.line(500))));
+  CHECK(items.done <= 5 + 40);
+}
+
+TEST_CASE("a signal is seen within a few items") {
+  const ramie::io::signals stop{SIGUSR1};
+  slow_items items;
+  const auto loop = [&]() -> task<> {
+    for (;; co_await ramie::yield()) {
+      items.work();
+      if (items.done == 5) ensure(raise(SIGUSR1) == 0);
+    }
+  };
+  CHECK(ramie::run(ramie::race(stop.next(), loop)).index() == 0);
+  CHECK(items.done <= 10);
+}
+
+}  // namespace
