@@ -35,7 +35,7 @@ class work_window {
   struct item {
     std::size_t number = 0;  // its position in the input
     item* next = nullptr;    // among the finished items, or the free ones
-    item* later = nullptr;   // the item with the next number, if order is kept
+    item* later = nullptr;   // the item to pass on after it
     bool is_finished = false;
   };
 

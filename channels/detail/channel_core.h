@@ -23,7 +23,8 @@ struct party {
 };
 
 // Invariants:
-//  - No reader waits while the buffer holds a value, and no writer while it has room.
+//  - No reader waits while the buffer holds a value, and no writer while it has room, except while
+//    a reader that has just made room is on its way to admit_writers().
 //  - A reader and a writer that could match are never both waiting, unless they are one select's.
 //  - `waiters_` has ended once the channel is closed or either side has no end left.
 //
@@ -161,25 +162,6 @@ class channel_core : public blocker, public seam_allocated {
     sleeper.value = own.value;
     sleeper.blocked_on = this;
     return true;
-  }
-
-  // Wakes a partner whose value has moved. With `reader_first` it is the reader of the running
-  // fibre's write, and on a single worker it then runs first.
-  //
-  // Where there are several workers the writer goes on, so that both sides can compute at once. The
-  // reader goes behind the fibre that this one woke last, which in a line is the stage before it.
-  // So that stage stays on this worker, and the later ones are what an idle worker takes.
-  template <threading Mode>
-  RAMIE_INLINE static void wake_matched(worker* self, fibre& claimed, bool reader_first) noexcept {
-    if constexpr (Mode == threading::one) {
-      reader_first ? self->hand_over<Mode>(claimed) : self->make_ready<Mode>(claimed);
-    } else if (self == nullptr || !self->may_run(claimed)) {
-      wake(claimed, place::next);
-    } else if (claimed.release_claim()) {
-      if (!reader_first) return self->make_ready(claimed);
-      self->home().worker_count() == 1 ? self->hand_over(claimed)
-                                       : self->make_ready(claimed, place::second);
-    }
   }
 
   // Traces a transfer, or one half of a buffered one. Null stands for the other half.

@@ -40,12 +40,15 @@ class typed_channel final : public channel_core {
   // The fast path comes first. It is a rendezvous of the fibre's own executor, at which nobody
   // waits or another fibre's own waiter is the partner. On a scheduler it is inline, which halves
   // the time of the ping-pong row. On a pool it runs under the channel's lock, and saves a third.
-  template <bool Reads>
+  //
+  // A hand-written frame may return to its worker in any case, and so does not need an `Exact`
+  // answer. Every call below is then a tail call, which saves a fifth of its ping-pong row.
+  template <bool Reads, bool Exact = true>
   RAMIE_INLINE bool request(worker& self, party own) {
     if (!moves_safely<T>) return full_request<Reads>(self, own);
     if (!is_rendezvous_of(self.unlocked_id)) [[unlikely]]
-      return choose_request<Reads>(self, own);
-    return fast_request<threading::one, Reads>(self, own);
+      return choose_request<Reads>(self, own) || !Exact;
+    return fast_request<threading::one, Reads, Exact>(self, own);
   }
 
   // A read or a write that never waits. `self` is null on a plain thread. A reader that is matched
@@ -74,7 +77,8 @@ class typed_channel final : public channel_core {
     return self != nullptr ? self->running : nullptr;
   }
 
-  template <threading Mode, bool Reads>
+  // With threading::many, the caller has taken the lock.
+  template <threading Mode, bool Reads, bool Exact = true>
   RAMIE_INLINE bool fast_request(worker& self, party own) {
     constexpr bool is_locked = Mode == threading::many;
     if (waiters_.is_idle() || (is_locked && waiters_.holds_only(other_side<!Reads>))) {
@@ -82,17 +86,17 @@ class typed_channel final : public channel_core {
       if (is_locked) lock_.unlock();
       return true;
     }
-    fibre* partner = nullptr;
     if (waiters_.offers_fibre(other_side<Reads>)) [[likely]] {
-      partner = &static_cast<fibre&>(waiters_.take_fibre(other_side<Reads>));
-      if (!partner->claim<Mode>(!is_locked || !is_shared()))
-        partner = nullptr;  // a cancel has come first
+      auto& partner = static_cast<fibre&>(waiters_.take_fibre(other_side<Reads>));
+      if (partner.claim<Mode>(!is_locked || !is_shared())) [[likely]] {  // or else it is cancelled
+        if (is_locked) lock_.unlock();
+        match<Mode, Reads>(&self, own, partner, partner, true);
+        return is_locked ? self.end_request() : !Reads;
+      }
     }
-    if (is_locked) lock_.unlock();
-    if (partner == nullptr) [[unlikely]]
-      return is_locked ? full_request<Reads>(self, own) : crowded_request<Reads>(self, own);
-    match<Mode, Reads>(&self, own, *partner, *partner, true);
-    return is_locked ? self.end_request() : !Reads;
+    if (!is_locked) return crowded_request<Reads>(self, own) || !Exact;
+    lock_.unlock();
+    return full_request<Reads>(self, own);
   }
 
   // Finds the fast path on a pool, or with a buffer, where it saves a third of the buffered row.
@@ -109,8 +113,8 @@ class typed_channel final : public channel_core {
     return full_request<Reads>(self, own);
   }
 
-  // The same where others wait on this side, or the partner is a select. Those are the many-to-many
-  // and select rows, of which it saves a third.
+  // The rest of a scheduler's fast path: others wait on this side, or the partner is a select. It
+  // saves a third of the many-to-many and select rows.
   template <bool Reads>
   [[gnu::noinline]] bool crowded_request(worker& self, party own) {
     if (waiters_.holds_only(other_side<!Reads>)) return park<threading::one>(self, own);
@@ -185,6 +189,25 @@ class typed_channel final : public channel_core {
     if (Mode == threading::many) wake_matched<Mode>(self, claimed, !Reads && in_request);
   }
 
+  // Wakes a partner whose value has moved. With `reader_first` it is the reader of the running
+  // fibre's write, and on a single worker it then runs first.
+  //
+  // Where there are several workers the writer goes on, so that both sides can compute at once. The
+  // reader goes behind the fibre that this one woke last, which in a line is the stage before it.
+  // So that stage stays on this worker, and the later ones are what an idle worker takes.
+  template <threading Mode>
+  RAMIE_INLINE static void wake_matched(worker* self, fibre& claimed, bool reader_first) noexcept {
+    if constexpr (Mode == threading::one) {
+      reader_first ? self->hand_over<Mode>(claimed) : self->make_ready<Mode>(claimed);
+    } else if (self == nullptr || !self->may_run(claimed)) {
+      wake(claimed, place::next);
+    } else if (claimed.release_claim()) {
+      if (!reader_first) return self->make_ready(claimed);
+      self->home().worker_count() == 1 ? self->hand_over(claimed)
+                                       : self->make_ready(claimed, place::second);
+    }
+  }
+
   // ---- Buffers.
 
   // Uses a buffer on which nobody waits. Waiters come and go under the locks of both its ends, so
@@ -205,7 +228,6 @@ class typed_channel final : public channel_core {
       if (buffer::is_stalled(near) && !self.has_ready()) [[unlikely]]
         ring.linger(near);
       if (!waiters_.is_idle()) return false;
-      ring.prefetch<T>(near, !Reads);
     }
     if constexpr (Reads) {
       // A value that is replaced may hold ends of this channel, which cannot go under its lock.
@@ -240,7 +262,13 @@ class typed_channel final : public channel_core {
         if constexpr (std::is_move_assignable_v<T>) target = destination<T>(*present);
       }
     }
-    T* const moved_from = pop(self, target);
+    T* moved_from = nullptr;
+    try {
+      moved_from = pop(self, target);
+    } catch (...) {
+      held.unlock();  // before `displaced` goes
+      throw;
+    }
     if (has_destructor) held.while_unlocked([&] { std::destroy_at(moved_from); });
     values().release();
     admit_writers(held, self);

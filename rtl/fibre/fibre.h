@@ -38,8 +38,9 @@ class registry;
 //      v                  v
 //   parked  --claim--> parked|claimed --release_claim--> the claimant makes it ready
 //
-// rearm() clears the three bits, once the fibre has no waiter left in any queue. In the usual match
-// the claimant has just taken its only waiter, and so claim() goes straight from parked to running.
+// clear_wait_state() clears these bits, once the fibre has no waiter left in any queue. In the
+// usual match the claimant has just taken its only waiter, and so claim() goes straight from parked
+// to running.
 //
 // ORDERING. Every change of the state is an acquire-release exchange. park() thus publishes the
 // frame to a later claim(), and release_claim() publishes the value to a later park(). Unless the
@@ -72,7 +73,7 @@ class fibre : public waiter, public seam_allocated {
   void make_pooled() noexcept { state_.store(state() | pooled, std::memory_order_relaxed); }
 
   // It is ready, but has not started or has yielded. No request has given it anything, so a cancel
-  // ends it where it is. rearm() clears this.
+  // ends it where it is. clear_wait_state() clears this.
   template <threading Mode = threading::many>
   void mark_yielded() noexcept {
     std::uint8_t seen = state();
@@ -96,8 +97,8 @@ class fibre : public waiter, public seam_allocated {
       return true;
     }
     for (std::uint8_t seen = thawed_state(); (seen & claimed) == 0; seen = thawed_state()) {
-      const bool rearms = ends_wait && (seen & parked) != 0;
-      if (change(seen, rearms ? seen & ~parked : seen | claimed)) return true;
+      const bool skips_claim = ends_wait && (seen & parked) != 0;
+      if (change(seen, skips_claim ? seen & ~parked : seen | claimed)) return true;
     }
     return false;
   }
@@ -133,7 +134,7 @@ class fibre : public waiter, public seam_allocated {
   }
 
   template <threading Mode = threading::many>
-  void rearm() noexcept {
+  void clear_wait_state() noexcept {
     std::uint8_t seen = state();
     while (!change<Mode>(seen, seen & (pooled | cancel))) {
     }

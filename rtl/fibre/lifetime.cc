@@ -93,14 +93,15 @@ std::exception_ptr observe_failure(fibre& failed) noexcept {
 }
 
 void cancel_here(fibre& subject) noexcept {
-  if (this_worker != nullptr) this_worker->home().cancels.fetch_add(1, std::memory_order_relaxed);
-  if (!subject.mark_cancelled()) {
-    if (!subject.is_pooled() && subject.top) subject.home->owner().note_cancel(subject);
-    return;
+  if (subject.mark_cancelled()) {
+    subject.blocked_on->withdraw(subject);
+    subject.outcome = ending::cancelled;
+    wake(subject, place::last);
+  } else if (!subject.is_pooled() && subject.top) {
+    subject.home->owner().note_cancel(subject);
   }
-  subject.blocked_on->withdraw(subject);
-  subject.outcome = ending::cancelled;
-  wake(subject, place::last);
+  // Release pairs with the acquire in follow_clock(), which then finds the mark.
+  if (this_worker != nullptr) this_worker->home().cancels.fetch_add(1, std::memory_order_release);
 }
 
 void cancel(fibre& subject) noexcept {

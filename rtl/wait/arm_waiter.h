@@ -52,7 +52,7 @@ class wait : public blocker {
     if (!owner_->claim()) return false;
     withdraw(*owner_);
     owner_->mode = 0;
-    owner_->rearm();
+    owner_->clear_wait_state();
     return true;
   }
 

@@ -81,9 +81,13 @@ class wait_queue {
     return holds_only(side) && (oldest()->mode & wait_mode::arm) == 0;
   }
   RAMIE_INLINE waiter& take_fibre(std::uint8_t side) noexcept {
-    const bool is_lone = holds_lone(side);
-    waiter& first = *reinterpret_cast<waiter*>(word_ - side - (is_lone ? 0 : ring_bit));
-    is_lone ? set(0) : remove(first);
+    waiter* const lone = reinterpret_cast<waiter*>(word_ - side);
+    if (holds_lone(side)) [[likely]] {
+      set(0);
+      return *lone;
+    }
+    waiter& first = *oldest();
+    remove(first);
     return first;
   }
 

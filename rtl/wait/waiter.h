@@ -25,6 +25,7 @@ constexpr std::uint8_t side(std::uint8_t mode) noexcept { return mode & (reads |
 enum class ending : std::uint8_t {
   none,     // nothing to report: a fibre's own waiter keeps this after a match
   matched,  // an arm happened
+  due,      // on a fibre: a timer has woken it
   closed,   // the queue has ended
   again,    // the peer's move threw, so the wait starts afresh
   reaped,
@@ -36,7 +37,7 @@ enum class ending : std::uint8_t {
 // Whoever has claimed the waiter's fibre (see fibre.h) may use `value` and set `outcome`.
 struct waiter {
   waiter* next = nullptr;
-  waiter* previous = nullptr;  // null unless in a wait_queue's ring
+  waiter* previous = nullptr;  // null unless in a wait_queue's ring, or the head of a bundle
   void* value = nullptr;
   std::uint8_t mode = 0;
   ending outcome = ending::none;

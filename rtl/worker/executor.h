@@ -51,7 +51,7 @@ class executor {
   using fibre_visitor = void (*)(fibre& live) noexcept;
   static void visit_all_fibres(fibre_visitor visit) noexcept;
 
-  // How many of its fibres have been cancelled. It is only a hint.
+  // How many cancels its workers have made. It is only a hint.
   std::atomic<std::uint32_t> cancels{0};
 
   // A scheduler's fibre has been cancelled while it was not waiting, and may be the running one.
@@ -65,7 +65,7 @@ class executor {
   // The caller holds lock_executors() for these three.
   [[nodiscard]] static executor* find(executor_id id) noexcept;
   [[nodiscard]] bool is_safe_to_touch() const noexcept;
-  // Runs `job` at once if this thread may visit, and else has the scheduler's own thread run it.
+  // Runs `job` at once if is_safe_to_touch(), and else has the scheduler's own thread run it.
   void run_or_send(remote_call job) noexcept;
 
   // An exception that nobody has joined is kept here, with a reference to its fibre, until it is

@@ -4,6 +4,7 @@
 #include <ramie/rtl/wait/blocker.h>
 #include <ramie/rtl/worker/worker.h>
 
+#include <cassert>
 #include <utility>
 
 namespace ramie::detail {
@@ -36,7 +37,7 @@ RAMIE_INLINE inline void worker::retire(fibre& over, ending how) noexcept {
 template <threading Mode>
 RAMIE_INLINE inline void worker::prepare_to_resume(fibre& current) noexcept {
   if (Mode == threading::one && current.has_only_yielded()) [[likely]]
-    return current.rearm<Mode>();
+    return current.clear_wait_state<Mode>();
   if (current.is_cancelled()) end_single_threading();
   if (current.is_claimed()) {
     try {
@@ -45,7 +46,7 @@ RAMIE_INLINE inline void worker::prepare_to_resume(fibre& current) noexcept {
       throw_from(current.top, current);
     }
   } else if (current.has_yielded()) {
-    current.rearm<Mode>();
+    current.clear_wait_state<Mode>();
     if (current.is_cancelled()) pending = request::cancel;
   }
 }
@@ -64,7 +65,6 @@ RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noexcept {
   } else if (asked == request::hand_over) {
     fibre* const next = successor_;
     clear_stale(successor_);
-    if (next->next != nullptr || current.needs_preparing<threading::one>()) check_stack();
     with_ready<Mode>([&](ready_list& list) RAMIE_INLINE_LAMBDA {
       list.push_next(current);
       list.push_chain(next->next);
@@ -78,6 +78,27 @@ RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noexcept {
   // A fibre that was taken now and put back would lose its place in the queue at the next rotation.
   if (turn_is_over()) return nullptr;
   return with_ready<Mode>([](ready_list& list) RAMIE_INLINE_LAMBDA { return list.pop(); });
+}
+
+// switch_from() with threading::one, for a fibre that has returned or yielded while another is
+// ready. It saves a tenth of the skynet row and a fifth of the yield row. Gives the fibre that is
+// running now, or null if it leaves the request to switch_from().
+RAMIE_INLINE inline fibre* worker::switch_on_the_spot(fibre*& current) noexcept {
+  if (!is_single_threaded()) return nullptr;
+  if (pending == request::none && current->next != nullptr && !current->is_extended()) {
+    running = static_cast<fibre*>(current->next);
+    retire(*std::exchange(current, nullptr), ending::finished);
+    return running;
+  }
+  if (pending != request::yield || turn_is_over() || !has_ready()) return nullptr;
+  pending = request::none;
+  current->mark_yielded<threading::one>();
+  ready_.reclaim_stack(*current);
+  ready_.push_last(*current);
+  running = ready_.pop();
+  begin_single_threading();
+  if (running->has_only_yielded()) running->clear_wait_state<threading::one>();
+  return running->needs_preparing<threading::one>() ? nullptr : running;
 }
 
 // Resumes frames of one spelling for as long as nothing else is needed: through calls and returns,
@@ -96,19 +117,13 @@ RAMIE_INLINE inline void worker::resume_frames(fibre*& current, std::int64_t& co
     }
     fibre* next = running;
     if (Mode == threading::many || next == current) [[unlikely]] {
-      if (pending != request::none) return;
-      if ((frame = current->top)) continue;
-      // A fibre that has returned gives way on the spot too, which saves a tenth of the skynet row.
-      if (Mode == threading::many || !is_single_threaded() || current->next == nullptr ||
-          current->is_extended()) {
-        return;
-      }
-      running = next = static_cast<fibre*>(current->next);
-      retire(*std::exchange(current, nullptr), ending::finished);
+      if (pending == request::none && (frame = current->top)) continue;
+      if (Mode == threading::many || (next = switch_on_the_spot(current)) == nullptr) return;
     }
     if (count >= unchecked_until_) [[unlikely]] {
       if (count >= turn_end_ || next->needs_preparing<Mode>()) return;
     }
+    assert(!next->needs_preparing<Mode>());
     current = next;
     counts.switches.set(++count);
     frame = current->top;
@@ -120,12 +135,7 @@ template <threading Mode>
   std::int64_t count = switches();
   do {
     running = current;
-    if constexpr (Mode == threading::one) {
-      unlocked_id = home_id;
-      ready_.lend_stack(*current);
-      check_stack_ = check_stack_ && current->next != nullptr;
-      unchecked_until_ = check_stack_ ? 0 : turn_end_;
-    }
+    if constexpr (Mode == threading::one) begin_single_threading();
     counts.switches.set(++count);
     if (current->needs_preparing<Mode>()) prepare_to_resume<Mode>(*current);
 

@@ -53,16 +53,19 @@ bool ready_list::is_crowded() const noexcept {
   return length(stack_, deep) == deep && (bundles_ > 0 || length(first_, horizon) == horizon);
 }
 
-void ready_list::promote_cancelled() noexcept {
-  ready_list cancelled;
+int ready_list::promote_urgent() noexcept {
+  int searched = 0;
+  ready_list urgent;
   // Gives the last fibre that stays in the chain. One that heads a bundle always does.
   const auto sift = [&](waiter*& chain) {
     waiter* last = nullptr;
-    for (waiter** link = &chain; *link != nullptr;) {
+    for (waiter** link = &chain; *link != nullptr; ++searched) {
       auto& member = static_cast<fibre&>(**link);
-      if (member.is_cancelled() && member.previous == nullptr) {
+      const bool is_woken = member.outcome == ending::due || member.outcome == ending::again;
+      const bool is_urgent = member.is_cancelled() || (is_woken && queue_has_moved_);
+      if (is_urgent && member.previous == nullptr) {
         *link = member.next;
-        cancelled.push_last(member);
+        urgent.push_last(member);
       } else {
         last = &member;
         link = &member.next;
@@ -70,14 +73,16 @@ void ready_list::promote_cancelled() noexcept {
     }
     return last;
   };
+  sift(stack_);
   for (waiter* head = first_; head != nullptr; head = head->next) {
     if (head->previous == nullptr) continue;
     sift(head->previous);
     if (head->previous == nullptr) --bundles_;
   }
-  sift(stack_);
   last_ = sift(first_);
-  push_chain(cancelled.first_);
+  if (!urgent.empty()) queue_has_moved_ = false;
+  push_chain(urgent.first_);
+  return searched;
 }
 
 void ready_list::shuffle(std::uint32_t random) noexcept {

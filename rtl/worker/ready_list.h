@@ -2,7 +2,6 @@
 
 #include <ramie/rtl/fibre/fibre.h>
 
-#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <utility>
@@ -18,8 +17,8 @@ enum class place : std::uint8_t { next, second, last };
 // of fibres is walked depth first. The back is a queue. Now and then the stack is moved behind the
 // queue, which is what keeps fibres that hand off for ever from starving the rest.
 //
-// rotate() queues the stack's fibres one by one, so that each will get a turn. For a tree that
-// starts more branches at every rotation, and its memory would come to follow its leaves. So
+// rotate() queues the stack's fibres one by one, so that each will get a turn. In a tree, each of
+// them would then start another branch, and memory would grow with the number of leaves. So
 // rotate_whole() queues them as one bundle, which becomes the stack again when its turn comes.
 class ready_list {
  public:
@@ -29,10 +28,7 @@ class ready_list {
 
   [[nodiscard]] bool empty() const noexcept { return stack_ == nullptr && first_ == nullptr; }
 
-  void push_next(fibre& ready) noexcept {
-    ready.next = stack_;
-    stack_ = &ready;
-  }
+  RAMIE_INLINE void push_next(fibre& ready) noexcept { push(ready, place::next); }
 
   // Puts fibres that are linked by `next` at the front, in that order. Null stands for none.
   void push_chain(waiter* first) noexcept {
@@ -40,6 +36,7 @@ class ready_list {
     waiter* last = first;
     while (last->next != nullptr) last = last->next;
     last->next = std::exchange(stack_, first);
+    needs_checks_ = true;
   }
 
   void push_last(fibre& ready) noexcept { enqueue(ready, ready); }
@@ -48,6 +45,7 @@ class ready_list {
     if (where == place::last) return push_last(ready);
     waiter*& link = where == place::second && stack_ != nullptr ? stack_->next : stack_;
     ready.next = std::exchange(link, &ready);
+    if (ready.needs_preparing<threading::one>()) needs_checks_ = true;
   }
 
   // Gives null if the list is empty.
@@ -59,18 +57,27 @@ class ready_list {
       front = first_;
       if (front == nullptr) return nullptr;
       first_ = front->next;
+      queue_has_moved_ = true;
       if (front->previous != nullptr) [[unlikely]] {
         stack_ = std::exchange(front->previous, nullptr);
         --bundles_;
+        needs_checks_ = true;
       }
-      first_ != nullptr ? prefetch(static_cast<fibre&>(*first_)) : clear_stale(last_);
+      if (first_ == nullptr) clear_stale(last_);
     }
     clear_stale(front->next);
     return static_cast<fibre*>(front);
   }
 
-  // These hang the stack from a fibre that is in no list, and take it back.
-  void lend_stack(fibre& head) noexcept { head.next = std::exchange(stack_, nullptr); }
+  // These hang the stack from a fibre that is in no list, and take it back. The first gives whether
+  // any fibre on the stack may need preparing. The list notes that of every fibre that it puts
+  // there; whoever else adds one, or cancels one, has to call require_checks().
+  [[nodiscard]] bool lend_stack(fibre& head) noexcept {
+    head.next = std::exchange(stack_, nullptr);
+    needs_checks_ = needs_checks_ && head.next != nullptr;
+    return needs_checks_;
+  }
+  void require_checks() noexcept { needs_checks_ = true; }
   void reclaim_stack(fibre& head) noexcept {
     stack_ = head.next;
     clear_stale(head.next);
@@ -86,8 +93,10 @@ class ready_list {
   [[nodiscard]] bool is_crowded() const noexcept;
   [[nodiscard]] std::size_t bundles() const noexcept { return bundles_; }
 
-  // Brings the fibres that have been cancelled to the front.
-  void promote_cancelled() noexcept;
+  // Brings the fibres that have been cancelled to the front, in order. So too those that a timer or
+  // a descriptor has woken, unless the queue has stood still since they last overtook it. Gives how
+  // many fibres it looked at.
+  int promote_urgent() noexcept;
 
   // Brings one of the fibres near the front, chosen by `random`, to the very front.
   void shuffle(std::uint32_t random) noexcept;
@@ -97,18 +106,6 @@ class ready_list {
   std::size_t split(ready_list& thief) noexcept;
 
  private:
-  // A long queue is out of the cache. Fetches the top frame of its first fibre, and the second.
-  static void prefetch(const fibre& first) noexcept {
-    prefetch_lines<3>(std::bit_cast<std::uintptr_t>(first.top));
-    prefetch_lines<2>(std::bit_cast<std::uintptr_t>(first.next));
-  }
-  template <std::size_t Lines>
-  static void prefetch_lines(std::uintptr_t start) noexcept {
-    for (std::size_t line = 0; line < Lines; ++line) {
-      __builtin_prefetch(reinterpret_cast<const void*>(start + (64 * line)));
-    }
-  }
-
   // Adds a chain that is already linked from `first` to `last`.
   void enqueue(waiter& first, waiter& last) noexcept {
     last.next = nullptr;
@@ -120,6 +117,8 @@ class ready_list {
   waiter* first_ = nullptr;
   waiter* last_ = nullptr;  // stale while first_ is null
   std::size_t bundles_ = 0;
+  bool needs_checks_ = false;
+  bool queue_has_moved_ = true;
 };
 
 }  // namespace ramie::detail

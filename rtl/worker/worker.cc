@@ -18,7 +18,7 @@ task<> rethrow(std::exception_ptr error) {
 void worker::leave_wait(fibre& sleeper) noexcept {
   if ((sleeper.mode & wait_mode::has_arms) != 0) sleeper.blocked_on->withdraw(sleeper);
   if ((sleeper.mode & wait_mode::outside) != 0) --outside_waits;
-  sleeper.rearm();
+  sleeper.clear_wait_state();
 }
 
 void worker::finish_wait(fibre& sleeper) {
@@ -29,13 +29,10 @@ void worker::finish_wait(fibre& sleeper) {
     return;
   }
   const std::uint8_t mode = std::exchange(sleeper.mode, 0);
-  if (sleeper.outcome == ending::none) [[likely]]
-    return;
-  if (sleeper.outcome == ending::closed) {
-    sleeper.outcome = ending::none;
-    if ((mode & wait_mode::writes) != 0) sleeper.refuse_offer();
-  } else {
+  if (sleeper.outcome == ending::reaped || sleeper.outcome == ending::cancelled) {
     pending = sleeper.outcome == ending::reaped ? request::reap : request::cancel;
+  } else if (std::exchange(sleeper.outcome, ending::none) == ending::closed) {
+    if ((mode & wait_mode::writes) != 0) sleeper.refuse_offer();
   }
 }
 

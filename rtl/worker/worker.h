@@ -4,6 +4,11 @@
 // A frame makes a request by calling the members below, and then returns to the loop. With
 // threading::one the request has changed `running` by then. With threading::many it leaves a note
 // in `pending`, because another thread must not get hold of a fibre whose frame is still running.
+//
+// A scheduler's worker is "single-threaded" for as long as threading::one holds. The ready list has
+// then lent it the stack, which hangs from `running->next`, so that a switch is one push or pop.
+// That saves a sixth of the ping-pong row. Anything that may use that link for another purpose, or
+// that cancels the running fibre, first calls end_single_threading().
 #pragma once
 
 #include <ramie/rtl/fibre/fibre.h>
@@ -43,8 +48,7 @@ class worker {
 
   // ---- For requests, on behalf of the running fibre.
 
-  // Whether the request may use threading::one. While it may, the running fibre heads the stack of
-  // ready ones, so that a switch is a single push or pop. That saves a sixth of the ping-pong row.
+  // Whether the request may use threading::one.
   [[nodiscard]] bool is_single_threaded() const noexcept { return unlocked_id != no_id; }
 
   // Gives the stack back to the ready list, until the loop next takes a fibre from there.
@@ -57,7 +61,7 @@ class worker {
   // A fibre of this scheduler has been cancelled while it was running or ready.
   void note_cancel(const fibre& subject) noexcept {
     if (&subject == running) end_single_threading();
-    check_stack();
+    require_checks();
   }
 
   // Gives false if the fibre has been cancelled, and so must not make the request.
@@ -158,9 +162,8 @@ class worker {
       if (running != nullptr) home().announce_work();  // or else this worker is about to take it
       return;
     }
-    if (Mode == threading::many && where == place::next && ready.needs_preparing<threading::one>())
-      check_stack();
     if (where == place::next && (Mode == threading::one || is_single_threaded())) {
+      if (Mode == threading::many && ready.needs_preparing<threading::one>()) require_checks();
       ready.next = std::exchange(running->next, &ready);
     } else {
       ready_.push(ready, where);
@@ -224,8 +227,12 @@ class worker {
     return static_cast<std::int64_t>(counts.switches.get());
   }
 
-  void check_stack() noexcept {
-    check_stack_ = true;
+  void begin_single_threading() noexcept {
+    unlocked_id = home_id;
+    unchecked_until_ = ready_.lend_stack(*running) ? 0 : turn_end_;
+  }
+  void require_checks() noexcept {
+    ready_.require_checks();
     unchecked_until_ = 0;
   }
 
@@ -237,6 +244,7 @@ class worker {
   void resume_frames(fibre*& current, std::int64_t& count) noexcept;
   template <threading Mode>
   fibre* switch_from(fibre& current) noexcept;
+  fibre* switch_on_the_spot(fibre*& current) noexcept;
   void retire(fibre& over, ending how) noexcept;
 
   void leave_wait(fibre& sleeper) noexcept;
@@ -248,10 +256,8 @@ class worker {
   std::uintptr_t loop_stack_ = 0;
   std::int64_t turn_end_ = 0;
   // Until this count, a switch with threading::one need not ask whether the next fibre needs
-  // preparing, which saves a tenth of the pipeline row. It is `turn_end_`, unless `check_stack_`
-  // says that such a fibre may have been put on the stack since that was last empty.
+  // preparing, which saves a tenth of the pipeline row. It is `turn_end_`, or 0 if one may.
   std::int64_t unchecked_until_ = 0;
-  bool check_stack_ = false;
   stealable_list ready_;
 };
 

@@ -6,8 +6,6 @@
 
 namespace ramie::detail {
 
-using namespace std::chrono_literals;
-
 basic_executor::basic_executor(const options& chosen, std::size_t workers, bool pool)
     : executor(pool, workers),
       timers(pool, !chosen.virtual_time),
@@ -42,89 +40,6 @@ void basic_executor::spawn(fibre& fresh) noexcept {
   from_outside_.add(fresh);
   spawns_from_outside_.fetch_add(1, std::memory_order_relaxed);
   post(fresh);
-}
-
-// Fibres that keep finishing, with many more waiting, are a tree that is being worked through. Its
-// stack is then broken up the more rarely the more bundles there are, so the number of branches in
-// memory grows only with the logarithm of the work, and yet every fibre gets a turn in the end.
-bool basic_executor::keeps_stack_whole(paced_worker& self, const ready_list& list) noexcept {
-  constexpr std::size_t bundles_to_halve_the_chance = 16;
-  const std::uint64_t finished = self.counts.finished.get();
-  if (std::exchange(self.finished_at_rotation, finished) == finished) return false;
-  const std::size_t halvings = 1 + (list.bundles() / bundles_to_halve_the_chance);
-  return list.is_crowded() && self.random.below(1U << std::min<std::size_t>(halvings, 16)) != 0;
-}
-
-bool basic_executor::work(paced_worker& self, int most_requests) noexcept {
-  fibre* first = self.with_ready([&](ready_list& list) {
-    if (self.until_rotation <= 0) {
-      self.until_rotation = rotation_period;
-      !shuffles_&& keeps_stack_whole(self, list) ? list.rotate_whole() : list.rotate();
-    }
-    if (shuffles_) list.shuffle(self.random.next());
-    return list.pop();
-  });
-  if (first == nullptr) return false;
-  if (self.has_ready()) announce_work();
-  const int budget = shuffles_ ? 1 : std::min(self.turn, most_requests);
-  self.until_rotation -= recorder_.is_on() ? recorder_.run_turn(self, self.index, *first, budget)
-                                           : self.run_turn(*first, budget);
-  gather(self);
-  return true;
-}
-
-void basic_executor::gather(paced_worker& self) noexcept {
-  help_collector();
-  if (mail.has_mail()) {
-    ready_list arrivals;
-    mail.collect(arrivals);
-    self.with_ready([&](ready_list& list) { list.append(arrivals); });
-    run_remote_calls();
-    self.until_rotation = 0;  // what has just become ready goes before a busy pair, as below
-  }
-
-  if (self.watches_clock || has_real_duties()) follow_clock(self);
-
-  const time_point present = virtual_time_ ? now() : self.last_look;
-  if (timers.next() <= present) {
-    ready_list claimed;
-    timers.expire(present, claimed);
-    wake_all(claimed);
-    self.until_rotation = 0;
-  }
-}
-
-bool basic_executor::has_real_duties() const noexcept {
-  return mail.find_poller() != nullptr || (!virtual_time_ && timers.next() != never);
-}
-
-// Keeps deadlines and descriptors from waiting long behind fibres that compute. A turn starts at
-// one request, and doubles for as long as it stays short.
-void basic_executor::follow_clock(paced_worker& self) noexcept {
-  const time_point present = now_real();
-  const bool was_slow = present - std::exchange(self.last_look, present) > 500us;
-  if (mail.find_poller() != nullptr && present - self.last_poll > 200us) {
-    self.last_poll = present;
-    mail.poll();
-  }
-  if (virtual_time_) return;
-  const bool is_first = self.turn == longest_turn;
-  self.turn = was_slow || is_first ? 1 : std::min(2 * self.turn, longest_timed_turn);
-
-  // A deadline usually cancels a job, and that its children, each of which has to run first. The
-  // search for them is spaced out so that it takes at most a tenth of the time.
-  const std::uint32_t cancels_now = cancels.load(std::memory_order_relaxed);
-  const bool has_cancels = cancels_now != self.cancels_seen;
-  if (has_cancels && present >= self.next_promotion) {
-    self.cancels_seen = cancels_now;
-    self.with_ready([](ready_list& list) { list.promote_cancelled(); });
-    self.next_promotion = present + (10 * (now_real() - present));
-  }
-  if (has_cancels) self.turn = 1;
-
-  if (is_first || has_cancels || has_real_duties()) self.last_duty = present;
-  self.watches_clock = present - self.last_duty < 10ms;
-  if (!self.watches_clock) self.turn = longest_turn;
 }
 
 void basic_executor::jump_to(time_point target) noexcept {

@@ -81,6 +81,7 @@ class basic_executor : public executor {
     time_point last_duty;
     time_point next_promotion;
     std::uint32_t cancels_seen = 0;
+    bool wants_promotion = false;
   };
 
   basic_executor(const options& chosen, std::size_t workers, bool pool);
@@ -88,8 +89,9 @@ class basic_executor : public executor {
   // Runs ready fibres for one turn, then gathers. Gives false if none was ready.
   bool work(paced_worker& self, int most_requests = longest_turn) noexcept;
 
-  // Takes in mail, remote calls, due timers and, now and then, the poller's events.
-  void gather(paced_worker& self) noexcept;
+  // Takes in mail, remote calls, due timers and, now and then, the poller's events. `requests` is
+  // how many the worker has just made.
+  void gather(paced_worker& self, int requests = 0) noexcept;
 
   // Moves virtual time forward. No fibre is running.
   void jump_to(time_point target) noexcept;
@@ -119,7 +121,7 @@ class basic_executor : public executor {
   static constexpr int rotation_period = 1024;
 
   [[nodiscard]] bool has_real_duties() const noexcept;
-  void follow_clock(paced_worker& self) noexcept;
+  void follow_clock(paced_worker& self, int requests) noexcept;
   static bool keeps_stack_whole(paced_worker& self, const ready_list& list) noexcept;
   template <class Visit>
   void for_each_registry(Visit visit);

@@ -201,6 +201,7 @@ class pool_executor final : public basic_executor {
       self.with_ready([&](ready_list& list) { list.append(stolen); });
       self.counts.steals.add(count);
       policy.note_steal(start, now_real(), self.counts.switches.get());
+      gather(self);  // what it has taken may be running against a deadline that is new
       return true;
     }
     return false;

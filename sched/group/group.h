@@ -84,7 +84,7 @@ class group {
   std::exception_ptr timer_error_;
   std::optional<first_of<arm_order::as_listed, end_arm, optional_timer>> wait_;
 
-  // Guarded by `lock_` once they have.
+  // Guarded by `lock_` once the children have started.
   spin_lock lock_;
   bool cancelled_ = false;
   child* newest_ = nullptr;

@@ -106,7 +106,9 @@ void timer_queue::expire(time_point now, ready_list& claimed) noexcept {
       return;
     }
     erase(due);
-    if (claim_arm(due)) claimed.push_last(due.owner());
+    if (!claim_arm(due)) continue;
+    due.owner().outcome = ending::due;
+    claimed.push_last(due.owner());
   }
 }
 

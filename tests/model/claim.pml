@@ -68,7 +68,7 @@ inline withdraw_from(q) {
 }
 
 inline withdraw() { withdraw_from(0); withdraw_from(1) }
-inline rearm() { atomic { parked = false; claimed = false; woken = false } }
+inline clear_wait_state() { atomic { parked = false; claimed = false; woken = false } }
 inline enlist(q) { lock(q); in_queue[q] = true; queued[q] = true; unlock(q) }
 
 inline park() {
@@ -112,7 +112,7 @@ active proctype fibre() {
      :: !is_own -> claim(won, false)  /* the second arm has turned out to be ready: retract() */
      fi;
      if
-     :: won -> withdraw(); rearm()
+     :: won -> withdraw(); clear_wait_state()
      :: else ->
         park();
         if
@@ -122,9 +122,9 @@ active proctype fibre() {
         fi;
         if  /* prepare_to_resume() */
 #ifdef FAULT_REARMS_BEFORE_WITHDRAWING
-        :: claimed -> rearm(); withdraw()
+        :: claimed -> clear_wait_state(); withdraw()
 #else
-        :: claimed -> withdraw(); rearm()
+        :: claimed -> withdraw(); clear_wait_state()
 #endif
         :: else -> assert(!parked && !in_queue[0] && !in_queue[1])
         fi;

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
 
 #include "tests/support/script.h"
 
@@ -59,6 +60,38 @@ TEST_CASE("trees that never end starve neither their siblings nor a fibre that y
   };
   ramie::run(ramie::with_scope(plant));
   CHECK(started == gardeners);
+}
+
+task<> wait_in_vain(ramie::reader<int> in, int& wrongly_resumed) {
+  co_await in.read();
+  ++wrongly_resumed;
+}
+
+// Cancels wake their victims while other fibres hand off, and stacks are bundled and restored.
+task<> tree_of_cancels(int depth, ramie::reader<int> silent, int& wrongly_resumed) {
+  auto ends = ramie::channel<int>();
+  const auto victim = co_await ramie::spawn(wait_in_vain(silent, wrongly_resumed));
+  if (depth > 0) {
+    const auto child = co_await ramie::spawn(tree_of_cancels(depth - 1, silent, wrongly_resumed));
+    co_await ramie::spawn(ends.out.write(1));
+    victim.cancel();
+    co_await ramie::timeout(std::chrono::hours(1),
+                            tree_of_cancels(depth - 1, silent, wrongly_resumed));
+    co_await ends.in.read();
+    co_await child.join();
+  }
+  victim.cancel();
+}
+
+TEST_CASE("a fibre that is cancelled or woken inside a large tree is never just resumed") {
+  ramie::scheduler s({.virtual_time = GENERATE(false, true)});
+  const auto silent = ramie::channel<int>();
+  int wrongly_resumed = 0;
+  s.spawn(tree_of_cancels(14, silent.in, wrongly_resumed));
+  const ramie::report result = s.run();
+  CHECK(wrongly_resumed == 0);
+  CHECK(result.stuck.empty());
+  CHECK(result.cancelled == (1U << 15U) - 1);
 }
 
 }  // namespace

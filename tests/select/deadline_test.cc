@@ -59,6 +59,18 @@ TEST_CASE("items that suddenly become slow make a deadline late by at most one s
   CHECK(items.done <= 5 + 40);
 }
 
+TEST_CASE("fibres whose timers are always due starve no other") {
+  slow_items items;
+  const auto keep_busy = [&]() -> task<> {
+    for (;; co_await ramie::sleep_for(100us)) items.work();
+  };
+  const auto take_turns = []() -> task<> {
+    for (int i = 0; i < 10; ++i) co_await ramie::yield();
+  };
+  CHECK(ramie::run(ramie::race(keep_busy, keep_busy, keep_busy, take_turns)).index() == 3);
+  CHECK(items.done <= 80);
+}
+
 TEST_CASE("a signal is seen within a few items") {
   const ramie::io::signals stop{SIGUSR1};
   slow_items items;
