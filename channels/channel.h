@@ -117,7 +117,7 @@ class reader : public detail::channel_end<detail::channel_core::side::readers> {
 // the last one goes, readers get what is buffered and then the end.
 //
 // An rvalue is moved from only if it is delivered. An lvalue is copied; one of a type that cannot
-// be copied is treated as an rvalue.
+// be copied is treated as an rvalue. A write that is made into a job takes its value at once.
 template <class T>
 class writer : public detail::channel_end<detail::channel_core::side::writers> {
  public:

@@ -34,9 +34,15 @@ class RAMIE_AWAITABLE any_reader_arm : public awaitable_arm<any_reader_arm<Arm>>
       parts_.reserve(std::ranges::size(readers));
     std::size_t index = 0;
     for (const auto& in : readers) {
-      if (in) parts_.push_back({ask(in).as_arm(), index, parts_.size()});
+      if (in) add(ask(in).as_arm(), index);
       ++index;
     }
+  }
+
+  auto to_owned(bool in_use) {
+    any_reader_arm<decltype(owned(std::declval<Arm>()))> job(parts_.size());
+    for (part& each : parts_) job.add(each.arm.to_owned(in_use), each.index);
+    return job;
   }
 
   attempt_result attempt(worker& self, wait& parent) {
@@ -73,6 +79,14 @@ class RAMIE_AWAITABLE any_reader_arm : public awaitable_arm<any_reader_arm<Arm>>
   }
 
  private:
+  template <class>
+  friend class any_reader_arm;
+
+  explicit any_reader_arm(std::size_t room) { parts_.reserve(room); }
+  void add(Arm&& arm, std::size_t index) {
+    parts_.push_back({std::move(arm), index, parts_.size()});
+  }
+
   struct part {
     [[nodiscard]] bool has_won() const noexcept { return arm.has_won(); }
 

@@ -43,6 +43,11 @@ class [[nodiscard("this is an arm for select")]] switched_arm : public Arm {
   switched_arm as_arm() && { return std::move(*this); }
   void operator co_await() && = delete;
 
+  auto to_owned(bool in_use) {
+    auto arm = owned(std::move(static_cast<Arm&>(*this)), in_use && on_);
+    return switched_arm<decltype(arm)>(on_, std::move(arm));
+  }
+
   attempt_result attempt(worker& self, wait& parent) {
     return on_ ? Arm::attempt(self, parent) : attempt_result::passed;
   }

@@ -90,7 +90,8 @@ class generator_promise : public promise_base {
 
   template <work W>
   auto await_transform(W&& job) {
-    return generator_await(*frames, as_task(static_cast<std::remove_reference_t<W>&&>(job)));
+    return generator_await(*frames,
+                           as_borrowing_task(static_cast<std::remove_reference_t<W>&&>(job)));
   }
 
   void return_void() noexcept {}

@@ -28,6 +28,22 @@ task<typename awaited<A>::type> await_in_task(A operation) {
   co_return co_await std::move(operation);
 }
 
+// The task that does a job which is over before the expression that made it. That may borrow.
+template <class W>
+auto as_borrowing_task(W&& job) {
+  using plain = std::decay_t<W>;
+  if constexpr (is_task<plain>) {
+    static_assert(!std::is_lvalue_reference_v<W>,
+                  "ramie: a task runs once, so it has to be handed over: write std::move(task)");
+    task_access::require_frame(job);
+    return plain(static_cast<plain&&>(job));
+  } else if constexpr (makes_task<plain>) {
+    return call_and_keep<plain>(std::forward<W>(job));
+  } else {
+    return await_in_task<plain>(std::forward<W>(job));
+  }
+}
+
 }  // namespace detail
 
 // A task; a callable that takes nothing and returns one; or anything of ramie's that can be
@@ -37,19 +53,13 @@ concept work = detail::makes_task<std::decay_t<W>> || detail::is_awaiter<std::de
                detail::has_awaiter<std::decay_t<W>>;
 
 // The task that does `job`. A callable is kept alive as long as that task, so a capturing lambda is
-// safe.
+// safe. A read or a write takes its value now, and a copy of its end.
 template <work W>
 auto as_task(W&& job) {
-  using plain = std::decay_t<W>;
-  if constexpr (detail::is_task<plain>) {
-    static_assert(!std::is_lvalue_reference_v<W>,
-                  "ramie: a task runs once, so it has to be handed over: write std::move(task)");
-    detail::task_access::require_frame(job);
-    return plain(static_cast<plain&&>(job));
-  } else if constexpr (detail::makes_task<plain>) {
-    return detail::call_and_keep<plain>(std::forward<W>(job));
+  if constexpr (requires(std::decay_t<W> request) { request.to_owned(true); }) {
+    return detail::await_in_task(detail::owned(std::forward<W>(job)));
   } else {
-    return detail::await_in_task<plain>(std::forward<W>(job));
+    return detail::as_borrowing_task(std::forward<W>(job));
   }
 }
 

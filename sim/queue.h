@@ -116,7 +116,7 @@ class queue_tail : public detail::queue_end_ref<T> {
  public:
   // Awaited, or as an arm of select: adds `item` and gives true. On a full queue it does as the
   // mode says. It gives false once the head has gone or this tail is spliced out. An rvalue is
-  // moved from only if it is added.
+  // moved from only if it is added, or if the put is made into a job.
   detail::put_arm<T> put(T&& item RAMIE_BORROWED) const {
     return {this->end(), std::addressof(item)};
   }

@@ -192,6 +192,11 @@ class RAMIE_AWAITABLE put_arm : public queue_arm<T>, public awaitable_arm<put_ar
   put_arm(std::shared_ptr<queue_end<T>> tail, std::in_place_t /*copy*/, const T& item)
       : queue_arm<T>(std::move(tail)), copy_(item) {}
 
+  put_arm to_owned(bool in_use) {
+    if (in_use && !copy_) copy_.emplace(std::move(*borrowed_));
+    return std::move(*this);
+  }
+
   attempt_result attempt(worker& /*self*/, wait& parent) {
     return this->attempt_with(parent, copy_ ? std::addressof(*copy_) : borrowed_);
   }

@@ -46,6 +46,11 @@ class channel_core : public blocker, public seam_allocated {
 
   void drop_end(side which) noexcept {
     (which == side::readers ? reader_left_ : writer_left_).store(true, std::memory_order_relaxed);
+    release_end(which);
+  }
+
+  // The same for the copy that a job holds, whose going does not suggest that another is spare.
+  void release_end(side which) noexcept {
     // Each drop's release pairs with the acquire of the last one.
     if (ends(which).fetch_sub(1, std::memory_order_acq_rel) == 1) {
       cold_call<&channel_core::hang_up>(this, which);

@@ -4,33 +4,48 @@
 #include <ramie/channels/detail/typed_channel.h>
 #include <ramie/rtl/errors.h>
 
+#include <memory>
 #include <optional>
 #include <type_traits>
 #include <utility>
 
 namespace ramie::detail {
 
-template <class T>
-typed_channel<T>& require_channel(typed_channel<T>* channel) {
+template <class Pointer>
+auto& require_channel(const Pointer& channel) {
   if (channel == nullptr) [[unlikely]] {
     misuse("the reader or writer is empty: it was moved from or reset, or never given a channel");
   }
   return *channel;
 }
 
+template <channel_core::side Side>
+struct end_releaser {
+  void operator()(channel_core* channel) const noexcept { channel->release_end(Side); }
+};
+
+// A pointer to a channel that counts as one of its ends. An end that is not in use is left alone.
+template <channel_core::side Side, class T>
+auto counted_end(typed_channel<T>* channel, bool in_use) noexcept {
+  std::unique_ptr<typed_channel<T>, end_releaser<Side>> end(in_use ? channel : nullptr);
+  if (end) end->add_end(Side);
+  return end;
+}
+
 template <class Request>
 class channel_arm;
 
-// read() or, with SeesEnd, next().
-template <class T, bool SeesEnd>
-class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> {
+// read() or, with SeesEnd, next(). `End` is a counted_end() if the request has become a job.
+template <class T, bool SeesEnd, class End = typed_channel<T>*>
+class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd, End>> {
  public:
   using result_type = std::conditional_t<SeesEnd, std::optional<T>, T>;
 
-  explicit read_request(typed_channel<T>* channel) noexcept : channel_(channel) {}
+  explicit read_request(End channel) noexcept : channel_(std::move(channel)) {}
 
   // It has a value only while it is awaited.
   read_request(const read_request& other) noexcept : read_request(other.channel_) {}
+  read_request(read_request&& other) noexcept : read_request(std::move(other.channel_)) {}
   // NOLINTNEXTLINE(bugprone-unhandled-self-assignment,cert-oop54-cpp): it copies one pointer.
   read_request& operator=(const read_request& other) noexcept {
     channel_ = other.channel_;
@@ -48,6 +63,11 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
   }
 
   channel_arm<read_request> as_arm() && { return channel_arm<read_request>(std::move(*this)); }
+
+  auto to_owned(bool in_use) noexcept {
+    auto end = counted_end<channel_core::side::readers>(channel_, in_use);
+    return read_request<T, SeesEnd, decltype(end)>(std::move(end));
+  }
 
  private:
   friend class channel_arm<read_request>;
@@ -74,20 +94,24 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd>> 
     }
   }
 
-  typed_channel<T>* channel_;
+  End channel_;
   std::conditional_t<is_bare, T, std::optional<T>> value_;
 };
 
 // write() or, with SeesEnd, offer(). `Held` is T* for a value that stays with the caller until it
-// is delivered, and T for a copy.
-template <class T, class Held, bool SeesEnd>
-class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, SeesEnd>> {
+// is delivered, T for a copy, and std::optional<T> in a job.
+template <class T, class Held, bool SeesEnd, class End = typed_channel<T>*>
+class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, SeesEnd, End>> {
  public:
   using result_type = std::conditional_t<SeesEnd, bool, void>;
 
   template <class Source>
-  write_request(typed_channel<T>* channel, Source& source)
-      : channel_(channel), held_(hold(source)) {}
+  write_request(End channel, Source& source) : channel_(channel), held_(hold(source)) {}
+
+  // For a job. It moves from `taken`, unless that is null.
+  write_request(std::in_place_t /*job*/, End channel, T* taken) : channel_(std::move(channel)) {
+    if (taken != nullptr) held_.emplace(std::move(*taken));
+  }
 
   [[gnu::always_inline]] bool issue(worker& self) {
     return require_channel(channel_).template request<false>(self, own());
@@ -99,6 +123,12 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
   }
 
   channel_arm<write_request> as_arm() && { return channel_arm<write_request>(std::move(*this)); }
+
+  auto to_owned(bool in_use) {
+    auto end = counted_end<channel_core::side::writers>(channel_, in_use);
+    return write_request<T, std::optional<T>, SeesEnd, decltype(end)>(
+        std::in_place, std::move(end), in_use ? static_cast<T*>(own().value) : nullptr);
+  }
 
  private:
   friend class channel_arm<write_request>;
@@ -119,7 +149,7 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
     if constexpr (is_copy) {
       return {std::addressof(held_), wait_mode::writes | flags};
     } else {
-      return {held_, wait_mode::writes | flags};
+      return {std::addressof(*held_), wait_mode::writes | flags};
     }
   }
 
@@ -132,7 +162,7 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
     if constexpr (SeesEnd) return !ended;
   }
 
-  typed_channel<T>* channel_;
+  End channel_;
   Held held_;
 };
 
@@ -143,6 +173,8 @@ class channel_arm {
   using result_type = typename Request::result_type;
 
   explicit channel_arm(Request&& request) : request_(std::move(request)) {}
+
+  auto to_owned(bool in_use) { return request_.to_owned(in_use).as_arm(); }
 
   [[nodiscard]] bool is_idle_on(executor_id home) const noexcept {
     return request_.channel_ != nullptr && request_.channel_->is_idle_on(home);

@@ -93,6 +93,14 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
     return result_from<0>(winner());
   }
 
+  // For a select that becomes a job. See owned().
+  auto to_owned(bool in_use) {
+    const auto convert = [in_use](Arms&... arm) {
+      return first_of<Order, decltype(owned(std::move(arm)))...>(owned(std::move(arm), in_use)...);
+    };
+    return std::apply(convert, arms_);
+  }
+
   template <std::size_t I>
   auto& arm() noexcept {
     return std::get<I>(arms_);

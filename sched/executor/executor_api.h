@@ -40,7 +40,7 @@ class executor_api {
   template <work W>
   result_of<W> run(W&& job) {
     require_may_run();
-    fresh_fibre<result_of<W>> fresh({}, as_task(std::forward<W>(job)));
+    fresh_fibre<result_of<W>> fresh({}, as_borrowing_task(std::forward<W>(job)));
     const handle<result_of<W>> own = fresh.make_handle();
     run_fibre(fresh.start());
     return own.result();

@@ -233,3 +233,14 @@ TEST_CASE("misuse of a generator is a usage_error") {
   };
   CHECK_THROWS_WITH(nests_late().begin(), Contains("has started"));
 }
+
+TEST_CASE("an offer that a generator awaits leaves a refused value alone") {
+  const auto out = ramie::channel<std::unique_ptr<int>>().out;
+  const auto offers = [&]() -> generator<int> {
+    auto value = std::make_unique<int>(7);
+    const bool delivered = co_await out.offer(value);
+    co_yield !delivered && value ? *value : 0;
+  };
+  generator<int> source = offers();
+  CHECK(ramie::run(source.next()) == 7);
+}

@@ -88,10 +88,10 @@ TEST_CASE("writes, selects, joins and parents say what they wait for") {
   on.spawn("parent", [&]() -> task<> { co_await ramie::all(take(idle.in), take(idle.in)); });
   const std::string text = text_of(on.finish());
   CHECK_THAT(text,
-             Contains("\"writer\", waiting to write channel<int> \"numbers\" (1 reader, 2 w"));
+             Contains("\"writer\", waiting to write channel<int> \"numbers\" (1 reader, 3 w"));
   CHECK_THAT(text, Contains("\"joiner\", waiting to join fibre \"writer\"\n"));
   CHECK_THAT(text, Contains("\"chooser\", waiting in a select\n"
-                            "    to read channel<std::string> (1 reader, 1 writer)\n"
+                            "    to read channel<std::string> (2 readers, 1 writer)\n"
                             "    to write channel<int> \"numbers\""));
   CHECK_THAT(text, Contains("\"parent\", waiting to join its children\n"));
   CHECK_THAT(text,

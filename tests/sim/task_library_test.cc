@@ -197,6 +197,18 @@ TEST_CASE("a put is refused once the head has gone") {
   });
 }
 
+TEST_CASE("a put that becomes a job owns its item") {
+  sim::run([]() -> task<> {
+    const auto q = sim::queue<std::string>(0);
+    std::string item = "first";
+    co_await ramie::spawn(q.out.put(std::move(item)));
+    item = "changed";
+    q.in.set_limit(1);
+    const auto got = co_await q.in.get();
+    CHECK(got == "first");
+  });
+}
+
 TEST_CASE("a get or put that loses a select moves nothing") {
   sim::run([]() -> task<> {
     const auto q = sim::queue<int>(1);
@@ -215,7 +227,8 @@ TEST_CASE("a move that throws reaches the fibre whose item it is") {
     const auto q = sim::queue<brittle>(0);
     int failures = 2;
     brittle item(failures);
-    const auto putter = co_await ramie::spawn(q.out.put(std::move(item)));
+    const auto put = [&]() -> task<bool> { co_return co_await q.out.put(std::move(item)); };
+    const auto putter = co_await ramie::spawn(put);
     q.in.set_limit(1);
     co_await sim::hold(1s);
     CHECK_THROWS_WITH(putter.result(), "cracked");
