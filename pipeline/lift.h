@@ -3,9 +3,11 @@
 
 #include <ramie/pipeline/compose.h>
 #include <ramie/pipeline/signature.h>
+#include <ramie/sched/combinators.h>
 
 #include <type_traits>
 #include <utility>
+#include <variant>
 
 namespace ramie {
 namespace detail {
@@ -45,6 +47,11 @@ task<> run_feeder(F body, const writer<Out>& output, Inputs... in) {
   task<> job = hand_to(body, in..., out);
   co_await job;
 }
+
+// Runs the loop of a part that awaits a user's function. The loop uses only next() and offer(), so
+// it can be reaped only inside that function, which must not pass for the end of input. It gives a
+// value and is a child fibre, so that all() then throws `starved`.
+inline task<> run_or_starve(task<std::monostate> loop) { co_await all(std::move(loop)); }
 
 template <class F, class... Ends>
 concept feeder_body = std::is_same_v<handed_back<F, Ends...>, task<>>;

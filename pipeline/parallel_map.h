@@ -1,18 +1,20 @@
 // map() and for_each() with several calls under way at once.
 //
 // On a pool the calls run on several threads. If calling `f` changes it, there is a copy for each
-// call that may be under way; otherwise they share it. If `f` gives a task, that is awaited.
+// call that may be under way; otherwise they share it. If `f` gives a task, that is awaited, and
+// `starved` is thrown if it is reaped.
 #pragma once
 
 #include <ramie/pipeline/lift.h>
 #include <ramie/pipeline/work_window.h>
-#include <ramie/sched/combinators.h>
+#include <ramie/sched/group/group.h>
 
 #include <cstddef>
 #include <deque>
 #include <optional>
 #include <type_traits>
 #include <utility>
+#include <variant>
 #include <vector>
 
 namespace ramie {
@@ -39,11 +41,13 @@ class parallel_run {
         co_return co_await self.map_in_place(std::move(in), std::move(out));
       }
     }
-    std::vector<task<>> fibres;
-    fibres.push_back(self.drain(std::move(out)));
-    for (std::size_t i = 0; i < self.window_.width(); ++i) fibres.push_back(self.map(i));
-    fibres.push_back(self.feed(std::move(in)));
-    co_await all(std::move(fibres));
+    const std::size_t width = self.window_.width();
+    std::vector<std::optional<std::monostate>> results(width + 2);
+    group fibres(group::goal::all);
+    fibres.add(self.drain(std::move(out)), results[width]);
+    for (std::size_t i = 0; i < width; ++i) fibres.add(self.map(i), results[i]);
+    fibres.add(self.feed(std::move(in)), results[width + 1]);
+    co_await fibres.run();
   }
 
  private:
@@ -96,12 +100,14 @@ class parallel_run {
     }
   }
 
-  task<> map(std::size_t mapper) {
+  // It owes a value, so the group throws `starved` if it is reaped in a call.
+  task<std::monostate> map(std::size_t mapper) {
     const work_window::membership member(window_, &work_window::mapper_leaves);
     work_window::batch& own = window_.batch_of(mapper);
     for (;;) {
       if (!window_.take_batch(own)) {
-        co_await window_.work();
+        const std::optional<std::monostate> signal = co_await window_.work();
+        if (!signal) co_return std::monostate();
         continue;
       }
       for (item* each = nullptr; (each = static_cast<item*>(window_.advance(own, each)));) {

@@ -8,21 +8,32 @@
 #include <ranges>
 #include <type_traits>
 #include <utility>
+#include <variant>
 
 namespace ramie {
+namespace detail {
 
-// Calls `f` with each value, and awaits the result if that is a task.
+template <class F, class T>
+task<std::monostate> await_each(F& f, reader<T> in) {
+  while (auto value = co_await in.next()) co_await hand_to(f, *value);
+  co_return std::monostate();
+}
+
+}  // namespace detail
+
+// Calls `f` with each value. If that gives a task, it is awaited, and `starved` is thrown if it is
+// reaped.
 template <class F>
 auto for_each(F f) {
   return sink<detail::input_for<F>>([f = std::move(f)]<class T>(reader<T> in) mutable -> task<>
                                       requires detail::takes<F, T>
                                     {
-                                      while (auto value = co_await in.next()) {
-                                        if constexpr (detail::is_task<detail::handed_back<F, T>>) {
-                                          co_await detail::hand_to(f, *value);
-                                        } else {
+                                      if constexpr (detail::is_task<detail::handed_back<F, T>>) {
+                                        co_await detail::run_or_starve(
+                                            detail::await_each(f, std::move(in)));
+                                      } else {
+                                        while (auto value = co_await in.next())
                                           static_cast<void>(detail::hand_to(f, *value));
-                                        }
                                       }
                                     });
 }

@@ -9,6 +9,7 @@
 #include <ranges>
 #include <type_traits>
 #include <utility>
+#include <variant>
 
 namespace ramie {
 namespace detail {
@@ -28,6 +29,15 @@ auto forward_to(const writer<T>& out) {
   return sink([&out](reader<T> in) { return forward_values(std::move(in), out); });
 }
 
+template <class F, class In, class Out>
+task<std::monostate> map_awaiting(F& f, reader<In> in, writer<Out> out) {
+  while (auto value = co_await in.next()) {
+    Out result = co_await hand_to(f, *value);
+    if (!co_await out.offer(std::move(result))) break;
+  }
+  co_return std::monostate();
+}
+
 template <class Many>
 struct element : std::type_identity<std::ranges::range_value_t<Many>> {};
 template <part_in_role<role::source> Many>
@@ -39,17 +49,17 @@ using element_of = typename element<Many>::type;
 
 }  // namespace detail
 
-// Gives `f(value)` for each value. If that is a task, it is awaited.
+// Gives `f(value)` for each value. If that is a task, it is awaited, and `starved` is thrown if it
+// is reaped.
 template <class F>
 auto map(F f) {
   return stage<detail::input_for<F>>(
       [f = std::move(f)]<class T>(reader<T> in,
                                   writer<detail::outcome_of<F, T>> out) mutable -> task<> {
-        while (auto value = co_await in.next()) {
-          if constexpr (detail::is_task<detail::handed_back<F, T>>) {
-            auto result = co_await detail::hand_to(f, *value);
-            co_await out.write(std::move(result));
-          } else {
+        if constexpr (detail::is_task<detail::handed_back<F, T>>) {
+          co_await detail::run_or_starve(detail::map_awaiting(f, std::move(in), std::move(out)));
+        } else {
+          while (auto value = co_await in.next()) {
             auto result = detail::hand_to(f, *value);
             co_await out.write(std::move(result));
           }

@@ -186,10 +186,9 @@ void work_window::collect() noexcept {
 
 void work_window::feeder_leaves() noexcept { work_.out.close(); }
 
-// A mapper that leaves before the feeder was reaped in a call. That ends the part, as it would end
-// map(), once the results before that call have been passed on.
+// A mapper leaves when no more work can come. If it is reaped in a call or throws, the part fails,
+// and its other fibres are cancelled.
 void work_window::mapper_leaves() noexcept {
-  stop_feeding();
   std::unique_lock guard(lock_);
   const bool is_last = --mappers_left_ == 0;
   guard.unlock();
@@ -197,14 +196,9 @@ void work_window::mapper_leaves() noexcept {
 }
 
 void work_window::drainer_leaves() noexcept {
-  stop_feeding();
-  const std::lock_guard guard(lock_);
-  pending_.clear();
-}
-
-void work_window::stop_feeding() noexcept {
   std::unique_lock guard(lock_);
   is_stopped_ = true;
+  pending_.clear();
   guard.unlock();
   room_.out.close();
   work_.out.close();

@@ -8,7 +8,8 @@
 // with nothing to do takes over half of another's batch. So a slow call holds up no other value.
 //
 // Nothing here waits. When a call gives nothing, its caller awaits the matching signal and tries
-// again. A signal that can never come again reaps the fibre that awaits it.
+// again. A signal that can never come again reaps the feeder or the drainer, and gives a mapper
+// nullopt.
 #pragma once
 
 #include <ramie/channels/channel.h>
@@ -92,7 +93,7 @@ class work_window {
   // Reports `finished`, unless it is null, and gives the batch's next item, or null.
   [[nodiscard]] item* advance(batch& own, item* finished);
   [[nodiscard]] bool has_pending() noexcept;
-  [[nodiscard]] auto work() const noexcept { return work_.in.read(); }
+  [[nodiscard]] auto work() const noexcept { return work_.in.next(); }
   void mapper_leaves() noexcept;
 
   // ---- For the drainer.
@@ -110,7 +111,6 @@ class work_window {
   void split_a_batch(batch& own);
   std::optional<item*> reserve_locked() noexcept;
   void collect() noexcept;
-  void stop_feeding() noexcept;
 
   const limits wanted_;
   const std::size_t workers_;

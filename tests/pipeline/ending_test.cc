@@ -53,6 +53,29 @@ TEST_CASE("a sink that is reaped without its result is starved") {
   CHECK_THROWS_AS(on.run(one_to(3) | sink(sum_with_read)), starved);
 }
 
+TEST_CASE("a function that is reaped starves the pipeline, and does not pass for the end") {
+  const leak_check leaks;
+  test_executor on = each_executor();
+  const auto report = [](int value) -> task<> {
+    const writer<int> unread = channel<int>().out;
+    if (value == 4) co_await unread.write(value);
+  };
+  const int_stage reporting = map([&](int value) -> task<int> {
+    co_await report(value);
+    co_return value;
+  });
+  std::atomic<bool> committed = false;
+  CHECK_THROWS_AS(on.run(one_to(10) | reporting | committing(committed)), starved);
+  CHECK_FALSE(committed);
+  CHECK_THROWS_AS(on.run(one_to(10) | for_each(report)), starved);
+  const auto up_to = [&](int last) -> int_source { return one_to(last) | reporting; };
+  CHECK_THROWS_AS(on.run(one_to(10) | flat_map(up_to) | sum()), starved);
+
+  CHECK(on.run(one_to(3) | reporting | sum()) == 6);
+  CHECK(on.run(repeat(1) | reporting | take(5) | sum()) == 5);
+  CHECK_NOTHROW(on.run(one_to(3) | for_each(report)));
+}
+
 TEST_CASE("a sink that owes nothing may be reaped, and whoever ran it goes on") {
   const leak_check leaks;
   test_executor on = each_executor();

@@ -151,7 +151,7 @@ TEST_CASE("values and functions need not be copyable, and none is left behind") 
                sum()) == 2 + 3 + 4);
 }
 
-TEST_CASE("a call that throws ends the pipeline, and one that is reaped ends the part") {
+TEST_CASE("a call that throws or is reaped ends the pipeline with an exception") {
   test_executor on = each_executor();
   const auto fail = [](int value) { return value == 700 ? throw std::range_error("700") : value; };
   CHECK_THROWS_AS(on.run(naturals() | parallel_map(fail) | sum()), std::range_error);
@@ -162,7 +162,10 @@ TEST_CASE("a call that throws ends the pipeline, and one that is reaped ends the
     if (value == 4) co_await ended.read();
     co_return value;
   };
-  CHECK(collect(on, naturals() | parallel_map(starve)) == ints{1, 2, 3});
+  CHECK_THROWS_AS(on.run(naturals() | parallel_map(starve) | sum()), starved);
+  CHECK_THROWS_AS(on.run(one_to(4) | parallel_map(1, starve) | sum()), starved);
+  CHECK_THROWS_AS(on.run(naturals() | parallel_map_unordered(2, starve) | sum()), starved);
+  CHECK_THROWS_AS(on.run(naturals() | parallel_for_each(2, starve)), starved);
 }
 
 TEST_CASE("a limit of zero is refused by name") {
