@@ -3,8 +3,9 @@
 #pragma once
 
 #include <ramie/pipeline/compose.h>
+#include <ramie/pipeline/part_tree.h>
 
-#include <functional>
+#include <memory>
 #include <type_traits>
 #include <utility>
 
@@ -12,9 +13,50 @@ namespace ramie {
 namespace detail {
 
 template <role Kind, class In, class Out>
+class any_part;
+
+template <role Kind, class In>
+using wire_input = std::conditional_t<reads(Kind), reader<In>, no_input>;
+template <role Kind, class Out>
+using wire_output = std::conditional_t<writes(Kind), reader<Out>, task<Out>>;
+
+template <class Part>
+inline constexpr bool has_any_part = false;
+template <role Kind, class In, class Out>
+inline constexpr bool has_any_part<any_part<Kind, In, Out>> = true;
+template <class First, class Second>
+inline constexpr bool has_any_part<joined<First, Second>> =
+    has_any_part<First> || has_any_part<Second>;
+
+// Makes the tree of a part that is fed `In`. An any_part within a `|` becomes a branch of that
+// tree, since wiring it from inside a leaf would recurse.
+struct part_eraser {
+  template <class In, class Part>
+  static part_tree erase(Part part) {
+    return part_tree([part = std::move(part)](circuit& feeders, const part_tree::link& in) mutable {
+      auto& input = *static_cast<wire_input<Part::kind, In>*>(in.get());
+      return part_tree::link(std::make_shared<wire_output<Part::kind, output_of<Part, In>>>(
+          std::move(part).wire(feeders, std::move(input))));
+    });
+  }
+
+  template <class In, class First, class Second>
+    requires has_any_part<joined<First, Second>>
+  static part_tree erase(joined<First, Second> both) {
+    return {erase<In>(std::move(both.first_)),
+            erase<output_of<First, In>>(std::move(both.second_))};
+  }
+
+  template <class In, role Kind, class Wanted, class Out>
+  static part_tree erase(any_part<Kind, Wanted, Out> erased) noexcept {
+    return std::move(erased.tree_);
+  }
+};
+
+template <role Kind, class In, class Out>
 class [[nodiscard]] any_part : public part_base<any_part<Kind, In, Out>, Kind> {
-  using input = std::conditional_t<reads(Kind), reader<In>, no_input>;
-  using wired = std::conditional_t<writes(Kind), reader<Out>, task<Out>>;
+  using input = wire_input<Kind, In>;
+  using wired = wire_output<Kind, Out>;
 
  public:
   template <class Given>
@@ -33,22 +75,22 @@ class [[nodiscard]] any_part : public part_base<any_part<Kind, In, Out>, Kind> {
     } else if constexpr (!std::is_same_v<given, Out>) {
       mismatch<given, Out>::report();
     } else {
-      wire_ = [held = std::move(held)](circuit& feeders, input in) mutable {
-        return std::move(held).wire(feeders, std::move(in));
-      };
+      tree_ = part_eraser::erase<In>(std::move(held));
     }
   }
 
   // Whether it holds a part.
-  explicit operator bool() const noexcept { return static_cast<bool>(wire_); }
+  explicit operator bool() const noexcept { return static_cast<bool>(tree_); }
 
   wired wire(circuit& feeders, input in) && {
-    if (!wire_) misuse("a part of the pipeline is empty: it was moved from, or never assigned");
-    return std::exchange(wire_, nullptr)(feeders, std::move(in));
+    const auto out = std::move(tree_).wire(feeders, std::make_shared<input>(std::move(in)));
+    return std::move(*static_cast<wired*>(out.get()));
   }
 
  private:
-  std::function<wired(circuit&, input)> wire_;
+  friend struct part_eraser;
+
+  part_tree tree_;
 };
 
 }  // namespace detail

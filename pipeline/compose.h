@@ -34,6 +34,8 @@ class [[nodiscard("a pipeline does nothing until it is awaited, spawned or run")
   }
 
  private:
+  friend struct part_eraser;
+
   First first_;
   Second second_;
 };

@@ -136,7 +136,8 @@ class [[nodiscard]] tee_sink : public part_base<tee_sink<Sinks...>, role::sink> 
     const auto branch = [&]<class Sink>(Sink& last) -> task<output_of<Sink, T>> {
       auto ends = channel<T>();
       outputs.push_back(std::move(ends.out));
-      return from(std::move(ends.in)) | std::move(last);
+      // This wires the branch only when it starts, so tees within tees do not recurse.
+      return as_task(from(std::move(ends.in)) | std::move(last));
     };
     auto branches = std::apply([&](Sinks&... last) { return std::tuple{branch(last)...}; }, sinks_);
     feeders.add(distribute(std::move(in), outputs), outputs);
