@@ -25,10 +25,10 @@ class RAMIE_AWAITABLE join_arm : public end_arm, public awaitable_arm<join_arm<T
  public:
   using result_type = T;
 
-  explicit join_arm(fibre& target) noexcept
+  explicit join_arm(fibre& target)
       : end_arm(target.joiners_lock, target.joiners,
                 {.kind = wait_kind::join, .subject = &target, .name = target.name()}),
-        target_(target) {}
+        target_(require_room_for_reference(target)) {}
 
   attempt_result attempt(worker& self, wait& parent) {
     if (&*target_ == self.running) misuse("a fibre joined itself, and would wait for ever");

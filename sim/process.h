@@ -31,7 +31,7 @@ enum class process_state : std::uint8_t {
 class process {
  public:
   process() = default;
-  process(const process& other) noexcept : process(other.fibre_) {}
+  process(const process& other) : process(other.fibre_) {}
   process(process&& other) noexcept : fibre_(std::exchange(other.fibre_, nullptr)) {}
   process& operator=(process other) noexcept {
     std::swap(fibre_, other.fibre_);
@@ -78,7 +78,7 @@ class process {
  private:
   friend struct detail::process_access;
 
-  explicit process(detail::process_fibre* subject) noexcept : fibre_(subject) {
+  explicit process(detail::process_fibre* subject) : fibre_(subject) {
     if (subject != nullptr) subject->retain();
   }
 
@@ -90,7 +90,7 @@ class process {
 namespace detail {
 
 struct process_access {
-  static sim::process refer(process_fibre* subject) noexcept { return sim::process(subject); }
+  static sim::process refer(process_fibre* subject) { return sim::process(subject); }
   static process_fibre* find(const sim::process& subject) noexcept { return subject.fibre_; }
   static process_fibre& require(const sim::process& subject) { return subject.target(); }
 };
@@ -111,7 +111,7 @@ class RAMIE_AWAITABLE process_result_arm : public join_arm<void>,
   using awaitable_arm<process_result_arm>::as_arm;
   using awaitable_arm<process_result_arm>::operator co_await;
 
-  process_result_arm(fibre& target, shared_result<T> result) noexcept
+  process_result_arm(fibre& target, shared_result<T> result)
       : join_arm(target), target_(&target), result_(std::move(result)) {}
 
   T result() {
@@ -170,7 +170,7 @@ template <work W>
 }
 
 // The calling process. It is empty in any other fibre.
-[[nodiscard]] inline process current() noexcept {
+[[nodiscard]] inline process current() {
   return detail::process_access::refer(detail::process_fibre::running());
 }
 

@@ -86,7 +86,7 @@ class process_fibre final : public extended_fibre, private blocker {
   }
 
   // References are counted in the fibre's own word. They stay on one thread, so plain stores do.
-  void retain() noexcept { add_reference_unshared(); }
+  void retain() { require_room_for_reference(*this).add_reference_unshared(); }
   void drop() noexcept {
     const std::uint32_t seen = life.load(std::memory_order_relaxed);
     if (is_last_reference(seen) || (seen & unjoined) != 0) return release_any(*this);

@@ -43,7 +43,7 @@ class pause_arm : public timer_arm {
 
 class RAMIE_AWAITABLE pause_request : public awaitable<pause_request> {
  public:
-  explicit pause_request(pause_terms terms) noexcept : maker_(sim::current()), terms_(terms) {}
+  explicit pause_request(pause_terms terms) : maker_(sim::current()), terms_(terms) {}
 
   pause_arm as_arm() && { return {std::move(maker_), terms_}; }
 
@@ -117,11 +117,11 @@ detail::pause_request hold(std::chrono::duration<Rep, Period> span) {
 }
 
 // Makes the calling process passive until it is activated.
-inline detail::pause_request passivate() noexcept { return detail::pause_request({}); }
+inline detail::pause_request passivate() { return detail::pause_request({}); }
 
 // Puts the calling process at the back of `queue` and makes it passive. Being activated does not
 // take it out again, but the wait being called off does.
-inline detail::pause_request wait(process_queue& queue RAMIE_BORROWED) noexcept {
+inline detail::pause_request wait(process_queue& queue RAMIE_BORROWED) {
   return detail::pause_request({.span = std::nullopt, .queue = &queue});
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <ramie/channels/detail/buffer.h>
+#include <ramie/rtl/errors.h>
 #include <ramie/rtl/fibre/label.h>
 #include <ramie/rtl/sync/spin_lock.h>
 #include <ramie/rtl/wait/blocker.h>
@@ -42,7 +43,10 @@ class channel_core : public blocker, public seam_allocated {
 
   enum class side : std::uint8_t { readers, writers };
 
-  void add_end(side which) noexcept { ends(which).fetch_add(1, std::memory_order_relaxed); }
+  void add_end(side which) noexcept {
+    if (ends(which).fetch_add(1, std::memory_order_relaxed) >= 4'000'000'000U) [[unlikely]]
+      fatal_misuse("a channel has four billion readers or writers, and cannot count more");
+  }
 
   void drop_end(side which) noexcept {
     (which == side::readers ? reader_left_ : writer_left_).store(true, std::memory_order_relaxed);

@@ -4,6 +4,7 @@
 // others. If it fails with nobody waiting to join it, its executor takes that first reference over.
 #pragma once
 
+#include <ramie/rtl/errors.h>
 #include <ramie/rtl/fibre/fibre.h>
 
 #include <cstdint>
@@ -40,13 +41,23 @@ RAMIE_INLINE inline void destroy(fibre& subject, std::uint32_t life) noexcept {
   delete &subject;
 }
 
+// Called before a reference is made for a user. The count has room for a third as many again, which
+// is left for the library's own references and for threads that race here.
+inline fibre& require_room_for_reference(fibre& subject) {
+  if (subject.life.load(std::memory_order_relaxed) >= 100'000'000 * fibre::one_reference)
+      [[unlikely]]
+    misuse("a fibre has 100 million handles and joins, and cannot count more");
+  return subject;
+}
+
 class fibre_ref {
  public:
   fibre_ref() = default;
   explicit fibre_ref(fibre& subject) noexcept : fibre_(&subject) {
     subject.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
   }
-  fibre_ref(const fibre_ref& other) noexcept : fibre_ref(other ? fibre_ref(*other) : fibre_ref()) {}
+  fibre_ref(const fibre_ref& other)
+      : fibre_ref(other ? fibre_ref(require_room_for_reference(*other)) : fibre_ref()) {}
   fibre_ref(fibre_ref&& other) noexcept : fibre_(std::exchange(other.fibre_, nullptr)) {}
   fibre_ref& operator=(fibre_ref other) noexcept {
     std::swap(fibre_, other.fibre_);
