@@ -122,7 +122,7 @@ void process_fibre::abandon_pause() noexcept {
 }
 
 void process_fibre::leave_queue() noexcept {
-  if (queue != nullptr) std::exchange(queue, nullptr)->members_.erase(place_in_queue);
+  if (queue != nullptr) std::exchange(queue, nullptr)->vacate(place_in_queue);
 }
 
 wait_note process_fibre::pause_note() const noexcept {

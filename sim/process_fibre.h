@@ -19,7 +19,6 @@
 #include <vector>
 
 namespace ramie::sim {
-class process;
 class process_queue;
 }  // namespace ramie::sim
 
@@ -68,7 +67,8 @@ class process_exit final : public runtime_frame {
   void dispose_frame() noexcept override {}  // it is a member of its fibre
 };
 
-using process_list = std::list<sim::process, seam_allocator<sim::process>>;
+struct queue_place;
+using process_list = std::list<queue_place, seam_allocator<queue_place>>;
 
 class process_fibre final : public extended_fibre, private blocker {
  public:
