@@ -34,6 +34,16 @@ template <class Rep, class Period>
     constexpr double limit = 9.2e18;  // just inside what the ticks can hold
     if (ticks >= limit || span == decltype(span)::max()) return duration::max();
     if (ticks <= -limit) return duration::min();
+    if constexpr (std::is_floating_point_v<Rep>) {
+      // A decimal such as 1.07 s is held as a little more or less than its whole number of ticks.
+      // That error is not rounded up.
+      const long double exact = std::chrono::duration<long double, duration::period>(span).count();
+      const long double nearest = std::round(exact);
+      const long double error = 1e-3L + std::abs(exact) * 1e-15L;
+      if (nearest != 0 && std::abs(exact - nearest) <= error) {
+        return duration(static_cast<duration::rep>(nearest));
+      }
+    }
     // Exact rounding counts in fractions of a tick, which decades of 1/60 s would overflow.
     constexpr auto fractions =
         static_cast<double>(std::ratio_divide<Period, duration::period>::den);

@@ -128,6 +128,12 @@ TEST_CASE("a duration is rounded up to the clock's ticks, and must be a number")
   };
   using frames = std::chrono::duration<std::int64_t, std::ratio<1, 60>>;
   CHECK(length_of(seconds(1e-12)) == 1ns);
+  CHECK(length_of(seconds(1.25e-9)) == 2ns);
+  CHECK(length_of(1.07s) == 1070ms);
+  CHECK(length_of(1.07s - 1s) == 70ms);
+  CHECK(length_of(seconds(0.1 + 0.2)) == 300ms);
+  CHECK(length_of(seconds(86'400.07)) == 24h + 70ms);
+  for (int i = 1; i < 300; ++i) CHECK(length_of(seconds(i / 100.0)) == i * 10ms);
   CHECK(length_of(frames(1)) == 16'666'667ns);
   const std::chrono::years long_wait(200);
   CHECK(std::chrono::abs(length_of(frames(long_wait)) - long_wait) < 1ms);
