@@ -5,7 +5,8 @@
 #include <ramie/sched/time/timer_queue.h>
 
 #include <chrono>
-#include <optional>
+#include <memory>
+#include <utility>
 #include <vector>
 
 namespace ramie {
@@ -49,7 +50,25 @@ class RAMIE_AWAITABLE sleep_arm : public timer_arm, public awaitable_arm<sleep_a
   explicit sleep_arm(duration span) noexcept : timer_arm(span) {}
 };
 
-class tick_arm;
+class tick_schedule;
+
+// It books a tick while it is enlisted, and gives that back if it does not win.
+class RAMIE_AWAITABLE tick_arm : public timer_arm, public awaitable_arm<tick_arm> {
+ public:
+  using result_type = time_point;
+
+  explicit tick_arm(std::shared_ptr<tick_schedule> ticks) noexcept
+      : timer_arm(never), ticks_(std::move(ticks)) {}
+
+  attempt_result attempt(worker& self, wait& parent);
+  bool enlist(worker& self);
+  void withdraw() noexcept;
+  [[nodiscard]] time_point result() const noexcept { return deadline_; }
+
+ private:
+  std::shared_ptr<tick_schedule> ticks_;
+  bool has_booked_ = false;
+};
 
 }  // namespace detail
 
@@ -73,44 +92,26 @@ detail::sleep_arm sleep_until(std::chrono::time_point<time_point::clock, Duratio
 }
 
 // Ticks at whole multiples of a period from when it was made, so lateness never adds up. One that
-// is made outside a fibre counts from its first wait. It serves one fibre at a time.
+// is made outside a fibre counts from its first wait. Fibres on any threads may share it, and each
+// tick goes to one of them. A copy has ticks of its own.
 class ticker {
  public:
   template <class Rep, class Period>
-  explicit ticker(std::chrono::duration<Rep, Period> period) : period_(detail::saturate(period)) {
-    begin();
-  }
+  explicit ticker(std::chrono::duration<Rep, Period> period)
+      : ticks_(make(detail::saturate(period))) {}
+  ticker(const ticker& other);
+  ticker& operator=(const ticker& other);
+  ~ticker() = default;
 
-  // Happens at the next tick, and gives the time at which that was due. Further ticks that have
-  // gone by unawaited are skipped. In a select that another arm wins, the tick is not used up.
-  detail::tick_arm tick() RAMIE_BORROWED;
-
- private:
-  friend class detail::tick_arm;
-
-  void begin();
-
-  duration period_;
-  std::optional<time_point> due_;
-};
-
-namespace detail {
-
-class RAMIE_AWAITABLE tick_arm : public timer_arm, public awaitable_arm<tick_arm> {
- public:
-  using result_type = time_point;
-
-  explicit tick_arm(ticker& source) noexcept : timer_arm(never), source_(&source) {}
-
-  attempt_result attempt(worker& self, wait& parent);
-  time_point result() noexcept;
+  // Happens at the next tick that no other fibre waits for, and gives the time at which that was
+  // due. Further ticks that have gone by unawaited are skipped. In a select that another arm wins,
+  // the tick is not used up.
+  detail::tick_arm tick() noexcept { return detail::tick_arm(ticks_); }
 
  private:
-  ticker* source_;
+  static std::shared_ptr<detail::tick_schedule> make(duration period);
+
+  std::shared_ptr<detail::tick_schedule> ticks_;
 };
-
-}  // namespace detail
-
-inline detail::tick_arm ticker::tick() { return detail::tick_arm(*this); }
 
 }  // namespace ramie

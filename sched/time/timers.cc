@@ -1,16 +1,16 @@
 #include <ramie/sched/executor/basic_executor.h>
 #include <ramie/sched/timers.h>
 
+#include <mutex>
+#include <new>
+#include <optional>
+#include <set>
+
 namespace ramie {
 
 time_point now() noexcept {
   const detail::basic_executor* current = detail::basic_executor::current();
   return current != nullptr ? current->now() : detail::now_real();
-}
-
-void ticker::begin() {
-  if (period_ <= duration::zero()) detail::misuse("a ticker's period must be positive");
-  if (detail::this_worker != nullptr) due_ = detail::later(now(), period_);
 }
 
 namespace detail {
@@ -33,18 +33,87 @@ void timer_arm::describe(std::vector<wait_note>& notes) const {
   notes.push_back({.kind = wait_kind::deadline, .name = deadline_ == never ? "never" : ""});
 }
 
+// The ticks of a ticker that nobody has booked: `next` and all after it, and those given back.
+class tick_schedule {
+ public:
+  tick_schedule(duration period, std::optional<time_point> next) noexcept
+      : period(period), next(next) {}
+
+  // The caller holds `lock` for all of these.
+  time_point first_free() noexcept {
+    if (!next) next = later(now(), period);
+    return given_back.empty() ? *next : *given_back.begin();
+  }
+
+  time_point book() noexcept {
+    const time_point tick = first_free();
+    if (given_back.erase(tick) == 0) next = later(tick, period);
+    return tick;
+  }
+
+  void give_back(time_point tick) noexcept {
+    try {
+      if (later(tick, period) == next) {
+        next = tick;
+      } else {
+        given_back.insert(tick);
+      }
+    } catch (const std::bad_alloc&) {  // the tick is skipped
+    }
+  }
+
+  void skip_past(time_point present) noexcept {
+    given_back.erase(given_back.begin(), given_back.upper_bound(present));
+    if (next && *next <= present) next = later(present - (present - *next) % period, period);
+  }
+
+  const duration period;
+  spin_lock lock;
+  std::optional<time_point> next;  // empty until the ticker has started
+  std::set<time_point> given_back;
+};
+
 attempt_result tick_arm::attempt(worker& self, wait& parent) {
-  if (!source_->due_) source_->begin();
-  deadline_ = source_->due_.value_or(never);
-  return timer_arm::attempt(self, parent);
+  const std::lock_guard guard(ticks_->lock);
+  deadline_ = ticks_->first_free();
+  const attempt_result outcome = timer_arm::attempt(self, parent);
+  if (outcome == attempt_result::won) ticks_->skip_past(now());
+  return outcome;
 }
 
-time_point tick_arm::result() noexcept {
-  const duration period = source_->period_;
-  const time_point latest_passed = deadline_ + (now() - deadline_) / period * period;
-  source_->due_ = later(latest_passed, period);
-  return deadline_;
+bool tick_arm::enlist(worker& self) {
+  if (deadline_ != never) {
+    const std::lock_guard guard(ticks_->lock);
+    deadline_ = ticks_->book();
+    has_booked_ = true;
+  }
+  return timer_arm::enlist(self);
+}
+
+void tick_arm::withdraw() noexcept {
+  timer_arm::withdraw();
+  if (!std::exchange(has_booked_, false)) return;
+  const std::lock_guard guard(ticks_->lock);
+  has_won() ? ticks_->skip_past(now()) : ticks_->give_back(deadline_);
 }
 
 }  // namespace detail
+
+std::shared_ptr<detail::tick_schedule> ticker::make(duration period) {
+  if (period <= duration::zero()) detail::misuse("a ticker's period must be positive");
+  std::optional<time_point> first;
+  if (detail::this_worker != nullptr) first = detail::later(now(), period);
+  return std::make_shared<detail::tick_schedule>(period, first);
+}
+
+ticker::ticker(const ticker& other) {
+  const std::lock_guard guard(other.ticks_->lock);
+  ticks_ = std::make_shared<detail::tick_schedule>(other.ticks_->period, other.ticks_->next);
+}
+
+ticker& ticker::operator=(const ticker& other) {
+  if (this != &other) ticks_ = ticker(other).ticks_;
+  return *this;
+}
+
 }  // namespace ramie

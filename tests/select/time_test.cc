@@ -210,6 +210,49 @@ TEST_CASE("a ticker does not drift, skips what it has missed, and keeps a tick t
   });
 }
 
+TEST_CASE("fibres that share a ticker get a tick each") {
+  test_executor on = each_executor();
+  play(on, []() -> task<> {
+    ramie::ticker limit(50ms);
+    for (int round = 0; round < 2; ++round) {
+      std::vector<task<time_point>> waits;
+      waits.reserve(10);
+      for (int i = 0; i < 10; ++i) waits.push_back(ramie::as_task(limit.tick()));
+      const std::vector<time_point> ticks = co_await ramie::all(std::move(waits));
+      ensure(std::set(ticks.begin(), ticks.end()).size() == 10);
+    }
+    ensure(ramie::now() == time_point(1s));
+  });
+}
+
+TEST_CASE("a tick that one fibre gives up goes to the next that asks") {
+  test_executor on = each_executor();
+  play(on, []() -> task<> {
+    ramie::ticker limit(10s);
+    const auto first = co_await ramie::spawn(limit.tick());
+    co_await settle();
+    const auto second = co_await ramie::spawn(limit.tick());
+    co_await settle();
+    first.cancel();
+    co_await settle();
+    ensure(co_await limit.tick() == time_point(10s));
+    ensure(co_await limit.tick() == time_point(30s));
+    ensure(second.result() == time_point(20s));
+  });
+}
+
+TEST_CASE("a wait may outlive its ticker, and a copy of a ticker has ticks of its own") {
+  ramie::scheduler fibres({.virtual_time = true});
+  auto wait = ramie::as_task(ramie::ticker(1s).tick());
+  CHECK(fibres.run(std::move(wait)) == time_point(1s));
+  ramie::ticker original(1s);
+  fibres.run(original.tick());
+  ramie::ticker copy = original;
+  const auto [a, b] = fibres.run(ramie::all(original.tick(), copy.tick()));
+  CHECK(a == time_point(3s));
+  CHECK(b == time_point(3s));
+}
+
 TEST_CASE("a ticker made outside a fibre counts from its first wait, and needs a period") {
   ramie::scheduler fibres({.virtual_time = true});
   ramie::ticker clock(10s);
