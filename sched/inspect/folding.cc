@@ -3,7 +3,8 @@
 
 #include <algorithm>
 #include <iterator>
-#include <unordered_map>
+#include <map>
+#include <tuple>
 #include <utility>
 
 namespace ramie::detail {
@@ -31,20 +32,24 @@ void add(fibre_group& group, const fibre_info& fibre) {
   }
 }
 
-// A program has few places to wait at, so only the groups of one stack are searched in turn.
+// An order in which fibres are equivalent if they are alike at the level of stacks.
+struct stack_order {
+  bool operator()(const fibre_info* a, const fibre_info* b) const noexcept {
+    if (a->stack != b->stack) return a->stack < b->stack;
+    const auto key = [](const wait_info& wait) {
+      return std::tuple(wait.kind, reinterpret_cast<std::uintptr_t>(wait.value_type),
+                        wait.partner_left);
+    };
+    return std::ranges::lexicographical_compare(a->waits, b->waits, {}, key, key);
+  }
+};
+
 std::vector<fibre_group> fold_by_stack(const std::vector<fibre_info>& fibres) {
   std::vector<fibre_group> groups;
-  std::unordered_map<const void*, std::vector<std::size_t>> with_stack;
+  std::map<const fibre_info*, std::size_t, stack_order> group_of;
   for (const fibre_info& fibre : fibres) {
-    std::vector<std::size_t>& candidates = with_stack[fibre.stack.get()];
-    auto found = std::ranges::find_if(candidates, [&](std::size_t index) {
-      return are_alike(groups[index].example(), fibre, likeness::stacks);
-    });
-    if (found == candidates.end()) {
-      found = candidates.insert(found, groups.size());
-      groups.emplace_back();
-    }
-    add(groups[*found], fibre);
+    const auto [found, is_new] = group_of.try_emplace(&fibre, groups.size());
+    add(is_new ? groups.emplace_back() : groups[found->second], fibre);
   }
   return groups;
 }

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <ctime>
+#include <memory>
 #include <set>
 #include <sstream>
 #include <string>
@@ -220,6 +222,26 @@ TEST_CASE("deep stacks and many unlike fibres are cut short, and the text says b
   CHECK_THAT(text, Contains("in outer" + here(outer_line) + ", 5000 deep\n") &&
                        Contains("    ... 4990 more\n") && Contains("  ... and 12 more fibres\n"));
   CHECK(lines_in(text) < 80);
+}
+
+TEST_CASE("fibres that share a stack but not their waits are printed in about linear time") {
+  const auto time_to_print = [](unsigned count) {
+    const auto stack = std::make_shared<const std::vector<ramie::frame_info>>();
+    ramie::report result;
+    result.stuck.resize(count);
+    for (unsigned i = 0; i < count; ++i) {
+      result.stuck[i].stack = stack;
+      result.stuck[i].waits.resize(13);
+      for (unsigned bit = 0; bit < 13; ++bit) {
+        result.stuck[i].waits[bit].kind = (i >> bit) % 2 == 0 ? wait_kind::join : wait_kind::other;
+      }
+    }
+    const std::clock_t start = std::clock();
+    CHECK_THAT(text_of(result), Contains("and " + std::to_string(count - 20) + " more fibres"));
+    return std::clock() - start;
+  };
+  // A quadratic time would grow a thousandfold.
+  CHECK(time_to_print(8000) < 250 * time_to_print(250));
 }
 
 TEST_CASE("any name stays one line of text") {
