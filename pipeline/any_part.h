@@ -26,7 +26,7 @@ template <role Kind, class In, class Out>
 inline constexpr bool has_any_part<any_part<Kind, In, Out>> = true;
 template <class First, class Second>
 inline constexpr bool has_any_part<joined<First, Second>> =
-    has_any_part<First> || has_any_part<Second>;
+    has_any_part<First> || has_any_part<Second>;  // NOLINT(misc-redundant-expression)
 
 // Makes the tree of a part that is fed `In`. An any_part within a `|` becomes a branch of that
 // tree, since wiring it from inside a leaf would recurse.
