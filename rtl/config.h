@@ -7,10 +7,10 @@
 #endif
 
 #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ <= 12 && !defined(RAMIE_NO_GCC12_NOTE)
-#pragma message(                                                                                   \
-    "ramie: g++ 12 and older miscompile six forms of co_await, which docs/frames.md lists. Await " \
-    "into a variable, apart from &&, || and ?:, and name an aggregate or a capturing lambda "      \
-    "before you use it in a co_await. RAMIE_NO_GCC12_NOTE silences this note.")
+#pragma message(                                                                             \
+    "ramie: g++ 12 and older miscompile six forms of co_await, which docs/frames.md lists. " \
+    "Await into a variable, apart from conditions, &&, || and ?:, and name an aggregate or " \
+    "a capturing lambda before you use it in a co_await. RAMIE_NO_GCC12_NOTE silences this note.")
 #endif
 
 // Marks a parameter that the result points into, so that clang warns when it would dangle.
