@@ -19,7 +19,6 @@
 #include <vector>
 
 namespace ramie::sim {
-class process;
 class process_queue;
 }  // namespace ramie::sim
 
@@ -68,7 +67,8 @@ class process_exit final : public runtime_frame {
   void dispose_frame() noexcept override {}  // it is a member of its fibre
 };
 
-using process_list = std::list<sim::process, seam_allocator<sim::process>>;
+struct queue_place;
+using process_list = std::list<queue_place, seam_allocator<queue_place>>;
 
 class process_fibre final : public extended_fibre, private blocker {
  public:
@@ -86,7 +86,7 @@ class process_fibre final : public extended_fibre, private blocker {
   }
 
   // References are counted in the fibre's own word. They stay on one thread, so plain stores do.
-  void retain() noexcept { add_reference_unshared(); }
+  void retain() { require_room_for_reference(*this).add_reference_unshared(); }
   void drop() noexcept {
     const std::uint32_t seen = life.load(std::memory_order_relaxed);
     if (is_last_reference(seen) || (seen & unjoined) != 0) return release_any(*this);
