@@ -39,9 +39,9 @@ class RAMIE_AWAITABLE any_reader_arm : public awaitable_arm<any_reader_arm<Arm>>
     }
   }
 
-  auto to_owned(bool in_use) {
+  auto to_owned(const ownership& terms) {
     any_reader_arm<decltype(owned(std::declval<Arm>()))> job(parts_.size());
-    for (part& each : parts_) job.add(each.arm.to_owned(in_use), each.index);
+    for (part& each : parts_) job.add(each.arm.to_owned(terms), each.index);
     return job;
   }
 

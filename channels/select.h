@@ -43,8 +43,8 @@ class [[nodiscard("this is an arm for select")]] switched_arm : public Arm {
   switched_arm as_arm() && { return std::move(*this); }
   void operator co_await() && = delete;
 
-  auto to_owned(bool in_use) {
-    auto arm = owned(std::move(static_cast<Arm&>(*this)), in_use && on_);
+  auto to_owned(const ownership& terms) {
+    auto arm = owned(std::move(static_cast<Arm&>(*this)), on_ ? terms : ownership{.in_use = false});
     return switched_arm<decltype(arm)>(on_, std::move(arm));
   }
 

@@ -44,6 +44,16 @@ auto as_borrowing_task(W&& job) {
   }
 }
 
+// `make_terms` is called only for a request that borrows.
+template <class W, class MakeTerms>
+auto as_owning_task(W&& job, [[maybe_unused]] MakeTerms make_terms) {
+  if constexpr (borrows<std::decay_t<W>>) {
+    return await_in_task(owned(std::forward<W>(job), make_terms()));
+  } else {
+    return as_borrowing_task(std::forward<W>(job));
+  }
+}
+
 }  // namespace detail
 
 // A task; a callable that takes nothing and returns one; or anything of ramie's that can be
@@ -56,11 +66,7 @@ concept work = detail::makes_task<std::decay_t<W>> || detail::is_awaiter<std::de
 // safe. A read or a write takes its value now, and a copy of its end.
 template <work W>
 auto as_task(W&& job) {
-  if constexpr (requires(std::decay_t<W> request) { request.to_owned(true); }) {
-    return detail::await_in_task(detail::owned(std::forward<W>(job)));
-  } else {
-    return detail::as_borrowing_task(std::forward<W>(job));
-  }
+  return detail::as_owning_task(std::forward<W>(job), [] { return detail::ownership(); });
 }
 
 // What doing `W` gives.

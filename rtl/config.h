@@ -38,3 +38,11 @@
 #else
 #define RAMIE_FLATTEN
 #endif
+
+#if defined(__SANITIZE_ADDRESS__)
+#define RAMIE_ADDRESS_SANITIZER
+#elif defined(__has_feature)
+#if __has_feature(address_sanitizer)
+#define RAMIE_ADDRESS_SANITIZER
+#endif
+#endif

@@ -167,7 +167,8 @@ class hand_requests : public hand_frame {
   template <class W>
   step enter(worker& self, W&& job, destination<value_of<result_of<W>>> target,
              std::exception_ptr* sink) {
-    auto callee = as_task(std::forward<W>(job));
+    auto callee =
+        as_owning_task(std::forward<W>(job), [] { return ownership{.has_waiting_caller = true}; });
     error_sink_ = sink;
     if (sink != nullptr) *sink = nullptr;
     self.call(task_access::release(callee, target));

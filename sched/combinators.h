@@ -9,6 +9,7 @@
 
 #include <chrono>
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <tuple>
 #include <utility>
@@ -64,7 +65,9 @@ task<std::variant<value_of<T>...>> run_race(std::index_sequence<I...> /*places*/
 }
 
 template <class T>
-task<std::optional<value_of<T>>> run_timeout(duration span, task<T> job) {
+task<std::optional<value_of<T>>> run_timeout(duration span, task<T> job,
+                                             std::shared_ptr<expression_state> caller) {
+  if (caller) caller->note_start();
   std::optional<value_of<T>> result;
   group children(group::goal::all);
   children.add(std::move(job), result);
@@ -106,8 +109,10 @@ auto race(W&&... jobs) {
 // Gives the job's value, or cancels it after `span` and gives nullopt. If the job still produces a
 // value while it is being cancelled, that value is given.
 template <class Rep, class Period, work W>
-auto timeout(std::chrono::duration<Rep, Period> span, W&& job) {
-  return detail::run_timeout(detail::saturate(span), as_task(std::forward<W>(job)));
+auto timeout(std::chrono::duration<Rep, Period> span, W&& job,
+             detail::expression_scope&& caller = {}) {
+  auto owning = detail::as_owning_task(std::forward<W>(job), [&] { return caller.open(); });
+  return detail::run_timeout(detail::saturate(span), std::move(owning), caller.state());
 }
 
 }  // namespace ramie

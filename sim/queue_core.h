@@ -192,19 +192,25 @@ class RAMIE_AWAITABLE put_arm : public queue_arm<T>, public awaitable_arm<put_ar
   put_arm(std::shared_ptr<queue_end<T>> tail, std::in_place_t /*copy*/, const T& item)
       : queue_arm<T>(std::move(tail)), copy_(item) {}
 
-  put_arm to_owned(bool in_use) {
-    if (in_use && !copy_) copy_.emplace(std::move(*borrowed_));
+  put_arm to_owned(const ownership& terms) {
+    if (terms.in_use && !copy_) taken_.emplace(*borrowed_, true, terms);
     return std::move(*this);
   }
 
   attempt_result attempt(worker& /*self*/, wait& parent) {
-    return this->attempt_with(parent, copy_ ? std::addressof(*copy_) : borrowed_);
+    return this->attempt_with(parent, copy_    ? std::addressof(*copy_)
+                                      : taken_ ? std::addressof(**taken_)
+                                               : borrowed_);
   }
-  [[nodiscard]] bool result() const noexcept { return this->has_transferred(); }
+  [[nodiscard]] bool result() noexcept {
+    if (taken_ && this->has_transferred()) taken_->note_delivery();
+    return this->has_transferred();
+  }
 
  private:
   T* borrowed_ = nullptr;
   std::optional<T> copy_;
+  std::optional<taken_value<T>> taken_;  // in a job
 };
 
 }  // namespace ramie::detail

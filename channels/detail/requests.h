@@ -64,8 +64,8 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd, E
 
   channel_arm<read_request> as_arm() && { return channel_arm<read_request>(std::move(*this)); }
 
-  auto to_owned(bool in_use) noexcept {
-    auto end = counted_end<channel_core::side::readers>(channel_, in_use);
+  auto to_owned(const ownership& terms) noexcept {
+    auto end = counted_end<channel_core::side::readers>(channel_, terms.in_use);
     return read_request<T, SeesEnd, decltype(end)>(std::move(end));
   }
 
@@ -99,7 +99,7 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd, E
 };
 
 // write() or, with SeesEnd, offer(). `Held` is T* for a value that stays with the caller until it
-// is delivered, T for a copy, and std::optional<T> in a job.
+// is delivered, T for a copy, and taken_value<T> in a job.
 template <class T, class Held, bool SeesEnd, class End = typed_channel<T>*>
 class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, SeesEnd, End>> {
  public:
@@ -108,10 +108,8 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
   template <class Source>
   write_request(End channel, Source& source) : channel_(channel), held_(hold(source)) {}
 
-  // For a job. It moves from `taken`, unless that is null.
-  write_request(std::in_place_t /*job*/, End channel, T* taken) : channel_(std::move(channel)) {
-    if (taken != nullptr) held_.emplace(std::move(*taken));
-  }
+  write_request(End channel, T& origin, bool is_users, const ownership& terms)
+      : channel_(std::move(channel)), held_(origin, is_users, terms) {}
 
   [[gnu::always_inline]] bool issue(worker& self) {
     return require_channel(channel_).template request<false>(self, own());
@@ -119,15 +117,15 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
 
   result_type await_resume() {
     if constexpr (!moves_safely<T>) this_worker->rethrow_error();
-    if constexpr (SeesEnd) return result(this_worker->running->take_refusal());
+    return result(SeesEnd && this_worker->running->take_refusal());
   }
 
   channel_arm<write_request> as_arm() && { return channel_arm<write_request>(std::move(*this)); }
 
-  auto to_owned(bool in_use) {
-    auto end = counted_end<channel_core::side::writers>(channel_, in_use);
-    return write_request<T, std::optional<T>, SeesEnd, decltype(end)>(
-        std::in_place, std::move(end), in_use ? static_cast<T*>(own().value) : nullptr);
+  auto to_owned(const ownership& terms) {
+    auto end = counted_end<channel_core::side::writers>(channel_, terms.in_use);
+    return write_request<T, taken_value<T>, SeesEnd, decltype(end)>(
+        std::move(end), *static_cast<T*>(own().value), std::is_pointer_v<Held> && !is_copy, terms);
   }
 
  private:
@@ -158,7 +156,10 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
     return channel_->template try_transfer<false>(&self, own(), true);
   }
 
-  static result_type result([[maybe_unused]] bool ended) noexcept {
+  result_type result([[maybe_unused]] bool ended) noexcept {
+    if constexpr (std::is_same_v<Held, taken_value<T>>) {
+      if (!ended) held_.note_delivery();
+    }
     if constexpr (SeesEnd) return !ended;
   }
 
@@ -174,7 +175,7 @@ class channel_arm {
 
   explicit channel_arm(Request&& request) : request_(std::move(request)) {}
 
-  auto to_owned(bool in_use) { return request_.to_owned(in_use).as_arm(); }
+  auto to_owned(const ownership& terms) { return request_.to_owned(terms).as_arm(); }
 
   [[nodiscard]] bool is_idle_on(executor_id home) const noexcept {
     return request_.channel_ != nullptr && request_.channel_->is_idle_on(home);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <ramie/rtl/frame/frame.h>
+#include <ramie/rtl/frame/ownership.h>
 #include <ramie/rtl/worker/worker.h>
 
 #include <concepts>
@@ -67,18 +68,6 @@ concept notes_site = requires(A a, std::coroutine_handle<frame_base> frame) {
 template <class A>
 concept is_own_awaitable =
     notes_site<A> || notes_site<decltype(std::declval<A>().operator co_await())>;
-
-// A request or an arm may point at a value or a channel that lasts only as long as the expression
-// that made it. If so it has a member to_owned(), which gives an equivalent that owns them. Unless
-// it is `in_use` it will never be attempted, and must take nothing.
-template <class A>
-auto owned(A operation, [[maybe_unused]] bool in_use = true) {
-  if constexpr (requires { operation.to_owned(in_use); }) {
-    return operation.to_owned(in_use);
-  } else {
-    return operation;
-  }
-}
 
 // The type of `co_await` on an A.
 template <class A>

@@ -105,9 +105,9 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   }
 
   // For a select that becomes a job. See owned().
-  auto to_owned(bool in_use) {
-    const auto convert = [in_use](Arms&... arm) {
-      return first_of<Order, decltype(owned(std::move(arm)))...>(owned(std::move(arm), in_use)...);
+  auto to_owned(const ownership& terms) {
+    const auto convert = [&terms](Arms&... arm) {
+      return first_of<Order, decltype(owned(std::move(arm)))...>(owned(std::move(arm), terms)...);
     };
     return std::apply(convert, arms_);
   }

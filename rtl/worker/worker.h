@@ -24,6 +24,10 @@
 #include <exception>
 #include <utility>
 
+#ifdef RAMIE_ADDRESS_SANITIZER
+#include <sanitizer/asan_interface.h>
+#endif
+
 namespace ramie::detail {
 
 // The worker that this thread is running, if any. Read it afresh after every suspension.
@@ -141,6 +145,12 @@ class worker {
 
   // Whether `address` is in a local variable of the frame that the loop has resumed.
   [[nodiscard]] bool is_on_machine_stack(const void* address) const noexcept {
+#ifdef RAMIE_ADDRESS_SANITIZER
+    // The sanitizer may keep local variables elsewhere.
+    void* const fake_stack = __asan_get_current_fake_stack();
+    if (__asan_addr_is_in_fake_stack(fake_stack, const_cast<void*>(address), nullptr, nullptr))
+      return true;
+#endif
     constexpr std::uintptr_t plausible_depth = 16 << 10;
     return loop_stack_ - reinterpret_cast<std::uintptr_t>(address) < plausible_depth;
   }

@@ -111,4 +111,29 @@ TEST_CASE("the end that a job has given back is not reported as a lost partner")
   CHECK_FALSE(result.stuck[0].waits[0].partner_left);
 }
 
+TEST_CASE("a value that is not delivered goes back to a variable that is sure to exist") {
+  struct try_once final : ramie::continuation_of<int> {
+    explicit try_once(ramie::writer<tracked> end) : out(std::move(end)) {}
+    ramie::step resume() override {
+      if (pc++ > 0) return done(queue.front().value());
+      return call(ramie::select(out.write(std::move(queue.front())), ramie::after(1s)));
+    }
+    ramie::writer<tracked> out;
+    std::vector<tracked> queue{tracked(7)};
+  };
+  const leak_check leaks;
+  test_executor on = each_executor();
+  const auto ends = ramie::channel<tracked>();
+  CHECK(on.run(ramie::make_task<try_once>(ends.out)) == 7);
+  const auto offer_twice = [&]() -> ramie::task<std::pair<int, int>> {
+    tracked value(7);
+    co_await ramie::timeout(1s, ends.out.offer(std::move(value)));
+    const int after_timeout = value.value();  // NOLINT(bugprone-use-after-move): that is the test.
+    auto later = ramie::timeout(1s, ends.out.offer(std::move(value)));
+    co_await later;
+    co_return std::pair(after_timeout, value.value());  // NOLINT(bugprone-use-after-move)
+  };
+  CHECK(on.run(offer_twice) == std::pair(7, tracked::moved_from));
+}
+
 }  // namespace
