@@ -14,6 +14,7 @@
 #include <ctime>
 #include <filesystem>
 #include <fstream>
+#include <locale>
 #include <optional>
 #include <string>
 #include <thread>
@@ -221,24 +222,76 @@ TEST_CASE("the default size follows the CPUs that the process may use") {
   CHECK(when_pinned == 1);
 }
 
+// A folder that stands for a process's in /proc, with control groups mounted at "the groups" in it.
+class mock_process {
+ public:
+  mock_process() {
+    REQUIRE(mkdtemp(folder_.data()) != nullptr);
+    std::filesystem::create_directories(folder_ + "/the groups/outer/inner");
+  }
+  mock_process(const mock_process&) = delete;
+  ~mock_process() { std::filesystem::remove_all(folder_); }
+
+  // `root` is the group that the mount shows at its top.
+  void join(const char* groups, const char* root = "/", const char* type = "cgroup2 none rw") {
+    std::ofstream(folder_ + "/cgroup") << groups;
+    std::ofstream(folder_ + "/mountinfo")
+        << "20 1 8:1 / / rw - ext4 /dev/root rw\n"
+        << "30 20 0:9 " << root << ' ' << folder_ << "/the\\040groups rw shared:4 - " << type << '\n';
+  }
+  std::optional<std::size_t> quota() const { return ramie::detail::cpu_quota(folder_); }
+  std::optional<std::size_t> quota_with(const char* file, const char* text) {
+    std::ofstream(folder_ + "/the groups" + file) << text;
+    return quota();
+  }
+
+ private:
+  std::string folder_ = std::filesystem::temp_directory_path() / "ramie-cgroup-XXXXXX";
+};
+
 TEST_CASE("the tightest CPU quota of a control group and those above it counts, rounded up") {
-  namespace fs = std::filesystem;
-  std::string root = fs::temp_directory_path() / "ramie-cgroup-XXXXXX";
-  REQUIRE(mkdtemp(root.data()) != nullptr);
-  fs::create_directories(root + "/outer/inner");
-  const auto quota_with = [&](const char* file, const char* text) {
-    std::ofstream(root + file) << text;
-    return ramie::detail::cpu_quota(root, "/outer/inner");
+  mock_process process;
+  CHECK_FALSE(process.quota());
+  process.join("0::/outer/inner\n");
+  CHECK_FALSE(process.quota_with("/outer/inner/cpu.max", "max 100000\n"));
+  CHECK_FALSE(process.quota_with("/outer/inner/cpu.max", "100000 0\n"));
+  CHECK(process.quota_with("/outer/inner/cpu.max", "450000 100000\n") == 5);
+  CHECK(process.quota_with("/outer/cpu.max", "800000 100000\n") == 5);
+  CHECK(process.quota_with("/outer/cpu.max", "300000 100000\n") == 3);
+  CHECK(process.quota_with("/cpu.max", "1000 100000\n") == 1);
+}
+
+TEST_CASE("the CPU quota is found through a mount that shows the process's own group") {
+  mock_process process;
+  const char* const groups = "3:cpuset:/other\n2:cpu,cpuacct:/box/outer\n0::/\n";
+  process.join(groups, "/box", "cgroup none rw,cpuacct,cpu");
+  CHECK_FALSE(process.quota_with("/cpu.cfs_period_us", "100000\n"));
+  CHECK_FALSE(process.quota_with("/cpu.cfs_quota_us", "-1\n"));
+  CHECK(process.quota_with("/cpu.cfs_quota_us", "400000\n") == 4);
+  CHECK(process.quota_with("/outer/cpu.cfs_period_us", "100000\n") == 4);
+  CHECK(process.quota_with("/outer/cpu.cfs_quota_us", "200000\n") == 2);
+
+  process.join(groups, "/box/outer", "cgroup none rw,cpu");
+  CHECK(process.quota() == 4);
+  process.join(groups, "/bo", "cgroup none rw,cpu");
+  CHECK_FALSE(process.quota());
+  process.join(groups, "/box", "cgroup none rw,cpuset");
+  CHECK_FALSE(process.quota());
+  process.join("0::/../elsewhere\n");
+  CHECK_FALSE(process.quota());
+}
+
+TEST_CASE("the CPU quota is read alike in every locale") {
+  struct spaced_thousands : std::numpunct<char> {
+    char do_thousands_sep() const override { return ' '; }
+    std::string do_grouping() const override { return "\3"; }
   };
-  CHECK_FALSE(quota_with("/outer/inner/cpu.max", "max 100000\n"));
-  CHECK_FALSE(quota_with("/outer/inner/cpu.max", "100000 0\n"));
-  CHECK(quota_with("/outer/inner/cpu.max", "450000 100000\n") == 5);
-  CHECK(quota_with("/outer/cpu.max", "800000 100000\n") == 5);
-  CHECK(quota_with("/outer/cpu.max", "300000 100000\n") == 3);
-  CHECK(quota_with("/cpu.cfs_period_us", "100000\n") == 3);
-  CHECK(quota_with("/cpu.cfs_quota_us", "-1\n") == 3);
-  CHECK(quota_with("/cpu.cfs_quota_us", "1000\n") == 1);
-  fs::remove_all(root);
+  mock_process process;
+  process.join("0::/\n");
+  const std::locale former = std::locale::global({std::locale::classic(), new spaced_thousands});
+  const auto quota = process.quota_with("/cpu.max", "200000 100000\n");
+  std::locale::global(former);
+  CHECK(quota == 2);
 }
 
 }  // namespace
