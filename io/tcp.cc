@@ -84,6 +84,12 @@ namespace io {
 
 using detail::cannot;
 
+// A listener could not pass the option on to connections that were queued before it was set.
+connection::connection(descriptor socket, const address& peer) noexcept
+    : stream(std::move(socket)), peer_(peer) {
+  detail::set_option(*this, IPPROTO_TCP, TCP_NODELAY, 1);
+}
+
 address connection::local_address() const {
   return detail::local_address_of(detail::require_file(file_));
 }
@@ -108,7 +114,6 @@ listener::listener(descriptor listening) : descriptor(std::move(listening)) {
     cannot("accept on", name() + ", which does not listen for TCP", EINVAL);
   }
   ::fcntl(native_handle(), F_SETFL, ::fcntl(native_handle(), F_GETFL) | O_NONBLOCK);
-  detail::set_option(*this, IPPROTO_TCP, TCP_NODELAY, 1);  // its connections inherit this
 }
 
 address listener::local_address() const {
@@ -137,7 +142,6 @@ listener listen(const address& local) {
 
 task<connection> connect(address peer) {
   const descriptor socket(detail::make_socket(peer, "connect to"));
-  detail::set_option(socket, IPPROTO_TCP, TCP_NODELAY, 1);
   detail::socket_address native(peer);
   int error = ::connect(socket.native_handle(), native.data(), native.size) == 0 ? 0 : errno;
   if (error == EINPROGRESS || error == EINTR) {

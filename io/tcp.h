@@ -15,8 +15,7 @@ namespace io {
 class connection : public stream {
  public:
   connection() = default;
-  connection(descriptor socket, const address& peer) noexcept
-      : stream(std::move(socket)), peer_(peer) {}
+  connection(descriptor socket, const address& peer) noexcept;
 
   [[nodiscard]] address local_address() const;
   [[nodiscard]] const address& peer_address() const noexcept { return peer_; }

@@ -1,5 +1,6 @@
 // TCP and addresses. Nothing here leaves the loopback interface.
 #include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 
@@ -243,4 +244,17 @@ TEST_CASE("a port can be listened on again at once") {
   ramie::run(door.accept()).close();
   door.close();
   CHECK(io::listen(local).local_address() == local);
+}
+
+TEST_CASE("every connection has TCP_NODELAY, also one that was queued before its listener was made") {
+  const bound_port inherited;
+  ::listen(inherited.socket.native_handle(), 8);
+  const io::connection client = ramie::run(io::connect(inherited.address));
+  const io::connection server = ramie::run(io::listener(inherited.socket).accept());
+  for (const io::connection& end : {client, server}) {
+    int value = 0;
+    socklen_t size = sizeof value;
+    ::getsockopt(end.native_handle(), IPPROTO_TCP, TCP_NODELAY, &value, &size);
+    CHECK(value != 0);
+  }
 }
