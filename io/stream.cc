@@ -61,8 +61,16 @@ constexpr int private_flags = O_NONBLOCK | O_NOCTTY | O_CLOEXEC;
 io::stream open_path(const std::filesystem::path& file, int flags, std::string_view verb) {
   const std::string name = file.empty() ? "a file with no name" : file.native();
   if (name.find('\0') != std::string::npos) cannot(verb, name.c_str(), EINVAL);
-  const int number =
-      uninterrupted([&] { return ::open(file.c_str(), flags | private_flags, 0666); });
+  const auto open_with = [&](int more) {
+    return uninterrupted([&] { return ::open(file.c_str(), flags | more, 0666); });
+  };
+  int number = open_with(private_flags);
+  // O_NONBLOCK is there for pipes and devices. On a regular file all that it does is refuse to wait
+  // for another process to give up a lease.
+  if (std::error_code unknown; number < 0 && errno == EWOULDBLOCK) {
+    if (!std::filesystem::is_regular_file(file, unknown)) cannot(verb, name, EWOULDBLOCK);
+    number = open_with(private_flags & ~O_NONBLOCK);
+  }
   if (number < 0) cannot(verb, name);
   return io::stream::adopt(number, name);
 }

@@ -4,6 +4,7 @@
 
 #include <array>
 #include <csignal>
+#include <thread>
 
 #include "tests/io/fixtures.h"
 #include "tests/support/errors.h"
@@ -67,6 +68,23 @@ TEST_CASE("a file that is not in the page cache is read whole, though reads keep
   while (!on.run(ramie::timeout(20us, in.read_to_end(copy)))) {
   }
   CHECK((copy == text));
+}
+
+TEST_CASE("opening a file waits for the holder of a lease to let go") {
+  const scratch_file file;
+  const io::descriptor held = io::descriptor::adopt(::open(file.path.c_str(), O_RDWR));
+  const int number = held.native_handle();
+  ::fcntl(number, F_SETSIG, SIGURG);  // the request to let go, which is ignored by default
+  if (::fcntl(number, F_SETLEASE, F_WRLCK) != 0) {
+    WARN("this file system has no leases");
+    return;
+  }
+  const auto opener = GENERATE(&io::open, &io::create, &io::append);
+  const std::jthread holder([&] {
+    while (::fcntl(number, F_GETLEASE) == F_WRLCK) std::this_thread::sleep_for(1ms);
+    ::fcntl(number, F_SETLEASE, F_UNLCK);
+  });
+  CHECK(opener(file.path));
 }
 
 TEST_CASE("devices and files that the kernel makes up can be read") {
