@@ -21,8 +21,8 @@ using namespace std::chrono_literals;
 
 class owned_number {
  public:
-  explicit owned_number(int made) : number(made) {
-    if (made < 0) cannot("make", "the two descriptors of a poller");
+  explicit owned_number(int made) : number(clear_of_standard(made)) {
+    if (number < 0) cannot("make", "the two descriptors of a poller");
   }
   owned_number(const owned_number&) = delete;
   owned_number& operator=(const owned_number&) = delete;

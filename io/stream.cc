@@ -62,7 +62,7 @@ io::stream open_path(const std::filesystem::path& file, int flags, std::string_v
   const std::string name = file.empty() ? "a file with no name" : file.native();
   if (name.find('\0') != std::string::npos) cannot(verb, name.c_str(), EINVAL);
   const auto open_with = [&](int more) {
-    return uninterrupted([&] { return ::open(file.c_str(), flags | more, 0666); });
+    return clear_of_standard(uninterrupted([&] { return ::open(file.c_str(), flags | more, 0666); }));
   };
   int number = open_with(private_flags);
   // O_NONBLOCK is there for pipes and devices. On a regular file all that it does is refuse to wait
@@ -126,14 +126,19 @@ stream append(const std::filesystem::path& file) {
 pipe_ends pipe() {
   std::array<int, 2> numbers{};
   if (::pipe2(numbers.data(), O_CLOEXEC) != 0) detail::cannot("make", "a pipe");
+  const auto adopt = [](int made) {
+    const int number = detail::clear_of_standard(made);
+    if (number < 0) detail::cannot("make", "a pipe");
+    return stream::adopt(number, "a pipe");
+  };
   pipe_ends ends;
   try {
-    ends.in = stream::adopt(numbers[0], "a pipe");
+    ends.in = adopt(numbers[0]);
   } catch (...) {
     ::close(numbers[1]);
     throw;
   }
-  ends.out = stream::adopt(numbers[1], "a pipe");
+  ends.out = adopt(numbers[1]);
   return ends;
 }
 

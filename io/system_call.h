@@ -1,5 +1,9 @@
-// The two habits of every system call here: try again after a signal, and say what failed.
+// The habits of every system call here: try again after a signal, keep clear of the standard
+// descriptors, and say what failed.
 #pragma once
+
+#include <fcntl.h>
+#include <unistd.h>
 
 #include <cerrno>
 #include <string>
@@ -14,6 +18,19 @@ auto uninterrupted(Call call) {
     const auto result = call();
     if (result >= 0 || errno != EINTR) return result;
   }
+}
+
+inline constexpr int first_own_number = STDERR_FILENO + 1;
+
+// Every new descriptor goes through this. If the process has closed one of its standard three, the
+// system hands that number out, and what the program prints would go to our file or socket.
+// `made` may be -1. If it cannot be moved it is closed, and the result is -1 with errno set.
+[[nodiscard]] inline int clear_of_standard(int made) noexcept {
+  if (made < 0 || made >= first_own_number) return made;
+  const int moved = ::fcntl(made, F_DUPFD_CLOEXEC, first_own_number);
+  ::close(made);
+  if (moved < 0) errno = EMFILE;
+  return moved;
 }
 
 // Throws "cannot VERB SUBJECT: REASON", which a program can show its user as it is.

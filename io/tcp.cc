@@ -1,10 +1,13 @@
 #include <fcntl.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <poll.h>
 #include <ramie/io/socket_address.h>
 #include <ramie/io/system_call.h>
 #include <ramie/io/tcp.h>
 
+#include <algorithm>
+#include <array>
 #include <chrono>
 #include <climits>
 #include <memory>
@@ -35,7 +38,7 @@ int option_of(const io::descriptor& socket, int option, int& value) noexcept {
 
 std::shared_ptr<open_file> make_socket(const io::address& subject, std::string_view verb) {
   const int number =
-      ::socket(subject.is_ipv6() ? AF_INET6 : AF_INET, SOCK_STREAM | socket_flags, 0);
+      clear_of_standard(::socket(subject.is_ipv6() ? AF_INET6 : AF_INET, SOCK_STREAM | socket_flags, 0));
   if (const int error = errno; number < 0) cannot(verb, subject.to_string(), error);
   return own_socket(number, subject);
 }
@@ -59,11 +62,24 @@ bool is_shortage(int error) noexcept {
   return error == EMFILE || error == ENFILE || error == ENOBUFS || error == ENOMEM;
 }
 
+// A connection that is given a standard number is lost if there is no other to move it to. So while
+// one of those is free, this first makes sure of another.
+int accept_from(int listening, socket_address& peer) noexcept {
+  std::array<pollfd, first_own_number> standard{{{0, 0, 0}, {1, 0, 0}, {2, 0, 0}}};
+  ::poll(standard.data(), standard.size(), 0);
+  if (std::ranges::count(standard, POLLNVAL, &pollfd::revents) > 0) {
+    const int room = ::fcntl(listening, F_DUPFD_CLOEXEC, first_own_number);
+    if (room < 0) return -1;
+    ::close(room);
+  }
+  return clear_of_standard(::accept4(listening, peer.data(), &peer.size, socket_flags));
+}
+
 }  // namespace
 
 progress accept_operation::advance(open_file& file) {
   socket_address peer;
-  const auto take = [&] { return ::accept4(file.number, peer.data(), &peer.size, socket_flags); };
+  const auto take = [&] { return accept_from(file.number, peer); };
   int number = uninterrupted(take);
   while (number < 0 && concerns_one_connection(errno)) number = uninterrupted(take);
 

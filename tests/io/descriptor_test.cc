@@ -293,6 +293,21 @@ TEST_CASE("a descriptor is closed with its last copy") {
   CHECK(::fcntl(number, F_GETFD) == -1);
 }
 
+TEST_CASE("no file, pipe, socket or poller takes the number of a closed standard descriptor") {
+  const auto stays_free = [](int number) -> task<bool> {
+    const closed_standard closed(number);
+    const io::stream file = io::open("/dev/null");
+    const auto ends = io::pipe();
+    const io::signals caught{SIGUSR1};
+    const tcp_pair sockets = co_await connect_pair();
+    co_await ramie::all(receive(ends.in), ends.out.write("x"));
+    co_await ramie::timeout(1ms, receive(sockets.server));
+    co_return closed.is_still_closed() && ::fcntl(file.native_handle(), F_GETFD) == FD_CLOEXEC;
+  };
+  const bool stayed_free = ramie::run(stays_free(GENERATE(0, 1, 2)));
+  CHECK(stayed_free);
+}
+
 TEST_CASE("an empty or bad descriptor is a clear error, unless its arm is switched off") {
   const io::stream none;
   CHECK_MISUSE(ramie::run(none.readable()), "the descriptor is empty");

@@ -110,6 +110,25 @@ inline task<tcp_pair> connect_pair(const char* host = "127.0.0.1") {
   co_return ends;
 }
 
+// A standard descriptor is closed while this exists.
+class closed_standard {
+ public:
+  explicit closed_standard(int number) : number_(number), former_(::fcntl(number, F_DUPFD, 3)) {
+    ::close(number);
+  }
+  closed_standard(const closed_standard&) = delete;
+  ~closed_standard() {
+    ::dup2(former_, number_);
+    ::close(former_);
+  }
+
+  [[nodiscard]] bool is_still_closed() const { return ::fcntl(number_, F_GETFD) < 0; }
+
+ private:
+  int number_;
+  int former_;
+};
+
 inline std::ptrdiff_t open_descriptors() {
   return std::distance(std::filesystem::directory_iterator("/proc/self/fd"), {});
 }

@@ -37,7 +37,7 @@ class descriptor_famine {
     ::getrlimit(RLIMIT_NOFILE, &former_);
     const rlimit scarce{.rlim_cur = 64, .rlim_max = former_.rlim_max};
     ::setrlimit(RLIMIT_NOFILE, &scarce);
-    for (int number = 0; (number = ::dup(STDERR_FILENO)) >= 0;) hoard_.push_back(number);
+    for (int number = 0; (number = ::fcntl(STDERR_FILENO, F_DUPFD, 3)) >= 0;) hoard_.push_back(number);
   }
   descriptor_famine(const descriptor_famine&) = delete;
   ~descriptor_famine() {
@@ -221,7 +221,10 @@ TEST_CASE("out of descriptors, accept waits without spinning and then takes the 
     co_await ramie::sleep_for(1ms);
   });
   const io::connection client = ramie::run(io::connect(door.local_address()));
+  const bool frees_standard_input = GENERATE(false, true);  // whose number is of no use
   on.run([&]() -> task<> {
+    std::optional<closed_standard> closed;
+    if (frees_standard_input) closed.emplace(STDIN_FILENO);
     std::optional<descriptor_famine> famine(std::in_place);
     const auto start = ramie::now();
     const std::uint64_t switches = on->counters().switches;
