@@ -6,14 +6,21 @@
 #include <unistd.h>
 
 namespace ramie::detail {
+namespace {
+
+file_kind kind_of(int number, mode_t mode) noexcept {
+  if (S_ISSOCK(mode)) return file_kind::socket;
+  if (S_ISREG(mode) || S_ISBLK(mode)) return file_kind::stored;
+  if (S_ISFIFO(mode)) return file_kind::pipe;
+  return S_ISCHR(mode) && ::isatty(number) != 0 ? file_kind::terminal : file_kind::other;
+}
+
+}  // namespace
 
 std::shared_ptr<open_file> open_file::make(int number, ownership owner, std::string_view name) {
   struct stat status{};
   if (::fstat(number, &status) != 0 && errno == EBADF) cannot("use", name);
-  const mode_t mode = status.st_mode;
-  if (S_ISSOCK(mode)) return make(number, owner, name, file_kind::socket);
-  return make(number, owner, name,
-              S_ISREG(mode) || S_ISBLK(mode) ? file_kind::stored : file_kind::other);
+  return make(number, owner, name, kind_of(number, status.st_mode));
 }
 
 std::shared_ptr<open_file> open_file::make(int number, ownership owner, std::string_view name,
@@ -30,7 +37,7 @@ open_file::open_file(int number, ownership owner, std::string_view name, file_ki
     : number(number), name(name), waiters(readiness::of(number)), ownership_(owner), kind_(kind) {}
 
 open_file::~open_file() {
-  if (is_open() && ownership_ == ownership::owned) ::close(number);
+  if (is_open()) close_numbers();
 }
 
 void open_file::close() {
@@ -51,7 +58,12 @@ bool open_file::begin_use() noexcept {
 // Gives the error of closing the number, if that falls to this call.
 int open_file::end_use() noexcept {
   const bool is_last = uses_.fetch_sub(one_use) == (one_use | closed_bit);
-  return is_last && ownership_ == ownership::owned && ::close(number) != 0 ? errno : 0;
+  return is_last ? close_numbers() : 0;
+}
+
+int open_file::close_numbers() noexcept {
+  if (twin_ >= 0) ::close(twin_);
+  return ownership_ == ownership::owned && ::close(number) != 0 ? errno : 0;
 }
 
 // Relaxed is enough: an id is stored only once it is true, and stays true while the file is open.

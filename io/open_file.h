@@ -26,7 +26,9 @@ enum class progress : std::uint8_t {
 enum class file_kind : std::uint8_t {
   socket,
   stored,  // on a disk, and so always ready as far as a poller can tell
-  other,   // a pipe, a terminal or another device
+  pipe,
+  terminal,
+  other,  // another device, an eventfd or the like
 };
 
 class open_file : public std::enable_shared_from_this<open_file> {
@@ -79,11 +81,14 @@ class open_file : public std::enable_shared_from_this<open_file> {
 
   bool begin_use() noexcept;
   int end_use() noexcept;
+  int close_numbers() noexcept;
 
-  // These three give what the system call does.
+  // These four give what the system call does.
   long read_stored(std::span<char> buffer);
   long read_other(std::span<char> buffer);
   long write_other(std::string_view bytes);
+  template <class Transfer, class Guess>
+  long without_blocking(Transfer transfer, Guess guess);
   void fetch_from_disk();
 
   const ownership ownership_;
@@ -93,6 +98,7 @@ class open_file : public std::enable_shared_from_this<open_file> {
   std::array<std::atomic<executor_id>, 2> latest_watcher_{};  // for each side; spares a system call
   std::atomic<bool> was_fetched_{false};
   spin_lock transfer_lock_;  // keeps a poll and the transfer that it allows together
+  int twin_ = -1;  // a terminal, opened again with O_NONBLOCK; under `transfer_lock_`
 };
 
 }  // namespace ramie::detail

@@ -1,7 +1,6 @@
 #include <fcntl.h>
 #include <ramie/io/stream.h>
 #include <ramie/io/system_call.h>
-#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -75,18 +74,6 @@ io::stream open_path(const std::filesystem::path& file, int flags, std::string_v
   return io::stream::adopt(number, name);
 }
 
-// A terminal is the one kind of file where a write may wait though a poll says otherwise. Opening
-// it again gives flags that are ours alone. That would not do for a master, where it makes a new
-// pair.
-io::descriptor with_private_flags(io::descriptor given) {
-  const int number = given.native_handle();
-  unsigned index = 0;
-  if (::isatty(number) == 0 || ::ioctl(number, TIOCGPTN, &index) == 0) return given;
-  const std::string path = "/proc/self/fd/" + std::to_string(number);
-  const int again = ::open(path.c_str(), (::fcntl(number, F_GETFL) & O_ACCMODE) | private_flags);
-  return again < 0 ? given : io::descriptor::adopt(again, given.name());
-}
-
 }  // namespace
 }  // namespace detail
 
@@ -97,7 +84,7 @@ stream stream::adopt(int number, std::string_view name) {
 }
 
 stream stream::borrow(int number, std::string_view name) {
-  return stream(detail::with_private_flags(descriptor::borrow(number, name)));
+  return stream(descriptor::borrow(number, name));
 }
 
 task<bool> stream::fill(std::string& text, std::size_t size) const {

@@ -1,6 +1,7 @@
 // Reading and writing without waiting, and without setting O_NONBLOCK: that flag is shared with
 // every process that has the same file open, such as the shell that lent us its terminal.
 #include <fcntl.h>
+#include <poll.h>
 #include <ramie/io/open_file.h>
 #include <ramie/io/system_call.h>
 #include <sys/ioctl.h>
@@ -8,8 +9,10 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include <array>
 #include <climits>
 #include <csignal>
+#include <cstdio>
 #include <mutex>
 
 namespace ramie::detail {
@@ -41,6 +44,30 @@ long write_now(int number, std::string_view bytes) {
 
 bool is_refusal(long result) noexcept {
   return result < 0 && (errno == EOPNOTSUPP || errno == ENOSYS || errno == EINVAL);
+}
+
+bool is_terminal_master(int number) noexcept {
+  unsigned index = 0;
+  return ::ioctl(number, TIOCGPTN, &index) == 0;
+}
+
+// What a poll reports now, of POLLOUT, POLLERR and POLLHUP.
+short output_events(int number) noexcept {
+  pollfd question{.fd = number, .events = POLLOUT, .revents = 0};
+  uninterrupted([&] { return ::poll(&question, 1, 0); });
+  return question.revents;
+}
+
+// Opens the same pipe or terminal with flags that are ours alone, or gives -1. It fails without
+// /proc, and for a file of another user.
+int open_twin(int number, int flags) noexcept {
+  std::array<char, 32> path{};
+  static_cast<void>(std::snprintf(path.data(), path.size(), "/proc/self/fd/%d", number));
+  const int twin =
+      clear_of_standard(::open(path.data(), (flags & O_ACCMODE) | O_NONBLOCK | O_NOCTTY | O_CLOEXEC));
+  // This is a pipe's packet mode, which open() does not accept.
+  if (twin >= 0 && (flags & O_DIRECT) != 0) ::fcntl(twin, F_SETFL, O_NONBLOCK | O_DIRECT);
+  return twin;
 }
 
 // A pipe has no MSG_NOSIGNAL, so the signal is held back during the write, and then taken.
@@ -116,6 +143,27 @@ void open_file::fetch_from_disk() {
   });
 }
 
+// For a file that has refused RWF_NOWAIT. Calls `transfer` with a descriptor that has O_NONBLOCK, if
+// one can be had. Otherwise it calls `guess`, which can only go by a poll, and so waits after all if
+// another handle or process gets in between.
+template <class Transfer, class Guess>
+long open_file::without_blocking(Transfer transfer, Guess guess) {
+  if (twin_ >= 0) return transfer(twin_);
+  const int flags = ::fcntl(number, F_GETFL);
+  if ((flags & O_NONBLOCK) != 0) return transfer(number);
+  // To open another device, or the master of a pseudo-terminal, may make a new one.
+  const bool can_reopen =
+      kind_ == file_kind::pipe || (kind_ == file_kind::terminal && !is_terminal_master(number));
+  const int twin = can_reopen ? open_twin(number, flags) : -1;
+  if (twin < 0) return guess();
+  if (kind_ == file_kind::terminal) return transfer(twin_ = twin);
+  // A pipe's twin is not kept, as it would hold the pipe open after a lender had closed its end.
+  const long result = transfer(twin);
+  const int reason = errno;
+  ::close(twin);
+  return result < 0 ? failure(reason) : result;
+}
+
 // The poll also keeps a named pipe from seeming to end before its first writer has come.
 long open_file::read_other(std::span<char> buffer) {
   const std::lock_guard guard(transfer_lock_);
@@ -124,20 +172,35 @@ long open_file::read_other(std::span<char> buffer) {
     return failure(is_write_only ? EBADF : EAGAIN);
   }
   long result = read_now(number, buffer);
-  if (is_refusal(result)) result = read_plainly(number, buffer);
+  if (is_refusal(result)) {
+    result = without_blocking([&](int from) { return read_plainly(from, buffer); },
+                              [&] { return read_plainly(number, buffer); });
+  }
   if (result >= 0 || errno != EIO) return result;
   // That is how the master of a pseudo-terminal learns that the other side has closed.
-  unsigned index = 0;
-  return ::ioctl(number, TIOCGPTN, &index) == 0 ? 0 : failure(EIO);
+  return is_terminal_master(number) ? 0 : failure(EIO);
 }
 
-// A pipe that polls as writable has room for PIPE_BUF bytes.
 long open_file::write_other(std::string_view bytes) {
   const std::lock_guard guard(transfer_lock_);
   if (const long result = write_now(number, bytes); !is_refusal(result)) return result;
-  if ((::fcntl(number, F_GETFL) & O_NONBLOCK) != 0) return write_plainly(number, bytes);
-  if (!is_ready(io_side::output)) return failure(EAGAIN);
-  return write_plainly(number, bytes.substr(0, PIPE_BUF));
+  const auto transfer = [&](int to) { return write_plainly(to, bytes); };
+  if (kind_ != file_kind::terminal) {
+    // A pipe that polls as writable has room for PIPE_BUF bytes.
+    return without_blocking(transfer, [&] {
+      if (!is_ready(io_side::output)) return failure(EAGAIN);
+      return write_plainly(number, bytes.substr(0, PIPE_BUF));
+    });
+  }
+  // A master that polls as writable can take one more of the kernel's smallest terminal buffers.
+  const long result = without_blocking(transfer, [&] {
+    constexpr std::size_t sure_room = 256;
+    if ((output_events(number) & POLLOUT) == 0) return failure(EAGAIN);
+    return write_plainly(number, bytes.substr(0, sure_room));
+  });
+  if (result >= 0 || errno != EAGAIN) return result;
+  // Linux lets a master whose other side has closed wait for room, which nobody is left to make.
+  return failure((output_events(number) & POLLHUP) != 0 ? EIO : EAGAIN);
 }
 
 }  // namespace ramie::detail

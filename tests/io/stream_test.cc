@@ -3,8 +3,11 @@
 #include <termios.h>
 
 #include <array>
+#include <atomic>
+#include <barrier>
 #include <csignal>
 #include <thread>
+#include <tuple>
 
 #include "tests/io/fixtures.h"
 #include "tests/support/errors.h"
@@ -240,9 +243,10 @@ TEST_CASE("a terminal that is slow to read holds up only its writer") {
   auto on = each_real_runner();
   const terminal tty;
   const std::string text = counting_text(200'000);
+  const bool is_borrowed = GENERATE(false, true);
+  io::stream out = is_borrowed ? io::stream::borrow(tty.line.native_handle()) : io::stream(tty.line);
   on.run([&]() -> task<> {
-    const auto writer =
-        co_await ramie::spawn(send_and_drop(io::stream::borrow(tty.line.native_handle()), text));
+    const auto writer = co_await ramie::spawn(send_and_drop(std::move(out), text));
     co_await until_waiting(on);
     const auto screen = co_await ramie::spawn(receive_all(tty.keyboard));
     co_await writer.join();
@@ -250,4 +254,63 @@ TEST_CASE("a terminal that is slow to read holds up only its writer") {
     const std::string shown = co_await screen.join();
     CHECK((shown == text));
   });
+}
+
+TEST_CASE("a write to a terminal's master waits while it is full, and fails if nobody can read it") {
+  auto on = each_real_runner();
+  const terminal tty;
+  termios raw{};
+  ::cfmakeraw(&raw);
+  ::tcsetattr(tty.line.native_handle(), TCSANOW, &raw);
+  const std::string text = counting_text(1 << 20);
+  on.run([&]() -> task<> {
+    const auto writer = co_await ramie::spawn(failure_of(tty.keyboard.write(text)));
+    co_await until_waiting(on);
+    std::string typed;
+    const io::stream in(tty.line);
+    co_await in.fill(typed, 200'000);
+    CHECK(text.starts_with(typed));
+    in.close();
+    const failure failed = co_await writer.join();
+    CHECK(failed.code == std::errc::io_error);
+  });
+}
+
+TEST_CASE("a read that another handle of a named pipe wins does not block its thread") {
+  const scratch_file file;
+  ::unlink(file.path.c_str());
+  REQUIRE(::mkfifo(file.path.c_str(), 0600) == 0);
+  const io::stream out = io::stream::adopt(::open(file.path.c_str(), O_RDWR));
+  // Both look for each byte, and the next comes only when both have stopped looking.
+  std::barrier round(2, [&]() noexcept { std::ignore = ::write(out.native_handle(), "x", 1); });
+  std::atomic<int> bytes = 0;
+  constexpr int rounds = 3000;
+  std::atomic<int> arrivals = 0;
+  const auto compete = [&]() -> task<> {
+    const io::stream in = io::stream::adopt(::open(file.path.c_str(), O_RDONLY));
+    char byte = 0;
+    for (int i = 1; i <= rounds; ++i) {
+      round.arrive_and_wait();
+      for (++arrivals; arrivals < 2 * i;) std::this_thread::yield();  // so that they start together
+      const auto won = co_await ramie::select(in.read_some({&byte, 1}), ramie::otherwise());
+      if (won.index() == 0) ++bytes;
+    }
+  };
+  std::jthread rival([&] { ramie::run(compete()); });
+  ramie::run(compete());
+  rival.join();
+  CHECK(bytes == rounds);
+}
+
+TEST_CASE("a borrowed named pipe keeps its flags, and ends when its lender closes it") {
+  const scratch_file file;
+  ::unlink(file.path.c_str());
+  REQUIRE(::mkfifo(file.path.c_str(), 0600) == 0);
+  const io::stream in = io::open(file.path);
+  const int number = ::open(file.path.c_str(), O_WRONLY);
+  const io::stream out = io::stream::borrow(number);
+  ramie::run(out.write("all"));
+  CHECK((::fcntl(number, F_GETFL) & O_NONBLOCK) == 0);
+  ::close(number);
+  CHECK(ramie::run(receive_all(in)) == "all");
 }
