@@ -1,13 +1,19 @@
 #include <ramie/io/descriptor.h>
 
+#include <array>
+#include <cstdio>
+
 namespace ramie::io {
 namespace {
 
 using detail::open_file;
 
 descriptor wrap(int number, open_file::ownership owner, std::string_view name) {
-  if (name.empty()) return wrap(number, owner, "descriptor " + std::to_string(number));
-  return descriptor(open_file::make(number, owner, name));
+  if (!name.empty()) return descriptor(open_file::make(number, owner, name));
+  // Nothing may throw before the number has an owner, so the name is made without allocating.
+  std::array<char, 32> text{};
+  static_cast<void>(std::snprintf(text.data(), text.size(), "descriptor %d", number));
+  return descriptor(open_file::make(number, owner, text.data()));
 }
 
 }  // namespace

@@ -15,6 +15,13 @@ file_kind kind_of(int number, mode_t mode) noexcept {
   return S_ISCHR(mode) && ::isatty(number) != 0 ? file_kind::terminal : file_kind::other;
 }
 
+class input_lost final : public std::bad_alloc {
+ public:
+  [[nodiscard]] const char* what() const noexcept override {
+    return "ramie: memory ran out while a stream was read, and input was lost; it cannot be read further";
+  }
+};
+
 }  // namespace
 
 std::shared_ptr<open_file> open_file::make(int number, ownership owner, std::string_view name) {
@@ -65,6 +72,8 @@ int open_file::close_numbers() noexcept {
   if (twin_ >= 0) ::close(twin_);
   return ownership_ == ownership::owned && ::close(number) != 0 ? errno : 0;
 }
+
+void open_file::fail_for_gap() { throw input_lost(); }
 
 // Relaxed is enough: an id is stored only once it is true, and stays true while the file is open.
 void open_file::watch(worker& self, io_side side) {

@@ -9,6 +9,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <new>
 #include <span>
 #include <string>
 #include <string_view>
@@ -71,6 +72,20 @@ class open_file : public std::enable_shared_from_this<open_file> {
   progress read(std::span<char> buffer, std::size_t& count);
   progress write(std::string_view bytes, std::size_t& count);
 
+  // Calls `reader`, which takes input and then needs memory to keep it. If there is none, the input
+  // is lost, and so this and every later read throw a std::bad_alloc that says so.
+  template <class Reader>
+  progress without_gap(Reader reader) {
+    if (!has_gap_) {
+      try {
+        return reader();
+      } catch (const std::bad_alloc&) {
+        has_gap_ = true;
+      }
+    }
+    fail_for_gap();
+  }
+
   const int number;
   std::string name;  // it does not change once the file is shared
   readiness& waiters;
@@ -82,6 +97,7 @@ class open_file : public std::enable_shared_from_this<open_file> {
   bool begin_use() noexcept;
   int end_use() noexcept;
   int close_numbers() noexcept;
+  [[noreturn]] static void fail_for_gap();
 
   // These four give what the system call does.
   long read_stored(std::span<char> buffer);
@@ -97,6 +113,7 @@ class open_file : public std::enable_shared_from_this<open_file> {
   std::atomic<std::uint32_t> uses_{one_use};
   std::array<std::atomic<executor_id>, 2> latest_watcher_{};  // for each side; spares a system call
   std::atomic<bool> was_fetched_{false};
+  std::atomic<bool> has_gap_{false};
   spin_lock transfer_lock_;  // keeps a poll and the transfer that it allows together
   int twin_ = -1;  // a terminal, opened again with O_NONBLOCK; under `transfer_lock_`
 };

@@ -23,10 +23,12 @@ struct append_operation {
   static constexpr std::string_view verb = "read";
 
   progress advance(open_file& file) {
-    std::array<char, read_size> buffer;
-    const progress got = file.read(std::span(buffer).first(std::min(most, read_size)), count);
-    text->append(buffer.data(), count);
-    return got;
+    return file.without_gap([&] {
+      std::array<char, read_size> buffer;
+      const progress got = file.read(std::span(buffer).first(std::min(most, read_size)), count);
+      text->append(buffer.data(), count);
+      return got;
+    });
   }
   [[nodiscard]] std::size_t result() const noexcept { return count; }
 

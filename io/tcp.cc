@@ -20,9 +20,11 @@ namespace {
 constexpr int socket_flags = SOCK_NONBLOCK | SOCK_CLOEXEC;
 constexpr auto shortage_pause = std::chrono::milliseconds(10);
 
+// If this throws, it has closed the socket.
 std::shared_ptr<open_file> own_socket(int number, const io::address& subject) {
-  return open_file::make(number, open_file::ownership::owned, subject.to_string(),
-                         file_kind::socket);
+  auto socket = open_file::make(number, open_file::ownership::owned, {}, file_kind::socket);
+  socket->name = subject.to_string();
+  return socket;
 }
 
 // Only for options that a socket can do without.

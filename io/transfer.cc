@@ -91,6 +91,7 @@ long without_sigpipe(Write write) {
 }  // namespace
 
 progress open_file::read(std::span<char> buffer, std::size_t& count) {
+  if (has_gap_) fail_for_gap();
   const auto receive = [&] { return ::recv(number, buffer.data(), buffer.size(), MSG_DONTWAIT); };
   const long result = kind_ == file_kind::socket   ? uninterrupted(receive)
                       : kind_ == file_kind::stored ? read_stored(buffer)
