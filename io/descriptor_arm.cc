@@ -10,6 +10,12 @@ open_file& require_file(const std::shared_ptr<open_file>& file) {
 }
 
 bool descriptor_wait::enlist(worker& self) {
+  if (progress_ == progress::paused) {
+    // The fibre wakes itself, and ends the turn so that timers and other fibres are seen to.
+    self.end_turn();
+    if (waiter_.owner().claim()) wake(must_retry(waiter_), place::last);
+    return true;
+  }
   if (progress_ == progress::blocked) {
     const open_file::use held(*file_);
     if (!held) return false;

@@ -30,8 +30,7 @@ progress find_line(line_splitter& splitter, open_file& file, std::optional<std::
     if (const progress got = refill(splitter, file); got != progress::done) return got;
   }
   // A line may go on for ever, and must not keep out other fibres, a deadline or a cancel.
-  file.waiters.announce_after([] {});
-  return progress::deferred;
+  return file.waiters.announce_after([] {});
 }
 
 }  // namespace

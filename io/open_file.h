@@ -16,13 +16,6 @@
 
 namespace ramie::detail {
 
-// How far a call that must not wait has got.
-enum class progress : std::uint8_t {
-  done,
-  blocked,   // the poller will say when to try again
-  deferred,  // readiness::announce_after() will
-};
-
 // What decides how to read and write without waiting.
 enum class file_kind : std::uint8_t {
   socket,
@@ -105,7 +98,7 @@ class open_file : public std::enable_shared_from_this<open_file> {
   long write_other(std::string_view bytes);
   template <class Transfer, class Guess>
   long without_blocking(Transfer transfer, Guess guess);
-  void fetch_from_disk();
+  progress fetch_from_disk();
 
   const ownership ownership_;
   const file_kind kind_;

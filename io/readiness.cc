@@ -2,6 +2,7 @@
 #include <ramie/io/spare_threads.h>
 
 #include <mutex>
+#include <new>
 #include <unordered_map>
 #include <utility>
 
@@ -43,21 +44,23 @@ void readiness::announce(io_side side) noexcept {
 }
 
 // The flag falls before the announcement, so a caller that finds it raised has not missed that.
-void readiness::announce_after(std::function<void()> pause) {
-  if (is_pausing_.exchange(true)) return;
+progress readiness::announce_after(const std::function<void()>& pause) {
+  if (is_pausing_.exchange(true)) return progress::deferred;
   const auto finish = [this] {
     is_pausing_ = false;
     announce(io_side::input);
   };
   try {
-    run_on_spare_thread([finish, pause = std::move(pause)]() mutable {
-      std::exchange(pause, nullptr)();  // what it holds is let go before anybody wakes
+    const bool is_sent = try_spare_thread([finish, own = pause]() mutable {
+      std::exchange(own, nullptr)();  // what it holds is let go before anybody wakes
       finish();
     });
-  } catch (...) {
-    finish();
-    throw;
+    if (is_sent) return progress::deferred;
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the rest needs no memory.
   }
+  pause();
+  finish();
+  return progress::paused;
 }
 
 }  // namespace ramie::detail

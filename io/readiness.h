@@ -24,6 +24,14 @@ namespace ramie::detail {
 
 enum class io_side : std::uint8_t { input, output };
 
+// How far a call that must not wait has got.
+enum class progress : std::uint8_t {
+  done,
+  blocked,   // the poller will say when to try again
+  deferred,  // readiness::announce_after() will
+  paused,    // it can try again as soon as the worker has seen to its other duties
+};
+
 class readiness {
  public:
   [[nodiscard]] static readiness& of(int number);
@@ -40,8 +48,9 @@ class readiness {
   void announce(io_side side) noexcept;
 
   // For what no poller reports: announces input once a spare thread has returned from `pause`. It
-  // does nothing if such an announcement is on its way already.
-  void announce_after(std::function<void()> pause);
+  // does nothing if such an announcement is on its way already. If no thread is to be had, it calls
+  // `pause` itself. The result is for the caller's operation to give.
+  [[nodiscard]] progress announce_after(const std::function<void()>& pause);
 
  private:
   struct line {

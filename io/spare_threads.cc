@@ -17,22 +17,31 @@ constexpr auto longest_idleness = std::chrono::seconds(5);
 
 class spare_threads {
  public:
-  void run(std::function<void()> job) {
+  // Unless the job `may_queue`, this gives false if no thread can take it now.
+  bool run(std::function<void()> job, bool may_queue) {
     std::unique_lock held(mutex_);
-    if (idle_ <= jobs_.size() && threads_ < most_threads) hire();
+    if (idle_ <= jobs_.size() && threads_ < most_threads) hire(may_queue);
+    if (idle_ <= jobs_.size() && !may_queue) return false;
     jobs_.push_back(std::move(job));
     held.unlock();
     has_job_.notify_one();
+    return true;
+  }
+
+  // Never destroyed: a thread may still be blocked when the process exits.
+  static spare_threads& of_process() {
+    static auto* const threads = new spare_threads;
+    return *threads;
   }
 
  private:
-  void hire() {
+  void hire(bool needs_one) {
     try {
       std::thread([this] { serve(); }).detach();
       ++threads_;
       ++idle_;
     } catch (const std::system_error& refusal) {
-      if (threads_ == 0) cannot("start", "a thread for a blocking call", refusal.code());
+      if (needs_one && threads_ == 0) cannot("start", "a thread for a blocking call", refusal.code());
     }
   }
 
@@ -61,9 +70,11 @@ class spare_threads {
 }  // namespace
 
 void run_on_spare_thread(std::function<void()> job) {
-  // Never destroyed: a thread may still be blocked when the process exits.
-  static auto* const threads = new spare_threads;
-  threads->run(std::move(job));
+  spare_threads::of_process().run(std::move(job), true);
+}
+
+bool try_spare_thread(std::function<void()> job) {
+  return spare_threads::of_process().run(std::move(job), false);
 }
 
 }  // namespace ramie::detail

@@ -8,4 +8,7 @@ namespace ramie::detail {
 // belong to the process: they start when needed, end when idle, and nothing ever waits for them to.
 void run_on_spare_thread(std::function<void()> job);
 
+// The same, but gives false instead if no thread is idle and none can be started.
+[[nodiscard]] bool try_spare_thread(std::function<void()> job);
+
 }  // namespace ramie::detail

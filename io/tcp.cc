@@ -92,8 +92,7 @@ progress accept_operation::advance(open_file& file) {
   if (errno == EAGAIN) return progress::blocked;
   if (!is_shortage(errno)) cannot(verb, file.name);
   // No event tells of a descriptor becoming free.
-  file.waiters.announce_after([] { std::this_thread::sleep_for(shortage_pause); });
-  return progress::deferred;
+  return file.waiters.announce_after([] { std::this_thread::sleep_for(shortage_pause); });
 }
 
 }  // namespace detail

@@ -101,9 +101,7 @@ progress open_file::read(std::span<char> buffer, std::size_t& count) {
     return progress::done;
   }
   if (errno != EAGAIN) cannot("read", name);
-  if (kind_ != file_kind::stored) return progress::blocked;
-  fetch_from_disk();
-  return progress::deferred;
+  return kind_ == file_kind::stored ? fetch_from_disk() : progress::blocked;
 }
 
 progress open_file::write(std::string_view bytes, std::size_t& count) {
@@ -133,8 +131,8 @@ long open_file::read_stored(std::span<char> buffer) {
 
 // The spare thread only fills the cache. It leaves the file's position alone, so that nothing is
 // lost if the reader has gone by then.
-void open_file::fetch_from_disk() {
-  waiters.announce_after([file = shared_from_this()] {
+progress open_file::fetch_from_disk() {
+  return waiters.announce_after([file = shared_from_this()] {
     if (const use held{*file}) {
       char byte = 0;
       const off_t position = ::lseek(file->number, 0, SEEK_CUR);

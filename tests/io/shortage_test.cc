@@ -1,5 +1,8 @@
 // Reading when the process is short of memory or of threads.
+#include <pthread.h>
+
 #include <new>
+#include <thread>
 #include <vector>
 
 #include "tests/io/fixtures.h"
@@ -24,6 +27,27 @@ task<bool> persist(int failing_new, Read read) {
   news_left = -1;
   co_return has_returned;
 }
+
+// No thread can be started while this exists, as its stack would not fit in any address space.
+class thread_famine {
+ public:
+  thread_famine() {
+    ::pthread_getattr_default_np(&former_);
+    pthread_attr_t huge;
+    ::pthread_attr_init(&huge);
+    ::pthread_attr_setstacksize(&huge, std::size_t{1} << 60);
+    ::pthread_setattr_default_np(&huge);
+    ::pthread_attr_destroy(&huge);
+  }
+  thread_famine(const thread_famine&) = delete;
+  ~thread_famine() {
+    ::pthread_setattr_default_np(&former_);
+    ::pthread_attr_destroy(&former_);
+  }
+
+ private:
+  pthread_attr_t former_{};
+};
 
 }  // namespace
 
@@ -65,4 +89,42 @@ TEST_CASE("after memory has run out, a stream gives all of its input or goes on 
     }
   }
   CHECK(refusals > 0);
+}
+
+TEST_CASE("with no thread to spare, long lines and uncached files are read on the spot") {
+  auto on = each_real_runner();
+  const std::string line(4 << 20, 'x');
+  const scratch_file file(line);
+  const io::stream in = io::open(file.path);
+  if (GENERATE(false, true)) {
+    ::fdatasync(in.native_handle());
+    ::posix_fadvise(in.native_handle(), 0, 0, POSIX_FADV_DONTNEED);
+  }
+  const thread_famine famine;
+  std::vector<std::string> lines;
+  on.run(io::lines(in, {.max_length = line.size()}) | ramie::into(lines));
+  CHECK((lines == std::vector{line}));
+}
+
+TEST_CASE("with no thread to spare, skipping an endless line can still time out") {
+  auto on = each_real_runner();
+  const thread_famine famine;
+  io::line_reader reader(io::open("/dev/zero"), {.max_length = 1});
+  CHECK_THROWS_AS(on.run(reader.next()), io::line_too_long);
+  CHECK_FALSE(on.run(ramie::timeout(2ms, reader.next())));
+}
+
+// This comes last, as it leaves a spare thread behind.
+TEST_CASE("a long line does not wait for the only spare thread to finish an offloaded call") {
+  const std::string line(4 << 20, 'x');
+  const scratch_file file(line);
+  std::vector<std::string> lines;
+  ramie::scheduler s;
+  s.spawn(io::offload([](const std::stop_token& stop) {
+    while (!stop.stop_requested()) std::this_thread::sleep_for(1ms);
+  }));
+  s.run_ready();
+  const thread_famine famine;
+  ramie::run(io::lines(file.path, {.max_length = line.size()}) | ramie::into(lines));
+  CHECK((lines == std::vector{line}));
 }
