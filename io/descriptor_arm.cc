@@ -21,7 +21,15 @@ bool descriptor_wait::enlist(worker& self) {
     if (!held) return false;
     file_->watch(self, side_);
   }
-  return file_->waiters.join(side_, waiter_, seen_);
+  return file_->waiters.join(side_, waiter_, self.home().id());
+}
+
+// This comes before the fibre's own attempt, which it may never make: it may have been cancelled, or
+// another arm may win. If this handle is closed, the next waiter may have another on the same number.
+void descriptor_wait::relay() noexcept {
+  waiter_.must_relay = false;
+  const open_file::use held(*file_);
+  if (!held || file_->is_ready(side_)) file_->waiters.relay(side_, waiter_);
 }
 
 void descriptor_wait::describe(std::vector<wait_note>& notes) const {

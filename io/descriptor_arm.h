@@ -28,6 +28,7 @@ class descriptor_wait {
 
   void withdraw() noexcept {
     if (waiter_.is_queued()) file_->waiters.leave(side_, waiter_);
+    if (waiter_.must_relay) relay();
   }
 
   static bool has_won() noexcept { return false; }
@@ -40,7 +41,7 @@ class descriptor_wait {
   template <class Operation>
   attempt_result attempt_with(Operation& operation, wait& parent) {
     open_file& file = require_file(file_);
-    seen_ = file.waiters.announcements(side_);
+    waiter_.seen = file.waiters.announcements(side_);
     const open_file::use held(file);
     if (!held) fail_as_closed();
     progress_ = operation.advance(file);
@@ -51,13 +52,13 @@ class descriptor_wait {
   }
 
  private:
+  void relay() noexcept;
   [[noreturn]] void fail_as_closed() const;
 
   std::shared_ptr<open_file> file_;
   std::string_view verb_;
   mutable std::unique_ptr<std::string> description_;  // a wait_note only points at its text
-  arm_waiter waiter_;
-  std::uint32_t seen_ = 0;
+  descriptor_waiter waiter_;
   io_side side_;
   progress progress_ = progress::done;
 };

@@ -49,8 +49,8 @@ class epoll_poller final : public poller {
     for (const epoll_event& event : await_events(deadline)) {
       auto* waiters = static_cast<readiness*>(event.data.ptr);
       if (waiters == nullptr) continue;
-      if ((event.events & (EPOLLIN | trouble)) != 0) waiters->announce(io_side::input);
-      if ((event.events & (EPOLLOUT | trouble)) != 0) waiters->announce(io_side::output);
+      if ((event.events & (EPOLLIN | trouble)) != 0) waiters->announce_event(io_side::input);
+      if ((event.events & (EPOLLOUT | trouble)) != 0) waiters->announce_event(io_side::output);
     }
   }
 

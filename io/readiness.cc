@@ -1,12 +1,23 @@
 #include <ramie/io/readiness.h>
 #include <ramie/io/spare_threads.h>
 
+#include <algorithm>
 #include <mutex>
 #include <new>
 #include <unordered_map>
 #include <utility>
 
 namespace ramie::detail {
+namespace {
+
+void claim_first(wait_queue& waiters, ready_list& claimed) noexcept {
+  waiter* const first = waiters.claim(wait_mode::reads);
+  if (first == nullptr) return;
+  static_cast<descriptor_waiter*>(first)->must_relay = !waiters.empty();
+  claimed.push_last(must_retry(*first));
+}
+
+}  // namespace
 
 readiness& readiness::of(int number) {
   struct table {
@@ -18,16 +29,24 @@ readiness& readiness::of(int number) {
   return all->entries[number];
 }
 
-bool readiness::join(io_side side, arm_waiter& newcomer, std::uint32_t seen) noexcept {
+bool readiness::join(io_side side, descriptor_waiter& newcomer, executor_id home) {
   const std::lock_guard guard(line_of(side).lock);
-  if (announcements(side) != seen) return false;
-  newcomer.join(line_of(side).waiters);
+  if (announcements(side) != newcomer.seen) return false;
+  std::vector<executor_queue>& queues = line_of(side).queues;
+  auto own = std::ranges::find(queues, home, &executor_queue::home);
+  if (own == queues.end()) {
+    own = std::ranges::find_if(queues, [](const auto& each) { return each.waiters.empty(); });
+    if (own == queues.end()) own = queues.emplace(own);
+    own->home = home;
+  }
+  newcomer.queue = static_cast<std::uint32_t>(own - queues.begin());
+  newcomer.join(own->waiters);
   return true;
 }
 
-void readiness::leave(io_side side, arm_waiter& member) noexcept {
+void readiness::leave(io_side side, descriptor_waiter& member) noexcept {
   const std::lock_guard guard(line_of(side).lock);
-  member.leave(line_of(side).waiters);
+  member.leave(line_of(side).queues[member.queue].waiters);
 }
 
 void readiness::announce(io_side side) noexcept {
@@ -36,9 +55,35 @@ void readiness::announce(io_side side) noexcept {
   {
     const std::lock_guard guard(waiting.lock);
     waiting.announcements.store(announcements(side) + 1, std::memory_order_release);
-    while (waiter* next = waiting.waiters.claim(wait_mode::reads)) {
-      claimed.push_last(must_retry(*next));
+    for (executor_queue& each : waiting.queues) {
+      while (waiter* next = each.waiters.claim(wait_mode::reads)) {
+        claimed.push_last(must_retry(*next));
+      }
     }
+  }
+  wake_all(claimed);
+}
+
+void readiness::announce_event(io_side side) noexcept {
+  line& waiting = line_of(side);
+  ready_list claimed;
+  {
+    const std::lock_guard guard(waiting.lock);
+    waiting.announcements.store(announcements(side) + 1, std::memory_order_release);
+    for (executor_queue& each : waiting.queues) claim_first(each.waiters, claimed);
+  }
+  wake_all(claimed);
+}
+
+// It stops at a waiter who has tried since the latest announcement. Otherwise two who cannot go on,
+// though a poll says that they can, would wake each other for ever.
+void readiness::relay(io_side side, const descriptor_waiter& woken) noexcept {
+  ready_list claimed;
+  {
+    const std::lock_guard guard(line_of(side).lock);
+    wait_queue& waiters = line_of(side).queues[woken.queue].waiters;
+    const auto* next = static_cast<const descriptor_waiter*>(waiters.oldest());
+    if (next != nullptr && next->seen != announcements(side)) claim_first(waiters, claimed);
   }
   wake_all(claimed);
 }
