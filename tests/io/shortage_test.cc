@@ -1,16 +1,18 @@
 // Reading when the process is short of memory or of threads.
 #include <pthread.h>
 
+#include <cstdlib>
 #include <new>
 #include <thread>
 #include <vector>
 
 #include "tests/io/fixtures.h"
+#include "tests/support/sanitizers.h"
 
 namespace {
 
 // The `new` on this thread that finds this at zero fails.
-thread_local int news_left = -1;
+[[maybe_unused]] thread_local int news_left = -1;
 
 // Calls `read` until it returns, and gives false if it keeps throwing std::bad_alloc.
 template <class Read>
@@ -51,17 +53,16 @@ class thread_famine {
 
 }  // namespace
 
-// These serve the plain forms alone, and pair with the aligned forms that the build has anyway.
-constexpr std::align_val_t usual_alignment{__STDCPP_DEFAULT_NEW_ALIGNMENT__};
-
+// The thread sanitizer and the collector need their own.
+#if !UNDER_TSAN && !defined(RAMIE_MEMORY_GC)
+[[gnu::noinline]] void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
+  return news_left >= 0 && news_left-- == 0 ? nullptr : std::malloc(size);
+}
 void* operator new(std::size_t size) {
-  if (news_left >= 0 && news_left-- == 0) throw std::bad_alloc();
-  return operator new(size, usual_alignment);
+  if (void* block = operator new(size, std::nothrow)) return block;
+  throw std::bad_alloc();
 }
-void* operator new(std::size_t size, const std::nothrow_t& tag) noexcept {
-  return operator new(size, usual_alignment, tag);
-}
-void operator delete(void* block) noexcept { operator delete(block, usual_alignment); }
+[[gnu::noinline]] void operator delete(void* block) noexcept { std::free(block); }
 void operator delete(void* block, std::size_t /*size*/) noexcept { operator delete(block); }
 
 TEST_CASE("after memory has run out, a stream gives all of its input or goes on throwing") {
@@ -90,6 +91,7 @@ TEST_CASE("after memory has run out, a stream gives all of its input or goes on 
   }
   CHECK(refusals > 0);
 }
+#endif
 
 TEST_CASE("with no thread to spare, long lines and uncached files are read on the spot") {
   auto on = each_real_runner();
