@@ -58,8 +58,8 @@ class descriptor {
   [[nodiscard]] const std::string& name() const { return detail::require_file(file_).name; }
 
   // Awaited, or as arms of select: happen once a read, or a write, would not wait.
-  detail::readable_arm readable() const noexcept { return {file_, {}}; }
-  detail::writable_arm writable() const noexcept { return {file_, {}}; }
+  [[gnu::noinline]] detail::readable_arm readable() const noexcept { return {file_, {}}; }
+  [[gnu::noinline]] detail::writable_arm writable() const noexcept { return {file_, {}}; }
 
   // Closes it for every copy, from any thread. Whoever waits for it gets an error. Harmless twice.
   void close() const {

@@ -6,6 +6,10 @@
 //   result()                                    asked once advance() is done
 //
 // The arm can win only in attempt(): an announcement has its fibre start the wait again.
+//
+// A function that makes an arm must not be inlined. It copies pairs of words, such as a shared_ptr.
+// At the head of a coroutine's loop, g++ 12 may vectorise such a copy wrongly, so that on later
+// rounds it uses the words before it has loaded them. -fchecking makes that a compile error.
 #pragma once
 
 #include <ramie/io/open_file.h>

@@ -54,7 +54,7 @@ class line_reader {
   // Awaited, or as an arm of select: gives the next line without its break, or nullopt at the end.
   // If it loses or is cancelled, what it has read is kept for the next call. After line_too_long,
   // the next call gives the line that follows.
-  detail::descriptor_arm<detail::line_operation> next() noexcept RAMIE_BORROWED {
+  [[gnu::noinline]] detail::descriptor_arm<detail::line_operation> next() noexcept RAMIE_BORROWED {
     return {file_, {&splitter_, std::nullopt}};
   }
 

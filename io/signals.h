@@ -40,7 +40,9 @@ class signals {
 
   // Awaited, or as an arm of select: gives the oldest signal that has been caught and not yet
   // given.
-  detail::descriptor_arm<detail::signal_operation> next() const noexcept { return {caught_, {}}; }
+  [[gnu::noinline]] detail::descriptor_arm<detail::signal_operation> next() const noexcept {
+    return {caught_, {}};
+  }
 
  private:
   void catch_signal(int number);

@@ -62,7 +62,7 @@ class stream : public descriptor {
 
   // Awaited, or as an arm of select: reads what has arrived and gives how many bytes that is, or 0
   // at the end. If it loses or is cancelled, it has read nothing.
-  detail::descriptor_arm<detail::read_operation> read_some(
+  [[gnu::noinline]] detail::descriptor_arm<detail::read_operation> read_some(
       std::span<char> buffer RAMIE_BORROWED) const noexcept {
     return {file_, {buffer}};
   }
@@ -79,7 +79,7 @@ class stream : public descriptor {
 
   // Awaited, or as an arm of select: writes what there is room for and gives how many bytes that
   // is. If it loses or is cancelled, it has written nothing.
-  detail::descriptor_arm<detail::write_operation> write_some(
+  [[gnu::noinline]] detail::descriptor_arm<detail::write_operation> write_some(
       std::string_view bytes RAMIE_BORROWED) const noexcept {
     return {file_, {bytes}};
   }

@@ -57,7 +57,9 @@ class listener : public descriptor {
 
   // Awaited, or as an arm of select: gives the next connection. If it loses or is cancelled, it has
   // taken none. While the process is out of descriptors it waits, and so do the connections.
-  detail::descriptor_arm<detail::accept_operation> accept() const noexcept { return {file_, {}}; }
+  [[gnu::noinline]] detail::descriptor_arm<detail::accept_operation> accept() const noexcept {
+    return {file_, {}};
+  }
 };
 
 // `host` is in figures, or "localhost" for 127.0.0.1. "0.0.0.0" stands for every IPv4 address of

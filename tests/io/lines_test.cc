@@ -159,6 +159,21 @@ TEST_CASE("a pipeline from one file to another can be run again") {
   CHECK(on.run(receive_all(io::open(to.path))) == "one\n\ntwo\none\n\ntwo\n");
 }
 
+// This guards against a fault of g++ 12's optimiser, which descriptor_arm.h describes.
+TEST_CASE("a loop that begins by reading a line keeps its stream on every round") {
+  const auto copy = [](io::stream in, ramie::writer<std::string> out) -> task<> {
+    io::line_reader text(in);
+    while (auto line = co_await text.next()) co_await out.write(std::move(*line));
+  };
+  const scratch_file file("one\ntwo\nthree\n");
+  const auto source = [&](ramie::writer<std::string> out) {
+    return copy(io::open(file.path), std::move(out));
+  };
+  line_list lines;
+  ramie::run(ramie::source(source) | ramie::into(lines));
+  CHECK(lines == line_list{"one", "two", "three"});
+}
+
 TEST_CASE("a missing file fails the run, and a finished run has closed its file") {
   const scratch_file file("one\ntwo\nthree\n");
   const std::ptrdiff_t descriptors = open_descriptors();

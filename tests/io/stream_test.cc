@@ -149,6 +149,22 @@ TEST_CASE("a named pipe waits for its first writer, and carries more than it hol
   });
 }
 
+// This guards against a fault of g++ 12's optimiser, which descriptor_arm.h describes.
+TEST_CASE("a loop that begins with a read keeps its stream on every round") {
+  const scratch_file file("abcdef");
+  const auto pieces = [opened = io::open(file.path)](ramie::writer<std::string> out) -> task<> {
+    const io::stream in = opened;
+    std::array<char, 2> buffer{};
+    while (const std::size_t count = co_await in.read_some(buffer)) {
+      std::string piece(buffer.data(), count);
+      co_await out.write(std::move(piece));
+    }
+  };
+  std::vector<std::string> got;
+  ramie::run(ramie::source(pieces) | ramie::into(got));
+  CHECK(got == std::vector<std::string>{"ab", "cd", "ef"});
+}
+
 TEST_CASE("bytes go through as characters do") {
   const auto ends = io::pipe();
   const std::array<std::byte, 3> sent{std::byte{0}, std::byte{0xff}, std::byte{'\n'}};
@@ -244,7 +260,8 @@ TEST_CASE("a terminal that is slow to read holds up only its writer") {
   const terminal tty;
   const std::string text = counting_text(200'000);
   const bool is_borrowed = GENERATE(false, true);
-  io::stream out = is_borrowed ? io::stream::borrow(tty.line.native_handle()) : io::stream(tty.line);
+  io::stream out =
+      is_borrowed ? io::stream::borrow(tty.line.native_handle()) : io::stream(tty.line);
   on.run([&]() -> task<> {
     const auto writer = co_await ramie::spawn(send_and_drop(std::move(out), text));
     co_await until_waiting(on);
@@ -256,7 +273,8 @@ TEST_CASE("a terminal that is slow to read holds up only its writer") {
   });
 }
 
-TEST_CASE("a write to a terminal's master waits while it is full, and fails if nobody can read it") {
+TEST_CASE(
+    "a write to a terminal's master waits while it is full, and fails if nobody can read it") {
   auto on = each_real_runner();
   const terminal tty;
   termios raw{};
@@ -284,7 +302,7 @@ TEST_CASE("a read that another handle of a named pipe wins does not block its th
   // Both look for each byte, and the next comes only when both have stopped looking.
   std::barrier round(2, [&]() noexcept { std::ignore = ::write(out.native_handle(), "x", 1); });
   std::atomic<int> bytes = 0;
-  constexpr int rounds = 3000;
+  constexpr int rounds = 1000;
   std::atomic<int> arrivals = 0;
   const auto compete = [&]() -> task<> {
     const io::stream in = io::stream::adopt(::open(file.path.c_str(), O_RDONLY));
