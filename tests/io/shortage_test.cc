@@ -68,7 +68,7 @@ void operator delete(void* block, std::size_t /*size*/) noexcept { operator dele
 TEST_CASE("after memory has run out, a stream gives all of its input or goes on throwing") {
   const bool by_lines = GENERATE(false, true);
   std::string text;
-  for (char letter = 'a'; letter < 'f'; ++letter) text += std::string(40, letter) + '\n';
+  for (char letter = 'a'; letter < 'f'; ++letter) text.append(40, letter).push_back('\n');
   int refusals = 0;
   for (int failing_new = 0; failing_new < 10; ++failing_new) {
     const auto ends = io::pipe();
