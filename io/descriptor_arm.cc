@@ -24,8 +24,9 @@ bool descriptor_wait::enlist(worker& self) {
   return file_->waiters.join(side_, waiter_, self.home().id());
 }
 
-// This comes before the fibre's own attempt, which it may never make: it may have been cancelled, or
-// another arm may win. If this handle is closed, the next waiter may have another on the same number.
+// This comes before the fibre's own attempt, which it may never make: it may have been cancelled,
+// or another arm may win. If this handle is closed, the next waiter may have another on the same
+// number.
 void descriptor_wait::relay() noexcept {
   waiter_.must_relay = false;
   const open_file::use held(*file_);

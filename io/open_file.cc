@@ -18,7 +18,8 @@ file_kind kind_of(int number, mode_t mode) noexcept {
 class input_lost final : public std::bad_alloc {
  public:
   [[nodiscard]] const char* what() const noexcept override {
-    return "ramie: memory ran out while a stream was read, and input was lost; it cannot be read further";
+    return "ramie: memory ran out while a stream was read, and input was lost; it cannot be read "
+           "further";
   }
 };
 

@@ -12,9 +12,9 @@
 // No event is slept through, because a waiter reads the count of announcements before its system
 // call, and joins the queue only if the count is still the same.
 //
-// An event wakes only the first waiter. When that one leaves its wait, for whatever reason, it wakes
-// the next if the descriptor is still ready, and so on through those who joined before the event.
-// Each executor has a queue of its own, so that one which is not running holds up no other.
+// An event wakes only the first waiter. When that one leaves its wait, for whatever reason, it
+// wakes the next if the descriptor is still ready, and so on through those who joined before the
+// event. Each executor has a queue of its own, so that one which is not running holds up no other.
 #pragma once
 
 #include <ramie/rtl/wait/wait.h>

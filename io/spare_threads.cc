@@ -41,7 +41,8 @@ class spare_threads {
       ++threads_;
       ++idle_;
     } catch (const std::system_error& refusal) {
-      if (needs_one && threads_ == 0) cannot("start", "a thread for a blocking call", refusal.code());
+      if (needs_one && threads_ == 0)
+        cannot("start", "a thread for a blocking call", refusal.code());
     }
   }
 

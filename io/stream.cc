@@ -63,7 +63,8 @@ io::stream open_path(const std::filesystem::path& file, int flags, std::string_v
   const std::string name = file.empty() ? "a file with no name" : file.native();
   if (name.find('\0') != std::string::npos) cannot(verb, name.c_str(), EINVAL);
   const auto open_with = [&](int more) {
-    return clear_of_standard(uninterrupted([&] { return ::open(file.c_str(), flags | more, 0666); }));
+    return clear_of_standard(
+        uninterrupted([&] { return ::open(file.c_str(), flags | more, 0666); }));
   };
   int number = open_with(private_flags);
   // O_NONBLOCK is there for pipes and devices. On a regular file all that it does is refuse to wait

@@ -39,8 +39,8 @@ int option_of(const io::descriptor& socket, int option, int& value) noexcept {
 }
 
 std::shared_ptr<open_file> make_socket(const io::address& subject, std::string_view verb) {
-  const int number =
-      clear_of_standard(::socket(subject.is_ipv6() ? AF_INET6 : AF_INET, SOCK_STREAM | socket_flags, 0));
+  const int number = clear_of_standard(
+      ::socket(subject.is_ipv6() ? AF_INET6 : AF_INET, SOCK_STREAM | socket_flags, 0));
   if (const int error = errno; number < 0) cannot(verb, subject.to_string(), error);
   return own_socket(number, subject);
 }

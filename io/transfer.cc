@@ -63,8 +63,8 @@ short output_events(int number) noexcept {
 int open_twin(int number, int flags) noexcept {
   std::array<char, 32> path{};
   static_cast<void>(std::snprintf(path.data(), path.size(), "/proc/self/fd/%d", number));
-  const int twin =
-      clear_of_standard(::open(path.data(), (flags & O_ACCMODE) | O_NONBLOCK | O_NOCTTY | O_CLOEXEC));
+  const int twin = clear_of_standard(
+      ::open(path.data(), (flags & O_ACCMODE) | O_NONBLOCK | O_NOCTTY | O_CLOEXEC));
   // This is a pipe's packet mode, which open() does not accept.
   if (twin >= 0 && (flags & O_DIRECT) != 0) ::fcntl(twin, F_SETFL, O_NONBLOCK | O_DIRECT);
   return twin;
@@ -142,9 +142,9 @@ progress open_file::fetch_from_disk() {
   });
 }
 
-// For a file that has refused RWF_NOWAIT. Calls `transfer` with a descriptor that has O_NONBLOCK, if
-// one can be had. Otherwise it calls `guess`, which can only go by a poll, and so waits after all if
-// another handle or process gets in between.
+// For a file that has refused RWF_NOWAIT. Calls `transfer` with a descriptor that has O_NONBLOCK,
+// if one can be had. Otherwise it calls `guess`, which can only go by a poll, and so waits after
+// all if another handle or process gets in between.
 template <class Transfer, class Guess>
 long open_file::without_blocking(Transfer transfer, Guess guess) {
   if (twin_ >= 0) return transfer(twin_);

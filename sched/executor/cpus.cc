@@ -40,11 +40,14 @@ std::vector<std::string> split(const std::string& text, char separator) {
   return fields;
 }
 
-bool names_cpu(const std::string& list) { return (',' + list + ',').find(",cpu,") != std::string::npos; }
+bool names_cpu(const std::string& list) {
+  return (',' + list + ',').find(",cpu,") != std::string::npos;
+}
 
 // In the list of mounts, a blank or a backslash in a path is a backslash and three octal digits.
 std::string unescaped(std::string path) {
-  for (std::size_t at = 0; (at = path.find('\\', at)) != std::string::npos && at + 3 < path.size(); ++at) {
+  for (std::size_t at = 0; (at = path.find('\\', at)) != std::string::npos && at + 3 < path.size();
+       ++at) {
     const int code = (path[at + 1] - '0') * 64 + (path[at + 2] - '0') * 8 + (path[at + 3] - '0');
     path.replace(at, 4, 1, static_cast<char>(code));
   }

@@ -37,7 +37,8 @@ class descriptor_famine {
     ::getrlimit(RLIMIT_NOFILE, &former_);
     const rlimit scarce{.rlim_cur = 64, .rlim_max = former_.rlim_max};
     ::setrlimit(RLIMIT_NOFILE, &scarce);
-    for (int number = 0; (number = ::fcntl(STDERR_FILENO, F_DUPFD, 3)) >= 0;) hoard_.push_back(number);
+    for (int number = 0; (number = ::fcntl(STDERR_FILENO, F_DUPFD, 3)) >= 0;)
+      hoard_.push_back(number);
   }
   descriptor_famine(const descriptor_famine&) = delete;
   ~descriptor_famine() {
@@ -249,7 +250,8 @@ TEST_CASE("a port can be listened on again at once") {
   CHECK(io::listen(local).local_address() == local);
 }
 
-TEST_CASE("every connection has TCP_NODELAY, also one that was queued before its listener was made") {
+TEST_CASE(
+    "every connection has TCP_NODELAY, also one that was queued before its listener was made") {
   const bound_port inherited;
   ::listen(inherited.socket.native_handle(), 8);
   const io::connection client = ramie::run(io::connect(inherited.address));

@@ -235,9 +235,9 @@ class mock_process {
   // `root` is the group that the mount shows at its top.
   void join(const char* groups, const char* root = "/", const char* type = "cgroup2 none rw") {
     std::ofstream(folder_ + "/cgroup") << groups;
-    std::ofstream(folder_ + "/mountinfo")
-        << "20 1 8:1 / / rw - ext4 /dev/root rw\n"
-        << "30 20 0:9 " << root << ' ' << folder_ << "/the\\040groups rw shared:4 - " << type << '\n';
+    std::ofstream(folder_ + "/mountinfo") << "20 1 8:1 / / rw - ext4 /dev/root rw\n"
+                                          << "30 20 0:9 " << root << ' ' << folder_
+                                          << "/the\\040groups rw shared:4 - " << type << '\n';
   }
   std::optional<std::size_t> quota() const { return ramie::detail::cpu_quota(folder_); }
   std::optional<std::size_t> quota_with(const char* file, const char* text) {
