@@ -21,8 +21,8 @@ using namespace std::chrono_literals;
 
 class owned_number {
  public:
-  explicit owned_number(int made) : number(made) {
-    if (made < 0) cannot("make", "the two descriptors of a poller");
+  explicit owned_number(int made) : number(clear_of_standard(made)) {
+    if (number < 0) cannot("make", "the two descriptors of a poller");
   }
   owned_number(const owned_number&) = delete;
   owned_number& operator=(const owned_number&) = delete;
@@ -49,8 +49,8 @@ class epoll_poller final : public poller {
     for (const epoll_event& event : await_events(deadline)) {
       auto* waiters = static_cast<readiness*>(event.data.ptr);
       if (waiters == nullptr) continue;
-      if ((event.events & (EPOLLIN | trouble)) != 0) waiters->announce(io_side::input);
-      if ((event.events & (EPOLLOUT | trouble)) != 0) waiters->announce(io_side::output);
+      if ((event.events & (EPOLLIN | trouble)) != 0) waiters->announce_event(io_side::input);
+      if ((event.events & (EPOLLOUT | trouble)) != 0) waiters->announce_event(io_side::output);
     }
   }
 

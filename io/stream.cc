@@ -1,7 +1,6 @@
 #include <fcntl.h>
 #include <ramie/io/stream.h>
 #include <ramie/io/system_call.h>
-#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -24,10 +23,12 @@ struct append_operation {
   static constexpr std::string_view verb = "read";
 
   progress advance(open_file& file) {
-    std::array<char, read_size> buffer;
-    const progress got = file.read(std::span(buffer).first(std::min(most, read_size)), count);
-    text->append(buffer.data(), count);
-    return got;
+    return file.without_gap([&] {
+      std::array<char, read_size> buffer;
+      const progress got = file.read(std::span(buffer).first(std::min(most, read_size)), count);
+      text->append(buffer.data(), count);
+      return got;
+    });
   }
   [[nodiscard]] std::size_t result() const noexcept { return count; }
 
@@ -61,22 +62,19 @@ constexpr int private_flags = O_NONBLOCK | O_NOCTTY | O_CLOEXEC;
 io::stream open_path(const std::filesystem::path& file, int flags, std::string_view verb) {
   const std::string name = file.empty() ? "a file with no name" : file.native();
   if (name.find('\0') != std::string::npos) cannot(verb, name.c_str(), EINVAL);
-  const int number =
-      uninterrupted([&] { return ::open(file.c_str(), flags | private_flags, 0666); });
+  const auto open_with = [&](int more) {
+    return clear_of_standard(
+        uninterrupted([&] { return ::open(file.c_str(), flags | more, 0666); }));
+  };
+  int number = open_with(private_flags);
+  // O_NONBLOCK is there for pipes and devices. On a regular file all that it does is refuse to wait
+  // for another process to give up a lease.
+  if (std::error_code unknown; number < 0 && errno == EWOULDBLOCK) {
+    if (!std::filesystem::is_regular_file(file, unknown)) cannot(verb, name, EWOULDBLOCK);
+    number = open_with(private_flags & ~O_NONBLOCK);
+  }
   if (number < 0) cannot(verb, name);
   return io::stream::adopt(number, name);
-}
-
-// A terminal is the one kind of file where a write may wait though a poll says otherwise. Opening
-// it again gives flags that are ours alone. That would not do for a master, where it makes a new
-// pair.
-io::descriptor with_private_flags(io::descriptor given) {
-  const int number = given.native_handle();
-  unsigned index = 0;
-  if (::isatty(number) == 0 || ::ioctl(number, TIOCGPTN, &index) == 0) return given;
-  const std::string path = "/proc/self/fd/" + std::to_string(number);
-  const int again = ::open(path.c_str(), (::fcntl(number, F_GETFL) & O_ACCMODE) | private_flags);
-  return again < 0 ? given : io::descriptor::adopt(again, given.name());
 }
 
 }  // namespace
@@ -89,7 +87,7 @@ stream stream::adopt(int number, std::string_view name) {
 }
 
 stream stream::borrow(int number, std::string_view name) {
-  return stream(detail::with_private_flags(descriptor::borrow(number, name)));
+  return stream(descriptor::borrow(number, name));
 }
 
 task<bool> stream::fill(std::string& text, std::size_t size) const {
@@ -118,14 +116,19 @@ stream append(const std::filesystem::path& file) {
 pipe_ends pipe() {
   std::array<int, 2> numbers{};
   if (::pipe2(numbers.data(), O_CLOEXEC) != 0) detail::cannot("make", "a pipe");
+  const auto adopt = [](int made) {
+    const int number = detail::clear_of_standard(made);
+    if (number < 0) detail::cannot("make", "a pipe");
+    return stream::adopt(number, "a pipe");
+  };
   pipe_ends ends;
   try {
-    ends.in = stream::adopt(numbers[0], "a pipe");
+    ends.in = adopt(numbers[0]);
   } catch (...) {
     ::close(numbers[1]);
     throw;
   }
-  ends.out = stream::adopt(numbers[1], "a pipe");
+  ends.out = adopt(numbers[1]);
   return ends;
 }
 

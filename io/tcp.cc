@@ -1,10 +1,13 @@
 #include <fcntl.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <poll.h>
 #include <ramie/io/socket_address.h>
 #include <ramie/io/system_call.h>
 #include <ramie/io/tcp.h>
 
+#include <algorithm>
+#include <array>
 #include <chrono>
 #include <climits>
 #include <memory>
@@ -17,9 +20,11 @@ namespace {
 constexpr int socket_flags = SOCK_NONBLOCK | SOCK_CLOEXEC;
 constexpr auto shortage_pause = std::chrono::milliseconds(10);
 
+// If this throws, it has closed the socket.
 std::shared_ptr<open_file> own_socket(int number, const io::address& subject) {
-  return open_file::make(number, open_file::ownership::owned, subject.to_string(),
-                         file_kind::socket);
+  auto socket = open_file::make(number, open_file::ownership::owned, {}, file_kind::socket);
+  socket->name = subject.to_string();
+  return socket;
 }
 
 // Only for options that a socket can do without.
@@ -34,8 +39,8 @@ int option_of(const io::descriptor& socket, int option, int& value) noexcept {
 }
 
 std::shared_ptr<open_file> make_socket(const io::address& subject, std::string_view verb) {
-  const int number =
-      ::socket(subject.is_ipv6() ? AF_INET6 : AF_INET, SOCK_STREAM | socket_flags, 0);
+  const int number = clear_of_standard(
+      ::socket(subject.is_ipv6() ? AF_INET6 : AF_INET, SOCK_STREAM | socket_flags, 0));
   if (const int error = errno; number < 0) cannot(verb, subject.to_string(), error);
   return own_socket(number, subject);
 }
@@ -59,11 +64,24 @@ bool is_shortage(int error) noexcept {
   return error == EMFILE || error == ENFILE || error == ENOBUFS || error == ENOMEM;
 }
 
+// A connection that is given a standard number is lost if there is no other to move it to. So while
+// one of those is free, this first makes sure of another.
+int accept_from(int listening, socket_address& peer) noexcept {
+  std::array<pollfd, first_own_number> standard{{{0, 0, 0}, {1, 0, 0}, {2, 0, 0}}};
+  ::poll(standard.data(), standard.size(), 0);
+  if (std::ranges::count(standard, POLLNVAL, &pollfd::revents) > 0) {
+    const int room = ::fcntl(listening, F_DUPFD_CLOEXEC, first_own_number);
+    if (room < 0) return -1;
+    ::close(room);
+  }
+  return clear_of_standard(::accept4(listening, peer.data(), &peer.size, socket_flags));
+}
+
 }  // namespace
 
 progress accept_operation::advance(open_file& file) {
   socket_address peer;
-  const auto take = [&] { return ::accept4(file.number, peer.data(), &peer.size, socket_flags); };
+  const auto take = [&] { return accept_from(file.number, peer); };
   int number = uninterrupted(take);
   while (number < 0 && concerns_one_connection(errno)) number = uninterrupted(take);
 
@@ -74,8 +92,7 @@ progress accept_operation::advance(open_file& file) {
   if (errno == EAGAIN) return progress::blocked;
   if (!is_shortage(errno)) cannot(verb, file.name);
   // No event tells of a descriptor becoming free.
-  file.waiters.announce_after([] { std::this_thread::sleep_for(shortage_pause); });
-  return progress::deferred;
+  return file.waiters.announce_after([] { std::this_thread::sleep_for(shortage_pause); });
 }
 
 }  // namespace detail
@@ -83,6 +100,12 @@ progress accept_operation::advance(open_file& file) {
 namespace io {
 
 using detail::cannot;
+
+// A listener could not pass the option on to connections that were queued before it was set.
+connection::connection(descriptor socket, const address& peer) noexcept
+    : stream(std::move(socket)), peer_(peer) {
+  detail::set_option(*this, IPPROTO_TCP, TCP_NODELAY, 1);
+}
 
 address connection::local_address() const {
   return detail::local_address_of(detail::require_file(file_));
@@ -108,7 +131,6 @@ listener::listener(descriptor listening) : descriptor(std::move(listening)) {
     cannot("accept on", name() + ", which does not listen for TCP", EINVAL);
   }
   ::fcntl(native_handle(), F_SETFL, ::fcntl(native_handle(), F_GETFL) | O_NONBLOCK);
-  detail::set_option(*this, IPPROTO_TCP, TCP_NODELAY, 1);  // its connections inherit this
 }
 
 address listener::local_address() const {
@@ -137,7 +159,6 @@ listener listen(const address& local) {
 
 task<connection> connect(address peer) {
   const descriptor socket(detail::make_socket(peer, "connect to"));
-  detail::set_option(socket, IPPROTO_TCP, TCP_NODELAY, 1);
   detail::socket_address native(peer);
   int error = ::connect(socket.native_handle(), native.data(), native.size) == 0 ? 0 : errno;
   if (error == EINPROGRESS || error == EINTR) {

@@ -15,8 +15,7 @@ namespace io {
 class connection : public stream {
  public:
   connection() = default;
-  connection(descriptor socket, const address& peer) noexcept
-      : stream(std::move(socket)), peer_(peer) {}
+  connection(descriptor socket, const address& peer) noexcept;
 
   [[nodiscard]] address local_address() const;
   [[nodiscard]] const address& peer_address() const noexcept { return peer_; }
@@ -58,7 +57,9 @@ class listener : public descriptor {
 
   // Awaited, or as an arm of select: gives the next connection. If it loses or is cancelled, it has
   // taken none. While the process is out of descriptors it waits, and so do the connections.
-  detail::descriptor_arm<detail::accept_operation> accept() const noexcept { return {file_, {}}; }
+  [[gnu::noinline]] detail::descriptor_arm<detail::accept_operation> accept() const noexcept {
+    return {file_, {}};
+  }
 };
 
 // `host` is in figures, or "localhost" for 127.0.0.1. "0.0.0.0" stands for every IPv4 address of

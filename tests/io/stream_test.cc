@@ -3,7 +3,11 @@
 #include <termios.h>
 
 #include <array>
+#include <atomic>
+#include <barrier>
 #include <csignal>
+#include <thread>
+#include <tuple>
 
 #include "tests/io/fixtures.h"
 #include "tests/support/errors.h"
@@ -69,6 +73,23 @@ TEST_CASE("a file that is not in the page cache is read whole, though reads keep
   CHECK((copy == text));
 }
 
+TEST_CASE("opening a file waits for the holder of a lease to let go") {
+  const scratch_file file;
+  const io::descriptor held = io::descriptor::adopt(::open(file.path.c_str(), O_RDWR));
+  const int number = held.native_handle();
+  ::fcntl(number, F_SETSIG, SIGURG);  // the request to let go, which is ignored by default
+  if (::fcntl(number, F_SETLEASE, F_WRLCK) != 0) {
+    WARN("this file system has no leases");
+    return;
+  }
+  const auto opener = GENERATE(&io::open, &io::create, &io::append);
+  const std::jthread holder([&] {
+    while (::fcntl(number, F_GETLEASE) == F_WRLCK) std::this_thread::sleep_for(1ms);
+    ::fcntl(number, F_SETLEASE, F_UNLCK);
+  });
+  CHECK(opener(file.path));
+}
+
 TEST_CASE("devices and files that the kernel makes up can be read") {
   CHECK(ramie::run(receive_all(io::open("/dev/null"))).empty());
   CHECK(ramie::run(receive(io::open("/dev/zero"))) == std::string(100, '\0'));
@@ -126,6 +147,22 @@ TEST_CASE("a named pipe waits for its first writer, and carries more than it hol
     const std::string copy = co_await reader.join();
     CHECK((copy == text));
   });
+}
+
+// This guards against a fault of g++ 12's optimiser, which descriptor_arm.h describes.
+TEST_CASE("a loop that begins with a read keeps its stream on every round") {
+  const scratch_file file("abcdef");
+  const auto pieces = [opened = io::open(file.path)](ramie::writer<std::string> out) -> task<> {
+    const io::stream in = opened;
+    std::array<char, 2> buffer{};
+    while (const std::size_t count = co_await in.read_some(buffer)) {
+      std::string piece(buffer.data(), count);
+      co_await out.write(std::move(piece));
+    }
+  };
+  std::vector<std::string> got;
+  ramie::run(ramie::source(pieces) | ramie::into(got));
+  CHECK(got == std::vector<std::string>{"ab", "cd", "ef"});
 }
 
 TEST_CASE("bytes go through as characters do") {
@@ -222,9 +259,11 @@ TEST_CASE("a terminal that is slow to read holds up only its writer") {
   auto on = each_real_runner();
   const terminal tty;
   const std::string text = counting_text(200'000);
+  const bool is_borrowed = GENERATE(false, true);
+  io::stream out =
+      is_borrowed ? io::stream::borrow(tty.line.native_handle()) : io::stream(tty.line);
   on.run([&]() -> task<> {
-    const auto writer =
-        co_await ramie::spawn(send_and_drop(io::stream::borrow(tty.line.native_handle()), text));
+    const auto writer = co_await ramie::spawn(send_and_drop(std::move(out), text));
     co_await until_waiting(on);
     const auto screen = co_await ramie::spawn(receive_all(tty.keyboard));
     co_await writer.join();
@@ -232,4 +271,64 @@ TEST_CASE("a terminal that is slow to read holds up only its writer") {
     const std::string shown = co_await screen.join();
     CHECK((shown == text));
   });
+}
+
+TEST_CASE(
+    "a write to a terminal's master waits while it is full, and fails if nobody can read it") {
+  auto on = each_real_runner();
+  const terminal tty;
+  termios raw{};
+  ::cfmakeraw(&raw);
+  ::tcsetattr(tty.line.native_handle(), TCSANOW, &raw);
+  const std::string text = counting_text(1 << 20);
+  on.run([&]() -> task<> {
+    const auto writer = co_await ramie::spawn(failure_of(tty.keyboard.write(text)));
+    co_await until_waiting(on);
+    std::string typed;
+    const io::stream in(tty.line);
+    co_await in.fill(typed, 200'000);
+    CHECK(text.starts_with(typed));
+    in.close();
+    const failure failed = co_await writer.join();
+    CHECK(failed.code == std::errc::io_error);
+  });
+}
+
+TEST_CASE("a read that another handle of a named pipe wins does not block its thread") {
+  const scratch_file file;
+  ::unlink(file.path.c_str());
+  REQUIRE(::mkfifo(file.path.c_str(), 0600) == 0);
+  const io::stream out = io::stream::adopt(::open(file.path.c_str(), O_RDWR));
+  // Both look for each byte, and the next comes only when both have stopped looking.
+  std::barrier round(2, [&]() noexcept { std::ignore = ::write(out.native_handle(), "x", 1); });
+  std::atomic<int> bytes = 0;
+  constexpr int rounds = 1000;
+  std::atomic<int> arrivals = 0;
+  const auto compete = [&]() -> task<> {
+    const io::stream in = io::stream::adopt(::open(file.path.c_str(), O_RDONLY));
+    char byte = 0;
+    for (int i = 1; i <= rounds; ++i) {
+      round.arrive_and_wait();
+      for (++arrivals; arrivals < 2 * i;) std::this_thread::yield();  // so that they start together
+      const auto won = co_await ramie::select(in.read_some({&byte, 1}), ramie::otherwise());
+      if (won.index() == 0) ++bytes;
+    }
+  };
+  std::jthread rival([&] { ramie::run(compete()); });
+  ramie::run(compete());
+  rival.join();
+  CHECK(bytes == rounds);
+}
+
+TEST_CASE("a borrowed named pipe keeps its flags, and ends when its lender closes it") {
+  const scratch_file file;
+  ::unlink(file.path.c_str());
+  REQUIRE(::mkfifo(file.path.c_str(), 0600) == 0);
+  const io::stream in = io::open(file.path);
+  const int number = ::open(file.path.c_str(), O_WRONLY);
+  const io::stream out = io::stream::borrow(number);
+  ramie::run(out.write("all"));
+  CHECK((::fcntl(number, F_GETFL) & O_NONBLOCK) == 0);
+  ::close(number);
+  CHECK(ramie::run(receive_all(in)) == "all");
 }

@@ -1,5 +1,6 @@
 // TCP and addresses. Nothing here leaves the loopback interface.
 #include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 
@@ -36,7 +37,8 @@ class descriptor_famine {
     ::getrlimit(RLIMIT_NOFILE, &former_);
     const rlimit scarce{.rlim_cur = 64, .rlim_max = former_.rlim_max};
     ::setrlimit(RLIMIT_NOFILE, &scarce);
-    for (int number = 0; (number = ::dup(STDERR_FILENO)) >= 0;) hoard_.push_back(number);
+    for (int number = 0; (number = ::fcntl(STDERR_FILENO, F_DUPFD, 3)) >= 0;)
+      hoard_.push_back(number);
   }
   descriptor_famine(const descriptor_famine&) = delete;
   ~descriptor_famine() {
@@ -220,7 +222,10 @@ TEST_CASE("out of descriptors, accept waits without spinning and then takes the 
     co_await ramie::sleep_for(1ms);
   });
   const io::connection client = ramie::run(io::connect(door.local_address()));
+  const bool frees_standard_input = GENERATE(false, true);  // whose number is of no use
   on.run([&]() -> task<> {
+    std::optional<closed_standard> closed;
+    if (frees_standard_input) closed.emplace(STDIN_FILENO);
     std::optional<descriptor_famine> famine(std::in_place);
     const auto start = ramie::now();
     const std::uint64_t switches = on->counters().switches;
@@ -243,4 +248,18 @@ TEST_CASE("a port can be listened on again at once") {
   ramie::run(door.accept()).close();
   door.close();
   CHECK(io::listen(local).local_address() == local);
+}
+
+TEST_CASE(
+    "every connection has TCP_NODELAY, also one that was queued before its listener was made") {
+  const bound_port inherited;
+  ::listen(inherited.socket.native_handle(), 8);
+  const io::connection client = ramie::run(io::connect(inherited.address));
+  const io::connection server = ramie::run(io::listener(inherited.socket).accept());
+  for (const io::connection& end : {client, server}) {
+    int value = 0;
+    socklen_t size = sizeof value;
+    ::getsockopt(end.native_handle(), IPPROTO_TCP, TCP_NODELAY, &value, &size);
+    CHECK(value != 0);
+  }
 }
