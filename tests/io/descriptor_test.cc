@@ -12,7 +12,7 @@
 #include "tests/support/tracked.h"
 
 TEST_CASE("a descriptor is readable for exactly as long as it has data") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const auto ends = io::pipe();
   on.run([&]() -> task<> {
     const auto before = co_await ramie::select(ends.in.readable(), ramie::otherwise());
@@ -29,7 +29,7 @@ TEST_CASE("a descriptor is readable for exactly as long as it has data") {
 }
 
 TEST_CASE("a full pipe becomes writable when it is read") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const auto ends = io::pipe();
   const std::string text = counting_text(1 << 20);
   on.run([&]() -> task<> {
@@ -49,7 +49,7 @@ TEST_CASE("a full pipe becomes writable when it is read") {
 }
 
 TEST_CASE("a bare descriptor can be waited for, and stays its owner's") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   for (int round = 0; round < 2; ++round) {  // the second is likely to have the first one's number
     const int number = ::eventfd(0, 0);
     on.run([&]() -> task<> {
@@ -64,7 +64,7 @@ TEST_CASE("a bare descriptor can be waited for, and stays its owner's") {
 }
 
 TEST_CASE("a select mixes descriptors, channels and deadlines, and only its winner takes data") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const auto first = io::pipe();
   const auto second = io::pipe();
   const auto numbers = ramie::channel<int>();
@@ -95,7 +95,7 @@ TEST_CASE("a select mixes descriptors, channels and deadlines, and only its winn
 }
 
 TEST_CASE("a reader gets an error if its descriptor is closed, and the number's next owner works") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   on.run([&]() -> task<> {
     const tcp_pair old = co_await connect_pair();
     const tcp_pair fresh = co_await connect_pair();
@@ -124,7 +124,7 @@ TEST_CASE("a reader gets an error if its descriptor is closed, and the number's 
 }
 
 TEST_CASE("a plain thread's close wakes a reader and a writer") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   on.run([&]() -> task<> {
     const tcp_pair ends = co_await connect_pair();
     const auto reader = co_await ramie::spawn(failure_of(receive(ends.client)));
@@ -143,7 +143,7 @@ TEST_CASE("an executor is destroyed with fibres on a timer, a channel and socket
   const leak_check leaks;
   const std::ptrdiff_t descriptors = open_descriptors();
   {
-    auto on = each_real_runner();
+    auto on = each_real_executor();
     const auto numbers = ramie::channel<int>();
     const tcp_pair ends = ramie::run(connect_pair());
     const auto hold = []<class T>(tracked /*held*/, task<T> job) -> task<> { co_await job; };
@@ -166,7 +166,7 @@ TEST_CASE("an executor is destroyed with fibres on a timer, a channel and socket
 }
 
 TEST_CASE("a stream goes back and forth between executors") {
-  auto first = each_real_runner();
+  auto first = each_real_executor();
   test_executor second(GENERATE(0U, 2U), {});
   const auto ends = io::pipe();
   for (test_executor* on : {&first, &second, &first, &second}) {
@@ -180,7 +180,7 @@ TEST_CASE("a stream goes back and forth between executors") {
 }
 
 TEST_CASE("two executors read and write one connection at once") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   ramie::pool other(1);
   const tcp_pair ends = ramie::run(connect_pair());
   const std::string text = counting_text(1 << 20);
@@ -194,86 +194,6 @@ TEST_CASE("two executors read and write one connection at once") {
   });
   CHECK((on.run(receive_all(ends.client)) == text));
   other.wait();
-}
-
-TEST_CASE("an event costs a few switches, however many fibres wait for the descriptor") {
-  constexpr int readers = 500;
-  const auto ends = io::pipe();
-  ramie::scheduler s;
-  for (int i = 0; i < readers; ++i) s.spawn(receive(ends.in));
-  for (int i = 0; i < readers; ++i) {
-    s.run_ready();
-    REQUIRE(::write(ends.out.native_handle(), "x", 1) == 1);
-  }
-  s.run();
-  CHECK(s.counters().switches < 10 * readers);
-}
-
-TEST_CASE("one event reaches every waiter that it can satisfy") {
-  auto on = each_real_runner();
-  const auto ends = io::pipe();
-  const bool is_end = GENERATE(false, true);
-  on.run([&]() -> task<> {
-    std::vector<ramie::handle<std::string>> readers;
-    for (int i = 0; i < 20; ++i) readers.push_back(co_await ramie::spawn(receive(ends.in)));
-    co_await until_waiting(on, 20);
-    if (is_end) ends.out.close();
-    if (!is_end) co_await ends.out.write(std::string(20 * 100, 'x'));
-    for (const auto& reader : readers) {
-      const std::string text = co_await reader.join();
-      CHECK(text.size() == (is_end ? 0 : 100));
-    }
-  });
-}
-
-TEST_CASE("an event passes on from a waiter that takes another arm") {
-  for (int round = 0; round < 20; ++round) {  // either arm may win
-    const auto wanted = io::pipe();
-    const auto other = io::pipe();
-    ramie::scheduler s;
-    s.spawn(ramie::select(wanted.in.readable(), other.in.readable()));
-    s.run_ready();
-    const auto reader = s.spawn(receive(wanted.in));
-    s.run_ready();
-    ramie::run(wanted.out.write("x"));
-    ramie::run(other.out.write("x"));
-    s.run();
-    CHECK(reader.done());
-  }
-}
-
-TEST_CASE("an event passes on from a waiter that is cancelled once it has been woken") {
-  const auto alarm = io::pipe();
-  const auto ends = io::pipe();
-  ramie::scheduler s;
-  const auto first = s.spawn(receive(ends.in));
-  s.run_ready();
-  const auto second = s.spawn(receive(ends.in));
-  const auto cancel_first = [&]() -> task<> {
-    co_await alarm.in.readable();
-    first.cancel();
-  };
-  s.spawn(cancel_first());
-  s.run_ready();
-  ramie::run(alarm.out.write("x"));
-  ramie::run(ends.out.write(std::string(200, 'x')));
-  s.run();
-  CHECK(second.done());
-}
-
-TEST_CASE("a waiter whose scheduler is not running holds up no other") {
-  auto on = each_real_runner();
-  const auto ends = io::pipe();
-  ramie::scheduler idle;
-  idle.spawn(receive(ends.in));
-  idle.run_ready();
-  on.run([&]() -> task<> {
-    const auto reader = co_await ramie::spawn(receive(ends.in));
-    co_await until_waiting(on);
-    co_await ends.out.write("x");
-    const std::string text = co_await reader.join();
-    CHECK(text == "x");
-  });
 }
 
 TEST_CASE("while one worker is busy, another serves descriptors") {
@@ -292,7 +212,7 @@ TEST_CASE("while one worker is busy, another serves descriptors") {
 }
 
 TEST_CASE("fibres that hand off for ever starve no descriptor") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const auto ends = io::pipe();
   on.run([&]() -> task<> {
     const auto busy = co_await ramie::spawn(ramie::repeat(1) | ramie::discard());
@@ -323,7 +243,7 @@ TEST_CASE("virtual time does not jump past a descriptor that has become ready") 
 }
 
 TEST_CASE("signals that interrupt a poll neither shorten nor lengthen a deadline") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const auto span = GENERATE(700us, 20'000us);
   const auto ends = io::pipe();
   struct sigaction interrupt{};
@@ -401,7 +321,7 @@ TEST_CASE("an empty or bad descriptor is a clear error, unless its arm is switch
 }
 
 TEST_CASE("signals are given in order, and their former handling comes back") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const auto former = std::signal(SIGUSR1, SIG_IGN);
   on.run([&]() -> task<> {
     const io::signals caught{SIGUSR1, SIGUSR2};

@@ -20,7 +20,7 @@ using namespace std::chrono_literals;
 using Catch::Contains;
 using ramie::task;
 
-inline test_executor each_real_runner() { return test_executor(GENERATE(0U, 1U, 3U), {}); }
+inline test_executor each_real_executor() { return test_executor(GENERATE(0U, 1U, 3U), {}); }
 
 // Returns once `count` fibres are parked on descriptors or offloaded calls.
 inline task<> until_waiting(test_executor& on, std::ptrdiff_t count = 1) {

@@ -44,7 +44,7 @@ task<std::string> read_impatiently(io::stream in, std::uint64_t seed) {
 }  // namespace
 
 TEST_CASE("reads that race with deadlines neither lose nor repeat a byte") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   ramie::pool writers(1);
   const std::string text = counting_text(30'000 * soak_factor());
   std::vector<task<std::string>> readers;
@@ -58,7 +58,7 @@ TEST_CASE("reads that race with deadlines neither lose nor repeat a byte") {
 }
 
 TEST_CASE("impatient acceptors on two executors answer every caller") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const io::listener door = io::listen("127.0.0.1", 0);
   const auto greet = [&](std::uint64_t seed) -> task<> {
     std::mt19937_64 random(seed);
@@ -82,7 +82,7 @@ TEST_CASE("impatient acceptors on two executors answer every caller") {
 }
 
 TEST_CASE("a close at any moment ends a reader, which never sees the number's next owner") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   ramie::pool closer(1);
   std::mt19937_64 random(test_seed());
   const auto replace = [](io::stream old, std::chrono::microseconds delay) -> task<std::string> {
@@ -108,7 +108,7 @@ TEST_CASE("a close at any moment ends a reader, which never sees the number's ne
 
 TEST_CASE("an offloaded call that races with a timeout never outlives what it borrows") {
   const leak_check leaks;
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   std::mt19937_64 random(test_seed());
   on.run([&]() -> task<> {
     for (int round = 0; round < 300 * soak_factor(); ++round) {

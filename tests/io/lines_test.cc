@@ -114,7 +114,7 @@ TEST_CASE("random text gives the lines that a plain loop finds") {
 }
 
 TEST_CASE("a line is given as soon as it has ended, and a timeout keeps a partial one") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const auto ends = io::pipe();
   io::line_reader reader(ends.in);
   on.run(ends.out.write("\rhalf a"));
@@ -126,7 +126,7 @@ TEST_CASE("a line is given as soon as it has ended, and a timeout keeps a partia
 }
 
 TEST_CASE("an endless line is a quick error that names the line, the file and the limit") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const failure failed = on.run(failure_of<void>(io::lines("/dev/zero") | ramie::discard()));
   CHECK(failed.code == std::errc::message_size);
   CHECK_THAT(failed.text,
@@ -134,14 +134,14 @@ TEST_CASE("an endless line is a quick error that names the line, the file and th
 }
 
 TEST_CASE("skipping an endless line can time out") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   io::line_reader reader(io::open("/dev/zero"), {.max_length = 1});
   CHECK_THROWS_AS(on.run(reader.next()), io::line_too_long);
   CHECK_FALSE(on.run(ramie::timeout(2ms, reader.next())));
 }
 
 TEST_CASE("a raised limit admits a line of megabytes") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const std::string line(5 << 20, 'x');
   const scratch_file file(line + "\nend");
   line_list lines;
@@ -150,7 +150,7 @@ TEST_CASE("a raised limit admits a line of megabytes") {
 }
 
 TEST_CASE("a pipeline from one file to another can be run again") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const scratch_file from("one\r\n\r\ntwo");
   const scratch_file to;
   const auto copy = io::lines(from.path) | io::write_lines(io::create(to.path));

@@ -28,7 +28,7 @@ task<> lend(std::atomic<bool>& started, std::atomic<int>& last_seen) {
 }  // namespace
 
 TEST_CASE("an offloaded call runs on another thread, and gives its value or its exception") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   on.run([&]() -> task<> {
     const auto there = co_await io::offload([] { return std::this_thread::get_id(); });
     CHECK(there != std::this_thread::get_id());
@@ -39,7 +39,7 @@ TEST_CASE("an offloaded call runs on another thread, and gives its value or its 
 }
 
 TEST_CASE("calls block side by side, and fibres run meanwhile") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   constexpr int count = 16;
   std::latch everybody(count + 1);
   std::atomic<int> returned = 0;
@@ -58,7 +58,7 @@ TEST_CASE("calls block side by side, and fibres run meanwhile") {
 }
 
 TEST_CASE("a call may use the blocking side of a shared channel") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const auto numbers = ramie::shared_channel<int>();
   const auto both = on.run(
       ramie::all(io::offload([&] { return numbers.out.blocking_offer(5); }), numbers.in.read()));
@@ -67,7 +67,7 @@ TEST_CASE("a call may use the blocking side of a shared channel") {
 
 TEST_CASE("a cancelled fibre keeps what it has lent until the call returns") {
   const leak_check leaks;
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   std::atomic<bool> started = false;
   std::atomic<int> last_seen = 0;
   CHECK(on.run(ramie::race(lend(started, last_seen), until(started))).index() == 1);
@@ -76,7 +76,7 @@ TEST_CASE("a cancelled fibre keeps what it has lent until the call returns") {
 
 TEST_CASE("destroying an executor tells a borrowing call to stop, and waits for it") {
   const leak_check leaks;
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   std::atomic<bool> started = false;
   std::atomic<int> last_seen = 0;
   on.spawn(lend(started, last_seen));
@@ -90,7 +90,7 @@ TEST_CASE("destroying an executor tells a borrowing call to stop, and waits for 
 }
 
 TEST_CASE("a detached call holds up neither a cancel nor its executor's end") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const auto started = std::make_shared<std::atomic<bool>>(false);
   std::promise<void> gate;
   auto result = std::make_shared<int>();
@@ -109,7 +109,7 @@ TEST_CASE("a detached call holds up neither a cancel nor its executor's end") {
 }
 
 TEST_CASE("a call that captures nothing is not waited for") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   static std::atomic<int> released;
   released = 0;
   static std::atomic<bool> started;
@@ -132,7 +132,7 @@ TEST_CASE("a call that captures nothing is not waited for") {
 }
 
 TEST_CASE("a fibre that has been cancelled starts no call") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   std::atomic<bool> called = false;
   on.run(ramie::with_scope([&](ramie::scope& s) -> task<> {
     s.cancel();

@@ -94,7 +94,7 @@ TEST_CASE("after memory has run out, a stream gives all of its input or goes on 
 #endif
 
 TEST_CASE("with no thread to spare, long lines and uncached files are read on the spot") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const std::string line(4 << 20, 'x');
   const scratch_file file(line);
   const io::stream in = io::open(file.path);
@@ -109,7 +109,7 @@ TEST_CASE("with no thread to spare, long lines and uncached files are read on th
 }
 
 TEST_CASE("with no thread to spare, skipping an endless line can still time out") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const thread_famine famine;
   io::line_reader reader(io::open("/dev/zero"), {.max_length = 1});
   CHECK_THROWS_AS(on.run(reader.next()), io::line_too_long);

@@ -51,7 +51,7 @@ auto typed_lines(std::vector<std::string>& lines, std::size_t most = 100) {
 }  // namespace
 
 TEST_CASE("a file is created, appended to, read and emptied") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const scratch_file file("stale text");
   on.run(io::create(file.path).write("one"));
   on.run(io::append(file.path).write(std::string(" two")));
@@ -61,7 +61,7 @@ TEST_CASE("a file is created, appended to, read and emptied") {
 }
 
 TEST_CASE("a file that is not in the page cache is read whole, though reads keep timing out") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const std::string text = counting_text(1 << 20);
   const scratch_file file(text);
   const io::stream in = io::open(file.path);
@@ -126,7 +126,7 @@ TEST_CASE("the wrong end of a pipe, or an empty buffer, is an error and not a ha
 }
 
 TEST_CASE("far more than a pipe holds goes through it in pieces") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   auto [out, in] = io::pipe();
   const std::string text = counting_text(1 << 20);
   on.spawn(send_and_drop(std::move(out), text));
@@ -134,7 +134,7 @@ TEST_CASE("far more than a pipe holds goes through it in pieces") {
 }
 
 TEST_CASE("a named pipe waits for its first writer, and carries more than it holds") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const scratch_file file;
   ::unlink(file.path.c_str());
   REQUIRE(::mkfifo(file.path.c_str(), 0600) == 0);
@@ -175,7 +175,7 @@ TEST_CASE("bytes go through as characters do") {
 }
 
 TEST_CASE("a write to a pipe with no reader is an error, and raises no SIGPIPE") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   std::signal(SIGPIPE, SIG_DFL);
   const auto ends = io::pipe();
   on.run([&]() -> task<> {
@@ -191,7 +191,7 @@ TEST_CASE("a write to a pipe with no reader is an error, and raises no SIGPIPE")
 }
 
 TEST_CASE("a read that is cancelled as its data arrives loses none") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const auto ends = io::pipe();
   on.run([&]() -> task<> {
     std::string text;
@@ -212,7 +212,7 @@ TEST_CASE("a read that is cancelled as its data arrives loses none") {
 }
 
 TEST_CASE("standard input may be a file") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const scratch_file file("one\ntwo\n");
   const as_standard_input redirected(io::open(file.path));
   std::vector<std::string> lines;
@@ -221,7 +221,7 @@ TEST_CASE("standard input may be a file") {
 }
 
 TEST_CASE("a silent pipe or terminal on standard input holds up no pipeline, and keeps its flags") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const terminal tty;
   const auto ends = io::pipe();
   const bool is_terminal = GENERATE(false, true);
@@ -247,7 +247,7 @@ TEST_CASE("a silent pipe or terminal on standard input holds up no pipeline, and
 }
 
 TEST_CASE("Ctrl-D ends the lines of a terminal") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const terminal tty;
   const as_standard_input redirected(tty.line);
   std::vector<std::string> lines;
@@ -256,7 +256,7 @@ TEST_CASE("Ctrl-D ends the lines of a terminal") {
 }
 
 TEST_CASE("a terminal that is slow to read holds up only its writer") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const terminal tty;
   const std::string text = counting_text(200'000);
   const bool is_borrowed = GENERATE(false, true);
@@ -275,7 +275,7 @@ TEST_CASE("a terminal that is slow to read holds up only its writer") {
 
 TEST_CASE(
     "a write to a terminal's master waits while it is full, and fails if nobody can read it") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const terminal tty;
   termios raw{};
   ::cfmakeraw(&raw);

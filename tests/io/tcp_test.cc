@@ -54,7 +54,7 @@ class descriptor_famine {
 }  // namespace
 
 TEST_CASE("a connection carries data both ways, and can be half closed") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const std::string host = GENERATE("127.0.0.1", "::1");
   if (host == "::1" && !has_ipv6()) {
     WARN("this machine has no IPv6 loopback");
@@ -80,7 +80,7 @@ TEST_CASE("a connection carries data both ways, and can be half closed") {
 }
 
 TEST_CASE("a write to a peer that has closed is an error, and raises no SIGPIPE") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   std::signal(SIGPIPE, SIG_DFL);
   on.run([&]() -> task<> {
     const tcp_pair ends = co_await connect_pair();
@@ -94,7 +94,7 @@ TEST_CASE("a write to a peer that has closed is an error, and raises no SIGPIPE"
 }
 
 TEST_CASE("a reset wakes a reader with an error") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   on.run([&]() -> task<> {
     const tcp_pair ends = co_await connect_pair();
     co_await ends.client.write("never read");
@@ -108,7 +108,7 @@ TEST_CASE("a reset wakes a reader with an error") {
 }
 
 TEST_CASE("a refused connection and a port in use name the address") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const bound_port deaf;
   failure failed = on.run(failure_of(io::connect("127.0.0.1", deaf.address.port())));
   CHECK(failed.code == std::errc::connection_refused);
@@ -122,7 +122,7 @@ TEST_CASE("a refused connection and a port in use name the address") {
 }
 
 TEST_CASE("localhost is looked up and reached") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const io::listener door = io::listen("localhost", 0);
   const int port = door.local_address().port();
   CHECK(std::ranges::count(on.run(io::resolve("localhost", port)), door.local_address()) == 1);
@@ -153,7 +153,7 @@ TEST_CASE("addresses are parsed strictly and printed") {
 }
 
 TEST_CASE("an accept that times out or is cancelled loses no connection") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const io::listener door = io::listen("127.0.0.1", 0);
   on.run([&]() -> task<> {
     const auto nobody = co_await ramie::timeout(1ms, door.accept());
@@ -172,7 +172,7 @@ TEST_CASE("an accept that times out or is cancelled loses no connection") {
 }
 
 TEST_CASE("a connect that is not answered times out, and leaves no socket behind") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const bound_port slow;
   ::listen(slow.socket.native_handle(), 0);  // once its queue is full, it ignores callers
   on.run([&]() -> task<> {
@@ -188,7 +188,7 @@ TEST_CASE("a connect that is not answered times out, and leaves no socket behind
 }
 
 TEST_CASE("several acceptors each get one of a burst of connections") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const io::listener door = io::listen("127.0.0.1", 0);
   constexpr int count = 20;
   on.run([&]() -> task<> {
@@ -210,7 +210,7 @@ TEST_CASE("several acceptors each get one of a burst of connections") {
 }
 
 TEST_CASE("out of descriptors, accept waits without spinning and then takes the connection") {
-  auto on = each_real_runner();
+  auto on = each_real_executor();
   const io::listener door = io::listen("127.0.0.1", 0);
   // The undefined-behaviour sanitizer needs a descriptor on first meeting a type, so rehearse.
   on.run([&]() -> task<> {
