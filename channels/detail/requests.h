@@ -182,7 +182,7 @@ class channel_arm {
   }
 
   [[nodiscard]] std::pair<const void*, std::uint8_t> queue() noexcept {
-    return {request_.channel_, wait_mode::side(request_.own().mode)};
+    return {std::to_address(request_.channel_), wait_mode::side(request_.own().mode)};
   }
 
   [[gnu::always_inline]] void enlist_idle(wait& parent) noexcept {

@@ -1,4 +1,7 @@
 // Several fibres that wait for one descriptor.
+#include <string>
+#include <vector>
+
 #include "tests/io/fixtures.h"
 
 TEST_CASE("an event costs a few switches, however many fibres wait for the descriptor") {
