@@ -21,6 +21,7 @@ ramie::task<> line(trial& t, word& digest) {
   const auto first = ramie::map([rounds](word job) { return churn(job, rounds); }) | gap;
   const auto later = ramie::map([rounds](word x) { return stir(x, rounds); }) | gap;
   static_assert(line_stages == 4);
+  // NOLINTNEXTLINE(misc-redundant-expression): this `|` joins stages.
   auto whole = job_numbers(t) | gap | first | later | later | later | xor_of_all();
   digest = co_await std::move(whole);
 }
