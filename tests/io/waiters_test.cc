@@ -1,4 +1,5 @@
 // Several fibres that wait for one descriptor.
+#include <cstddef>
 #include <string>
 #include <vector>
 
@@ -21,12 +22,13 @@ TEST_CASE("one event reaches every waiter that it can satisfy") {
   auto on = each_real_executor();
   const auto ends = io::pipe();
   const bool is_end = GENERATE(false, true);
+  const std::string enough(std::size_t{20} * 100, 'x');
   on.run([&]() -> task<> {
     std::vector<ramie::handle<std::string>> readers;
     for (int i = 0; i < 20; ++i) readers.push_back(co_await ramie::spawn(receive(ends.in)));
     co_await until_waiting(on, 20);
     if (is_end) ends.out.close();
-    if (!is_end) co_await ends.out.write(std::string(20 * 100, 'x'));
+    if (!is_end) co_await ends.out.write(enough);
     for (const auto& reader : readers) {
       const std::string text = co_await reader.join();
       CHECK(text.size() == (is_end ? 0 : 100));
