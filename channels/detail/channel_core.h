@@ -95,6 +95,8 @@ class channel_core : public blocker, public seam_allocated {
   // The right to touch the waiters and the buffer.
   class access {
    public:
+    // With threading::one, a fibre has it already.
+    access() = default;
     // For a fibre. Throws if the channel is another executor's.
     access(channel_core& channel, worker& self) {
       if (channel.owner() == self.unlocked_id) return;
@@ -119,8 +121,6 @@ class channel_core : public blocker, public seam_allocated {
     }
 
    protected:
-    access() = default;
-
     channel_core* locked_ = nullptr;
   };
 
@@ -147,9 +147,6 @@ class channel_core : public blocker, public seam_allocated {
 
   [[nodiscard]] executor_id owner() const noexcept { return key() & ~buffered_bit; }
   [[nodiscard]] bool is_rendezvous_of(executor_id home) const noexcept { return key() == home; }
-  [[nodiscard]] bool is_buffer_of(executor_id home) const noexcept {
-    return (key() ^ buffered_bit) == home;
-  }
   [[nodiscard]] bool is_buffered() const noexcept { return (key() & buffered_bit) != 0; }
 
   // It follows the channel in memory, if the channel is buffered.

@@ -14,7 +14,12 @@
 
 namespace ramie::detail {
 
-enum class transfer_result : std::uint8_t { done, not_yet, never };
+enum class transfer_result : std::uint8_t {
+  done,
+  scheduled,  // done with threading::one, which has also settled who runs next
+  not_yet,
+  never,
+};
 
 template <class T>
 class typed_channel final : public channel_core {
@@ -37,18 +42,40 @@ class typed_channel final : public channel_core {
 
   // A read or a write by the running fibre. Gives whether its frame has to suspend.
   //
-  // The fast path comes first. It is a rendezvous of the fibre's own executor, at which nobody
-  // waits or another fibre's own waiter is the partner. On a scheduler it is inline, which halves
-  // the time of the ping-pong row. On a pool it runs under the channel's lock, and saves a third.
+  // The fast path comes first: a rendezvous of the fibre's own executor, at which there is no
+  // partner yet, or one that is not a select. On a scheduler it is inline, which halves the time of
+  // the ping-pong row. On a pool it runs under the channel's lock, and saves a sixth.
   //
   // A hand-written frame may return to its worker in any case, and so does not need an `Exact`
-  // answer. Every call below is then a tail call, which saves a fifth of its ping-pong row.
-  template <bool Reads, bool Exact = true>
+  // answer. The calls at the end are then tail calls, which saves a fifth of its ping-pong row.
+  template <bool Reads, bool Exact = true, threading Mode = threading::one>
   RAMIE_INLINE bool request(worker& self, party own) {
-    if (!moves_safely<T>) return full_request<Reads>(self, own);
-    if (!is_rendezvous_of(self.unlocked_id)) [[unlikely]]
-      return choose_request<Reads>(self, own) || !Exact;
-    return fast_request<threading::one, Reads, Exact>(self, own);
+    constexpr bool locks = Mode == threading::many;
+    if (moves_safely<T> && is_rendezvous_of(locks ? self.home_id : self.unlocked_id) &&
+        (!locks || (!self.running->is_cancelled() && lock_.try_lock()))) [[likely]] {
+      const auto wait_here = [&]() RAMIE_INLINE_LAMBDA {
+        park<Mode>(self, own);
+        if (locks) lock_.unlock();
+        return true;
+      };
+      if (waiters_.is_idle()) return wait_here();
+      if (waiters_.offers_fibre(other_side<Reads>)) [[likely]] {
+        auto& partner = static_cast<fibre&>(waiters_.take_fibre(other_side<Reads>));
+        if (partner.claim<Mode>(!locks || !is_shared())) [[likely]] {  // or else it is cancelled
+          if (locks) lock_.unlock();
+          match<Mode, Reads>(&self, own, partner, partner, true);
+          return locks ? self.end_request() : !Reads;
+        }
+      } else if (waiters_.holds_only(other_side<!Reads>)) {
+        return wait_here();
+      }
+      if (locks) lock_.unlock();
+    }
+    if constexpr (locks || moves_safely<T>) {
+      if (locks || owner() == self.unlocked_id)
+        return transfer_or_park<Mode, Reads>(self, own) || !Exact;
+    }
+    return request_with_locks<Reads>(self, own) || !Exact;
   }
 
   // A read or a write that never waits. `self` is null on a plain thread. A reader that is matched
@@ -57,11 +84,11 @@ class typed_channel final : public channel_core {
   [[gnu::noinline]] transfer_result try_transfer(worker* self, party own, bool in_request) {
     if (self != nullptr) {
       access held(*this, *self);
-      return transfer<Reads>(held, self, own, in_request);
+      return transfer<threading::many, Reads>(held, self, own, in_request);
     }
     outside_access held(*this);
     held.require_granted();
-    return transfer<Reads>(held, self, own, in_request);
+    return transfer<threading::many, Reads>(held, self, own, in_request);
   }
 
  private:
@@ -77,69 +104,22 @@ class typed_channel final : public channel_core {
     return self != nullptr ? self->running : nullptr;
   }
 
-  // With threading::many, the caller has taken the lock.
-  template <threading Mode, bool Reads, bool Exact = true>
-  RAMIE_INLINE bool fast_request(worker& self, party own) {
-    constexpr bool is_locked = Mode == threading::many;
-    if (waiters_.is_idle() || (is_locked && waiters_.holds_only(other_side<!Reads>))) {
-      park<Mode>(self, own);
-      if (is_locked) lock_.unlock();
-      return true;
-    }
-    if (waiters_.offers_fibre(other_side<Reads>)) [[likely]] {
-      auto& partner = static_cast<fibre&>(waiters_.take_fibre(other_side<Reads>));
-      if (partner.claim<Mode>(!is_locked || !is_shared())) [[likely]] {  // or else it is cancelled
-        if (is_locked) lock_.unlock();
-        match<Mode, Reads>(&self, own, partner, partner, true);
-        return is_locked ? self.end_request() : !Reads;
-      }
-    }
-    if (!is_locked) return crowded_request<Reads>(self, own) || !Exact;
-    lock_.unlock();
-    return full_request<Reads>(self, own);
+  template <bool Reads>
+  [[gnu::noinline]] bool request_with_locks(worker& self, party own) {
+    return request<Reads, true, threading::many>(self, own);
   }
 
-  // Finds the fast path on a pool, or with a buffer, where it saves a third of the buffered row.
-  template <bool Reads>
-  [[gnu::noinline]] bool choose_request(worker& self, party own) {
-    if (is_rendezvous_of(self.home_id) && !self.running->is_cancelled() && lock_.try_lock()) {
-      return fast_request<threading::many, Reads>(self, own);
-    }
-    if (is_buffer_of(self.unlocked_id)) {
-      if (try_buffer_alone<threading::one, Reads>(self, own)) return self.end_request();
-      const bool needs_buffer = Reads ? values().has_value() : !waiters_.may_hold(wait_mode::reads);
-      if (!needs_buffer) return fast_request<threading::one, Reads>(self, own);
-    }
-    return full_request<Reads>(self, own);
-  }
-
-  // The rest of a scheduler's fast path: others wait on this side, or the partner is a select. It
-  // saves a third of the many-to-many and select rows.
-  template <bool Reads>
-  [[gnu::noinline]] bool crowded_request(worker& self, party own) {
-    if (waiters_.holds_only(other_side<!Reads>)) return park<threading::one>(self, own);
-    waiter* const oldest = waiters_.oldest();
-    if (oldest == nullptr || (oldest->mode & other_side<Reads>) == 0 ||
-        !fibre_of(*oldest).is_waiting<threading::one>()) {
-      return full_request<Reads>(self, own);
-    }
-    fibre& partner = fibre_of(*oldest);
-    if (oldest != &partner) oldest->outcome = ending::matched;
-    static_cast<void>(partner.claim<threading::one>(true));
-    partner.blocked_on->withdraw(partner);
-    match<threading::one, Reads>(&self, own, *oldest, partner, true);
-    return !Reads;
-  }
-
-  // Every case of a request.
-  template <bool Reads>
-  [[gnu::noinline]] bool full_request(worker& self, party own) {
-    if (!self.begin_request()) return true;
-    if (is_buffered() && try_buffer_alone<threading::many, Reads>(self, own))
-      return self.end_request();
-    access held(*this, self);
-    const transfer_result result = transfer<Reads>(held, &self, own, true);
-    if (result == transfer_result::not_yet) return park<threading::many>(self, own);
+  // The rest of request(), which is out of line.
+  template <threading Mode, bool Reads>
+  [[gnu::noinline]] bool transfer_or_park(worker& self, party own) {
+    if (Mode == threading::one && !is_first_or_absent(other_side<Reads>))
+      return transfer_or_park<threading::many, Reads>(self, own);
+    if (Mode == threading::many && !self.begin_request()) return true;
+    if (is_buffered() && try_buffer_alone<Mode, Reads>(self, own)) return self.end_request();
+    access held = Mode == threading::one ? access() : access(*this, self);
+    const transfer_result result = transfer<Mode, Reads>(held, &self, own, true);
+    if (result == transfer_result::not_yet) return park<Mode>(self, own);
+    if (result == transfer_result::scheduled) return !Reads;
     if (result == transfer_result::never && (own.mode & wait_mode::sees_end) == 0) {
       self.pending = detail::request::reap;
     } else if (result == transfer_result::never && !Reads) {
@@ -148,21 +128,33 @@ class typed_channel final : public channel_core {
     return self.end_request();
   }
 
-  // Makes the transfer if that needs no waiting. Unless it is done, the channel is still held.
-  template <bool Reads>
+  // Whether a partner on `side`, if there is one, is first in the queue and waits for this thread
+  // alone. Any other match counts against the turn, and the order of fibres depends on that count.
+  [[nodiscard]] RAMIE_INLINE bool is_first_or_absent(std::uint8_t side) const noexcept {
+    waiter* const first = waiters_.oldest();
+    return !waiters_.may_hold(side) ||
+           ((first->mode & side) != 0 && fibre_of(*first).is_waiting<threading::one>());
+  }
+
+  // Makes the transfer if that needs no waiting. If it makes none, the channel is still held.
+  template <threading Mode, bool Reads>
   RAMIE_INLINE transfer_result transfer(access& held, worker* self, party own, bool in_request) {
     if (Reads && is_buffered() && values().has_value()) {
       take_buffered(held, self, place_of_reader(own));
-    } else if (waiter* partner = waiters_.claim(other_side<Reads>, moves_safely<T>)) {
-      held.unlock();
-      match<threading::many, Reads>(self, own, *partner, fibre_of(*partner), in_request);
-    } else if (waiters_.has_ended()) {
-      return transfer_result::never;
-    } else if (!Reads && is_buffered() && values().has_room()) {
-      push(self, running_on(self), value_of_writer(own));
-    } else {
-      return transfer_result::not_yet;
+      return transfer_result::done;
     }
+    if (waiter* partner = waiters_.claim<Mode>(other_side<Reads>, moves_safely<T>)) {
+      held.unlock();
+      fibre& claimed = fibre_of(*partner);
+      // A select would withdraw its other arms when it wakes. Doing it now saves a third of its
+      // row.
+      if (Mode == threading::one && partner != &claimed) claimed.blocked_on->withdraw(claimed);
+      match<Mode, Reads>(self, own, *partner, claimed, in_request);
+      return Mode == threading::one ? transfer_result::scheduled : transfer_result::done;
+    }
+    if (waiters_.has_ended()) return transfer_result::never;
+    if (Reads || !is_buffered() || !values().has_room()) return transfer_result::not_yet;
+    push(self, running_on(self), value_of_writer(own));
     return transfer_result::done;
   }
 
@@ -330,8 +322,8 @@ class typed_channel final : public channel_core {
 
   void reissue(worker& self) override {
     const party own{self.running->value, std::exchange(self.running->mode, 0)};
-    (own.mode & wait_mode::reads) != 0 ? full_request<true>(self, own)
-                                       : full_request<false>(self, own);
+    (own.mode & wait_mode::reads) != 0 ? transfer_or_park<threading::many, true>(self, own)
+                                       : transfer_or_park<threading::many, false>(self, own);
   }
 
   [[nodiscard]] const std::type_info& value_type() const noexcept override { return typeid(T); }

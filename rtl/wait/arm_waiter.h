@@ -115,8 +115,9 @@ class arm_waiter : public waiter {
 }
 
 // Claims the fibre of an arm that has just left its queue, and marks the arm as the winner.
+template <threading Mode = threading::many>
 [[nodiscard]] RAMIE_INLINE inline bool claim_arm(arm_waiter& arm) noexcept {
-  const bool won = arm.owner().claim();
+  const bool won = arm.owner().claim<Mode>(Mode == threading::one);
   if (won) arm.outcome = ending::matched;
   arm.mark_dequeued();  // the last touch, unless it has won: its fibre may go on and destroy it
   return won;
@@ -131,13 +132,15 @@ class arm_waiter : public waiter {
   return claimed;
 }
 
+template <threading Mode>
 RAMIE_INLINE inline waiter* wait_queue::claim(std::uint8_t side, bool succeeds) noexcept {
   while (waiter* const candidate = take_oldest(side)) {
     if ((candidate->mode & wait_mode::arm) != 0) {
-      if (claim_arm(static_cast<arm_waiter&>(*candidate))) return candidate;
+      if (claim_arm<Mode>(static_cast<arm_waiter&>(*candidate))) return candidate;
     } else {
-      const bool is_outside = (candidate->mode & wait_mode::outside) != 0;
-      if (static_cast<fibre*>(candidate)->claim(succeeds && !is_outside)) return candidate;
+      const bool is_outside =
+          Mode == threading::many && (candidate->mode & wait_mode::outside) != 0;
+      if (static_cast<fibre*>(candidate)->claim<Mode>(succeeds && !is_outside)) return candidate;
     }
   }
   return nullptr;

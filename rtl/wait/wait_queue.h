@@ -1,6 +1,7 @@
 #pragma once
 
 #include <ramie/rtl/sync/cold_call.h>
+#include <ramie/rtl/sync/threading.h>
 #include <ramie/rtl/wait/waiter.h>
 
 #include <cassert>
@@ -93,7 +94,9 @@ class wait_queue {
 
   // Takes the longest-waiting waiter on `side` whose fibre can be claimed, or gives null. The
   // caller must wake that fibre. With `succeeds`, it promises not to set the fibre's outcome.
-  // Defined in arm_waiter.h.
+  // With threading::one, the first such fibre must be waiting, and the caller withdraws its other
+  // arms. Defined in arm_waiter.h.
+  template <threading Mode = threading::many>
   inline waiter* claim(std::uint8_t side, bool succeeds = false) noexcept;
 
   // Whether a fibre other than `self` waits on `side` and is not claimed yet.
@@ -130,6 +133,7 @@ class wait_queue {
   }
 
   RAMIE_INLINE waiter* take_oldest(std::uint8_t side) noexcept {
+    if (holds_lone(side)) return &take_fibre(side);
     if (!may_hold(side)) return nullptr;
     waiter& first = *oldest();
     if ((first.mode & side) == 0) [[unlikely]]
