@@ -95,7 +95,7 @@ class RAMIE_AWAITABLE yield_request : public awaitable<yield_request> {
   yield_request() noexcept {}  // NOLINT(modernize-use-equals-default): not an aggregate
 
   static void issue(worker& self) noexcept {
-    if (self.begin_request()) self.pending = request::yield;
+    if (self.begin_request()) self.pending = action::yield;
   }
   static void await_resume() noexcept {}
 };

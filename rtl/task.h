@@ -80,7 +80,7 @@ class promise_base : public frame_base {
           "exception in the destructor");
     }
     this_worker->error = std::current_exception();
-    this_worker->pending = request::unwind;
+    this_worker->pending = action::unwind;
   }
 };
 

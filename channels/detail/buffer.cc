@@ -5,7 +5,7 @@
 
 namespace ramie::detail {
 
-void buffer::linger(end& self) noexcept {
+void buffer::linger(cursor& self) noexcept {
   using clock = std::chrono::steady_clock;
   constexpr auto first_look = std::chrono::nanoseconds(100);
   constexpr auto last_look = 32 * first_look;

@@ -14,15 +14,15 @@
 
 namespace ramie::detail {
 
-// A ring whose two ends can be used at once, each under its own lock, so that a reader and a writer
-// on two threads do not take turns. Readers use the front and writers the back. A scheduler
+// A ring whose two cursors can be used at once, each under its own lock, so that a reader and a
+// writer on two threads do not take turns. Readers use the front and writers the back. A scheduler
 // does without the locks.
 //
-// Each end remembers how far it may go, and looks at the other only when it gets there. The two
+// Each cursor remembers how far it may go, and looks at the other only when it gets there. The two
 // follow this object in memory, on cache lines of their own unless the buffer is small.
 class buffer {
  public:
-  class end {
+  class cursor {
    public:
     // How many values have passed it.
     [[nodiscard]] std::uint64_t passed() const noexcept { return passed_; }
@@ -36,25 +36,26 @@ class buffer {
     std::uint8_t stalls_to_skip_ = 0;
     std::uint32_t borrowed_ = 0;  // slots that pop() has given and release() has not yet taken back
     std::uint64_t passed_ = 0;
-    std::atomic<std::uint64_t> published_{0};  // `passed_`, once the other end may use those slots
+    std::atomic<std::uint64_t> published_{
+        0};  // `passed_`, once the other cursor may use those slots
     std::uint64_t limit_ = 0;
     std::size_t slot_ = 0;
   };
 
-  // With its ends, but without the slots.
+  // With its cursors, but without the slots.
   static constexpr std::size_t size_for(std::size_t capacity) noexcept {
     return 3 * spacing_for(capacity);
   }
 
   buffer(std::size_t capacity, void* slots) noexcept
       : capacity_(capacity), spacing_(spacing_for(capacity)), slots_(slots) {
-    ::new (place(1)) end;
-    ::new (place(2)) end;
+    ::new (place(1)) cursor;
+    ::new (place(2)) cursor;
   }
 
   [[nodiscard]] std::size_t capacity() const noexcept { return capacity_; }
-  end& front() noexcept { return *std::launder(static_cast<end*>(place(1))); }
-  end& back() noexcept { return *std::launder(static_cast<end*>(place(2))); }
+  cursor& front() noexcept { return *std::launder(static_cast<cursor*>(place(1))); }
+  cursor& back() noexcept { return *std::launder(static_cast<cursor*>(place(2))); }
 
   void lock() noexcept {
     front().lock.lock();
@@ -68,16 +69,16 @@ class buffer {
   [[nodiscard]] bool has_value() noexcept { return may_advance(front()); }
   [[nodiscard]] bool has_room() noexcept { return may_advance(back()); }
 
-  // Whether an end has come as far as it knew that it may.
-  [[nodiscard]] static bool is_stalled(const end& self) noexcept {
+  // Whether a cursor has come as far as it knew that it may.
+  [[nodiscard]] static bool is_stalled(const cursor& self) noexcept {
     return self.passed() >= self.limit_;
   }
 
-  // For a stalled end of a shared channel, whose lock the caller holds. If it is close behind the
-  // other end and values are streaming, lets go of the lock for a moment so that the other can get
-  // ahead: looking across for every few values costs more than moving them, and parking costs as
-  // much as dozens. This saves a quarter of the cross-thread row.
-  void linger(end& self) noexcept;
+  // For a stalled cursor of a shared channel, whose lock the caller holds. If it is close behind
+  // the other cursor and values are streaming, lets go of the lock for a moment so that the other
+  // can get ahead: looking across for every few values costs more than moving them, and parking
+  // costs as much as dozens. This saves a quarter of the cross-thread row.
+  void linger(cursor& self) noexcept;
 
   // There has to be a value, or room. If the move throws, nothing has changed.
   //
@@ -109,7 +110,7 @@ class buffer {
  private:
   static constexpr std::size_t spacing_for(std::size_t capacity) noexcept {
     constexpr std::size_t two_cache_lines = 128;
-    return capacity >= 8 ? two_cache_lines : sizeof(end);
+    return capacity >= 8 ? two_cache_lines : sizeof(cursor);
   }
 
   void* place(std::size_t index) noexcept {
@@ -117,26 +118,26 @@ class buffer {
   }
 
   template <class T>
-  T* slot(const end& which) const noexcept {
+  T* slot(const cursor& which) const noexcept {
     return static_cast<T*>(slots_) + which.slot_;
   }
 
-  bool may_advance(end& self) noexcept { return !is_stalled(self) || look_across(self) > 0; }
+  bool may_advance(cursor& self) noexcept { return !is_stalled(self) || look_across(self) > 0; }
 
   // Gives how far it may go now. Acquire pairs with the release in publish(), after which the other
-  // end has left the slot.
-  std::uint64_t look_across(end& self) noexcept {
+  // cursor has left the slot.
+  std::uint64_t look_across(cursor& self) noexcept {
     const bool reads = &self == &front();
-    const end& other = reads ? back() : front();
+    const cursor& other = reads ? back() : front();
     self.limit_ = other.published_.load(std::memory_order_acquire) + (reads ? 0 : capacity_);
     return self.limit_ - self.passed();
   }
 
-  void advance(end& self) const noexcept {
+  void advance(cursor& self) const noexcept {
     self.slot_ = self.slot_ + 1 == capacity_ ? 0 : self.slot_ + 1;
     ++self.passed_;
   }
-  static void publish(end& self) noexcept {
+  static void publish(cursor& self) noexcept {
     self.published_.store(self.passed_, std::memory_order_release);
   }
 

@@ -87,7 +87,7 @@ class channel_core : public blocker, public seam_allocated {
 
   [[nodiscard]] bool is_shared() const noexcept { return owner() == everybody; }
 
-  // A buffer has a lock at each end, and the channel's lock is then both of those.
+  // A buffer has a lock at each cursor, and the channel's lock is then both of those.
   void lock() noexcept { is_buffered() ? values().lock() : lock_.lock(); }
   void unlock() noexcept { is_buffered() ? values().unlock() : lock_.unlock(); }
 

@@ -132,7 +132,7 @@ class typed_channel final : public channel_core {
     if (result == transfer_result::not_yet) return park<Mode>(self, own);
     if (result == transfer_result::scheduled) return !Reads;
     if (result == transfer_result::never && (own.mode & wait_mode::sees_end) == 0) {
-      self.pending = detail::request::reap;
+      self.pending = action::reap;
     } else if (result == transfer_result::never && !Reads) {
       self.running->refuse_offer();
     }
@@ -213,13 +213,13 @@ class typed_channel final : public channel_core {
 
   // ---- Buffers.
 
-  // Uses a buffer on which nobody waits. Waiters come and go under the locks of both its ends, so
+  // Uses a buffer on which nobody waits. Waiters come and go under the locks of both cursors, so
   // this needs only the lock of its own, and a reader and a writer on two threads do not take
   // turns. That doubles the speed of the cross-thread and buffered-line rows.
   template <threading Mode, bool Reads>
   RAMIE_INLINE bool try_buffer_alone(worker& self, party own) {
     buffer& ring = values();
-    buffer::end& near = Reads ? ring.front() : ring.back();
+    buffer::cursor& near = Reads ? ring.front() : ring.back();
     if constexpr (Mode == threading::many) {
       // A trace has to have the two halves of a transfer in their order.
       if ((owner() != self.home_id && !is_shared()) || self.observer != nullptr) return false;

@@ -35,7 +35,7 @@ class awaitable {
     if constexpr (std::is_void_v<decltype(asked.issue(self))>) {
       const fibre* const asker = self.running;
       asked.issue(self);
-      return self.pending == request::none && self.running == asker;
+      return self.pending == action::none && self.running == asker;
     } else {
       return !asked.issue(self);
     }

@@ -12,8 +12,7 @@ namespace ramie::detail {
 // Whether the worker has resumed this frame, and any request since has gone straight through.
 RAMIE_INLINE inline bool may_request(hand_frame& frame) noexcept {
   const worker* self = this_worker;
-  return self != nullptr && self->pending == request::none &&
-         self->running->top == frame_ptr(frame);
+  return self != nullptr && self->pending == action::none && self->running->top == frame_ptr(frame);
 }
 
 // For a frame of a known type, resume() and the destructor are called directly. Whatever is not
@@ -42,7 +41,7 @@ struct hand_entry {
   }
 
   RAMIE_INLINE static step finish(worker& self) noexcept {
-    self.pending = request::pop_frame;
+    self.pending = action::pop_frame;
     return step(step::hint::pop);
   }
 
@@ -66,8 +65,8 @@ struct hand_entry {
 
   template <class RamieFrame>
   RAMIE_INLINE static void pop_if_done(worker& self, hand_frame& frame) noexcept {
-    if (self.pending != request::pop_frame) return;
-    self.pending = request::none;
+    if (self.pending != action::pop_frame) return;
+    self.pending = action::none;
     self.leave(frame);
     dispose<RamieFrame>(frame);
   }

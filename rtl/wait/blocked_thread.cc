@@ -26,7 +26,7 @@ void blocked_thread::post(fibre& /*ready*/) noexcept {
 }
 
 void blocked_thread::finish_request() {
-  while (std::exchange(worker_.pending, request::none) == request::park) {
+  while (std::exchange(worker_.pending, action::none) == action::park) {
     if (worker_.commit_park(fibre_, false)) sleep();
     worker_.finish_wait(fibre_);
   }

@@ -10,10 +10,10 @@
 namespace ramie::detail {
 namespace {
 
-// A fibre that has no request pending and cannot go on has an exception that no frame has caught.
-ending ending_for(request asked) noexcept {
-  if (asked == request::none) return ending::failed;
-  return asked == request::reap ? ending::reaped : ending::cancelled;
+// A fibre that has no action pending and cannot go on has an exception that no frame has caught.
+ending ending_for(action asked) noexcept {
+  if (asked == action::none) return ending::failed;
+  return asked == action::reap ? ending::reaped : ending::cancelled;
 }
 
 }  // namespace
@@ -31,7 +31,7 @@ RAMIE_INLINE inline void worker::retire(fibre& over, ending how) noexcept {
   }
 }
 
-// Sees to a fibre that has been claimed or cancelled, or has yielded, which may leave a request.
+// Sees to a fibre that has been claimed or cancelled, or has yielded, which may leave an action.
 // One that was cancelled after its latest request had given it something runs on to the next, so
 // that the value is not lost.
 template <threading Mode>
@@ -47,22 +47,22 @@ RAMIE_INLINE inline void worker::prepare_to_resume(fibre& current) noexcept {
     }
   } else if (current.has_yielded()) {
     current.clear_wait_state<Mode>();
-    if (current.is_cancelled()) pending = request::cancel;
+    if (current.is_cancelled()) pending = action::cancel;
   }
 }
 
-// Carries out the pending request. Gives the fibre to run next, or null if the turn has to end.
+// Carries out the pending action. Gives the fibre to run next, or null if the turn has to end.
 template <threading Mode>
 RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noexcept {
-  const request asked = std::exchange(pending, request::none);
-  if (asked == request::none && !error) {
+  const action asked = std::exchange(pending, action::none);
+  if (asked == action::none && !error) {
     retire(current, ending::finished);
-  } else if (asked == request::yield) {
+  } else if (asked == action::yield) {
     current.mark_yielded<Mode>();
     with_ready<Mode>([&](ready_list& list) RAMIE_INLINE_LAMBDA { list.push_last(current); });
-  } else if (asked <= request::parked && asked != request::none) {
-    if (asked == request::park && !commit_park(current, true)) return &current;
-  } else if (asked == request::hand_over) {
+  } else if (asked <= action::parked && asked != action::none) {
+    if (asked == action::park && !commit_park(current, true)) return &current;
+  } else if (asked == action::hand_over) {
     fibre* const next = successor_;
     clear_stale(successor_);
     with_ready<Mode>([&](ready_list& list) RAMIE_INLINE_LAMBDA {
@@ -72,7 +72,7 @@ RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noexcept {
     clear_stale(next->next);
     home().announce_work();
     return next;
-  } else if (asked == request::turn_over || !tear_down(current, ending_for(asked))) {
+  } else if (asked == action::turn_over || !tear_down(current, ending_for(asked))) {
     return &current;
   }
   // A fibre that was taken now and put back would lose its place in the queue at the next rotation.
@@ -82,16 +82,16 @@ RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noexcept {
 
 // switch_from() with threading::one, for a fibre that has returned or yielded while another is
 // ready. It saves a tenth of the skynet row and a fifth of the yield row. Gives the fibre that is
-// running now, or null if it leaves the request to switch_from().
+// running now, or null if it leaves the action to switch_from().
 RAMIE_INLINE inline fibre* worker::switch_on_the_spot(fibre*& current) noexcept {
   if (!is_single_threaded()) return nullptr;
-  if (pending == request::none && current->next != nullptr && !current->is_extended()) {
+  if (pending == action::none && current->next != nullptr && !current->is_extended()) {
     running = static_cast<fibre*>(current->next);
     retire(*std::exchange(current, nullptr), ending::finished);
     return running;
   }
-  if (pending != request::yield || turn_is_over() || !has_ready()) return nullptr;
-  pending = request::none;
+  if (pending != action::yield || turn_is_over() || !has_ready()) return nullptr;
+  pending = action::none;
   current->mark_yielded<threading::one>();
   ready_.reclaim_stack(*current);
   ready_.push_last(*current);
@@ -117,7 +117,7 @@ RAMIE_INLINE inline void worker::resume_frames(fibre*& current, std::int64_t& co
     }
     fibre* next = running;
     if (Mode == threading::many || next == current) [[unlikely]] {
-      if (pending == request::none && (frame = current->top)) continue;
+      if (pending == action::none && (frame = current->top)) continue;
       if (Mode == threading::many || (next = switch_on_the_spot(current)) == nullptr) return;
     }
     if (count >= unchecked_until_) [[unlikely]] {
@@ -140,8 +140,8 @@ template <threading Mode>
     if (current->needs_preparing<Mode>()) prepare_to_resume<Mode>(*current);
 
     // Calls and returns take nothing from the turn, so a fibre is interrupted only at a request.
-    while (pending < request::park && (Mode == threading::many || running == current)) {
-      if (pending != request::none) [[unlikely]] {
+    while (pending < action::park && (Mode == threading::many || running == current)) {
+      if (pending != action::none) [[unlikely]] {
         change_frame(*current);
       } else if (!current->top) {
         break;
@@ -188,7 +188,7 @@ RAMIE_FLATTEN bool worker::commit_park(fibre& sleeper, bool cancellable) noexcep
   for (; current.top; current.pop_frame()) {
     if (!current.top.is_hand_written()) continue;
     current.top.hand_written().wait_for_borrowers(*this);
-    if (std::exchange(pending, request::none) == request::park) {
+    if (std::exchange(pending, action::none) == action::park) {
       static_cast<void>(current.mark_cancelled());  // so that no later cancel ends this wait
       return commit_park(current, false);
     }

@@ -30,7 +30,7 @@ void worker::finish_wait(fibre& sleeper) {
   }
   const std::uint8_t mode = std::exchange(sleeper.mode, 0);
   if (sleeper.outcome == ending::reaped || sleeper.outcome == ending::cancelled) {
-    pending = sleeper.outcome == ending::reaped ? request::reap : request::cancel;
+    pending = sleeper.outcome == ending::reaped ? action::reap : action::cancel;
   } else if (std::exchange(sleeper.outcome, ending::none) == ending::closed) {
     if ((mode & wait_mode::writes) != 0) sleeper.refuse_offer();
   }
@@ -38,11 +38,11 @@ void worker::finish_wait(fibre& sleeper) {
 
 // Takes the exception being handled as thrown in `thrower`. A coroutine rethrows it when resumed.
 [[gnu::noinline]] void worker::throw_from(frame_ptr thrower, fibre& current) noexcept {
-  if (pending == request::none && running == &current && current.top == thrower) {
+  if (pending == action::none && running == &current && current.top == thrower) {
     error = std::current_exception();
     if (!thrower.is_hand_written()) return;
     current.pop_frame();
-    pending = request::unwind;
+    pending = action::unwind;
     return;
   }
   // A resume() made a request and threw after it. The request cannot be taken back, so the fibre is
@@ -53,10 +53,10 @@ void worker::finish_wait(fibre& sleeper) {
   cancel_here(current);
 }
 
-// Carries out request::pop_frame or request::unwind. The second takes `error` down to a frame that
+// Carries out action::pop_frame or action::unwind. The second takes `error` down to a frame that
 // can catch it: a coroutine, or a hand-written frame that is in try_call().
 [[gnu::noinline]] void worker::change_frame(fibre& current) noexcept {
-  if (std::exchange(pending, request::none) == request::pop_frame) return current.pop_frame();
+  if (std::exchange(pending, action::none) == action::pop_frame) return current.pop_frame();
   for (; current.top.is_hand_written(); current.pop_frame()) {
     if (std::exception_ptr* sink = current.top.hand_written().error_sink_) {
       *sink = std::exchange(error, nullptr);

@@ -2,8 +2,9 @@
 // loop that resumes them (loop.cc).
 //
 // A frame makes a request by calling the members below, and then returns to the loop. With
-// threading::one the request has changed `running` by then. With threading::many it leaves a note
-// in `pending`, because another thread must not get hold of a fibre whose frame is still running.
+// threading::one the request has changed `running` by then. With threading::many it leaves an
+// action in `pending`, because another thread must not get hold of a fibre whose frame is still
+// running.
 //
 // A scheduler's worker is "single-threaded" for as long as threading::one holds. The ready list has
 // then lent it the stack, which hangs from `running->next`, so that a switch is one push or pop.
@@ -13,9 +14,9 @@
 
 #include <ramie/rtl/fibre/fibre.h>
 #include <ramie/rtl/fibre/registry.h>
+#include <ramie/rtl/worker/action.h>
 #include <ramie/rtl/worker/executor.h>
 #include <ramie/rtl/worker/random_source.h>
-#include <ramie/rtl/worker/request.h>
 #include <ramie/rtl/worker/stealable_list.h>
 #include <ramie/rtl/worker/worker_counts.h>
 #include <ramie/rtl/worker/worker_observer.h>
@@ -72,16 +73,16 @@ class worker {
   [[nodiscard]] bool begin_request() noexcept {
     if (!running->is_cancelled()) [[likely]]
       return true;
-    pending = request::cancel;
+    pending = action::cancel;
     return false;
   }
 
   // Ends a request that did not have to wait. Gives whether the frame has to suspend all the same.
   bool end_request() noexcept {
     shorten_turn();
-    if (turn_end_ < switches() && pending == request::none) [[unlikely]]
-      pending = request::turn_over;
-    return pending != request::none;
+    if (turn_end_ < switches() && pending == action::none) [[unlikely]]
+      pending = action::turn_over;
+    return pending != action::none;
   }
 
   // Ends a request by parking the running fibre, and gives that fibre. Its own waiter may be queued
@@ -91,14 +92,14 @@ class worker {
     fibre& sleeper = *running;
     if constexpr (Mode == threading::many) {
       end_single_threading();
-      pending = request::park;
+      pending = action::park;
     } else if (sleeper.next != nullptr) [[likely]] {
       running = static_cast<fibre*>(sleeper.next);
       clear_stale(sleeper.next);
       sleeper.park<Mode>();
     } else {
       unlocked_id = no_id;
-      pending = request::parked;
+      pending = action::parked;
       sleeper.park<Mode>();
     }
     return sleeper;
@@ -117,7 +118,7 @@ class worker {
   // The same for several, which are linked by `next` in the order in which they are to run.
   void hand_over_to_all(fibre& first) noexcept {
     successor_ = &first;
-    pending = request::hand_over;
+    pending = action::hand_over;
   }
 
   // Makes a fresh fibre one of this worker's. The caller makes it ready.
@@ -208,10 +209,10 @@ class worker {
 
   // ---- Steps of the loop that others need too.
 
-  // Carries out request::park. Gives false if the wait is over already, and the fibre can go on.
+  // Carries out action::park. Gives false if the wait is over already, and the fibre can go on.
   [[nodiscard]] bool commit_park(fibre& sleeper, bool cancellable) noexcept;
   // Ends the wait of the running fibre, which was claimed, and acts on how it ended. That may leave
-  // a request. If the wait has to start afresh, this throws whatever the request does.
+  // an action. If the wait has to start afresh, this throws whatever the request does.
   void finish_wait(fibre& sleeper);
   // Destroys a ready fibre without resuming it.
   void dismiss(fibre& ready) noexcept;
@@ -221,7 +222,7 @@ class worker {
   fibre* running = nullptr;
   // `home_id` while threading::one holds for that executor's channels, and otherwise `no_id`.
   executor_id unlocked_id = no_id;
-  request pending = request::none;
+  action pending = action::none;
   bool watches_clock = false;
   const executor_id home_id;
   std::exception_ptr error;

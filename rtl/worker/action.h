@@ -9,7 +9,7 @@ namespace ramie::detail {
 // What the worker's loop has to do once the running frame has returned to it. A request does its
 // own work inside the frame, so all that is left is a change of frame or of fibre. The loop relies
 // on the order of these.
-enum class request : std::uint8_t {
+enum class action : std::uint8_t {
   // These stay within the fibre.
   none,       // resume the top frame, which a call or return may have changed or removed
   pop_frame,  // a hand-written frame is done
