@@ -5,14 +5,6 @@
 #include <utility>
 
 namespace ramie::detail {
-namespace {
-
-task<> throw_from_host(std::exception_ptr error) {
-  std::rethrow_exception(std::move(error));
-  co_return;
-}
-
-}  // namespace
 
 // The bottom frame of the system's fibre.
 class flexible_rules::server final : public runtime_frame {
@@ -55,7 +47,7 @@ bool flexible_rules::take_turn(fibre& host) {
 
   if (active_ != nullptr) {
     if (is_unheard(*active_)) {
-      messenger = host_.spawn(throw_from_host(std::exchange(active_->error, nullptr)));
+      messenger = host_.spawn(failing_task(std::exchange(active_->error, nullptr)));
     }
     end_turn(*std::exchange(active_, nullptr), left);
   }

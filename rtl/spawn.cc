@@ -11,6 +11,11 @@ bool launch_slowly(worker& self, fibre& child) noexcept {
   return true;
 }
 
+task<> failing_task(std::exception_ptr error) {
+  std::rethrow_exception(std::move(error));
+  co_return;
+}
+
 void release_fresh(fibre& subject) noexcept {
   if (subject.home != nullptr) return release_any(subject);
   subject.top.discard();

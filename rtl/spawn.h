@@ -4,6 +4,7 @@
 #include <ramie/rtl/as_task.h>
 #include <ramie/rtl/handle.h>
 
+#include <exception>
 #include <string_view>
 #include <utility>
 
@@ -20,6 +21,9 @@ RAMIE_INLINE inline bool launch(worker& self, fibre& child) noexcept {
   self.hand_over<threading::one>(child);
   return true;
 }
+
+// Throws `error`. A fibre made of it carries an exception out of run().
+task<> failing_task(std::exception_ptr error);
 
 // Gives up a reference to a fibre, or destroys one that never started.
 void release_fresh(fibre& subject) noexcept;

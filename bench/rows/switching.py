@@ -25,6 +25,15 @@ ROWS = [
         headline=True,
     ),
     Row(
+        "ping-pong-timed",
+        "ping-pong under a timeout on the real clock",
+        [time_per("message", 2)],
+        triangle,
+        [RAMIE],
+        goals=[Goal("within", 1.05, Versus(row="ping-pong"), threads=n) for n in (1, 2)],
+        threads=(1, 2),
+    ),
+    Row(
         "pipeline",
         f"a source, {RELAYS} relays and a sink",
         [time_per("hop", RELAYS + 1)],

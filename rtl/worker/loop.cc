@@ -120,8 +120,8 @@ RAMIE_INLINE inline void worker::resume_frames(fibre*& current, std::int64_t& co
       if (pending == action::none && (frame = current->top)) continue;
       if (Mode == threading::many || (next = switch_on_the_spot(current)) == nullptr) return;
     }
-    if (count >= unchecked_until_) [[unlikely]] {
-      if (count >= turn_end_ || next->needs_preparing<Mode>()) return;
+    if (count >= unchecked_until_.get()) [[unlikely]] {
+      if (count >= turn_end_.get() || next->needs_preparing<Mode>()) return;
     }
     assert(!next->needs_preparing<Mode>());
     current = next;
@@ -157,17 +157,17 @@ template <threading Mode>
     if constexpr (Mode == threading::one) end_single_threading();
     current = Mode == threading::one && running != current ? running : switch_from<Mode>(*current);
     if (current == nullptr) return;
-  } while (count < turn_end_);
+  } while (count < turn_end_.get());
   running = nullptr;
   make_ready(*current);
 }
 
 int worker::run_turn(fibre& first, int budget) noexcept {
-  turn_end_ = switches() + budget;
+  turn_end_.set(switches() + budget);
   loop_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
   is_pooled() || observer != nullptr ? loop<threading::many>(&first) : loop<threading::one>(&first);
   running = nullptr;
-  return budget - static_cast<int>(turn_end_ - switches());
+  return budget - static_cast<int>(turn_end_.get() - switches());
 }
 
 RAMIE_FLATTEN bool worker::commit_park(fibre& sleeper, bool cancellable) noexcept {

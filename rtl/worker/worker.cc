@@ -5,14 +5,6 @@
 #include <ramie/rtl/worker/worker.h>
 
 namespace ramie::detail {
-namespace {
-
-task<> rethrow(std::exception_ptr error) {
-  std::rethrow_exception(std::move(error));
-  co_return;
-}
-
-}  // namespace
 
 // Takes the waiters of a claimed fibre out of their queues, so that it can wait again.
 void worker::leave_wait(fibre& sleeper) noexcept {
@@ -47,7 +39,7 @@ void worker::finish_wait(fibre& sleeper) {
   }
   // A resume() made a request and threw after it. The request cannot be taken back, so the fibre is
   // cancelled, and another carries the exception out of run().
-  fibre& messenger = fresh_fibre<void>({}, rethrow(std::current_exception())).start();
+  fibre& messenger = fresh_fibre<void>({}, failing_task(std::current_exception())).start();
   register_fibre(messenger);
   make_ready(messenger, place::last);
   cancel_here(current);

@@ -80,7 +80,7 @@ class worker {
   // Ends a request that did not have to wait. Gives whether the frame has to suspend all the same.
   bool end_request() noexcept {
     shorten_turn();
-    if (turn_end_ < switches() && pending == action::none) [[unlikely]]
+    if (turn_end_.get() < switches() && pending == action::none) [[unlikely]]
       pending = action::turn_over;
     return pending != action::none;
   }
@@ -195,12 +195,16 @@ class worker {
 
   // A turn is measured in switches, so that a switch has only one thing to count. A request that
   // causes no switch brings the end of the turn nearer instead.
-  [[nodiscard]] bool turn_is_over() const noexcept { return switches() >= turn_end_; }
+  [[nodiscard]] bool turn_is_over() const noexcept { return switches() >= turn_end_.get(); }
   void shorten_turn() noexcept {
-    --turn_end_;
-    --unchecked_until_;
+    turn_end_.add(-1);
+    unchecked_until_.add(-1);
   }
-  void end_turn() noexcept { turn_end_ = unchecked_until_ = switches(); }
+  // Any thread may call this, but another's call is lost if it coincides with a request.
+  void end_turn() noexcept {
+    turn_end_.set(switches());
+    unchecked_until_.set(0);
+  }
 
   // A request has begun to wait on real time. The executor then fits turns to the clock.
   void watch_clock() noexcept {
@@ -240,11 +244,11 @@ class worker {
 
   void begin_single_threading() noexcept {
     unlocked_id = home_id;
-    unchecked_until_ = ready_.lend_stack(*running) ? 0 : turn_end_;
+    unchecked_until_.set(ready_.lend_stack(*running) ? 0 : turn_end_.get());
   }
   void require_checks() noexcept {
     ready_.require_checks();
-    unchecked_until_ = 0;
+    unchecked_until_.set(0);
   }
 
   template <threading Mode>
@@ -265,10 +269,10 @@ class worker {
 
   fibre* successor_ = nullptr;
   std::uintptr_t loop_stack_ = 0;
-  std::int64_t turn_end_ = 0;
+  relaxed<std::int64_t> turn_end_;
   // Until this count, a switch with threading::one need not ask whether the next fibre needs
   // preparing, which saves a tenth of the pipeline row. It is `turn_end_`, or 0 if one may.
-  std::int64_t unchecked_until_ = 0;
+  relaxed<std::int64_t> unchecked_until_;
   stealable_list ready_;
 };
 

@@ -8,23 +8,21 @@
 
 namespace ramie::detail {
 
-// A count that one thread adds to, at the cost of an ordinary increment, and any thread may read.
-class counter {
+// A number that one thread adds to, at the cost of an ordinary addition, and any thread may read.
+template <class Number>
+class relaxed {
  public:
-  void add(std::uint64_t amount = 1) noexcept {
-    count_.store(get() + amount, std::memory_order_relaxed);
-  }
-  void set(std::uint64_t count) noexcept { count_.store(count, std::memory_order_relaxed); }
-  [[nodiscard]] std::uint64_t get() const noexcept {
-    return count_.load(std::memory_order_relaxed);
-  }
+  void add(Number amount = 1) noexcept { set(get() + amount); }
+  void set(Number value) noexcept { value_.store(value, std::memory_order_relaxed); }
+  [[nodiscard]] Number get() const noexcept { return value_.load(std::memory_order_relaxed); }
 
  private:
-  std::atomic<std::uint64_t> count_{0};
+  std::atomic<Number> value_{0};
 };
+using counter = relaxed<std::uint64_t>;
 
 // A counter in several parts. Adding to one word at every switch would have each addition wait for
-// the store of the one before, which costs a tenth of the ping-pong row.
+// the store of the one before, which costs nearly a tenth of the ping-pong row.
 class striped_counter {
  public:
   // `subject` is any object that is rarely the same twice running.

@@ -4,6 +4,7 @@
 
 #include <ramie/rtl/worker/worker.h>
 #include <ramie/sched/executor/inbox.h>
+#include <ramie/sched/executor/watchdog.h>
 #include <ramie/sched/inspect/census.h>
 #include <ramie/sched/inspect/trace_recorder.h>
 #include <ramie/sched/options.h>
@@ -80,6 +81,7 @@ class basic_executor : public executor {
     time_point last_poll;
     time_point last_duty;
     time_point next_promotion;
+    duration haste{};  // by how much its latest turns have been too short to pay for their clock
     std::uint32_t cancels_seen = 0;
     bool wants_promotion = false;
   };
@@ -89,9 +91,8 @@ class basic_executor : public executor {
   // Runs ready fibres for one turn, then gathers. Gives false if none was ready.
   bool work(paced_worker& self, int most_requests = longest_turn) noexcept;
 
-  // Takes in mail, remote calls, due timers and, now and then, the poller's events. `requests` is
-  // how many the worker has just made.
-  void gather(paced_worker& self, int requests = 0) noexcept;
+  // Takes in mail, remote calls, due timers and, now and then, the poller's events.
+  void gather(paced_worker& self) noexcept;
 
   // Moves virtual time forward. No fibre is running.
   void jump_to(time_point target) noexcept;
@@ -112,16 +113,14 @@ class basic_executor : public executor {
   time_point horizon_;  // try_jump_to() stays short of it
 
  private:
-  // Requests in a turn, and in one while something waits on real time. Looking around costs about
-  // as much as five. Requests that suddenly become slow can make a deadline late by one turn.
+  // Requests in a turn. Looking around costs about as much as five.
   static constexpr int longest_turn = 256;
-  static constexpr int longest_timed_turn = 64;
   // Requests between rotations of the ready list. It is a count and not a time, so that the same
   // program gives the same order.
   static constexpr int rotation_period = 1024;
 
   [[nodiscard]] bool has_real_duties() const noexcept;
-  void follow_clock(paced_worker& self, int requests) noexcept;
+  void follow_clock(paced_worker& self) noexcept;
   static bool keeps_stack_whole(paced_worker& self, const ready_list& list) noexcept;
   template <class Visit>
   void for_each_registry(Visit visit);
@@ -136,6 +135,9 @@ class basic_executor : public executor {
   std::atomic<std::uint64_t> spawns_from_outside_{0};
   report reported_;
   trace_recorder recorder_;
+  watchdog watchdog_{[this] {
+    for (const auto& each : workers_) each->end_turn();
+  }};
 };
 
 }  // namespace ramie::detail

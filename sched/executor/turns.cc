@@ -37,14 +37,13 @@ bool basic_executor::work(paced_worker& self, int most_requests) noexcept {
   if (first == nullptr) return false;
   if (self.has_ready()) announce_work();
   const int budget = shuffles_ ? 1 : std::min(self.turn, most_requests);
-  const int requests = recorder_.is_on() ? recorder_.run_turn(self, self.index, *first, budget)
-                                         : self.run_turn(*first, budget);
-  self.until_rotation -= requests;
-  gather(self, requests);
+  self.until_rotation -= recorder_.is_on() ? recorder_.run_turn(self, self.index, *first, budget)
+                                           : self.run_turn(*first, budget);
+  gather(self);
   return true;
 }
 
-void basic_executor::gather(paced_worker& self, int requests) noexcept {
+void basic_executor::gather(paced_worker& self) noexcept {
   help_collector();
   if (mail.has_mail()) {
     ready_list arrivals;
@@ -57,7 +56,7 @@ void basic_executor::gather(paced_worker& self, int requests) noexcept {
   // A deadline that another worker has seen to may still be cancelling fibres of this one.
   const bool sees_cancels = self.last_duty != time_point() &&
                             self.cancels_seen != cancels.load(std::memory_order_relaxed);
-  if (self.watches_clock || sees_cancels || has_real_duties()) follow_clock(self, requests);
+  if (self.watches_clock || sees_cancels || has_real_duties()) follow_clock(self);
 
   const time_point present = virtual_time_ ? now() : self.last_look;
   if (timers.next() <= present) {
@@ -72,28 +71,35 @@ bool basic_executor::has_real_duties() const noexcept {
   return mail.find_poller() != nullptr || (!virtual_time_ && timers.next() != never);
 }
 
-// Keeps deadlines and descriptors from waiting long behind fibres that compute. A turn starts at
-// one request, and may be twice the last one for as long as that took little time.
-void basic_executor::follow_clock(paced_worker& self, int requests) noexcept {
+// Keeps deadlines and descriptors from waiting long behind fibres that compute. Any request may be
+// followed by a slow stretch, so a turn is one request, unless the watchdog is there to end it.
+void basic_executor::follow_clock(paced_worker& self) noexcept {
   const time_point present = now_real();
-  const bool was_slow = present - std::exchange(self.last_look, present) > 500us;
+  const duration took = present - std::exchange(self.last_look, present);
   if (mail.find_poller() != nullptr && present - self.last_poll > 200us) {
     self.last_poll = present;
     mail.poll();
   }
   if (virtual_time_) return;
-  const bool is_first = self.turn == longest_turn;
-  self.turn = was_slow || is_first ? 1 : std::clamp(2 * requests, 1, longest_timed_turn);
 
   // A deadline usually cancels a job, and that its children, each of which has to run first.
   const std::uint32_t cancels_now = cancels.load(std::memory_order_acquire);
   const bool has_cancels = std::exchange(self.cancels_seen, cancels_now) != cancels_now;
-  if (has_cancels) self.turn = 1;
-  if (has_cancels || was_slow) self.wants_promotion = true;
+  const bool is_pressed = has_cancels || took > 500us;
+  if (is_pressed) self.wants_promotion = true;
 
-  if (is_first || has_cancels || has_real_duties()) self.last_duty = present;
+  if (has_cancels || has_real_duties()) self.last_duty = present;
   self.watches_clock = present - self.last_duty < 10ms;
-  if (!self.watches_clock) self.turn = longest_turn;
+  const bool is_ticking = watchdog_.is_ticking(present);
+  self.turn = self.watches_clock && (is_pressed || !is_ticking) ? 1 : longest_turn;
+  if (!self.watches_clock || is_ticking) return;
+
+  // Looking around is a noticeable part of a turn that takes under 4 us. Some hundreds of those
+  // cost as much as starting the watchdog.
+  self.haste = std::max(self.haste + 4us - took, duration::zero());
+  if (self.haste < 2ms) return;
+  self.haste = {};
+  watchdog_.start();
 }
 
 }  // namespace ramie::detail

@@ -32,10 +32,8 @@ struct slow_items {
     while (length-- > 0) jobs.push_back(tree(0));
     co_await ramie::all(std::move(jobs));
   }
-  task<> line(int first_slow) {
-    auto whole = ramie::from(std::views::iota(0)) | ramie::for_each([this, first_slow](int item) {
-                   item >= first_slow ? work() : void();
-                 });
+  task<> line() {
+    auto whole = ramie::from(std::views::iota(0)) | ramie::for_each([this](int) { work(); });
     co_await std::move(whole);
   }
 
@@ -48,15 +46,23 @@ TEST_CASE("a timeout stops a pipeline, a tree or a row of slow jobs within a few
   CAPTURE(shape);
   test_executor on(workers, {});
   slow_items items;
-  task<> job = shape == 0 ? items.line(0) : shape == 1 ? items.tree(12) : items.row(2000);
+  task<> job = shape == 0 ? items.line() : shape == 1 ? items.tree(12) : items.row(2000);
   CHECK_FALSE(on.run(ramie::timeout(10ms, std::move(job))));
   CHECK(items.done <= (workers == 2 ? 40 : 20));
 }
 
-TEST_CASE("items that suddenly become slow make a deadline late by at most one short turn") {
+TEST_CASE("items that suddenly become slow do not make a deadline late") {
+  const unsigned workers = GENERATE(0U, 1U);
+  // With a few quick items the worker is still reading the clock; with many the watchdog is on.
+  const ramie::duration quick_time = GENERATE(20us, 5000us, 10000us, 15000us);
+  test_executor on(workers, {});
   slow_items items;
-  CHECK_FALSE(ramie::run(ramie::timeout(5ms, items.line(500))));
-  CHECK(items.done <= 5 + 40);
+  const auto loop = [&]() -> task<> {
+    const ramie::time_point turns_slow = ramie::now() + quick_time;
+    for (;; co_await ramie::yield()) ramie::now() >= turns_slow ? items.work() : void();
+  };
+  CHECK_FALSE(on.run(ramie::timeout(quick_time + 3ms, loop)));
+  CHECK(items.done <= 3 + 10);
 }
 
 TEST_CASE("fibres whose timers are always due starve no other") {

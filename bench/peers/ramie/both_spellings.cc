@@ -1,6 +1,7 @@
 // The workloads that are made of the frames in frames.h.
 #include <ramie/ramie.h>
 
+#include <chrono>
 #include <utility>
 
 #include "bench/harness/gauges.h"
@@ -25,6 +26,10 @@ ramie::task<> ping_pong(trial& t, word& sum) {
   auto [head, in] = ramie::channel<word>();
   reader tail = co_await add_relays(std::move(in), 1);
   co_await ping(std::move(head), std::move(tail), t.count, sum);
+}
+
+ramie::task<> ping_pong_timed(trial& t, word& sum) {
+  co_await ramie::timeout(std::chrono::hours(1), ping_pong(t, sum));
 }
 
 ramie::task<> pipeline(trial& t, word& sum) {
@@ -74,9 +79,10 @@ ramie::task<> parked(trial& t, word& sum) {
 }
 
 const registration workloads{
-    {"ping-pong", run<ping_pong>}, {"pipeline", run<pipeline>}, {"ring", run<ring>},
-    {"yield", run<yield>},         {"call", run<call>},         {"skynet", run<skynet>},
-    {"parked", run<parked>},
+    {"ping-pong", run<ping_pong>}, {"ping-pong-timed", run<ping_pong_timed>},
+    {"pipeline", run<pipeline>},   {"ring", run<ring>},
+    {"yield", run<yield>},         {"call", run<call>},
+    {"skynet", run<skynet>},       {"parked", run<parked>},
 };
 
 }  // namespace
