@@ -42,23 +42,26 @@ inline void timer_queue::place(std::size_t position, const entry& placed) noexce
   return hole;
 }
 
-void timer_queue::push(time_point deadline, std::int64_t arrival, timer& waiter) {
-  const entry fresh{deadline, arrival, &waiter};
+void timer_queue::insert(timer& waiter, time_point deadline, bool prior) {
+  ++arrivals_;
+  const entry fresh{deadline, prior ? -arrivals_ : arrivals_, &waiter};
   const std::size_t last = heap_.size();
   heap_.emplace_back();
   place(rise(last, fresh), fresh);
+  next_.store(heap_.front().deadline, std::memory_order_relaxed);
+  waiter.mark_queued();
 }
 
-void timer_queue::pull(std::size_t position) noexcept {
+void timer_queue::erase(const timer& queued) noexcept {
   const entry last = heap_.back();
   clear_stale(heap_.back().waiter);
   heap_.pop_back();
-  if (position < heap_.size()) place(sink(rise(position, last), last), last);
+  if (queued.position_ < heap_.size()) place(sink(rise(queued.position_, last), last), last);
+  next_.store(heap_.empty() ? never : heap_.front().deadline, std::memory_order_relaxed);
 }
 
 // Only events can be left, and their owners may outlive the scheduler.
 timer_queue::~timer_queue() {
-  if (front_.waiter != nullptr) front_.waiter->mark_dequeued();
   for (const entry& left : heap_) left.waiter->mark_dequeued();
 }
 
@@ -69,7 +72,7 @@ void timer_queue::add(timer& waiter, time_point deadline) {
 }
 
 void timer_queue::replace(event& queued, event& newcomer) noexcept {
-  entry_of(queued).waiter = &newcomer;
+  heap_[queued.position_].waiter = &newcomer;
   newcomer.position_ = queued.position_;
   newcomer.mark_queued();
   queued.mark_dequeued();
@@ -77,13 +80,11 @@ void timer_queue::replace(event& queued, event& newcomer) noexcept {
 
 event* timer_queue::event_after(const event* queued) noexcept {
   const entry* least = nullptr;
-  const auto consider = [&](const entry& each) {
-    if (each.waiter == nullptr || as_event(*each.waiter) == nullptr) return;
-    if (queued != nullptr && !entry_of(*queued).is_before(each)) return;
+  for (const entry& each : heap_) {
+    if (as_event(*each.waiter) == nullptr) continue;
+    if (queued != nullptr && !heap_[queued->position_].is_before(each)) continue;
     if (least == nullptr || each.is_before(*least)) least = &each;
-  };
-  consider(front_);
-  std::ranges::for_each(heap_, consider);
+  }
   return least != nullptr ? as_event(*least->waiter) : nullptr;
 }
 
@@ -98,9 +99,8 @@ void timer_queue::expire(time_point now, ready_list& claimed) noexcept {
   const lock_if guard(shared_, lock_);
   if (!clock_watchers.is_idle() && claim_watchers(now, claimed)) [[unlikely]]
     return;
-  for (const entry* earliest = first(); earliest != nullptr && earliest->deadline <= now;
-       earliest = first()) {
-    timer& due = *earliest->waiter;
+  while (!heap_.empty() && heap_.front().deadline <= now) {
+    timer& due = *heap_.front().waiter;
     if (event* next = as_event(due)) {
       if (claimed.empty() && !this_worker->has_ready()) next->happen(*this_worker);
       return;

@@ -32,8 +32,7 @@ class event : public timer {
 // An executor's pending deadlines. Equal ones expire in the order in which they were added.
 //
 // It is a four-way heap whose keys are in the array, so that comparing touches no frame. A timer
-// knows its position, so a cancelled one is removed at once and leaves nothing behind. A newcomer
-// that is due before all the rest waits in front of the heap, as it is usually the next to go.
+// knows its position, so a cancelled one is removed at once and leaves nothing behind.
 class timer_queue {
  public:
   timer_queue(bool shared, bool is_real) noexcept : shared_(shared), is_real_(is_real) {}
@@ -68,8 +67,7 @@ class timer_queue {
 
   // The first timer, if it is an event.
   [[nodiscard]] event* first_event() const noexcept {
-    const entry* const earliest = first();
-    return earliest != nullptr ? as_event(*earliest->waiter) : nullptr;
+    return heap_.empty() ? nullptr : as_event(*heap_.front().waiter);
   }
 
   // The event that follows `queued`, or the first of all for null. It looks at every timer.
@@ -96,40 +94,13 @@ class timer_queue {
     return (waiter.mode & wait_mode::arm) == 0 ? static_cast<event*>(&waiter) : nullptr;
   }
 
-  [[nodiscard]] const entry* first() const noexcept {
-    return front_.waiter != nullptr ? &front_ : heap_.empty() ? nullptr : heap_.data();
-  }
-  [[nodiscard]] entry& entry_of(const timer& queued) noexcept {
-    return &queued == front_.waiter ? front_ : heap_[queued.position_];
-  }
-
-  [[gnu::always_inline]] void insert(timer& waiter, time_point deadline, bool prior) {
-    ++arrivals_;
-    const std::int64_t arrival = prior ? -arrivals_ : arrivals_;
-    if (prior ? deadline > next() : deadline >= next()) {
-      push(deadline, arrival, waiter);
-    } else {
-      if (front_.waiter != nullptr) push(front_.deadline, front_.arrival, *front_.waiter);
-      front_ = {deadline, arrival, &waiter};
-      next_.store(deadline, std::memory_order_relaxed);
-    }
-    waiter.mark_queued();
-  }
-
-  [[gnu::always_inline]] void erase(const timer& queued) noexcept {
-    &queued == front_.waiter ? void(front_.waiter = nullptr) : pull(queued.position_);
-    const entry* const earliest = first();
-    next_.store(earliest != nullptr ? earliest->deadline : never, std::memory_order_relaxed);
-  }
-
+  void insert(timer& waiter, time_point deadline, bool prior);
+  void erase(const timer& queued) noexcept;
   bool claim_watchers(time_point now, ready_list& claimed) noexcept;
-  void push(time_point deadline, std::int64_t arrival, timer& waiter);
-  void pull(std::size_t position) noexcept;
   std::size_t rise(std::size_t hole, entry loose) noexcept;
   std::size_t sink(std::size_t hole, entry loose) noexcept;
   void place(std::size_t position, const entry& placed) noexcept;
 
-  entry front_{};  // unless it has no waiter
   std::vector<entry> heap_;
   std::int64_t arrivals_ = 0;
   std::atomic<time_point> next_{never};
