@@ -17,7 +17,7 @@ task<> failing_task(std::exception_ptr error) {
 }
 
 void release_fresh(fibre& subject) noexcept {
-  if (subject.home != nullptr) return release_any(subject);
+  if (subject.home != nullptr) return release(subject);
   subject.top.discard();
   destroy(subject, life_of(subject));
 }

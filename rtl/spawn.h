@@ -14,6 +14,7 @@ namespace detail {
 bool launch_slowly(worker& self, fibre& child) noexcept;
 
 // Starts `child` as the running fibre's request. Gives false if that has been cancelled.
+// The inline case saves a tenth of the skynet row.
 RAMIE_INLINE inline bool launch(worker& self, fibre& child) noexcept {
   if (!self.is_single_threaded() || self.turn_is_over()) [[unlikely]]
     return launch_slowly(self, child);

@@ -38,7 +38,7 @@ void end_joins(fibre& over, ready_list& joiners) noexcept {
   }
   lock.unlock();
   wake_all(joiners);
-  release_any(failed);
+  release(failed);
 }
 
 }  // namespace
@@ -47,7 +47,7 @@ void extended_fibre::dispose() noexcept {
   destroy_flat([](void* full) noexcept { delete static_cast<extended_fibre*>(full); }, this);
 }
 
-void release_any(fibre& subject) noexcept {
+void release(fibre& subject) noexcept {
   std::uint32_t life = life_of(subject);
   while (!is_last_reference(life)) {
     if ((life & fibre::unjoined) != 0) {
@@ -74,7 +74,7 @@ void conclude(fibre& over, ending how, std::exception_ptr& error) noexcept {
   ready_list joiners;
   end_joins(over, joiners);
   wake_all(joiners);
-  release_any(over);
+  release(over);
 }
 
 bool is_over(fibre& subject) noexcept {
@@ -115,7 +115,7 @@ void cancel(fibre& subject) noexcept {
   subject.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
   const auto job = [](void* target) noexcept {
     cancel_here(*static_cast<fibre*>(target));
-    release_any(*static_cast<fibre*>(target));
+    release(*static_cast<fibre*>(target));
   };
   subject.home->owner().run_or_send({job, &subject});
 }

@@ -9,21 +9,12 @@
 
 #include <cstdint>
 #include <exception>
-#include <functional>
 #include <utility>
 
 namespace ramie::detail {
 
-// These give up a reference. release() is quicker for a spawner's, to a child that is not over yet.
-void release_any(fibre& subject) noexcept;
-inline void release(fibre& subject) noexcept {
-  std::uint32_t usual = 2 * fibre::one_reference;
-  // Release pairs with the acquire in life_of().
-  if (!subject.life.compare_exchange_strong(usual, fibre::one_reference, std::memory_order_release,
-                                            std::memory_order_relaxed)) {
-    cold_call<release_any>(std::ref(subject));
-  }
-}
+// Gives up a reference.
+void release(fibre& subject) noexcept;
 
 [[nodiscard]] constexpr bool is_last_reference(std::uint32_t life) noexcept {
   return life < 2 * fibre::one_reference;
