@@ -89,7 +89,7 @@ class process_fibre final : public extended_fibre, private blocker {
   void retain() { require_room_for_reference(*this).add_reference_unshared(); }
   void drop() noexcept {
     const std::uint32_t seen = life.load(std::memory_order_relaxed);
-    if (is_last_reference(seen) || (seen & unjoined) != 0) return release_any(*this);
+    if (is_last_reference(seen) || (seen & unjoined) != 0) return release(*this);
     life.store(seen - one_reference, std::memory_order_relaxed);
   }
 
