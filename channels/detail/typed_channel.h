@@ -42,9 +42,9 @@ class typed_channel final : public channel_core {
 
   // A read or a write by the running fibre. Gives whether its frame has to suspend.
   //
-  // The fast path comes first: a rendezvous of the fibre's own executor, at which there is no
-  // partner yet, or one that is not a select. On a scheduler it is inline, which halves the time of
-  // the ping-pong row. On a pool it runs under the channel's lock, and saves a sixth.
+  // The fast path comes first: a rendezvous or empty buffer of the fibre's own executor, at which
+  // there is no partner yet, or one that is not a select. On a scheduler it is inline, which halves
+  // the time of the ping-pong row. On a pool it runs under the channel's lock, and saves a sixth.
   //
   // A hand-written frame may return to its worker in any case, and so does not need an `Exact`
   // answer. The calls at the end are then tail calls, which saves a fifth of its ping-pong row.

@@ -97,8 +97,8 @@ RAMIE_INLINE inline fibre* worker::switch_on_the_spot(fibre*& current) noexcept 
   ready_.push_last(*current);
   running = ready_.pop();
   begin_single_threading();
-  if (running->has_only_yielded()) running->clear_wait_state<threading::one>();
-  return running->needs_preparing<threading::one>() ? nullptr : running;
+  unchecked_until_.set(0);  // resume_frames() clears its mark, unless the turn has ended meanwhile
+  return running;
 }
 
 // Resumes frames of one spelling for as long as nothing else is needed: through calls and returns,
@@ -121,7 +121,9 @@ RAMIE_INLINE inline void worker::resume_frames(fibre*& current, std::int64_t& co
       if (Mode == threading::many || (next = switch_on_the_spot(current)) == nullptr) return;
     }
     if (count >= unchecked_until_.get()) [[unlikely]] {
-      if (count >= turn_end_.get() || next->needs_preparing<Mode>()) return;
+      if (count >= turn_end_.get()) return;
+      if (next->has_only_yielded()) next->clear_wait_state<Mode>();
+      if (next->needs_preparing<Mode>()) return;
     }
     assert(!next->needs_preparing<Mode>());
     current = next;

@@ -271,7 +271,8 @@ class worker {
   std::uintptr_t loop_stack_ = 0;
   relaxed<std::int64_t> turn_end_;
   // Until this count, a switch with threading::one need not ask whether the next fibre needs
-  // preparing, which saves a tenth of the pipeline row. It is `turn_end_`, or 0 if one may.
+  // preparing, which saves a tenth of the pipeline row. It follows `turn_end_`, but is 0 or less if
+  // one may.
   relaxed<std::int64_t> unchecked_until_;
   stealable_list ready_;
 };

@@ -82,7 +82,7 @@ class basic_executor : public executor {
     time_point last_poll;
     time_point last_duty;
     time_point next_promotion;
-    duration haste{};  // by how much its latest turns have been too short to pay for their clock
+    duration time_saved{};  // by its latest single requests, against 4 us each
     std::uint32_t cancels_seen = 0;
     bool wants_promotion = false;
   };

@@ -64,6 +64,7 @@ void basic_executor::gather(paced_worker& self) noexcept {
     timers.expire(present, claimed);
     wake_all(claimed);
     self.until_rotation = 0;
+    if (!virtual_time_) self.wants_promotion = true;
   }
 }
 
@@ -82,24 +83,23 @@ void basic_executor::follow_clock(paced_worker& self) noexcept {
   }
   if (virtual_time_) return;
 
+  // Requests that take over 4 us each keep woken fibres waiting. Quicker ones spend a noticeable
+  // part of their time on the clock, and some hundreds of them pay for starting the watchdog.
+  if (self.turn == 1) self.time_saved += 4us - took;
+  const bool is_slow = took > 500us || self.time_saved < -500us;
+  const bool is_quick = self.time_saved > 2ms;
+  if (is_slow || is_quick) self.time_saved = {};
+
   // A deadline usually cancels a job, and that its children, each of which has to run first.
   const std::uint32_t cancels_now = cancels.load(std::memory_order_acquire);
   const bool has_cancels = std::exchange(self.cancels_seen, cancels_now) != cancels_now;
-  const bool is_pressed = has_cancels || took > 500us;
-  if (is_pressed) self.wants_promotion = true;
+  if (has_cancels || is_slow) self.wants_promotion = true;
 
   if (has_cancels || has_real_duties()) self.last_duty = present;
   self.watches_clock = present - self.last_duty < 10ms;
   const bool is_ticking = watchdog_.is_ticking(present);
-  self.turn = self.watches_clock && (is_pressed || !is_ticking) ? 1 : longest_turn;
-  if (!self.watches_clock || is_ticking) return;
-
-  // Looking around is a noticeable part of a turn that takes under 4 us. Some hundreds of those
-  // cost as much as starting the watchdog.
-  self.haste = std::max(self.haste + 4us - took, duration::zero());
-  if (self.haste < 2ms) return;
-  self.haste = {};
-  watchdog_.start();
+  self.turn = self.watches_clock && (has_cancels || is_slow || !is_ticking) ? 1 : longest_turn;
+  if (self.watches_clock && is_quick && !is_ticking) watchdog_.start();
 }
 
 }  // namespace ramie::detail

@@ -39,14 +39,15 @@ void watchdog::start() noexcept {
 
 void watchdog::run() noexcept {
   constexpr auto period = std::chrono::milliseconds(1);
-  constexpr int ticks = 100;
+  constexpr int ticks = 200;
   for (int left = ticks; left > 0; --left) {
     const time_point next = now_real() + period;
-    overdue_at_.store(next + period, std::memory_order_relaxed);
+    // The last tick is not promised. It ends a turn that was begun on the promise of the one
+    // before.
+    overdue_at_.store(left > 1 ? next + period : time_point(), std::memory_order_relaxed);
     const auto since_boot = std::chrono::nanoseconds(next.time_since_epoch()).count();
     const timespec until{since_boot / 1'000'000'000, since_boot % 1'000'000'000};
     if (::sem_clockwait(&stop_, CLOCK_MONOTONIC, &until) == 0) return;
-    if (left == 1) overdue_at_.store({}, std::memory_order_relaxed);
     tick_();
   }
 }

@@ -11,7 +11,7 @@
 
 namespace ramie::detail {
 
-// A thread that calls a function every millisecond for a tenth of a second, and then ends. An
+// A thread that calls a function every millisecond for a fifth of a second, and then ends. An
 // executor uses it to end its workers' turns, so that they need not watch the clock themselves.
 class watchdog {
  public:
@@ -23,7 +23,8 @@ class watchdog {
   // From any thread. It does nothing if the thread is running, or if the system refuses one.
   void start() noexcept;
 
-  // Whether a tick is coming. It is not if the thread is late, or was left behind by fork().
+  // Whether a tick is coming. This turns false within two milliseconds if the thread is held up, or
+  // was left behind by fork().
   [[nodiscard]] bool is_ticking(time_point present) const noexcept {
     return present < overdue_at_.load(std::memory_order_relaxed);
   }

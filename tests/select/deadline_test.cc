@@ -65,6 +65,26 @@ TEST_CASE("items that suddenly become slow do not make a deadline late") {
   CHECK(items.done <= 3 + 10);
 }
 
+TEST_CASE("a deadline overtakes a crowd of fibres that each compute for a moment") {
+  int done = 0;
+  const auto compute = [&]() -> task<> {
+    for (;; co_await ramie::yield()) {
+      ++done;
+      for (const auto end = ramie::now() + 100us; ramie::now() < end;) {
+      }
+    }
+  };
+  ramie::scheduler s;
+  const auto sleeper = s.spawn([&]() -> task<int> {
+    co_await ramie::sleep_for(5ms);
+    s.stop();
+    co_return done;
+  });
+  for (int i = 0; i < 2000; ++i) s.spawn(compute);
+  s.run();
+  CHECK(sleeper.result() <= 50 + 10);
+}
+
 TEST_CASE("fibres whose timers are always due starve no other") {
   slow_items items;
   const auto keep_busy = [&]() -> task<> {
