@@ -3,5 +3,8 @@ sh_test(
     name = "driver_test",
     size = "small",
     srcs = ["tests/run.sh"],
-    data = glob(["**/*.py"]),
+    data = glob([
+        "**/*.py",
+        "tests/*.json",
+    ]),
 )

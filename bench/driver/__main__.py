@@ -26,8 +26,8 @@ def list_rows() -> None:
 def run_benchmarks(given: argparse.Namespace) -> Report:
     cpus = machine.cpus()
     memory = min(given.memory * 1e9, machine.memory_bytes("MemAvailable") * 0.8)
-    wanted = catalogue.Selection(given.row, given.peer, given.threads, given.build)
-    cases = catalogue.select(catalogue.discover(), wanted, catalogue.Limits(len(cpus), memory))
+    limits = catalogue.Limits(len(cpus), memory)
+    cases = catalogue.select(catalogue.discover(), options.selection(given), limits)
     facts = machine.describe()
     commands = programs.build(case.peer.program for case in cases if not case.absent)
 
@@ -58,7 +58,7 @@ def save(report: Report, given: argparse.Namespace) -> None:
     files[given.out / "chart.svg"] = chart.render(report)
     if given.update_docs and not report.failures():
         page = DOCS / "benchmarks.md"
-        figures = f"![The headline rows as bars](benchmarks.svg)\n\n{markdown.render(report)}"
+        figures = f"![The headline rows as bars](benchmarks.svg)\n\n{markdown.summary(report)}"
         files[page] = markdown.splice(page.read_text("utf-8"), figures)
         files[DOCS / "benchmarks.svg"] = chart.render(report)
     for path, content in files.items():

@@ -25,6 +25,7 @@ class Selection:
     peers: Sequence[str] = ()
     threads: Sequence[int] = ()
     builds: Sequence[str] = ()
+    headline_only: bool = False
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ def _check_names(kind: str, patterns: Sequence[str], names: Sequence[str]) -> No
 
 def _is_wanted(case: Case, wanted: Selection) -> bool:
     return (
-        _matches(wanted.rows, case.row.name, case.suite)
+        (case.row.headline or not wanted.headline_only)
+        and _matches(wanted.rows, case.row.name, case.suite)
         and _matches(wanted.peers, case.peer.name, case.peer.name.partition("/")[0])
         and (not wanted.threads or case.threads in wanted.threads)
     )

@@ -1,4 +1,4 @@
-"""The report as the figures section of docs/benchmarks.md."""
+"""The report as Markdown: whole, and in short for docs/benchmarks.md."""
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
@@ -10,8 +10,7 @@ END = "<!-- figures: end -->"
 
 
 def render(report: Report) -> str:
-    machine = ", ".join(f"{name} {fact}" for name, fact in report.machine.items())
-    parts = [f"Measured with `{report.command}`. Machine: {machine}."]
+    parts = [_origin(report)]
     for suite, group in groupby(report.tables, lambda table: table.suite):
         tables = list(group)
         peers = _peers(tables, "subject", "rival", "baseline")
@@ -25,6 +24,23 @@ def render(report: Report) -> str:
     return "\n\n".join(parts) + "\n"
 
 
+def summary(report: Report) -> str:
+    """The headline rows: the first subject's figure, and each rival's as a multiple of it."""
+    parts = [_origin(report)]
+    headlines = [table for table in report.tables if table.headline and table.entries[0].samples]
+    for _, group in groupby(headlines, lambda table: table.suite == headlines[0].suite):
+        tables = list(group)
+        rivals = _peers(tables, "rival")
+        rows = []
+        for table in tables:
+            first = table.entries[0]
+            ratios = {each.peer: table.ratio(each) for each in table.measured()}
+            figure = f"{rounded(first.median)} {table.unit} ({first.spread})"
+            rows.append([table.title, figure, *(ratios.get(peer, "") for peer in rivals)])
+        parts.append(_grid(["row", tables[0].entries[0].peer, *rivals], rows))
+    return "\n\n".join(parts) + "\n"
+
+
 def splice(page: str, figures: str) -> str:
     """Gives the page with `figures` in place of what stood between its two marks."""
     head, _, rest = page.partition(BEGIN)
@@ -32,6 +48,11 @@ def splice(page: str, figures: str) -> str:
     if not found:
         raise ValueError(f"the page lacks the marks {BEGIN} and {END}")
     return f"{head}{BEGIN}\n\n{figures}\n{END}{tail}"
+
+
+def _origin(report: Report) -> str:
+    machine = ", ".join(f"{name} {fact}" for name, fact in report.machine.items())
+    return f"Measured with `{report.command}`. Machine: {machine}."
 
 
 def _peers(tables: Sequence[Table], *roles: str) -> list[str]:

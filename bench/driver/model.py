@@ -84,7 +84,7 @@ class Row:
     count: int = 2000  # raised for each peer until a run is long enough, unless fixed
     fixed: bool = False
     fibres: int = 0  # how many may be alive at once, if that is thousands
-    headline: bool = False  # in the chart, and measured under every kind of memory
+    headline: bool = False  # in the default run, the chart and the manual, with every memory
 
 
 def triangle(n: int) -> int:

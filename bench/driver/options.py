@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from bench.driver.catalogue import BUILDS
+from bench.driver.catalogue import BUILDS, Selection
 from bench.driver.programs import CACHE
 from bench.driver.schedule import Effort
 
@@ -18,6 +18,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     )
 
     add = parser.add_argument_group("what to run").add_argument
+    add("--all", action="store_true", help="every row, and not only the headline ones")
     add("--row", type=names, action="extend", default=[], help="rows or suites")
     add("--peer", type=names, action="extend", default=[], help="peers")
     add("--threads", type=numbers, action="extend", default=[], help="numbers of threads")
@@ -44,10 +45,16 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(arguments)
 
 
+def selection(given: argparse.Namespace) -> Selection:
+    """Naming a row or a peer reaches every row, as --all does."""
+    headline_only = not (given.all or given.row or given.peer)
+    return Selection(given.row, given.peer, given.threads, given.build, headline_only)
+
+
 def command(given: argparse.Namespace) -> str:
     """The command that measures the same again, without the options that only present it."""
     defaults = parse([])
-    words = ["./dev", "bench"]
+    words = ["./dev", "bench"] + ["--all"] * given.all
     for option in ("row", "peer", "threads", "build", "repeats", "seconds", "budget", "memory"):
         value = getattr(given, option)
         if value != getattr(defaults, option):

@@ -24,6 +24,16 @@ class Filters(unittest.TestCase):
     def test_they_combine(self) -> None:
         self.assertEqual(chosen(Selection(["echo"], ["theirs"], [2])), ["echo, 2t, theirs"])
 
+    def test_the_default_is_the_headline_rows(self) -> None:
+        def rows(*arguments: str) -> set[str]:
+            wanted = options.selection(options.parse(arguments))
+            return {case.row.name for case in select(SUITES, wanted, ROOMY)}
+
+        self.assertEqual(rows(), {"echo"})
+        self.assertEqual(rows("--row", "ring-2"), {"ring-2"})
+        self.assertEqual(rows("--all"), {"echo", "ring-1", "ring-2"})
+        self.assertEqual(rows("--peer", "ours"), rows("--all"))
+
     def test_a_row_may_be_named_by_pattern_or_suite(self) -> None:
         for name in ("ring-*", "rings"):
             found = chosen(Selection([name], ["ours"]))

@@ -56,6 +56,13 @@ class Markdown(unittest.TestCase):
         self.assertIn("| row | unit | ours | theirs |", page)
         self.assertIn("| row | unit | ours | ours_gc |", page)
 
+    def test_the_summary_has_only_the_headline_rows_and_their_rivals(self) -> None:
+        headline = table("main", ours=[2], theirs=[6], floor=[1])
+        headline.headline = True
+        page = markdown.summary(report(mixed(), headline))
+        self.assertIn("| main, 1 thread | 2.00 ns per message (1 run) | 3.00x |\n", page)
+        self.assertNotIn("echo", page)
+
     def test_splicing_replaces_only_what_is_between_the_marks(self) -> None:
         page = f"above\n{markdown.BEGIN}\nold\n{markdown.END}\nbelow\n"
         expected = f"above\n{markdown.BEGIN}\n\nnew\n\n{markdown.END}\nbelow\n"

@@ -1,5 +1,7 @@
 import unittest
+from pathlib import Path
 
+from bench.driver import text
 from bench.driver.case import Case
 from bench.driver.model import Figure, time_per
 from bench.driver.report import Report, Verdict, rounded, tabulate
@@ -47,6 +49,13 @@ class Json(unittest.TestCase):
         original = report(table(ours=[1.5, 2], theirs="missing: no Go"))
         original.tables[0].verdicts.append(Verdict("ours", "at most 1", "missed", "1.75", True))
         self.assertEqual(Report.from_json(original.to_json()), original)
+
+    def test_a_file_of_version_1_loads_whole(self) -> None:
+        """The driver of commit e6b7362 wrote it."""
+        written = Path(__file__).with_name("results_version_1.json").read_text()
+        loaded = Report.from_json(written)
+        self.assertEqual(loaded.to_json(), written)
+        self.assertIn("6x as fast as go", text.render(loaded, loaded))
 
     def test_other_text_is_refused(self) -> None:
         for other in ("", "[]", "{}", '{"tables": [{}]}'):
