@@ -1,7 +1,7 @@
 // A file descriptor that fibres can wait for.
 #pragma once
 
-#include <ramie/io/descriptor_arm.h>
+#include <ramie/io/file/descriptor_arm.h>
 
 #include <memory>
 #include <string>

@@ -1,8 +1,8 @@
 // Text, line by line.
 #pragma once
 
-#include <ramie/io/line_splitter.h>
 #include <ramie/io/stream.h>
+#include <ramie/io/text/line_splitter.h>
 
 #include <cstddef>
 #include <cstdint>

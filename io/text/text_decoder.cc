@@ -1,4 +1,4 @@
-#include <ramie/io/text_decoder.h>
+#include <ramie/io/text/text_decoder.h>
 
 #include <array>
 

@@ -1,4 +1,4 @@
-#include <ramie/io/descriptor_arm.h>
+#include <ramie/io/file/descriptor_arm.h>
 #include <ramie/io/system_call.h>
 #include <ramie/rtl/errors.h>
 

@@ -1,6 +1,6 @@
 #include <poll.h>
-#include <ramie/io/epoll_poller.h>
-#include <ramie/io/open_file.h>
+#include <ramie/io/file/epoll_poller.h>
+#include <ramie/io/file/open_file.h>
 #include <ramie/io/system_call.h>
 #include <sys/stat.h>
 #include <unistd.h>

@@ -2,7 +2,7 @@
 // it.
 #pragma once
 
-#include <ramie/io/readiness.h>
+#include <ramie/io/file/readiness.h>
 
 #include <array>
 #include <atomic>

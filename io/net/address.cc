@@ -1,7 +1,7 @@
 #include <arpa/inet.h>
 #include <netdb.h>
+#include <ramie/io/net/socket_address.h>
 #include <ramie/io/offload.h>
-#include <ramie/io/socket_address.h>
 #include <ramie/io/system_call.h>
 
 #include <algorithm>

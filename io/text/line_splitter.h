@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/io/text_decoder.h>
+#include <ramie/io/text/text_decoder.h>
 
 #include <cstddef>
 #include <cstdint>

@@ -2,7 +2,7 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <poll.h>
-#include <ramie/io/socket_address.h>
+#include <ramie/io/net/socket_address.h>
 #include <ramie/io/system_call.h>
 #include <ramie/io/tcp.h>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/io/readiness.h>
+#include <ramie/io/file/readiness.h>
 
 #include <string_view>
 

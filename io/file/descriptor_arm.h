@@ -12,7 +12,7 @@
 // rounds it uses the words before it has loaded them. -fchecking makes that a compile error.
 #pragma once
 
-#include <ramie/io/open_file.h>
+#include <ramie/io/file/open_file.h>
 #include <ramie/rtl/wait/wait.h>
 
 #include <memory>

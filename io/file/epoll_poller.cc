@@ -1,7 +1,7 @@
 // The poller for Linux. A descriptor is added once, edge-triggered and for both sides, and is never
 // removed: closing it does that, and readiness.h says why a stale event does no harm.
 #include <poll.h>
-#include <ramie/io/epoll_poller.h>
+#include <ramie/io/file/epoll_poller.h>
 #include <ramie/io/system_call.h>
 #include <ramie/sched/executor/basic_executor.h>
 #include <sys/epoll.h>

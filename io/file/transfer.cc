@@ -2,7 +2,7 @@
 // every process that has the same file open, such as the shell that lent us its terminal.
 #include <fcntl.h>
 #include <poll.h>
-#include <ramie/io/open_file.h>
+#include <ramie/io/file/open_file.h>
 #include <ramie/io/system_call.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>

@@ -1,4 +1,4 @@
-#include <ramie/io/line_splitter.h>
+#include <ramie/io/text/line_splitter.h>
 
 #include <algorithm>
 #include <utility>

@@ -1,4 +1,4 @@
-#include <ramie/io/readiness.h>
+#include <ramie/io/file/readiness.h>
 #include <ramie/io/spare_threads.h>
 
 #include <algorithm>

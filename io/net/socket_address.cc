@@ -1,6 +1,6 @@
 #include <arpa/inet.h>
 #include <net/if.h>
-#include <ramie/io/socket_address.h>
+#include <ramie/io/net/socket_address.h>
 #include <ramie/io/system_call.h>
 
 #include <charconv>
