@@ -3,6 +3,8 @@
 
 #include <ramie/pipeline/any_part.h>
 #include <ramie/pipeline/compose.h>
+#include <ramie/pipeline/endings.h>
+#include <ramie/pipeline/enumerate.h>
 #include <ramie/pipeline/lift.h>
 #include <ramie/pipeline/pacing.h>
 #include <ramie/pipeline/parallel_map.h>
