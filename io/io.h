@@ -1,8 +1,12 @@
-// Everything of @ramie//io: descriptors, streams, lines, TCP, signals and blocking calls.
+// Everything of @ramie//io: descriptors, streams, lines, TCP, signals, blocking calls and children.
 #pragma once
 
 #include <ramie/io/address.h>
+#include <ramie/io/blocking_source.h>
+#include <ramie/io/child.h>
+#include <ramie/io/chunks.h>
 #include <ramie/io/descriptor.h>
+#include <ramie/io/line_options.h>
 #include <ramie/io/line_reader.h>
 #include <ramie/io/lines.h>
 #include <ramie/io/offload.h>

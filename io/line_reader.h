@@ -1,6 +1,7 @@
 // Text, line by line.
 #pragma once
 
+#include <ramie/io/line_options.h>
 #include <ramie/io/stream.h>
 #include <ramie/io/text/line_splitter.h>
 
@@ -9,7 +10,6 @@
 #include <optional>
 #include <string>
 #include <string_view>
-#include <system_error>
 #include <utility>
 
 namespace ramie {
@@ -26,20 +26,14 @@ struct line_operation {
   std::optional<std::string> line;
 };
 
+[[gnu::noinline]] inline descriptor_arm<line_operation> next_line(
+    const std::shared_ptr<open_file>& file, line_splitter& splitter) noexcept {
+  return {file, {&splitter, std::nullopt}};
+}
+
 }  // namespace detail
 
 namespace io {
-
-struct line_options {
-  // The longest line that is accepted, in bytes of UTF-8 and without its break.
-  std::size_t max_length = std::size_t{1} << 20;
-};
-
-// A line is past line_options::max_length. The text names the line, the stream and the limit.
-class line_too_long : public std::system_error {
- public:
-  line_too_long(std::string_view stream_name, std::uint64_t line_number, std::size_t limit);
-};
 
 // Reads a stream as text. A line ends at LF, CRLF, CR or the end of the stream. A byte-order mark
 // is dropped, and the UTF-16 or UTF-32 that it announces becomes UTF-8; other bytes pass unchanged.
@@ -47,18 +41,18 @@ class line_too_long : public std::system_error {
 class line_reader {
  public:
   explicit line_reader(const stream& in, line_options options = {}) noexcept
-      : file_(detail::file_of(in)), splitter_(options.max_length) {}
+      : file_(detail::file_of(in)), splitter_(options) {}
   line_reader(line_reader&&) noexcept = default;
   line_reader& operator=(line_reader&&) noexcept = default;
 
   // Awaited, or as an arm of select: gives the next line without its break, or nullopt at the end.
   // If it loses or is cancelled, what it has read is kept for the next call. After line_too_long,
   // the next call gives the line that follows.
-  [[gnu::noinline]] detail::descriptor_arm<detail::line_operation> next() noexcept RAMIE_BORROWED {
-    return {file_, {&splitter_, std::nullopt}};
+  detail::descriptor_arm<detail::line_operation> next() noexcept RAMIE_BORROWED {
+    return detail::next_line(file_, splitter_);
   }
 
-  // The number of the latest line, counting from 1.
+  // The number of the latest line, counting from 1 and with those that were skipped.
   [[nodiscard]] std::uint64_t line_number() const noexcept { return splitter_.lines_taken(); }
 
  private:

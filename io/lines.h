@@ -1,7 +1,8 @@
-// Lines of text as the source or the sink of a pipeline.
+// Lines of text in a pipeline.
 #pragma once
 
 #include <ramie/io/line_reader.h>
+#include <ramie/io/text/gathering.h>
 #include <ramie/pipeline/lift.h>
 
 #include <filesystem>
@@ -12,7 +13,7 @@ namespace ramie {
 namespace detail {
 
 task<> send_lines(io::stream in, io::line_options options, writer<std::string> out);
-task<> receive_lines(reader<std::string> in, io::stream out);
+task<> send_split(reader<std::string> in, io::line_options options, writer<std::string> out);
 
 }  // namespace detail
 
@@ -34,11 +35,18 @@ inline auto lines(std::filesystem::path file, line_options options = {}) {
   });
 }
 
-// Writes each string as it comes, followed by LF.
+// Makes the same lines of blocks of bytes, wherever those are cut.
+inline auto split_lines(line_options options = {}) {
+  return stage([options](reader<std::string> in, writer<std::string> out) {
+    return detail::send_split(std::move(in), options, std::move(out));
+  });
+}
+
+// Writes each string, followed by LF. Those that come in quick succession share a system call.
 inline auto write_lines(stream out) {
   detail::require_file(detail::file_of(out));
   return sink([out = std::move(out)](reader<std::string> in) {
-    return detail::receive_lines(std::move(in), out);
+    return detail::write_gathered(std::move(in), out, detail::piece_kind::line);
   });
 }
 

@@ -15,13 +15,16 @@ namespace {
 // Sequentially consistent: a handler that has seen a pipe is counted when restore() looks.
 constinit std::array<std::atomic<const int*>, NSIG> pipe_of{};
 constinit std::atomic<int> running_handlers{0};
+// It is never less than the number of bytes in all the pipes, so at 0 there is no need to look.
+constinit std::atomic<int> unread_signals{0};
 
 void forward(int number) {
   const int saved = errno;
   ++running_handlers;
   if (const int* pipe = pipe_of[number]) {
     const auto byte = static_cast<char>(number);
-    [[maybe_unused]] const auto unless_full = ::write(*pipe, &byte, 1);
+    ++unread_signals;
+    if (::write(*pipe, &byte, 1) != 1) --unread_signals;
   }
   --running_handlers;
   errno = saved;
@@ -70,7 +73,20 @@ void signals::restore() noexcept {
     pipe_of[number] = nullptr;
   }
   for (detail::backoff wait; running_handlers != 0;) wait.pause();
+  try {
+    for (detail::signal_operation unread; unread.advance(*caught_) == detail::progress::done;) {
+    }
+  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the count may be too high.
+  }
   caught_->close();
 }
 
 }  // namespace ramie::io
+
+auto ramie::detail::signal_operation::advance(open_file& file) -> progress {
+  if (io::unread_signals == 0) return progress::blocked;
+  std::size_t count = 0;
+  const progress got = file.read({&number, 1}, count);
+  io::unread_signals -= static_cast<int>(count);
+  return got;
+}

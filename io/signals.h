@@ -16,10 +16,7 @@ struct signal_operation {
   static constexpr io_side side = io_side::input;
   static constexpr std::string_view verb = "read";
 
-  progress advance(open_file& file) {
-    std::size_t count = 0;
-    return file.read({&number, 1}, count);
-  }
+  progress advance(open_file& file);
   [[nodiscard]] int result() const noexcept { return number; }
 
   char number = 0;

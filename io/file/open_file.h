@@ -59,6 +59,9 @@ class open_file : public std::enable_shared_from_this<open_file> {
   void close();
   [[nodiscard]] bool is_open() const noexcept { return (uses_ & closed_bit) == 0; }
 
+  [[nodiscard]] file_kind kind() const noexcept { return kind_; }
+  [[nodiscard]] bool is_owned() const noexcept { return ownership_ == ownership::owned; }
+
   // The caller holds a use for the rest. All but is_ready() throw what the system reports.
   void watch(worker& self, io_side side);
   [[nodiscard]] bool is_ready(io_side side) const noexcept;

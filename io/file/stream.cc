@@ -1,4 +1,5 @@
 #include <fcntl.h>
+#include <ramie/io/chunks.h>
 #include <ramie/io/stream.h>
 #include <ramie/io/system_call.h>
 #include <unistd.h>
@@ -37,10 +38,14 @@ struct append_operation {
   std::size_t count = 0;
 };
 
+[[gnu::noinline]] descriptor_arm<append_operation> append_some(
+    const std::shared_ptr<open_file>& file, std::string& text, std::size_t most) noexcept {
+  return {file, {&text, most}};
+}
+
 task<bool> fill(std::shared_ptr<open_file> file, std::string& text, std::size_t size) {
   while (text.size() < size) {
-    const std::size_t count =
-        co_await descriptor_arm<append_operation>(file, {&text, size - text.size()});
+    const std::size_t count = co_await append_some(file, text, size - text.size());
     if (count == 0) co_return false;
   }
   co_return true;
@@ -78,6 +83,17 @@ io::stream open_path(const std::filesystem::path& file, int flags, std::string_v
 }
 
 }  // namespace
+
+task<bool> send_chunks(io::stream in, writer<std::string> out) {
+  for (bool has_readers = true; has_readers;) {
+    std::string chunk;
+    const std::size_t count = co_await append_some(file_of(in), chunk, read_size);
+    if (count == 0) co_return true;
+    has_readers = co_await out.offer(std::move(chunk));
+  }
+  co_return false;
+}
+
 }  // namespace detail
 
 namespace io {

@@ -17,16 +17,10 @@ namespace {
 }
 
 progress find_line(line_splitter& splitter, open_file& file, std::optional<std::string>& line) {
-  using status = line_splitter::status;
   constexpr int most_reads = 32;
   for (int reads = 0; reads < most_reads; ++reads) {
-    std::string_view text;
-    const status found = splitter.take(text);
-    if (found == status::too_long) {
-      throw io::line_too_long(file.name, splitter.lines_taken(), splitter.longest());
-    }
-    if (found == status::line) line.emplace(text);
-    if (found != status::needs_input) return progress::done;
+    if (const std::optional<std::string_view> text = splitter.take(file.name)) line.emplace(*text);
+    if (line || splitter.is_finished()) return progress::done;
     if (const progress got = refill(splitter, file); got != progress::done) return got;
   }
   // A line may go on for ever, and must not keep out other fibres, a deadline or a cancel.

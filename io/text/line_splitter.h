@@ -1,9 +1,11 @@
 #pragma once
 
+#include <ramie/io/line_options.h>
 #include <ramie/io/text/text_decoder.h>
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -12,28 +14,28 @@ namespace ramie::detail {
 // Cuts bytes into lines at LF, CRLF or CR, in time linear in the input however that is cut up.
 class line_splitter {
  public:
-  enum class status : std::uint8_t { line, too_long, needs_input, ended };
+  explicit line_splitter(const io::line_options& options) noexcept : options_(options) {}
 
-  explicit line_splitter(std::size_t longest) noexcept : longest_(longest) {}
-
-  // Call one of these after `needs_input`.
+  // Call one of these once take() has no line.
   void feed(std::string_view bytes);
   void finish();
 
-  // `line` is set for status::line, and lasts until the next call of any member. `too_long` comes
-  // as soon as the limit is passed, and the rest of that line is then skipped.
-  status take(std::string_view& line) noexcept;
+  // Gives the next line if it has come, which lasts until the next call of any member. One that is
+  // too long is dealt with as soon as it passes the limit, and the rest of it is then dropped.
+  // `origin` names the input in a line_too_long.
+  std::optional<std::string_view> take(std::string_view origin);
 
   // Gives back memory, for a reader that is about to wait.
   void shrink();
 
-  [[nodiscard]] std::size_t longest() const noexcept { return longest_; }
+  [[nodiscard]] bool is_finished() const noexcept { return is_finished_; }
   [[nodiscard]] std::uint64_t lines_taken() const noexcept { return lines_taken_; }
 
  private:
   std::size_t find_break() noexcept;
   void drop_taken() noexcept;
 
+  io::line_options options_;
   text_decoder decoder_;
   std::string text_;
   // Offsets in text_. From `start_` on there is no CR before `next_cr_`, and no LF before
@@ -41,7 +43,6 @@ class line_splitter {
   std::size_t start_ = 0;
   std::size_t next_cr_ = 0;
   std::size_t next_lf_ = 0;
-  std::size_t longest_;
   std::uint64_t lines_taken_ = 0;
   bool follows_cr_ = false;  // a line is given at its CR, without waiting to see if an LF follows
   bool is_skipping_ = false;

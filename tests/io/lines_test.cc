@@ -10,10 +10,10 @@ using namespace std::string_literals;
 using line_list = std::vector<std::string>;
 
 // The lines of `bytes` when they arrive `step` at a time. One that is too long becomes "!".
-line_list lines_in(std::string_view bytes, std::size_t step, std::size_t limit = 100) {
+line_list lines_in(std::string_view bytes, std::size_t step, const io::line_options& options) {
   return ramie::run([&]() -> task<line_list> {
     const auto ends = io::pipe();
-    io::line_reader reader(ends.in, {.max_length = limit});
+    io::line_reader reader(ends.in, options);
     line_list lines;
     for (;;) {
       try {
@@ -33,10 +33,27 @@ line_list lines_in(std::string_view bytes, std::size_t step, std::size_t limit =
   });
 }
 
-void check_lines(std::string_view bytes, const line_list& expected, std::size_t limit = 100) {
+// The same from split_lines, which is also given empty chunks.
+line_list split(std::string_view bytes, std::size_t step, const io::line_options& options) {
+  line_list chunks;
+  for (std::size_t at = 0; at < bytes.size(); at += step) {
+    chunks.insert(chunks.end(), {std::string(bytes.substr(at, step)), ""});
+  }
+  line_list lines;
+  ramie::run(ramie::from(chunks) | io::split_lines(options) | ramie::into(lines));
+  return lines;
+}
+
+void check_lines(std::string_view bytes, const line_list& expected,
+                 const io::line_options& options = {}) {
   for (const std::size_t step : {1, 2, 3, 5, 1000}) {
     CAPTURE(bytes, step);
-    CHECK(lines_in(bytes, step, limit) == expected);
+    CHECK(lines_in(bytes, step, options) == expected);
+    if (std::ranges::count(expected, "!") == 0) {
+      CHECK(split(bytes, step, options) == expected);
+    } else {
+      CHECK_THROWS_AS(split(bytes, step, options), io::line_too_long);
+    }
   }
 }
 
@@ -90,7 +107,21 @@ TEST_CASE("other bytes pass through unchanged") {
 }
 
 TEST_CASE("the limit is exact, and reading can go on after it") {
-  check_lines("abc\r\nabcd\r\nab\nabcdefghijk\r\nz\nabcd", {"abc", "!", "ab", "!", "z", "!"}, 3);
+  check_lines("abc\r\nabcd\r\nab\nabcdefghijk\r\nz\nabcd", {"abc", "!", "ab", "!", "z", "!"},
+              {.max_length = 3});
+}
+
+TEST_CASE("a long line may be skipped, or truncated between characters") {
+  const std::string_view text = "abcd\r\nabcde\r\na😀\nab日本\n\xe9\xe9\xe9\xe9\xe9\nabcdefghi";
+  check_lines(text, {"abcd"}, {.max_length = 4, .too_long = io::long_line::skip});
+  check_lines(text, {"abcd", "abcd", "a", "ab", "\xe9\xe9\xe9\xe9", "abcd"},
+              {.max_length = 4, .too_long = io::long_line::truncate});
+}
+
+TEST_CASE("a lone CR may be data, and counts towards the limit only if it is") {
+  const io::line_options keep{.max_length = 3, .lone_cr_ends_line = false};
+  check_lines("a\rb\r\n\r\r\n\r\nabc\r\nz\r", {"a\rb", "\r", "", "abc", "z\r"}, keep);
+  check_lines("abc\rd\nabc\r\r\nz\nabc\r", {"!", "!", "z", "!"}, keep);
 }
 
 TEST_CASE("random text gives the lines that a plain loop finds") {
@@ -109,7 +140,7 @@ TEST_CASE("random text gives the lines that a plain loop finds") {
     if (expected.back().empty()) expected.pop_back();
     std::ranges::replace_if(expected, [](const auto& line) { return line.size() > 5; }, "!");
     CAPTURE(text);
-    CHECK(lines_in(text, 1 + random() % 9, 5) == expected);
+    CHECK(lines_in(text, 1 + random() % 9, {.max_length = 5}) == expected);
   }
 }
 

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <ramie/io/child.h>
+#include <sys/types.h>
+
+#include <array>
+#include <string>
+#include <vector>
+
+namespace ramie::detail {
+
+// This side of a child's pipes, by the child's descriptor number. The rest are empty.
+using child_pipes = std::array<io::stream, 3>;
+
+// Throws if no program could be started with these.
+void check_command(const std::vector<std::string>& command, const io::child_options& options);
+
+// Gives the id of a child that is running the program. If it throws, there is none.
+pid_t launch_program(const std::vector<std::string>& command, const io::child_options& options,
+                     child_pipes& pipes);
+
+}  // namespace ramie::detail

@@ -1,0 +1,246 @@
+// Gathered output, chunks, and sources and stages that meet the world outside.
+#include <sys/socket.h>
+#include <sys/syscall.h>
+
+#include <array>
+#include <atomic>
+#include <csignal>
+#include <functional>
+#include <stdexcept>
+#include <thread>
+#include <vector>
+
+#include "tests/io/fixtures.h"
+#include "tests/io/refusal.h"
+#include "tests/support/errors.h"
+#include "tests/support/script.h"
+
+namespace {
+
+std::string line_number(int number) { return "this is line " + std::to_string(number); }
+
+std::string first_lines(int count) {
+  std::string text;
+  for (int i = 0; i < count; ++i) text += line_number(i) + '\n';
+  return text;
+}
+
+// Counts in `given` the lines that the next part has taken, and ends with `last`.
+ramie::source_of<std::string> numbered(int count, int& given, std::function<task<>()> last = {}) {
+  return ramie::source([count, &given, last](ramie::writer<std::string> out) -> task<> {
+    for (given = 0; given < count; ++given) co_await out.write(line_number(given));
+    if (last) co_await last();
+  });
+}
+
+task<> fail() {
+  throw std::runtime_error("broken");
+  co_return;
+}
+
+io::pipe_ends socket_pair(int type) {
+  std::array<int, 2> numbers{};
+  REQUIRE(::socketpair(AF_UNIX, type | SOCK_CLOEXEC, 0, numbers.data()) == 0);
+  return {io::stream::adopt(numbers[0]), io::stream::adopt(numbers[1])};
+}
+
+io::pipe_ends each_conduit() { return GENERATE(0, 1) == 0 ? io::pipe() : socket_pair(SOCK_STREAM); }
+
+// "syscr:" counts reads, and "syscw:" writes.
+long calls_by_this_thread(std::string_view kind) {
+  std::ifstream figures("/proc/thread-self/io");
+  long count = -1;
+  for (std::string name; figures >> name >> count && name != kind;) continue;
+  return count;
+}
+
+}  // namespace
+
+TEST_CASE("lines that come quickly share system calls") {
+  const scratch_file file;
+  int given = 0;
+  const long before = calls_by_this_thread("syscw:");
+  ramie::run(numbered(50'000, given) | io::write_lines(io::create(file.path)));
+  CHECK(calls_by_this_thread("syscw:") - before < 25'000);
+  CHECK((ramie::run(receive_all(io::open(file.path))) == first_lines(50'000)));
+}
+
+TEST_CASE("a burst of lines is out before their source gets the answer that it waits for") {
+  auto on = each_executor();
+  const auto ends = each_conduit();
+  const std::string expected = first_lines(1000);
+  std::string seen;
+  int given = 0;
+  const auto await_echo = [&]() -> task<> { co_await ends.in.fill(seen, expected.size()); };
+  on.run(numbered(1000, given, await_echo) | io::write_lines(ends.out));
+  CHECK((seen == expected));
+}
+
+TEST_CASE("lines that come slowly are not held while their source blocks the thread") {
+  const scratch_file file;
+  std::uintmax_t given = 0;
+  const auto slow = ramie::source([&](ramie::writer<std::string> out) -> task<> {
+    for (; given < 40 && std::filesystem::file_size(file.path) + 2 >= given; ++given) {
+      std::this_thread::sleep_for(2ms);
+      co_await out.write("");
+    }
+  });
+  ramie::run(slow | io::write_lines(io::create(file.path)));
+  CHECK(given == 40);
+}
+
+TEST_CASE("the lines before an error are written, however slow their reader") {
+  auto on = each_real_executor();
+  const auto ends = each_conduit();
+  int given = 0;
+  bool has_thrown = false;
+  const auto write = [&]() -> task<> {
+    task<> line = numbered(20'000, given, fail) | io::write_lines(ends.out);
+    has_thrown = co_await throws<std::runtime_error>(std::move(line));
+    ends.out.close();
+  };
+  const auto read = [&]() -> task<std::string> {
+    std::string text;
+    while (co_await ends.in.fill(text, text.size() + 9000)) co_await ramie::sleep_for(200us);
+    co_return text;
+  };
+  const std::string text = std::get<1>(on.run(ramie::all(write, read)));
+  CHECK(has_thrown);
+  // The very last line may be on its way when the sink is cancelled.
+  CHECK((text == first_lines(20'000) || text == first_lines(19'999)));
+}
+
+TEST_CASE("a cancel waits for no reader that has stalled, and loses only the line in hand") {
+  auto on = each_real_executor();
+  const auto ends = each_conduit();
+  int given = 0;
+  on.run(ramie::race(numbered(1 << 30, given) | io::write_lines(ends.out), until_waiting(on)));
+  ends.out.close();
+  const std::string text = on.run(receive_all(ends.in));
+  CHECK(given > 100);
+  CHECK((text == first_lines(given) || text == first_lines(given - 1)));
+}
+
+TEST_CASE("what is held is written when its scheduler is destroyed") {
+  const scratch_file file;
+  int given = 0;
+  {
+    ramie::scheduler s;
+    s.spawn(numbered(100, given,
+                     [&]() -> task<> {
+                       s.stop();
+                       co_await ramie::after(1h);
+                     }) |
+            io::write_lines(io::create(file.path)));
+    s.run();
+  }
+  CHECK(ramie::run(receive_all(io::open(file.path))) == first_lines(100));
+}
+
+TEST_CASE("two sinks on one pipe of a scheduler do not tear each other's lines") {
+  const auto ends = io::pipe();
+  const auto sends = [&](char letter) {
+    return ramie::repeat(std::string(99, letter), 5000) | io::write_lines(ends.out);
+  };
+  const auto is_whole = [](const std::string& line) {
+    return std::ranges::count(line, line[0]) == 99;
+  };
+  const auto count_whole = io::lines(ends.in) | ramie::take(10'000) | ramie::filter(is_whole) |
+                           ramie::fold(0, [](int count, const std::string&) { return count + 1; });
+  CHECK(std::get<2>(ramie::run(ramie::all(sends('a'), sends('b'), count_whole))) == 10'000);
+}
+
+TEST_CASE("packets are never joined") {
+  const auto ends = socket_pair(SOCK_SEQPACKET);
+  std::vector<std::string> packets;
+  ramie::run(ramie::all(ramie::repeat(std::string("ping"), 200) | io::write_chunks(ends.out),
+                        io::chunks(ends.in) | ramie::take(200) | ramie::into(packets)));
+  CHECK(packets == std::vector<std::string>(200, "ping"));
+}
+
+TEST_CASE("a copy by chunks changes no byte, and a failure to write is an error") {
+  auto on = each_real_executor();
+  const std::string bytes = "\xff\xfe\r\n" + counting_text(300'000);
+  const scratch_file from(bytes);
+  const scratch_file to;
+  on.run(io::chunks(from.path) | io::write_chunks(io::create(to.path)));
+  CHECK((on.run(receive_all(io::open(to.path))) == bytes));
+  const auto full = io::chunks(from.path) | io::write_chunks(io::create("/dev/full"));
+  CHECK(on.run(failure_of<void>(full)).code == std::errc::no_space_on_device);
+}
+
+TEST_CASE("a blocking source gives all that it has emitted, and then its exception") {
+  auto on = each_real_executor();
+  std::function<bool(int)> kept;
+  const auto three = io::blocking_source<int>([&](std::function<bool(int)> emit) {
+    for (int i = 1; i <= 3; ++i) emit(i);
+    kept = std::move(emit);
+    throw std::runtime_error("broken");
+  });
+  std::vector<int> values;
+  std::string error;
+  const auto note = [&](const std::exception_ptr& thrown) {
+    error = text_of_thrown<std::runtime_error>([&] { std::rethrow_exception(thrown); });
+  };
+  on.run(ramie::recover(three, note) | ramie::into(values));
+  CHECK(values == std::vector{1, 2, 3});
+  CHECK(error == "broken");
+  on.destroy();
+  CHECK_FALSE(kept(4));
+}
+
+TEST_CASE("a blocking source is told when nobody reads, and is waited for") {
+  auto on = each_real_executor();
+  std::atomic<bool> has_begun = false;
+  bool has_returned = false;
+  const auto endless = io::blocking_source<int>([&](auto emit, const std::stop_token& stop) {
+    has_begun = true;
+    while (emit(1)) continue;
+    while (!stop.stop_requested()) std::this_thread::sleep_for(100us);
+    has_returned = true;
+  });
+  SECTION("the sink ends") { on.run(endless | ramie::take(3) | ramie::discard()); }
+  SECTION("it times out") {
+    const auto stuck = ramie::for_each([](int) -> task<> { co_await ramie::after(1h); });
+    while (!has_begun) CHECK_FALSE(on.run(ramie::timeout(5ms, endless | stuck)));
+  }
+  CHECK(has_returned);
+}
+
+TEST_CASE("a signal ends a stream gracefully, though its input is silent") {
+  auto on = each_real_executor();
+  const auto ends = io::pipe();
+  const io::signals stop{SIGUSR1};
+  on.run(ends.out.write("a\nb\n"));
+  const auto interrupt = [](const std::string& line) {
+    if (line == "b") static_cast<void>(std::raise(SIGUSR1));
+  };
+  std::vector<std::vector<std::string>> batches;
+  on.run(io::lines(ends.in) | ramie::take_until(stop.next()) | ramie::inspect(interrupt) |
+         ramie::chunk(10) | ramie::into(batches));
+  CHECK(batches == std::vector<std::vector<std::string>>{{"a", "b"}});
+}
+
+#ifdef SYS_poll
+// The kernel counts reads but not polls. With poll refused, each look at the pipe becomes a read.
+TEST_CASE("an arm for a signal that has not come does not look at its pipe") {
+  {
+    const io::signals unread{SIGUSR2};
+    static_cast<void>(std::raise(SIGUSR2));
+  }
+  const io::signals stop{SIGUSR1};
+  const auto winner = [&] {
+    return ramie::run(ramie::select(stop.next(), ramie::otherwise())).index();
+  };
+  long reads = -1;
+  const auto count_reads = [&] {
+    const long before = calls_by_this_thread("syscr:");
+    for (int i = 0; i < 100; ++i) winner();
+    reads = calls_by_this_thread("syscr:") - before;
+  };
+  if (without_system_call(SYS_poll, count_reads)) CHECK(reads < 10);
+  static_cast<void>(std::raise(SIGUSR1));
+  CHECK(winner() == 0);
+  CHECK(winner() == 1);
+}
+#endif
