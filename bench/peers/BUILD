@@ -1,3 +1,4 @@
+load("@rules_cc//cc:defs.bzl", "cc_binary")
 load(":program.bzl", "bench_program")
 
 # Every C++ peer gets the allocator that ramie has by default.
@@ -20,6 +21,14 @@ bench_program(
         "ramie/frames_by_hand.cc",
         "ramie/run.h",
     ],
+    deps = ["//:everything"],
+)
+
+# It is measured from outside, and so has a main of its own.
+cc_binary(
+    name = "text_tool",
+    srcs = glob(["text_tool/*"]),
+    tags = ["manual"],
     deps = ["//:everything"],
 )
 

@@ -1,11 +1,13 @@
 """Whole programs on real files and sockets."""
 
-from bench.driver.model import Figure, Goal, Peer, Row, Versus, time_per
+from bench.driver.model import Figure, Goal, Peer, Row, Versus, time_per, triangle
+from bench.driver.peers import RAMIE
 from bench.driver.programs import Bazel, Driving, Go, Script
 
 WORD_TIMER = Script("bench/peers/wordfreq.py")
 WORDFREQ = Peer("ramie", "subject", Driving(WORD_TIMER, Bazel("//examples:wordfreq")))
 COREUTILS = Peer("coreutils", "rival", WORD_TIMER)
+GO_WORDFREQ = Peer("go", "rival", Driving(WORD_TIMER, Go("bench/peers/go_wordfreq")))
 WORDS = 31_000_000
 
 CLIENT = Bazel("//bench/peers:line_client")
@@ -47,13 +49,18 @@ def line_server(label: str, connections: int, requests: int, *goals: Goal) -> Ro
     )
 
 
+def idle_arm(kind: str, what: str, *goals: Goal) -> Row:
+    described = f"a select reads a channel, beside {what} that never comes"
+    return Row(f"select-idle-{kind}", described, [time_per("message")], triangle, [RAMIE], {}, goals)
+
+
 ROWS = [
     Row(
         "wordfreq",
         "the words of a 200 MB text are counted and ranked",
         [time_per("word", WORDS)],
         lambda _: WORDS,
-        [WORDFREQ, COREUTILS],
+        [WORDFREQ, GO_WORDFREQ, COREUTILS],
         goals=[Goal("faster", 5, Versus("coreutils"), threads=threads) for threads in (1, 2)],
         threads=(1, 2),
         size=WORDS,
@@ -64,6 +71,9 @@ ROWS = [
     wordfreq_memory(
         "wordfreq-memory-200mb", WORDS, Goal("within", 1.05, Versus(row="wordfreq-memory-20mb"))
     ),
+    idle_arm("shared", "a value of a shared channel"),
+    # One system call would take several times as long as the whole select.
+    idle_arm("signal", "a signal", Goal("within", 2, Versus(row="select-idle-shared"))),
     line_server("1", 1, 10_000),
     line_server("10k", 10_000, 10, *(Goal("faster", 1, Versus("go"), threads=n) for n in (1, 2))),
 ]
