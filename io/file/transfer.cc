@@ -163,9 +163,14 @@ long open_file::without_blocking(Transfer transfer, Guess guess) {
   return result < 0 ? failure(reason) : result;
 }
 
-// The poll also keeps a named pipe from seeming to end before its first writer has come.
+// A pipe usually answers at the first call. The poll also keeps a named pipe from seeming to end
+// before its first writer has come.
 long open_file::read_other(std::span<char> buffer) {
   const std::lock_guard guard(transfer_lock_);
+  if (kind_ == file_kind::pipe) {
+    const long result = read_now(number, buffer);
+    if (result > 0 || (result < 0 && errno == EAGAIN)) return result;
+  }
   if (!is_ready(io_side::input)) {
     const bool is_write_only = (::fcntl(number, F_GETFL) & O_ACCMODE) == O_WRONLY;
     return failure(is_write_only ? EBADF : EAGAIN);

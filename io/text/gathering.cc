@@ -1,9 +1,13 @@
 // One fibre fills a buffer, and another flushes it when the input pauses. A pause is a round of all
-// the ready fibres that brings nothing new, so no timer is needed and no reply waits for one.
+// the ready fibres that brings nothing new, so a reply waits for no timer.
 #include <ramie/io/text/gathering.h>
 #include <ramie/io/text/output_buffer.h>
 #include <ramie/sched/combinators.h>
+#include <ramie/sched/executor/basic_executor.h>
+#include <ramie/sched/timers.h>
 
+#include <chrono>
+#include <cstddef>
 #include <cstdint>
 #include <utility>
 #include <variant>
@@ -19,13 +23,29 @@ task<> gather(reader<std::string> pieces, output_buffer& buffer, writer<std::mon
   }
 }
 
+// With several workers a round can be over in no time, while the input flows on another. So the
+// pause has to last a moment, and a flow that goes on is left alone for longer. Otherwise the
+// manual's filter would take five times as long on a pool.
+task<> stand_aside(bool is_flowing) {
+  using namespace std::chrono_literals;
+  const basic_executor& home = *basic_executor::current();
+  if (home.worker_count() == 1 || home.has_virtual_time()) {
+    co_await yield();
+  } else if (is_flowing) {
+    co_await sleep_for(200us);
+  } else {
+    for (const time_point until = now_real() + 10us; now_real() < until;) co_await yield();
+  }
+}
+
 // A notice is waiting or being heeded whenever anything is held, so this flushes at the end too.
 task<> flush_in_pauses(output_buffer& buffer, reader<std::monostate> holding) {
+  constexpr std::size_t rounds_of_a_burst = 4;
   for (;;) {
     co_await holding.read();
-    for (std::uint64_t before = 0; before != buffer.mark();) {
+    for (std::uint64_t before = 0, rounds = 0; before != buffer.mark(); ++rounds) {
       before = buffer.mark();
-      co_await yield();
+      co_await stand_aside(rounds >= rounds_of_a_burst);
     }
     if (buffer.mark() != 0) co_await buffer.flush();
   }

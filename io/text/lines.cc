@@ -2,7 +2,7 @@
 
 namespace ramie::detail {
 
-// A line that has been read already needs no wait, which saves a third of the filter rows.
+// A line that has been read already needs no wait, and so none of its atomic operations.
 task<> send_lines(io::stream in, io::line_options options, writer<std::string> out) {
   line_splitter splitter(options);
   const std::string_view origin = in.name();

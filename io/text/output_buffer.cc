@@ -4,7 +4,6 @@
 #include <chrono>
 #include <climits>
 #include <exception>
-#include <mutex>
 #include <utility>
 
 namespace ramie::detail {
@@ -30,12 +29,12 @@ output_buffer::duty output_buffer::add(std::string&& piece) {
 }
 
 std::uint64_t output_buffer::mark() noexcept {
-  const std::lock_guard guard(lock_);
+  const lock_if guard(is_shared_, lock_);
   return bytes_.empty() ? 0 : pieces_;
 }
 
 progress output_buffer::flush_operation::advance(open_file& /*file*/) const {
-  const std::lock_guard guard(buffer->lock_);
+  const lock_if guard(buffer->is_shared_, buffer->lock_);
   return buffer->send();
 }
 

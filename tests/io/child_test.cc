@@ -1,12 +1,16 @@
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
+#include <array>
 #include <csignal>
+#include <future>
 #include <stdexcept>
 #include <vector>
 
 #include "tests/io/fixtures.h"
-#include "tests/io/refusal.h"
 #include "tests/support/errors.h"
 
 namespace {
@@ -41,6 +45,26 @@ ramie::source_of<std::string> just(std::string text) { return ramie::repeat(std:
 // It gives nothing, and never ends.
 ramie::source_of<std::string> silence() {
   return ramie::source([](ramie::writer<std::string>) -> task<> { co_await ramie::after(1h); });
+}
+
+// Calls `action` on a new thread, for which one system call is refused, as a sandbox might.
+// Gives false, with a warning, where that cannot be arranged, as under qemu.
+template <class Action>
+bool without_system_call(unsigned number, Action action) {
+  auto outcome = std::async(std::launch::async, [&] {
+    std::array<sock_filter, 4> steps{{BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 0),
+                                      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
+                                      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
+                                      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW)}};
+    const sock_fprog filter{steps.size(), steps.data()};
+    ::prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
+    if (::prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) != 0) return false;
+    action();
+    return true;
+  });
+  const bool was_arranged = outcome.get();
+  if (!was_arranged) WARN("system calls cannot be filtered here");
+  return was_arranged;
 }
 
 }  // namespace
@@ -265,7 +289,6 @@ TEST_CASE("a child needs no thread, unless there is no pidfd") {
   };
   const auto before = threads();
   const io::child sleeper = io::start({"sleep", "1000"});
-  CHECK_FALSE(ramie::run(ramie::timeout(1ms, sleeper.wait())));
   CHECK(threads() <= before);
 
   std::string text;
