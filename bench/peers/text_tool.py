@@ -7,6 +7,7 @@ The program is the one that SUBJECT names, or else `grep .` or `cat`.
 import json
 import os
 import random
+import re
 import string
 import subprocess
 import sys
@@ -14,8 +15,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from wordfreq import CACHE, peak_bytes
-
+CACHE = Path(__file__).absolute().parents[2] / ".cache" / "bench"
 LINES = 1_000_000
 TOOLS = {"filter": ["grep", "."], "copy": ["cat"]}
 ENVIRONMENT = {**os.environ, "LC_ALL": "C"}  # grep is at its fastest in this locale
@@ -36,6 +36,12 @@ def generate(text: Path, filtered: Path) -> None:
 
 def digest(files: list[Path]) -> bytes:
     return subprocess.check_output(["sh", "-c", 'cat "$@" | cksum', "sh", *files])
+
+
+def peak_bytes(pid: int) -> int:
+    """The rusage of a child would include the memory that it had as a copy of this process."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) * 1024 if found else 0
 
 
 def between_files(command: list[str], parts: list[Path]) -> tuple[bytes, dict[str, float]]:

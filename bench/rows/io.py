@@ -50,8 +50,14 @@ def line_server(label: str, connections: int, requests: int, *goals: Goal) -> Ro
 
 
 def idle_arm(kind: str, what: str, *goals: Goal) -> Row:
-    described = f"a select reads a channel, beside {what} that never comes"
-    return Row(f"select-idle-{kind}", described, [time_per("message")], triangle, [RAMIE], {}, goals)
+    return Row(
+        f"select-idle-{kind}",
+        f"a select reads a channel, beside {what} that never comes",
+        [time_per("message")],
+        triangle,
+        [RAMIE],
+        goals=goals,
+    )
 
 
 ROWS = [

@@ -49,7 +49,7 @@ def memory(job: str, label: str, millions: int, *goals: Goal) -> Row:
 
 
 ROWS = [
-    *(speed("filter", way, "empty lines are dropped", 2, {GREP: 0.8, GO_FILTER: 3}) for way in WAYS),
+    *(speed("filter", way, "empty lines are cut", 2, {GREP: 0.8, GO_FILTER: 3}) for way in WAYS),
     *(speed("copy", way, "400 MB is copied by chunks", 8, {CAT: 0.9}) for way in WAYS),
     *(
         row
