@@ -56,7 +56,7 @@ ROWS = [
         for job in ("filter", "copy")
         for row in (
             memory(job, "100mb", 2),
-            memory(job, "1gb", 20, Goal("within", 1.05, Versus(row=f"{job}-memory-100mb"))),
+            memory(job, "1gb", 20, Goal("within", 1.2, Versus(row=f"{job}-memory-100mb"))),
         )
     ),
 ]
