@@ -20,15 +20,28 @@ find_package(Threads REQUIRED)
 # One archive holds every folder; the linker takes only what a program uses.
 add_library(ramie STATIC)
 add_library(ramie::ramie ALIAS ramie)
-set_target_properties(ramie PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+set_target_properties(ramie PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP
+                      POSITION_INDEPENDENT_CODE ON)
+# Visible symbols let a program and its shared libraries use one copy of the library. A folder is
+# one unit, which is replaced whole or not at all, so calls within it can be direct.
+target_compile_options(ramie PRIVATE -fvisibility=default -fno-semantic-interposition)
 target_compile_features(ramie PUBLIC cxx_std_20)
 target_compile_definitions(ramie PUBLIC ${memory_define} PRIVATE RAMIE_NO_GCC12_NOTE)
-target_link_libraries(ramie PUBLIC Threads::Threads ${memory_library})
 target_include_directories(ramie PUBLIC
   $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-if(memory_include_dir)
-  target_include_directories(ramie SYSTEM PUBLIC ${memory_include_dir})
+
+# A plug-in is never unmapped, since threads may be left in its code. Debian's mimalloc defines
+# `malloc` and `new`, so the libraries that should provide those go before it; g++ would move a
+# plain -lc to the end. rtl/BUILD has the same flags.
+set(link_flags -Wl,-z,nodelete)
+if(RAMIE_MEMORY STREQUAL "mimalloc")
+  list(APPEND link_flags -lstdc++ -Wl,-lc)
+endif()
+target_link_libraries(ramie PUBLIC Threads::Threads ${link_flags})
+if(TARGET ramie::memory)
+  target_link_libraries(ramie PUBLIC ramie::memory)
+  target_include_directories(ramie SYSTEM PRIVATE ${${memory_define}_INCLUDE_DIR})
 endif()
 
 file(GLOB folders RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS */BUILD)

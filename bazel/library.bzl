@@ -46,7 +46,8 @@ def ramie_library(name, copts = [], deps = [], one_unit = False, **kwargs):
         srcs = sources,
         deps = deps,
         hdrs = native.glob(["**/*.h"]),
-        copts = ["-std=c++20", "-pthread"] + copts,
+        # Visible symbols let a program and its shared libraries use one copy of the library.
+        copts = ["-std=c++20", "-pthread", "-fvisibility=default"] + copts,
         include_prefix = "ramie/" + native.package_name(),
         linkstatic = True,
         **kwargs

@@ -11,15 +11,17 @@ install(DIRECTORY ${library_folders} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/ram
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATAROOTDIR}/doc/ramie)
 
 write_basic_package_version_file(ramie-config-version.cmake COMPATIBILITY SameMinorVersion)
-install(FILES cmake/ramie-config.cmake ${PROJECT_BINARY_DIR}/ramie-config-version.cmake
+configure_file(cmake/ramie-config.cmake.in ramie-config.cmake @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/ramie-config.cmake
+              ${PROJECT_BINARY_DIR}/ramie-config-version.cmake
         DESTINATION ${package_dir})
 
 # Paths in ramie.pc are relative to it, so that `cmake --install --prefix` works.
 file(RELATIVE_PATH pc_to_includes
      ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
-set(pc_memory_cflags "")
-if(memory_include_dir)
-  set(pc_memory_cflags -I${memory_include_dir})
+list(JOIN link_flags " " pc_link_flags)
+if(TARGET ramie::memory)
+  string(APPEND pc_link_flags " -l${RAMIE_MEMORY}")
 endif()
 configure_file(cmake/ramie.pc.in ramie.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/ramie.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)

@@ -4,10 +4,10 @@
 // the collector scans. It takes any aligned word that points into a block for a pointer, which
 // covers tagged words and pointers to members. A program can keep a pointer in:
 //
-//   static storage           libgc scans the data of every loaded module
+//   static storage           modules.cc finds that of the program and of every loaded library
 //   a stack or register      threads.cc registers each thread before it runs the program's code
 //   a thread-local           glibc puts them inside the stack's mapping, but for the main thread's,
-//                            which roots.cc adds
+//                            which modules.cc adds
 //   memory from `new`        roots.cc makes it a root until it is deleted. That covers containers,
 //                            smart pointers and the executors, and so ready lists, mail, timers and
 //                            the table of descriptors
@@ -37,6 +37,10 @@
 #include <gc/gc_inline.h>
 #include <gc/gc_mark.h>
 
+#if GC_VERSION_MAJOR * 100 + GC_VERSION_MINOR < 802
+#include "ramie needs Boehm GC 8.2 or later"
+#endif
+
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -49,7 +53,7 @@ void start_collector() noexcept;
 
 // Its steps, each in the file of its subject.
 void start_libgc_for_threads() noexcept;
-void add_thread_locals_to_roots() noexcept;
+void add_modules_to_roots() noexcept;
 void start_seam() noexcept;
 void start_keeper() noexcept;
 

@@ -88,7 +88,8 @@ void collect_now() noexcept {
 }
 
 // Any allocation starts the collector, but a thread may come first that the C library starts.
-[[gnu::constructor]] void start_before_main() noexcept { register_thread(); }
+// And libgc must have its handlers for fork() in place before ramie adds its own.
+[[gnu::constructor(101)]] void start_before_main() noexcept { register_thread(); }
 
 }  // namespace
 
@@ -100,11 +101,12 @@ void start_collector() noexcept {
   GC_set_finalize_on_demand(1);
   GC_set_java_finalization(1);  // what an object points at is not freed before its destructor runs
   GC_set_handle_fork(1);
+  GC_set_no_dls(1);  // modules.cc scans them
   GC_set_markers_count(1);  // a program gets no threads that it did not ask for with GC_MARKERS
   GC_set_min_bytes_allocd(least_allowance);
   start_libgc_for_threads();
   GC_set_warn_proc(GC_ignore_warn_proc);  // it would warn of the keeper's cycle
-  add_thread_locals_to_roots();
+  add_modules_to_roots();
   start_seam();
   start_keeper();
   GC_set_on_collection_event(follow_collection);

@@ -1,12 +1,10 @@
-// The roots that libgc does not find by itself; boehm.h has the whole argument.
+// Makes roots of exceptions and of memory from `new`; boehm.h has the whole argument.
 #include <cxxabi.h>
-#include <link.h>
 #include <ramie/gc/boehm.h>
 
 #include <cstdlib>
 #include <exception>
 #include <new>
-#include <span>
 
 namespace ramie::detail {
 namespace {
@@ -42,19 +40,6 @@ void free_exception(void* block) noexcept {
 }
 
 }  // namespace
-
-void add_thread_locals_to_roots() noexcept {
-  const auto add_module = [](dl_phdr_info* module, std::size_t /*size*/, void* /*closure*/) {
-    auto* const locals = static_cast<std::byte*>(module->dlpi_tls_data);
-    for (const auto& segment : std::span(module->dlpi_phdr, module->dlpi_phnum)) {
-      if (segment.p_type == PT_TLS && locals != nullptr) {
-        GC_add_roots(locals, locals + segment.p_memsz);
-      }
-    }
-    return 0;
-  };
-  dl_iterate_phdr(add_module, nullptr);
-}
 
 }  // namespace ramie::detail
 

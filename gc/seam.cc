@@ -4,6 +4,7 @@
 // so each thread keeps a few small blocks for reuse and leaves the rest to the next collection.
 #include <ramie/gc/boehm.h>
 #include <ramie/rtl/memory/memory.h>
+#include <ramie/rtl/memory/trim.h>
 
 #include <cstring>
 #include <new>
@@ -54,23 +55,33 @@ void start_seam() noexcept {
 
 void open_spare_blocks() noexcept { spare_blocks.open(); }
 void close_spare_blocks() noexcept {
-  spare_blocks.close([](void* /*left to the collector*/) {});
+  spare_blocks.close([](void* /*left to the collector*/, std::size_t /*size*/) {});
 }
 
 void* allocate(std::size_t size) {
   before_allocation();
   if (--allocations_left() < 0) throw std::bad_alloc();
-  void* const block = spare_blocks.take(size);
-  return block != nullptr ? block : obtain_afresh(block_cache::rounded(size));
+  void* block = spare_blocks.take(size);
+  if (block == nullptr) block = obtain_afresh(block_cache::rounded(size));
+  count_held(static_cast<std::ptrdiff_t>(size));
+  return block;
 }
 
 void deallocate(void* block, std::size_t size) noexcept {
+  count_held(-static_cast<std::ptrdiff_t>(size));
   if (size > block_cache::largest) {
     GC_free(GC_base(block));
     return;
   }
   std::memset(block, 0, size);  // so that a stale pointer to it keeps nothing else alive
   spare_blocks.keep(block, size);
+}
+
+// libgc unmaps only what was free already at the collection before.
+void release_free_memory() noexcept {
+  if (!thread_is_registered) register_thread();
+  GC_gcollect();
+  GC_gcollect_and_unmap();
 }
 
 }  // namespace ramie::detail

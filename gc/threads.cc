@@ -6,9 +6,11 @@
 #include <pthread.h>
 #include <ramie/gc/boehm.h>
 #include <ramie/rtl/errors.h>
+#include <ramie/rtl/memory/collector.h>
 
 #include <cerrno>
 #include <csignal>
+#include <cstdlib>
 #include <memory>
 #include <new>
 
@@ -56,9 +58,19 @@ void start_libgc_for_threads() noexcept {
   find_real(real_pthread_sigmask, "pthread_sigmask");
   pthread_key_create(&registration, unregister_thread);
   starting_markers = true;
+  // libgc would resend its signal to a thread that is slow to stop, and abort after 15 seconds.
+  // Linux loses no signal, but only the environment can tell libgc so.
+  constexpr const char* retries = "GC_RETRY_SIGNALS";
+  const bool is_chosen = std::getenv(retries) != nullptr;
+  if (!is_chosen) setenv(retries, "0", 0);
   GC_INIT();
+  if (!is_chosen) unsetenv(retries);
   GC_allow_register_threads();
   starting_markers = false;
+}
+
+bool is_collectors_signal(int number) noexcept {
+  return number == GC_get_suspend_signal() || number == GC_get_thr_restart_signal();
 }
 
 void register_thread() noexcept {

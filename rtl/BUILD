@@ -8,10 +8,18 @@ ramie_library(
         "//bazel:memory_system": ["RAMIE_MEMORY_SYSTEM"],
         "//conditions:default": ["RAMIE_MEMORY_MIMALLOC"],
     }),
-    linkopts = ["-pthread"] + select({
+    # CMakeLists.txt says why these flags are as they are.
+    linkopts = [
+        "-pthread",
+        "-Wl,-z,nodelete",
+    ] + select({
         "//bazel:memory_gc": ["-lgc"],
         "//bazel:memory_system": [],
-        "//conditions:default": ["-lmimalloc"],
+        "//conditions:default": [
+            "-lstdc++",
+            "-Wl,-lc",
+            "-lmimalloc",
+        ],
     }),
     one_unit = True,
     visibility = [

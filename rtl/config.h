@@ -20,6 +20,10 @@
 #define RAMIE_BORROWED
 #endif
 
+// Marks a variable in a header that a program and its shared libraries must have in common, even if
+// they are built with hidden visibility.
+#define RAMIE_ONE_COPY [[gnu::visibility("default")]]
+
 // Marks a type whose values do nothing until they are awaited.
 #define RAMIE_AWAITABLE [[nodiscard("this does nothing without co_await")]]
 

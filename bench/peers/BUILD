@@ -1,7 +1,13 @@
 load(":program.bzl", "bench_program")
 
-# Every C++ peer gets the allocator that ramie has by default.
+# In every C++ program, mimalloc serves `malloc` and `new` as well as ramie's frames.
 MIMALLOC = ["-lmimalloc"]
+
+MIMALLOC_UNLESS_CHOSEN = select({
+    "//bazel:memory_gc": [],
+    "//bazel:memory_system": [],
+    "//conditions:default": MIMALLOC,
+})
 
 bench_program(
     name = "ramie",
@@ -9,6 +15,7 @@ bench_program(
         ["ramie/*"],
         exclude = ["ramie/frames_by_hand.cc"],
     ),
+    linkopts = MIMALLOC_UNLESS_CHOSEN,
     deps = ["//:everything"],
 )
 
@@ -20,6 +27,7 @@ bench_program(
         "ramie/frames_by_hand.cc",
         "ramie/run.h",
     ],
+    linkopts = MIMALLOC_UNLESS_CHOSEN,
     deps = ["//:everything"],
 )
 

@@ -46,10 +46,14 @@ class block_cache {
 
   void open() noexcept { room_.fill(depth); }
 
-  void close(void (*free)(void*)) noexcept {
+  void clear(void (*free)(void* block, std::size_t size)) noexcept {
     for (std::size_t size = granule; size <= largest; size += granule) {
-      while (void* block = take(size)) free(block);
+      while (void* block = take(size)) free(block, size);
     }
+  }
+
+  void close(void (*free)(void* block, std::size_t size)) noexcept {
+    clear(free);
     room_.fill(0);
   }
 

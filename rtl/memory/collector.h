@@ -15,7 +15,7 @@ inline constexpr bool has_collector = false;
 
 // A collection starts in any allocation, under any lock, so it only notes which fibres and objects
 // have to be destroyed, and raises this. It is a hint: finish_collection() takes a lock.
-inline constinit std::atomic<bool> collection_unfinished{false};
+RAMIE_ONE_COPY inline constinit std::atomic<bool> collection_unfinished{false};
 
 [[nodiscard]] inline bool collector_needs_help() noexcept {
   return has_collector && collection_unfinished.load(std::memory_order_relaxed);
@@ -30,6 +30,13 @@ inline void help_collector() noexcept {
     if (collector_needs_help()) finish_collection();
   }
 }
+
+// Whether the collector stops or restarts threads with this signal.
+#ifdef RAMIE_MEMORY_GC
+[[nodiscard]] bool is_collectors_signal(int number) noexcept;
+#else
+[[nodiscard]] constexpr bool is_collectors_signal(int /*number*/) noexcept { return false; }
+#endif
 
 // Clears a pointer that will not be read again, but that the collector would still follow.
 template <class T>

@@ -1,8 +1,15 @@
 // The seam on mimalloc and on the system's allocator. gc/ has it on the collector.
+#include <malloc.h>
+#include <pthread.h>
 #include <ramie/rtl/memory/memory.h>
+#include <ramie/rtl/memory/trim.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
+#include <bitset>
 #include <limits>
 #include <new>
+#include <utility>
 
 #ifdef RAMIE_MEMORY_MIMALLOC
 #if !__has_include(<mimalloc.h>)
@@ -16,8 +23,14 @@
 namespace ramie::detail {
 namespace {
 
-constinit thread_local std::int64_t allowance [[gnu::tls_model("initial-exec")]] =
-    std::numeric_limits<std::int64_t>::max();
+constinit thread_local std::int64_t allowance = std::numeric_limits<std::int64_t>::max();
+
+// Fibres hold strings and containers too.
+[[maybe_unused]] void trim_malloc() noexcept {
+#ifdef __GLIBC__
+  ::malloc_trim(0);
+#endif
+}
 
 }  // namespace
 
@@ -25,39 +38,86 @@ constinit thread_local std::int64_t allowance [[gnu::tls_model("initial-exec")]]
 
 namespace {
 
-constinit thread_local bool may_open_cache [[gnu::tls_model("initial-exec")]] = true;
+constinit thread_local bool may_open_cache = true;
 
-// Keeps this thread's cache open until the thread ends.
-struct cache_keeper {
-  cache_keeper() noexcept { spare_blocks.open(); }
-  cache_keeper(const cache_keeper&) = delete;
-  cache_keeper& operator=(const cache_keeper&) = delete;
-  ~cache_keeper() { spare_blocks.close(mi_free); }
-};
+void free_block(void* block, std::size_t size) noexcept {
+  count_held(-static_cast<std::ptrdiff_t>(block_cache::rounded(size)));
+  mi_free(block);
+}
+
+// A key closes the cache when its thread ends. A thread_local with a destructor would do the same,
+// but the C library aborts if it has no memory to record one.
+constinit pthread_once_t cache_key_once = PTHREAD_ONCE_INIT;
+constinit pthread_key_t cache_key{};
+constinit bool has_cache_key = false;
+
+void open_cache() noexcept {
+  ::pthread_once(&cache_key_once, [] {
+    const auto close_cache = [](void* /*value*/) { spare_blocks.close(free_block); };
+    has_cache_key = ::pthread_key_create(&cache_key, close_cache) == 0;
+  });
+  if (has_cache_key && ::pthread_setspecific(cache_key, &cache_key) == 0) spare_blocks.open();
+}
+
+// mi_collect() gives back whole segments, of 32 MB, and mimalloc 2.0 keeps the free parts of any
+// that still holds a block. So this allocates those parts, and has the kernel discard them.
+void discard_gaps_in_segments() noexcept {
+  using segment_set = std::bitset<4096>;
+  static constexpr auto segment_of = [](const void* address) {
+    return (reinterpret_cast<std::uintptr_t>(address) >> 25U) % segment_set().size();
+  };
+  segment_set in_use;
+  const auto note_area = [](const mi_heap_t* /*heap*/, const mi_heap_area_t* area, void* /*block*/,
+                            std::size_t /*size*/, void* set) {
+    static_cast<segment_set*>(set)->set(segment_of(area->blocks));
+    return true;
+  };
+  mi_heap_visit_blocks(mi_heap_get_default(), false, note_area, &in_use);
+
+  constexpr std::size_t piece_size = 256 << 10;
+  const auto page_size = static_cast<std::size_t>(::getpagesize());
+  void* taken = nullptr;  // a list, linked through the first word of each piece
+  while (auto* const piece = static_cast<std::byte*>(mi_malloc(piece_size))) {
+    ::new (piece) void*(std::exchange(taken, piece));
+    if (!in_use[segment_of(piece)]) break;
+    const std::size_t head = page_size - (reinterpret_cast<std::uintptr_t>(piece) % page_size);
+    ::madvise(piece + head, piece_size - page_size, MADV_DONTNEED);
+  }
+  while (taken != nullptr) mi_free(std::exchange(taken, *static_cast<void**>(taken)));
+}
 
 }  // namespace
 
 std::int64_t& allocations_left() noexcept {
   may_open_cache = false;
-  spare_blocks.close(mi_free);
+  spare_blocks.close(free_block);
   return allowance;
 }
 
 void* allocate_afresh(std::size_t size) noexcept {
   size = block_cache::rounded(size);
   const std::size_t alignment = alignment_for(size);
-  if (size == alignment && size >= 256 && size <= 1024) ++size;  // else mimalloc 2.0.9 misaligns it
-  return --allowance >= 0 ? mi_malloc_aligned(size, alignment) : nullptr;
+  const bool is_misaligned = size == alignment && size >= 256 && size <= 1024;  // by mimalloc 2.0.9
+  if (--allowance < 0) return nullptr;
+  void* const block = mi_malloc_aligned(is_misaligned ? size + 1 : size, alignment);
+  if (block != nullptr) count_held(static_cast<std::ptrdiff_t>(size));
+  return block;
 }
 
 void throw_bad_alloc() { throw std::bad_alloc(); }
 
-void release_block(void* block) noexcept {
-  if (may_open_cache) [[unlikely]] {
-    may_open_cache = false;
-    static thread_local const cache_keeper keeper;
-  }
-  mi_free(block);
+void release_block(void* block, std::size_t size) noexcept {
+  if (std::exchange(may_open_cache, false)) [[unlikely]]
+    open_cache();
+  free_block(block, size);
+}
+
+void release_free_memory() noexcept {
+  spare_blocks.clear(free_block);
+  mi_collect(true);
+  discard_gaps_in_segments();
+  mi_collect(true);
+  trim_malloc();
 }
 
 #else
@@ -70,12 +130,16 @@ void* allocate(std::size_t size) {
   const std::align_val_t alignment{alignment_for(size)};
   void* block = --allowance >= 0 ? ::operator new(size, alignment, std::nothrow) : nullptr;
   if (block == nullptr) throw std::bad_alloc();
+  count_held(static_cast<std::ptrdiff_t>(size));
   return block;
 }
 
 void deallocate(void* block, std::size_t size) noexcept {
+  count_held(-static_cast<std::ptrdiff_t>(size));
   ::operator delete(block, std::align_val_t{alignment_for(size)});
 }
+
+void release_free_memory() noexcept { trim_malloc(); }
 
 #endif
 #endif

@@ -26,11 +26,11 @@ void deallocate(void* block, std::size_t size) noexcept;
 
 #else
 
-inline constinit thread_local block_cache spare_blocks [[gnu::tls_model("initial-exec")]];
+RAMIE_ONE_COPY inline constinit thread_local block_cache spare_blocks;
 
 // Gives null if memory has run out.
 [[nodiscard]] void* allocate_afresh(std::size_t size) noexcept;
-void release_block(void* block) noexcept;
+void release_block(void* block, std::size_t size) noexcept;
 [[noreturn]] void throw_bad_alloc();
 
 [[nodiscard]] inline void* allocate(std::size_t size) {
@@ -41,7 +41,7 @@ void release_block(void* block) noexcept;
 }
 
 inline void deallocate(void* block, std::size_t size) noexcept {
-  if (!spare_blocks.keep(block, size)) cold_call<release_block>(block);
+  if (!spare_blocks.keep(block, size)) cold_call<release_block>(block, size);
 }
 
 #endif

@@ -32,7 +32,7 @@
 namespace ramie::detail {
 
 // The worker that this thread is running, if any. Read it afresh after every suspension.
-inline constinit thread_local worker* this_worker [[gnu::tls_model("initial-exec")]] = nullptr;
+RAMIE_ONE_COPY inline constinit thread_local worker* this_worker = nullptr;
 
 class worker {
  public:

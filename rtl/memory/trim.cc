@@ -1,0 +1,66 @@
+#include <ramie/rtl/memory/trim.h>
+
+#include <algorithm>
+#include <atomic>
+#include <cstdint>
+#include <cstdlib>
+#include <utility>
+
+namespace ramie::detail {
+namespace {
+
+using trim_clock = std::chrono::steady_clock;
+constexpr trim_clock::time_point no_trim = trim_clock::time_point::max();
+
+// All three are estimates, so nothing orders them.
+constinit std::atomic<std::ptrdiff_t> bytes_held{0};
+constinit std::atomic<std::ptrdiff_t> most_held{0};  // since the last fall
+constinit std::atomic<std::uint64_t> falls{1};
+
+struct thread_share {
+  std::ptrdiff_t unreported = 0;
+  std::uint64_t falls_trimmed = 0;  // 0 until the thread first reports
+  trim_clock::time_point deadline = no_trim;
+
+  [[nodiscard]] bool owes_trim() const noexcept {
+    return falls_trimmed != 0 && falls_trimmed != falls.load(std::memory_order_relaxed);
+  }
+};
+constinit thread_local thread_share own_share;
+
+[[gnu::noinline]] void report_held() noexcept {
+  if (own_share.falls_trimmed == 0) own_share.falls_trimmed = falls;
+  const std::ptrdiff_t held = bytes_held += std::exchange(own_share.unreported, 0);
+  const std::ptrdiff_t most = most_held;
+  const bool has_fallen = most - held >= std::clamp<std::ptrdiff_t>(most / 8, 8 << 20, 64 << 20);
+  if (has_fallen || held > most) most_held = held;
+  if (has_fallen) ++falls;
+}
+
+}  // namespace
+
+void count_held(std::ptrdiff_t bytes) noexcept {
+  constexpr std::ptrdiff_t batch = 256 << 10;
+  if (std::abs(own_share.unreported += bytes) >= batch) report_held();
+}
+
+trim_clock::time_point trim_deadline() noexcept {
+  if (own_share.deadline == no_trim && own_share.owes_trim()) {
+    own_share.deadline = trim_clock::now() + std::chrono::seconds(1);
+  }
+  return own_share.deadline;
+}
+
+bool trim() noexcept {
+  if (!own_share.owes_trim()) return false;
+  own_share.falls_trimmed = falls;
+  own_share.deadline = no_trim;
+  release_free_memory();
+  return true;
+}
+
+bool trim_if_due() noexcept {
+  return own_share.owes_trim() && trim_deadline() <= trim_clock::now() && trim();
+}
+
+}  // namespace ramie::detail
