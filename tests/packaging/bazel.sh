@@ -1,11 +1,13 @@
 #!/usr/bin/env bash
-# Builds and runs an outside Bazel workspace that gets ramie from git, then from the tarball.
+# Builds and runs an outside Bazel workspace that gets ramie from git, then from the tarball,
+# and a shared library there.
 set -euo pipefail
 source tests/packaging/common.sh
 
 mkdir "$work/consumer"
 cd "$work/consumer"
 cp "$consumer_source" main.cc
+cp "$sources"/{guest.h,guest.cc,host.cc} .
 
 outside_bazel() {
   bazel --nohome_rc --output_base="$work/output" --max_idle_secs=60 \
@@ -22,6 +24,20 @@ cat >BUILD <<'EOF'
 cc_binary(
     name = "main",
     srcs = ["main.cc"],
+    deps = ["@ramie//:ramie"],
+)
+
+cc_binary(
+    name = "libguest.so",
+    srcs = ["guest.cc", "guest.h"],
+    copts = ["-fvisibility=hidden"],
+    linkshared = True,
+    deps = ["@ramie//:ramie"],
+)
+
+cc_binary(
+    name = "host",
+    srcs = ["host.cc", "guest.h", "libguest.so"],
     deps = ["@ramie//:ramie"],
 )
 EOF
@@ -52,6 +68,11 @@ EOF
 check_workspace git.bzl git_repository "remote = 'file://$origin', commit = '$commit'"
 check_workspace http.bzl http_archive \
   "urls = ['file://$tarball'], sha256 = '$checksum', strip_prefix = 'ramie-$version'"
+
+quietly outside_bazel build --cxxopt=-std=c++20 //:host //:libguest.so
+quietly bazel-bin/host
+echo "ok: a program shares tasks and channels with its library"
+expect_plug_ins Bazel bazel-bin/libguest.so
 
 for part in "${parts[@]}"; do
   echo "cc_library(name = 'uses_$part', deps = ['@ramie//$part'])" >>BUILD

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Installs ramie from the tarball and uses it through find_package and pkg-config, compiles each
-# installed header alone, and builds a project that gets ramie by FetchContent.
+# Installs ramie from the tarball and uses it through find_package and pkg-config, also in a shared
+# library and in plug-ins. Then it compiles each installed header alone, and builds a project that
+# gets ramie by FetchContent.
 set -euo pipefail
 source tests/packaging/common.sh
 
@@ -34,6 +35,10 @@ expect_message "CMake without mimalloc" libmimalloc-dev cmake -S "ramie-$version
   -DCMAKE_FIND_ROOT_PATH="$bare" -DCMAKE_FIND_ROOT_PATH_MODE_INCLUDE=ONLY
 rm -r library "ramie-$version"
 
+if grep -rE --include='*.pc' --include='*.cmake' "/usr/|$work" prefix; then
+  fail "the installed package names a path on this machine"
+fi
+
 check_project find_package mimalloc "find_package(ramie $version REQUIRED ${parts[*]})" \
   -DCMAKE_PREFIX_PATH="$work/prefix"
 
@@ -42,8 +47,23 @@ export PKG_CONFIG_PATH
 quietly pkg-config --exact-version="$version" ramie
 read -ra cflags < <(pkg-config --cflags ramie)
 read -ra libs < <(pkg-config --libs ramie)
-quietly "$CXX" -std=c++20 "${cflags[@]}" "$consumer_source" "${libs[@]}" -o by_pkg_config
-expect_pipeline pkg-config mimalloc ./by_pkg_config
+printf '%s\0' "$sources"/{consumer,guest,host}.cc |
+  quietly xargs -0 -n 1 -P "$(nproc)" "$CXX" -std=c++20 "${cflags[@]}" -fPIC -fvisibility=hidden \
+    -DGUEST_OFFLOADS -c
+
+# Each driver has its own way with the order of libraries.
+for driver in "$CXX" g++; do
+  quietly "$driver" consumer.o "${libs[@]}" -o by_pkg_config
+  expect_pipeline "pkg-config and $driver" mimalloc ./by_pkg_config
+  quietly "$driver" -shared guest.o "${libs[@]}" -o libguest.so
+  quietly "$driver" host.o "$work/libguest.so" "${libs[@]}" -o host
+  quietly ./host
+  echo "ok: $driver links a program that shares tasks and channels with its library"
+done
+expect_plug_ins pkg-config libguest.so
+
+quietly "$CXX" consumer.o -lmimalloc "${libs[@]}" -o everywhere
+(($(calls_to_mimalloc ./everywhere) > 0)) || fail "naming mimalloc first does not replace malloc"
 
 for compiler in "$CXX" g++; do
   expect_message "$compiler without C++20" "ramie needs C++20" \

@@ -6,7 +6,8 @@
 
 work=$(mktemp -d)
 trap 'chmod -R u+w "$work"; rm -rf "$work"' EXIT
-consumer_source=$PWD/tests/packaging/consumer.cc
+sources=$PWD/tests/packaging
+consumer_source=$sources/consumer.cc
 
 memory_options=(mimalloc system gc)
 
@@ -53,7 +54,28 @@ expect_pipeline() {
   [[ $output == "1 4 9 16 $2" ]] || fail "$1 with $2 printed '$output'"
   libraries=$(ldd "$3" | sed -nE 's/^\s*lib(mimalloc|gc)\.so.*/\1/p')
   [[ ${libraries:-system} == "$2" ]] || fail "$1 with $2 links '$libraries'"
+  [[ $(calls_to_mimalloc "$3") == 0 ]] || fail "$1 lets mimalloc replace malloc or new"
   echo "ok: $1 with $2"
+}
+
+# Prints how many of the allocation functions that a program and its libraries use are mimalloc's.
+calls_to_mimalloc() {
+  LD_BIND_NOW=1 LD_DEBUG=bindings "$1" 2>&1 |
+    grep -cE ' to \S*libmimalloc\S* .* symbol .(malloc|free|_Zn[wa]m|_Zd[la]Pv)' || true
+}
+
+# Usage: expect_plug_ins WHAT LIBRARY
+# Eight copies of a library made of guest.cc are loaded, before the C++ library and after it.
+expect_plug_ins() {
+  local copies=("$work"/plug-in-{1..8}.so) copy first
+  for copy in "${copies[@]}"; do install "$2" "$copy"; done
+  quietly clang-19 -Wall -Wextra -Werror "$sources/loader.c" -o "$work/loader"
+  "$work/loader" "${copies[@]}" >"$work/before" &
+  first=$!
+  "$work/loader" libstdc++.so.6 "${copies[@]}" >"$work/after" || fail "$1: plug-ins after libstdc++"
+  wait "$first" || fail "$1: plug-ins before libstdc++"
+  [[ $(cat "$work/before" "$work/after") == $'8 answers\n8 answers' ]] || fail "$1: wrong answers"
+  echo "ok: $1 makes plug-ins"
 }
 
 # Usage: expect_message WHAT TEXT COMMAND...
