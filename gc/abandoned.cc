@@ -19,7 +19,6 @@
 #include <ramie/rtl/wait/blocker.h>
 #include <ramie/rtl/worker/worker.h>
 
-#include <mutex>
 #include <utility>
 
 namespace ramie::detail {
@@ -36,8 +35,6 @@ struct keeper {
 // Both change only under libgc's lock. The lists go through `registration.next_unreached`.
 constinit keeper* the_keeper = nullptr;
 constinit std::atomic<fibre*> claimed{nullptr};  // between steps 1 and 3
-
-constinit std::mutex releasing;
 
 void claim_if_abandoned(fibre& subject) noexcept {
   if (GC_is_marked(GC_base(&subject)) != 0) return;
@@ -69,7 +66,7 @@ bool claim_abandoned_fibres() noexcept {
 
 void release_abandoned_fibres() noexcept {
   // Whoever returns from here may go on to destroy things, so step 3 is over on other threads too.
-  const std::lock_guard guard(releasing);
+  const auto lock = lock_executors();
   if (claimed.load(std::memory_order_relaxed) == nullptr) return;
   fibre* next = nullptr;
   // Step 2 goes on after the threads have been restarted.
@@ -79,6 +76,7 @@ void release_abandoned_fibres() noexcept {
   while (next != nullptr) {
     fibre& subject = *next;
     next = std::exchange(subject.registration.next_unreached, nullptr);
+    if (subject.home->owner().is_left_behind()) continue;
     subject.blocked_on->withdraw(subject);
     subject.outcome = ending::cancelled;
     withdrawn.push_next(subject);

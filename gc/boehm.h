@@ -54,12 +54,23 @@ void start_collector() noexcept;
 // Its steps, each in the file of its subject.
 void start_libgc_for_threads() noexcept;
 void add_modules_to_roots() noexcept;
+void wrap_stop_handler() noexcept;
 void start_seam() noexcept;
 void start_keeper() noexcept;
 
 // Before a collection marks, and after, while every other thread is still stopped.
 void empty_keeper() noexcept;
 bool claim_abandoned_fibres() noexcept;  // gives whether there are any
+
+// For threads on stacks of their own: as one is registered, before a collection stops them, and as
+// it marks.
+void note_first_stack() noexcept;
+void forget_stopped_threads() noexcept;
+void push_stacks(GC_push_other_roots_proc libgcs_way) noexcept;
+
+// Compares a word of memory that may be unmapped.
+enum class peeked : std::uint8_t { same, different, unreadable };
+[[nodiscard]] peeked peek(const void* address, std::uint32_t expected) noexcept;
 
 // Collects if that is due sooner than libgc thinks.
 void keep_pace() noexcept;

@@ -3,6 +3,7 @@
 #include <ramie/gc/heap.h>
 #include <ramie/gc/object.h>
 #include <ramie/rtl/errors.h>
+#include <ramie/rtl/worker/fork.h>
 
 #include <algorithm>
 #include <array>
@@ -10,6 +11,7 @@
 #include <cstdlib>
 #include <cstring>
 #include <limits>
+#include <memory>
 #include <mutex>
 #include <shared_mutex>
 #include <utility>
@@ -38,6 +40,11 @@ constinit gc::heap_figures history;
 constinit std::shared_mutex destroying;
 constinit thread_local bool is_destroying = false;
 
+const after_fork forget_other_destroyers([]() noexcept {
+  std::construct_at(&destroying);
+  if (is_destroying) destroying.lock_shared();
+});
+
 std::size_t used_bytes() noexcept { return GC_get_heap_size() - GC_get_free_bytes(); }
 
 // libgc takes the fibres that have just been claimed for live data, and fills whatever heap it has
@@ -53,6 +60,8 @@ void follow_collection(GC_EventType event) noexcept {
   if (event == GC_EVENT_START) {
     latest = {.began = std::chrono::steady_clock::now(), .fresh_bytes = GC_get_bytes_since_gc()};
     empty_keeper();
+  } else if (event == GC_EVENT_PRE_STOP_WORLD) {
+    forget_stopped_threads();
   } else if (event == GC_EVENT_MARK_END) {
     latest.claimed_fibres = claim_abandoned_fibres();
     collection_unfinished.store(true, std::memory_order_relaxed);  // restarting publishes it
@@ -107,6 +116,7 @@ void start_collector() noexcept {
   start_libgc_for_threads();
   GC_set_warn_proc(GC_ignore_warn_proc);  // it would warn of the keeper's cycle
   add_modules_to_roots();
+  wrap_stop_handler();
   start_seam();
   start_keeper();
   GC_set_on_collection_event(follow_collection);

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cerrno>
 #include <cstring>
 #include <span>
 #include <utility>
@@ -20,7 +21,7 @@ namespace {
 
 using segment = ElfW(Phdr);
 
-constinit GC_push_other_roots_proc push_stacks = nullptr;
+constinit GC_push_other_roots_proc libgcs_push = nullptr;
 
 // Calls `visit` with the bounds of each segment that can be written.
 void for_each_writable(std::span<const segment> segments, ElfW(Addr) base,
@@ -38,13 +39,12 @@ bool contains(std::span<const segment> segments, ElfW(Addr) offset) noexcept {
   });
 }
 
-// Gives none if the library is gone: dlclose() unmaps it before it takes it off the list. A futex
-// call that wakes nobody compares a word, and fails where reading that word would crash.
+// Gives none if the library is gone: dlclose() unmaps it before it takes it off the list.
 std::span<const segment> segments_of(const link_map& library) noexcept {
   const auto* const header = reinterpret_cast<const ElfW(Ehdr)*>(library.l_addr);
   std::uint32_t magic = 0;
   std::memcpy(&magic, ELFMAG, SELFMAG);
-  if (::syscall(SYS_futex, header, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0L, header, magic) != 0) return {};
+  if (peek(header, magic) != peeked::same) return {};
   const std::span segments(reinterpret_cast<const segment*>(library.l_addr + header->e_phoff),
                            header->e_phnum);
   const bool is_the_same = std::ranges::any_of(segments, [&](const segment& each) {
@@ -58,13 +58,21 @@ std::span<const segment> segments_of(const link_map& library) noexcept {
 void push_libraries_and_stacks() {
   for (const link_map* each = _r_debug.r_map->l_next; each != nullptr; each = each->l_next) {
     const std::span<const segment> segments = segments_of(*each);
-    if (contains(segments, reinterpret_cast<ElfW(Addr)>(push_stacks) - each->l_addr)) continue;
+    if (contains(segments, reinterpret_cast<ElfW(Addr)>(libgcs_push) - each->l_addr)) continue;
     for_each_writable(segments, each->l_addr, GC_push_all);
   }
-  push_stacks();
+  push_stacks(libgcs_push);
 }
 
 }  // namespace
+
+// A futex call that wakes nobody makes the comparison, and fails where a read would crash.
+peeked peek(const void* address, std::uint32_t expected) noexcept {
+  if (syscall(SYS_futex, address, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0L, address, expected) == 0) {
+    return peeked::same;
+  }
+  return errno == EAGAIN ? peeked::different : peeked::unreadable;
+}
 
 void add_modules_to_roots() noexcept {
   const auto add_module = [](dl_phdr_info* module, std::size_t /*size*/, void* is_program) {
@@ -80,7 +88,7 @@ void add_modules_to_roots() noexcept {
   };
   bool is_program = true;
   ::dl_iterate_phdr(add_module, &is_program);
-  push_stacks = GC_get_push_other_roots();
+  libgcs_push = GC_get_push_other_roots();
   GC_set_push_other_roots(push_libraries_and_stacks);
 }
 

@@ -2,6 +2,7 @@
 #include <cxxabi.h>
 #include <ramie/gc/boehm.h>
 
+#include <array>
 #include <cstdlib>
 #include <exception>
 #include <new>
@@ -27,16 +28,33 @@ void* allocate_root(std::size_t size, std::size_t alignment) {
 // The C++ runtime keeps a zeroed record of its own before a thrown object: 128 bytes in libstdc++.
 constexpr std::size_t exception_record = 256;
 
-// With the heap exhausted, std::bad_alloc must still be thrown.
+// With no memory left anywhere, std::bad_alloc must still be thrown.
+struct spare_exception {
+  alignas(std::max_align_t) std::array<std::byte, 2 * exception_record> bytes{};
+  std::atomic<bool> is_taken{false};
+};
+constinit std::array<spare_exception, 64> spare_exceptions;
+
 std::byte* allocate_exception(std::size_t size) noexcept {
-  void* block = obtain_root(exception_record + size, alignof(std::max_align_t));
-  if (block == nullptr) block = std::calloc(1, exception_record + size);
-  if (block == nullptr) std::terminate();
-  return static_cast<std::byte*>(block);
+  size += exception_record;
+  void* block = obtain_root(size, alignof(std::max_align_t));
+  if (block == nullptr) block = std::calloc(1, size);
+  if (block != nullptr) return static_cast<std::byte*>(block);
+  for (spare_exception& spare : spare_exceptions) {
+    if (size <= spare.bytes.size() && !spare.is_taken.exchange(true)) return spare.bytes.data();
+  }
+  std::terminate();
 }
 
 void free_exception(void* block) noexcept {
-  GC_base(block) != nullptr ? GC_free(block) : std::free(block);
+  if (GC_base(block) != nullptr) return GC_free(block);
+  for (spare_exception& spare : spare_exceptions) {
+    if (block != spare.bytes.data()) continue;
+    spare.bytes = {};
+    spare.is_taken = false;
+    return;
+  }
+  std::free(block);
 }
 
 }  // namespace

@@ -87,6 +87,7 @@ void register_thread() noexcept {
     }
     GC_register_my_thread(&stack);
   }
+  note_first_stack();
   pthread_setspecific(registration, &registration);
   thread_is_registered = true;
   open_spare_blocks();

@@ -2,6 +2,7 @@
 #include <ramie/io/spare_threads.h>
 #include <ramie/rtl/continuation.h>
 #include <ramie/rtl/wait/end_arm.h>
+#include <ramie/rtl/worker/fork.h>
 
 #include <atomic>
 #include <mutex>
@@ -72,6 +73,7 @@ class sender final : public runtime_frame {
 
  private:
   void wait_for_borrowers(worker& self) noexcept override {
+    if (generation_ != fork_generation()) return;  // the call is the parent process's
     sent_->recall();
     if (policy_ == when_cancelled::wait) await_return(self);
   }
@@ -81,6 +83,7 @@ class sender final : public runtime_frame {
 
   std::shared_ptr<consignment> sent_;
   when_cancelled policy_;
+  std::uint32_t generation_ = fork_generation();
   std::optional<first_of<arm_order::as_listed, consignment::arm>> wait_;
 };
 

@@ -1,10 +1,13 @@
 #include <ramie/io/spare_threads.h>
 #include <ramie/io/system_call.h>
+#include <ramie/rtl/worker/fork.h>
 
+#include <atomic>
 #include <chrono>
 #include <condition_variable>
 #include <cstddef>
 #include <deque>
+#include <memory>
 #include <mutex>
 #include <thread>
 #include <utility>
@@ -26,12 +29,6 @@ class spare_threads {
     held.unlock();
     has_job_.notify_one();
     return true;
-  }
-
-  // Never destroyed: a thread may still be blocked when the process exits.
-  static spare_threads& of_process() {
-    static auto* const threads = new spare_threads;
-    return *threads;
   }
 
  private:
@@ -68,14 +65,26 @@ class spare_threads {
   std::size_t idle_ = 0;
 };
 
+// Never destroyed: a thread may still be blocked when the process exits.
+constinit std::atomic<spare_threads*> own_threads{nullptr};
+
+const after_fork forget_parents_threads([]() noexcept { own_threads = nullptr; });
+
+spare_threads& threads_of_process() {
+  spare_threads* present = own_threads;
+  if (present != nullptr) return *present;
+  auto made = std::make_unique<spare_threads>();
+  return own_threads.compare_exchange_strong(present, made.get()) ? *made.release() : *present;
+}
+
 }  // namespace
 
 void run_on_spare_thread(std::function<void()> job) {
-  spare_threads::of_process().run(std::move(job), true);
+  threads_of_process().run(std::move(job), true);
 }
 
 bool try_spare_thread(std::function<void()> job) {
-  return spare_threads::of_process().run(std::move(job), false);
+  return threads_of_process().run(std::move(job), false);
 }
 
 }  // namespace ramie::detail

@@ -1,0 +1,26 @@
+// This looks for exit() among its callers. Being told instead, by atexit() or by the destructor of a
+// thread_local, would need memory on each thread, and the C library aborts if there is none.
+#include <ramie/rtl/worker/worker.h>
+#include <ramie/sched/executor/exiting.h>
+#include <unistd.h>
+#include <unwind.h>
+
+#include <cstdlib>
+
+namespace ramie::detail {
+
+bool is_exiting_abruptly() noexcept {
+  if (this_worker == nullptr && ::gettid() == ::getpid()) return false;
+  const auto look_at = [](_Unwind_Context* caller, void* is_exit) {
+    if (_Unwind_GetRegionStart(caller) != reinterpret_cast<_Unwind_Ptr>(&std::exit)) {
+      return _URC_NO_REASON;
+    }
+    *static_cast<bool*>(is_exit) = true;
+    return _URC_END_OF_STACK;
+  };
+  bool found = false;
+  _Unwind_Backtrace(look_at, &found);
+  return found;
+}
+
+}  // namespace ramie::detail
