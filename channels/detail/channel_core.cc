@@ -67,16 +67,17 @@ void channel_core::end_and_release(void* channel) noexcept {
   auto& self = *static_cast<channel_core*>(channel);
   // The last to let go finds it ended. Each release pairs with the acquire of the last.
   const bool is_last = self.holds_.load(std::memory_order_acquire) == 1;
-  if (!is_last) {
+  for (backoff for_memory; !is_last; for_memory.pause()) {
     outside_access right(self);
     if (executor* owner = right.busy_owner()) {
-      owner->run_or_send({end_and_release<DestroyValues>, channel});
-      return;
+      if (owner->run_or_send({end_and_release<DestroyValues>, channel})) return;
+      continue;
     }
     ready_list claimed;
     self.waiters_.end(claimed);
     right.unlock();
     wake_all(claimed);
+    break;
   }
   if constexpr (DestroyValues) self.destroy_values();
   if (is_last || self.holds_.fetch_sub(1, std::memory_order_acq_rel) == 1) self.destroy_channel();

@@ -110,14 +110,17 @@ void cancel(fibre& subject) noexcept {
     cancel_here(subject);
     return;
   }
-  const auto lock = lock_executors();
-  if (is_over(subject)) return;  // otherwise its scheduler cannot close while the lock is held
-  subject.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
   const auto job = [](void* target) noexcept {
     cancel_here(*static_cast<fibre*>(target));
     release(*static_cast<fibre*>(target));
   };
-  subject.home->owner().run_or_send({job, &subject});
+  subject.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
+  for (backoff for_memory;; for_memory.pause()) {
+    const auto lock = lock_executors();
+    if (is_over(subject)) break;  // otherwise its scheduler cannot close while the lock is held
+    if (subject.home->owner().run_or_send({job, &subject})) return;
+  }
+  release_any(subject);
 }
 
 }  // namespace ramie::detail

@@ -1,6 +1,7 @@
 #include <ramie/rtl/fibre/lifetime.h>
 #include <ramie/rtl/worker/executor.h>
 
+#include <memory>
 #include <utility>
 
 namespace ramie::detail {
@@ -9,12 +10,23 @@ namespace {
 constinit executor* newest = nullptr;  // guarded by lock_executors()
 constinit std::atomic<executor_id> next_id{4};
 
+// Never destroyed: ends and schedulers with static storage need it during exit.
+std::recursive_mutex& executors_mutex() {
+  static auto* const mutex = new std::recursive_mutex;
+  return *mutex;
+}
+
 }  // namespace
 
 std::unique_lock<std::recursive_mutex> lock_executors() {
-  // Never destroyed: ends and schedulers with static storage need it during exit.
-  static auto* const mutex = new std::recursive_mutex;
-  return std::unique_lock(*mutex);
+  return std::unique_lock(executors_mutex());
+}
+
+void executor::adopt_after_fork() noexcept {
+  std::construct_at(&executors_mutex());  // the child's thread does not count as its holder
+  for (executor* each = newest; each != nullptr; each = each->older_) {
+    each->is_left_behind_ = each->is_pool() || !each->is_safe_to_touch();
+  }
 }
 
 executor* executor::find(executor_id id) noexcept {
@@ -24,7 +36,9 @@ executor* executor::find(executor_id id) noexcept {
 }
 
 void executor::visit_all_fibres(fibre_visitor visit) noexcept {
-  for (executor* each = newest; each != nullptr; each = each->older_) each->visit_fibres(visit);
+  for (executor* each = newest; each != nullptr; each = each->older_) {
+    if (!each->is_left_behind_) each->visit_fibres(visit);
+  }
 }
 
 executor::executor(bool pool, std::size_t workers) noexcept
@@ -46,18 +60,20 @@ void executor::close() noexcept {
 }
 
 bool executor::is_safe_to_touch() const noexcept {
+  if (is_left_behind_) return false;
   // On the scheduler's own thread the caller is inside one of its frames, so it stands still too.
   return running_thread_ == std::thread::id() || running_thread_ == std::this_thread::get_id();
 }
 
-void executor::run_or_send(remote_call job) noexcept {
+bool executor::run_or_send(remote_call job) noexcept {
   if (is_safe_to_touch()) {
     job.run(job.subject);
-    return;
+  } else if (!is_left_behind_) {
+    if (!remote_calls_.try_add(job)) return false;
+    has_remote_calls_.store(true, std::memory_order_relaxed);  // alert() publishes it
+    alert();
   }
-  remote_calls_.push_back(job);
-  has_remote_calls_.store(true, std::memory_order_relaxed);  // alert() publishes it
-  alert();
+  return true;
 }
 
 bool executor::begin_running() noexcept {
@@ -81,9 +97,9 @@ void executor::run_remote_calls() noexcept {
   if (!has_remote_calls_.load(std::memory_order_relaxed)) return;
   auto lock = lock_executors();
   has_remote_calls_.store(false, std::memory_order_relaxed);
-  const std::vector<remote_call> jobs = std::exchange(remote_calls_, {});
+  const remote_calls jobs = std::exchange(remote_calls_, {});
   lock.unlock();
-  for (const remote_call& job : jobs) job.run(job.subject);
+  jobs.run_all();
 }
 
 // A fibre that is over has no use for its waiter, which links it here; its mode says where.
@@ -98,19 +114,36 @@ void executor::keep_failure(fibre& failed) noexcept {
 
 void executor::forget_failure(fibre& failed) noexcept {
   failures_like(failed).remove(failed);
-  has_urgent_failure_.store(!abandoned_failures_.empty(), std::memory_order_relaxed);
+  update_urgency();
 }
 
 void executor::abandon_failure(fibre& failed) noexcept {
   failures_like(failed).remove(failed);
   failed.mode = wait_mode::writes;
   abandoned_failures_.push(failed, failed.mode);
-  has_urgent_failure_.store(true, std::memory_order_relaxed);  // alert() publishes it
+  update_urgency();
+  if (!is_left_behind_) alert();
+}
+
+void executor::keep_stray_failure(std::exception_ptr error) noexcept {
+  const auto lock = lock_executors();
+  if (!stray_failure_) stray_failure_ = std::move(error);
+  update_urgency();
   alert();
+}
+
+// alert() publishes it.
+void executor::update_urgency() noexcept {
+  has_urgent_failure_.store(stray_failure_ || !abandoned_failures_.empty(),
+                            std::memory_order_relaxed);
 }
 
 std::exception_ptr executor::take_failure(bool any) noexcept {
   auto lock = lock_executors();
+  if (std::exception_ptr stray = std::exchange(stray_failure_, nullptr)) {
+    update_urgency();
+    return stray;
+  }
   waiter* oldest = abandoned_failures_.oldest();
   if (oldest == nullptr && any) oldest = joinable_failures_.oldest();
   if (oldest == nullptr) return nullptr;

@@ -1,13 +1,13 @@
 #pragma once
 
 #include <ramie/rtl/fibre/fibre.h>
+#include <ramie/rtl/worker/remote_calls.h>
 
 #include <atomic>
 #include <cstdint>
 #include <exception>
 #include <mutex>
 #include <thread>
-#include <vector>
 
 namespace ramie::detail {
 
@@ -57,16 +57,18 @@ class executor {
   // A scheduler's fibre has been cancelled while it was not waiting, and may be the running one.
   virtual void note_cancel(const fibre& /*subject*/) noexcept {}
 
-  struct remote_call {
-    void (*run)(void* subject) noexcept;
-    void* subject;
-  };
+  // Whether this is the child of a fork, and the threads that run it are in the parent. Its state may
+  // then be half changed and locked, so nothing may wake its fibres or send it a call.
+  [[nodiscard]] bool is_left_behind() const noexcept { return is_left_behind_; }
+  // Finds those that are, in the child, and frees lock_executors().
+  static void adopt_after_fork() noexcept;
 
   // The caller holds lock_executors() for these three.
   [[nodiscard]] static executor* find(executor_id id) noexcept;
   [[nodiscard]] bool is_safe_to_touch() const noexcept;
-  // Runs `job` at once if is_safe_to_touch(), and else has the scheduler's own thread run it.
-  void run_or_send(remote_call job) noexcept;
+  // Runs `job` at once if is_safe_to_touch(), and else has the scheduler's own thread run it. Gives
+  // false if there is no memory for that; there is room again once the scheduler has had the lock.
+  [[nodiscard]] bool run_or_send(remote_call job) noexcept;
 
   // An exception that nobody has joined is kept here, with a reference to its fibre, until it is
   // joined or thrown from run(). The caller holds lock_executors() for these three, too.
@@ -74,6 +76,9 @@ class executor {
   void forget_failure(fibre& failed) noexcept;
   // Nobody can join `failed` any more, so run() should not wait for the end to throw.
   void abandon_failure(fibre& failed) noexcept;
+
+  // Has run() throw an exception that has no fibre to carry it, unless another such is waiting.
+  void keep_stray_failure(std::exception_ptr error) noexcept;
 
  protected:
   // With no argument, a stand-in that owns no channel and is never opened.
@@ -110,15 +115,18 @@ class executor {
 
  private:
   wait_queue& failures_like(const fibre& failed) noexcept;
+  void update_urgency() noexcept;
 
   const executor_id id_ = everybody;
   const std::size_t worker_count_ = 1;
   executor* older_ = nullptr;
   std::thread::id running_thread_;
-  std::vector<remote_call> remote_calls_;
+  bool is_left_behind_ = false;
+  remote_calls remote_calls_;
   std::atomic<bool> has_remote_calls_{false};
   wait_queue joinable_failures_;
   wait_queue abandoned_failures_;
+  std::exception_ptr stray_failure_;
   std::atomic<bool> has_urgent_failure_{false};
 };
 

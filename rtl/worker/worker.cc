@@ -39,9 +39,14 @@ void worker::finish_wait(fibre& sleeper) {
   }
   // A resume() made a request and threw after it. The request cannot be taken back, so the fibre is
   // cancelled, and another carries the exception out of run().
-  fibre& messenger = fresh_fibre<void>({}, failing_task(std::current_exception())).start();
-  register_fibre(messenger);
-  make_ready(messenger, place::last);
+  const std::exception_ptr thrown = std::current_exception();
+  try {
+    fibre& messenger = fresh_fibre<void>({}, failing_task(thrown)).start();
+    register_fibre(messenger);
+    make_ready(messenger, place::last);
+  } catch (const std::bad_alloc&) {
+    home().keep_stray_failure(thrown);
+  }
   cancel_here(current);
 }
 

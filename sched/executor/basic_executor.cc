@@ -104,6 +104,12 @@ void basic_executor::throw_failure(bool any) {
   if (const std::exception_ptr error = take_failure(any)) std::rethrow_exception(error);
 }
 
+bool basic_executor::has_fibres() noexcept {
+  bool any = false;
+  for_each_registry([&](registry& fibres) { any |= !fibres.empty(); });
+  return any;
+}
+
 // Shutting down is cancelling everything, except that no frame is resumed any more. It has to wait
 // only for a fibre that another thread has claimed, or that has lent its memory to one.
 void basic_executor::destroy_fibres() noexcept {
@@ -118,9 +124,7 @@ void basic_executor::destroy_fibres() noexcept {
     for (const auto& each : workers_)
       each->with_ready([&](ready_list& list) { doomed.append(list); });
     if (doomed.empty()) {
-      bool all_gone = true;
-      for_each_registry([&](registry& fibres) { all_gone &= fibres.empty(); });
-      if (all_gone) {
+      if (!has_fibres()) {
         if (take_failure(true)) continue;  // the destructor of an exception may spawn
         return;
       }

@@ -49,7 +49,9 @@ class basic_executor : public executor {
 
   // These may be called on any thread.
   void spawn(fibre& fresh) noexcept;
-  void post(fibre& ready) noexcept final { mail.post(ready); }
+  void post(fibre& ready) noexcept final {
+    if (!is_left_behind()) mail.post(ready);
+  }
   virtual void stop() noexcept = 0;
   [[nodiscard]] virtual std::vector<fibre_info> live_fibres() = 0;
   [[nodiscard]] counters totals() const noexcept;
@@ -62,8 +64,9 @@ class basic_executor : public executor {
   virtual report run_to_rest() = 0;
   // Returns when a fibre that has been cancelled is over.
   virtual void await_end(fibre& cancelled) noexcept = 0;
-  // Destroys every fibre and closes the executor. It must come before the destructor.
-  virtual void shut_down() noexcept = 0;
+  // Destroys every fibre and closes the executor. It must come before the destructor. Gives false
+  // instead if is_exiting_abruptly() and that might never end: the executor has to stay as it is.
+  virtual bool shut_down() noexcept = 0;
 
   timer_queue timers;
   inbox mail;
@@ -105,6 +108,7 @@ class basic_executor : public executor {
   void throw_failure(bool any);
 
   // No other thread is running a worker.
+  [[nodiscard]] bool has_fibres() noexcept;
   void destroy_fibres() noexcept;
 
   // About what it costs to sleep and be woken, and so how long an idle worker spins first.

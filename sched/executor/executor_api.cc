@@ -6,19 +6,47 @@
 namespace ramie::detail {
 
 executor_api::executor_api(std::unique_ptr<basic_executor> made) noexcept
-    : executor_(std::move(made)) {}
+    : executor_(made.release()) {}
 
 // The executor stays in place while it destroys its fibres, whose destructors may still use it.
-executor_api::~executor_api() { executor_->shut_down(); }
+executor_api::~executor_api() {
+  if (!executor_->is_left_behind() && executor_->shut_down()) delete executor_;
+}
+
+void executor_api::require_usable() const {
+  if (!executor_->is_left_behind()) return;
+  misuse(
+      "a pool or a running scheduler was inherited through fork(), without its threads; make a new "
+      "one in the child");
+}
 
 void executor_api::launch(fibre& fresh) noexcept { executor_->spawn(fresh); }
-void executor_api::require_may_run() { executor_->require_may_run(); }
-void executor_api::stop() noexcept { executor_->stop(); }
 time_point executor_api::now() const noexcept { return executor_->now(); }
-snapshot executor_api::snapshot() { return {executor_->live_fibres()}; }
 counters executor_api::counters() const noexcept { return executor_->totals(); }
-void executor_api::start_trace(std::size_t most_events) { executor_->start_trace(most_events); }
-trace executor_api::stop_trace() { return executor_->stop_trace(); }
+
+void executor_api::require_may_run() {
+  require_usable();
+  executor_->require_may_run();
+}
+
+void executor_api::stop() noexcept {
+  if (!executor_->is_left_behind()) executor_->stop();
+}
+
+snapshot executor_api::snapshot() {
+  require_usable();
+  return {executor_->live_fibres()};
+}
+
+void executor_api::start_trace(std::size_t most_events) {
+  require_usable();
+  executor_->start_trace(most_events);
+}
+
+trace executor_api::stop_trace() {
+  require_usable();
+  return executor_->stop_trace();
+}
 
 void executor_api::run_fibre(fibre& fresh) {
   // The job may have borrowed from the caller, so it is not left behind.

@@ -24,6 +24,7 @@ class executor_api {
   // Adds a fibre at the back of the ready ones. `name` appears in reports and traces.
   template <work W>
   handle<result_of<W>> spawn(std::string_view name, W&& job) {
+    require_usable();
     fresh_fibre<result_of<W>> fresh(name, as_task(std::forward<W>(job)));
     handle<result_of<W>> result = fresh.make_handle();
     launch(fresh.start());
@@ -68,7 +69,10 @@ class executor_api {
 
   void require_may_run();
 
-  std::unique_ptr<basic_executor> executor_;
+  // Throws if a fork has left the executor behind.
+  void require_usable() const;
+
+  basic_executor* const executor_;  // owned, unless it cannot be shut down
 
  private:
   void launch(fibre& fresh) noexcept;

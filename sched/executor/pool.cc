@@ -15,10 +15,13 @@
 //
 // While its steals are paying (see steal_policy.h), the watcher also asks to be woken whenever a
 // fibre is made ready. That only saves time, so it needs no ordering and may be missed.
+#include <pthread.h>
+#include <ramie/rtl/memory/trim.h>
 #include <ramie/rtl/wait/blocked_thread.h>
 #include <ramie/rtl/wait/end_arm.h>
 #include <ramie/sched/executor/basic_executor.h>
 #include <ramie/sched/executor/cpus.h>
+#include <ramie/sched/executor/exiting.h>
 #include <ramie/sched/executor/steal_policy.h>
 #include <ramie/sched/pool.h>
 
@@ -68,6 +71,7 @@ class pool_executor final : public basic_executor {
       const bool stopped = stops_ != stops_seen;
       const bool interrupted = stopped || has_urgent_failure();
       held.unlock();
+      trim();
       throw_failure(!interrupted);
       if (interrupted && !stopped) continue;  // somebody else has taken the exception
 
@@ -97,20 +101,38 @@ class pool_executor final : public basic_executor {
     return std::move(all.fibres);
   }
 
-  void shut_down() noexcept override {
-    if (current() == this) fatal_misuse("a pool was destroyed by one of its own fibres");
+  bool shut_down() noexcept override {
+    const bool is_abrupt = is_exiting_abruptly();
+    if (current() == this && !is_abrupt) fatal_misuse("a pool was destroyed by one of its own fibres");
     {
       const inbox::lock_type held = mail.lock();
       closing_.store(true, std::memory_order_relaxed);
       mail.wake_sleeper();
       no_watcher_.notify_all();
     }
+    if (is_abrupt) {
+      give_workers_a_second();
+      return false;
+    }
     for (std::thread& thread : threads_) thread.join();
     destroy_fibres();
     close();
+    trim();
+    return true;
   }
 
  private:
+  // They should stop before more globals are destroyed, but one may be waiting for the caller.
+  void give_workers_a_second() noexcept {
+    timespec limit{};
+    ::clock_gettime(CLOCK_REALTIME, &limit);
+    ++limit.tv_sec;
+    for (std::thread& thread : threads_) {
+      if (thread.get_id() != std::this_thread::get_id())
+        ::pthread_timedjoin_np(thread.native_handle(), nullptr, &limit);
+    }
+  }
+
   // Written under the mutex. A busy worker reads it without, and needs only to see it some time.
   [[nodiscard]] bool is_closing() const noexcept {
     return closing_.load(std::memory_order_relaxed);
@@ -145,7 +167,14 @@ class pool_executor final : public basic_executor {
     steal_policy policy;
     while (!is_closing()) {
       if (!work(self) && !search(self, policy)) sleep(self, policy);
+      trim_in_time();
     }
+    trim();
+  }
+
+  // A follower may have memory of the same burst, and has slept through its end.
+  void trim_in_time() noexcept {
+    if (trim_if_due()) no_watcher_.notify_all();
   }
 
   // Looks for work for a little while, before the worker goes to sleep.
@@ -211,7 +240,7 @@ class pool_executor final : public basic_executor {
   void sleep(paced_worker& self, steal_policy& policy) noexcept {
     inbox::lock_type held = mail.lock();
     fall_asleep(self);
-    no_watcher_.wait(held, [this] { return watcher_ == nullptr || is_closing(); });
+    follow(held);
     watcher_ = &self;
     for (duration span = std::max(shortest_sleep, policy.delay()); !is_closing();
          span = std::min(2 * span, longest_sleep)) {
@@ -222,6 +251,7 @@ class pool_executor final : public basic_executor {
       const bool still_asks = wants_announcement_.exchange(false, std::memory_order_relaxed);
       ++awake_;
       held.unlock();
+      trim_in_time();
       gather(self);
       const bool found = self.has_ready() || steal(self, policy);
       held.lock();
@@ -231,6 +261,19 @@ class pool_executor final : public basic_executor {
     }
     watcher_ = nullptr;
     no_watcher_.notify_one();  // keeps (2)
+  }
+
+  void follow(inbox::lock_type& held) noexcept {
+    while (watcher_ != nullptr && !is_closing()) {
+      const time_point due = trim_deadline();
+      if (due == never) {
+        no_watcher_.wait(held);
+      } else if (no_watcher_.wait_until(held, due) == std::cv_status::timeout) {
+        held.unlock();
+        trim_in_time();
+        held.lock();
+      }
+    }
   }
 
   void fall_asleep(paced_worker& self) noexcept {
@@ -243,7 +286,7 @@ class pool_executor final : public basic_executor {
 
   void watch(paced_worker& self, inbox::lock_type& held, duration span) noexcept {
     const time_point next_timer = timers.next();  // read once: any thread may cancel it
-    watch_ends_ = has_virtual_time() ? never : next_timer;
+    watch_ends_ = std::min(has_virtual_time() ? never : next_timer, trim_deadline());
     if (awake_ > 0) {
       watch_ends_ = std::min(watch_ends_, now_real() + span);  // keeps (3)
     } else if (has_virtual_time() && next_timer != never && !mail.has_mail()) {
@@ -290,6 +333,9 @@ std::size_t pool::default_size() { return detail::usable_cpus(); }
 
 std::size_t pool::size() const noexcept { return executor_->worker_count(); }
 
-report pool::wait() { return executor_->run_to_rest(); }
+report pool::wait() {
+  require_usable();
+  return executor_->run_to_rest();
+}
 
 }  // namespace ramie

@@ -1,5 +1,7 @@
 #include <ramie/rtl/fibre/lifetime.h>
+#include <ramie/rtl/memory/trim.h>
 #include <ramie/sched/executor/basic_executor.h>
+#include <ramie/sched/executor/exiting.h>
 #include <ramie/sched/scheduler.h>
 
 #include <algorithm>
@@ -66,16 +68,24 @@ class scheduler_executor final : public basic_executor {
       (*std::unique_ptr<job_type>(static_cast<job_type*>(sent)))();
     };
     auto lock = lock_executors();
-    run_or_send({run_job, job.release()});
+    if (!run_or_send({run_job, job.get()})) throw std::bad_alloc();
+    static_cast<void>(job.release());  // run_job has it
     lock.unlock();
     return answer.get();
   }
 
-  void shut_down() noexcept override {
-    if (!begin_running()) fatal_misuse("a scheduler was destroyed while it was running");
+  bool shut_down() noexcept override {
+    const bool was_idle = begin_running();
+    if ((!was_idle || has_fibres()) && is_exiting_abruptly()) {
+      if (was_idle) end_running();
+      return false;
+    }
+    if (!was_idle) fatal_misuse("a scheduler was destroyed while it was running");
     destroy_fibres();
     end_running();
     close();
+    trim();
+    return true;
   }
 
  private:
@@ -111,6 +121,7 @@ class scheduler_executor final : public basic_executor {
     gather(self());
     if (mail.find_poller() != nullptr) mail.poll();
     while (!has_urgent_failure() && !stop_.load(std::memory_order_relaxed)) {
+      trim_if_due();
       horizon_ = waits ? limit : time_point();
       const bool worked = watches_clock ? work(self(), 1) : work(self());
       if (!worked && !mail.has_mail()) {
@@ -132,7 +143,7 @@ class scheduler_executor final : public basic_executor {
       if (mail.find_poller() != nullptr) mail.poll();
       if (!self().has_ready()) jump_to(timers.next());
     } else {
-      limit = std::min(limit, timers.next());
+      limit = std::min({limit, timers.next(), trim_deadline()});
       if (self().outside_waits > 0 && mail.find_poller() == nullptr) spin(limit);
       inbox::lock_type held = mail.lock();
       mail.sleep(held, limit);
@@ -151,6 +162,7 @@ class scheduler_executor final : public basic_executor {
   }
 
   halt finish(halt why) {
+    if (why != halt::out_of_time) trim();
     throw_failure(why == halt::at_rest);
     if (why == halt::stopped) stop_.store(false, std::memory_order_relaxed);
     return why;
@@ -173,13 +185,18 @@ using halt = detail::scheduler_executor::halt;
 scheduler::scheduler(const options& chosen)
     : executor_api(std::make_unique<detail::scheduler_executor>(chosen)) {}
 
-report scheduler::run() { return executor_->run_to_rest(); }
+report scheduler::run() {
+  require_usable();
+  return executor_->run_to_rest();
+}
 
 bool scheduler::run_ready() {
+  require_usable();
   return detail::executor_of(*executor_).run_until(detail::never, false) != halt::at_rest;
 }
 
 bool scheduler::run_until(time_point limit) {
+  require_usable();
   return detail::executor_of(*executor_).run_until(limit, true) != halt::at_rest;
 }
 

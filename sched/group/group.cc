@@ -7,6 +7,17 @@
 #include <utility>
 
 namespace ramie::detail {
+namespace {
+
+std::exception_ptr starved_error() noexcept {
+  try {
+    return std::make_exception_ptr(starved());
+  } catch (const std::bad_alloc&) {
+    return std::current_exception();
+  }
+}
+
+}  // namespace
 
 // A fibre that tells its group when nothing of it is left, however it has ended.
 class group::child final : public extended_fibre {
@@ -162,7 +173,7 @@ void group::leave(child& member, ending how, std::exception_ptr& error) noexcept
   if (how == ending::failed) [[unlikely]] {
     fail(std::exchange(error, nullptr));
   } else if (how == ending::reaped && member.owes_value && goal_ == goal::all) [[unlikely]] {
-    fail(std::make_exception_ptr(starved()));
+    fail(starved_error());
   }
 
   ready_list parent;

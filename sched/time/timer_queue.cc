@@ -7,6 +7,9 @@ namespace {
 
 constexpr std::size_t fan_out = 4;
 
+// A heap with room for more timers than this gives its memory back once it is nearly empty.
+constexpr std::size_t large_heap = 1 << 17;
+
 }  // namespace
 
 inline void timer_queue::place(std::size_t position, const entry& placed) noexcept {
@@ -58,6 +61,8 @@ void timer_queue::erase(const timer& queued) noexcept {
   heap_.pop_back();
   if (queued.position_ < heap_.size()) place(sink(rise(queued.position_, last), last), last);
   next_.store(heap_.empty() ? never : heap_.front().deadline, std::memory_order_relaxed);
+  if (heap_.capacity() > large_heap && heap_.size() < heap_.capacity() / 16) [[unlikely]]
+    heap_.shrink_to_fit();
 }
 
 // Only events can be left, and their owners may outlive the scheduler.
