@@ -1,7 +1,9 @@
 #include <ramie/io/readiness.h>
 #include <ramie/io/spare_threads.h>
+#include <ramie/rtl/worker/fork.h>
 
 #include <algorithm>
+#include <memory>
 #include <mutex>
 #include <new>
 #include <unordered_map>
@@ -17,16 +19,26 @@ void claim_first(wait_queue& waiters, ready_list& claimed) noexcept {
   claimed.push_last(must_retry(*first));
 }
 
+// Guarded by lock_executors(), and never destroyed.
+constinit std::unordered_map<int, readiness>* by_number = nullptr;
+
+const after_fork repair_readiness([]() noexcept {
+  if (by_number == nullptr) return;
+  for (auto& [number, waiters] : *by_number) waiters.forget_other_threads();
+});
+
 }  // namespace
 
 readiness& readiness::of(int number) {
-  struct table {
-    std::mutex mutex;
-    std::unordered_map<int, readiness> entries;
-  };
-  static auto* const all = new table;
-  const std::lock_guard guard(all->mutex);
-  return all->entries[number];
+  const auto lock = lock_executors();
+  if (by_number == nullptr) by_number = new std::unordered_map<int, readiness>;
+  return (*by_number)[number];
+}
+
+// A line that was locked at the fork may be half changed, so it starts afresh.
+void readiness::forget_other_threads() noexcept {
+  is_pausing_ = false;
+  for (line& each : lines_) each.lock.try_lock() ? each.lock.unlock() : void(std::construct_at(&each));
 }
 
 bool readiness::join(io_side side, descriptor_waiter& newcomer, executor_id home) {

@@ -68,6 +68,9 @@ class readiness {
   // `pause` itself. The result is for the caller's operation to give.
   [[nodiscard]] progress announce_after(const std::function<void()>& pause);
 
+  // For the child of a fork.
+  void forget_other_threads() noexcept;
+
  private:
   struct executor_queue {
     executor_id home{};

@@ -3,6 +3,8 @@
 #include <fcntl.h>
 #include <ramie/io/signals.h>
 #include <ramie/io/system_call.h>
+#include <ramie/rtl/memory/collector.h>
+#include <ramie/rtl/worker/fork.h>
 #include <unistd.h>
 
 #include <array>
@@ -15,6 +17,7 @@ namespace {
 // Sequentially consistent: a handler that has seen a pipe is counted when restore() looks.
 constinit std::array<std::atomic<const int*>, NSIG> pipe_of{};
 constinit std::atomic<int> running_handlers{0};
+constinit std::array<struct sigaction, NSIG> former_of{};  // guarded by lock_executors()
 
 void forward(int number) {
   const int saved = errno;
@@ -27,6 +30,19 @@ void forward(int number) {
   errno = saved;
 }
 
+void stop_catching(int number) noexcept {
+  ::sigaction(number, &former_of[number], nullptr);
+  pipe_of[number] = nullptr;
+}
+
+// A child's signals must not go into its parent's pipe.
+const detail::after_fork stop_catching_all([]() noexcept {
+  running_handlers = 0;
+  for (int number = 1; number < NSIG; ++number) {
+    if (pipe_of[number] != nullptr) stop_catching(number);
+  }
+});
+
 }  // namespace
 
 signals::signals(std::initializer_list<int> numbers) {
@@ -35,7 +51,6 @@ signals::signals(std::initializer_list<int> numbers) {
   handlers_end_ = detail::file_of(out);
   caught_ = detail::file_of(in);
   caught_->name = "a signal";
-  former_.reserve(numbers.size());
   try {
     for (const int number : numbers) catch_signal(number);
   } catch (...) {
@@ -49,25 +64,28 @@ signals::~signals() { restore(); }
 void signals::catch_signal(int number) {
   const std::string name = "signal " + std::to_string(number);
   if (number <= 0 || number >= NSIG) detail::cannot("catch", name, EINVAL);
+  if (detail::is_collectors_signal(number)) {
+    detail::misuse(name + " cannot be caught, because the collector stops threads with it");
+  }
+  const auto lock = detail::lock_executors();
   const int* catcher = nullptr;
   if (!pipe_of[number].compare_exchange_strong(catcher, &handlers_end_->number)) {
     detail::misuse(name + " is being caught already; share the io::signals that does so");
   }
   struct sigaction wanted{};
-  struct sigaction former{};
   wanted.sa_handler = forward;
   wanted.sa_flags = SA_RESTART;
-  if (::sigaction(number, &wanted, &former) != 0) {
+  if (::sigaction(number, &wanted, &former_of[number]) != 0) {
     pipe_of[number] = nullptr;
     detail::cannot("catch", name);
   }
-  former_.emplace_back(number, former);
 }
 
 void signals::restore() noexcept {
-  for (const auto& [number, former] : former_) {
-    ::sigaction(number, &former, nullptr);
-    pipe_of[number] = nullptr;
+  for (int number = 1; number < NSIG; ++number) {
+    if (pipe_of[number] != &handlers_end_->number) continue;
+    const auto lock = detail::lock_executors();
+    stop_catching(number);
   }
   for (detail::backoff wait; running_handlers != 0;) wait.pause();
   caught_->close();

@@ -2,12 +2,12 @@
 #pragma once
 
 #include <ramie/io/stream.h>
+#include <ramie/rtl/worker/fork.h>
 
 #include <csignal>
+#include <cstdint>
 #include <initializer_list>
 #include <memory>
-#include <utility>
-#include <vector>
 
 namespace ramie {
 namespace detail {
@@ -17,11 +17,15 @@ struct signal_operation {
   static constexpr std::string_view verb = "read";
 
   progress advance(open_file& file) {
+    if (generation != fork_generation()) {
+      misuse("an io::signals was inherited through fork(); make a new one in the child");
+    }
     std::size_t count = 0;
     return file.read({&number, 1}, count);
   }
   [[nodiscard]] int result() const noexcept { return number; }
 
+  std::uint32_t generation = 0;
   char number = 0;
 };
 
@@ -41,7 +45,7 @@ class signals {
   // Awaited, or as an arm of select: gives the oldest signal that has been caught and not yet
   // given.
   [[gnu::noinline]] detail::descriptor_arm<detail::signal_operation> next() const noexcept {
-    return {caught_, {}};
+    return {caught_, {.generation = generation_}};
   }
 
  private:
@@ -50,7 +54,7 @@ class signals {
 
   std::shared_ptr<detail::open_file> caught_;
   std::shared_ptr<detail::open_file> handlers_end_;
-  std::vector<std::pair<int, struct sigaction>> former_;
+  std::uint32_t generation_ = detail::fork_generation();
 };
 
 }  // namespace io
