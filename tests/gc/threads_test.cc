@@ -1,18 +1,27 @@
 // Threads, signals and processes under the collector.
+#include <dlfcn.h>
+#include <link.h>
+#include <ramie/gc/boehm.h>
+#include <ramie/io/signals.h>
 #include <ramie/io/stream.h>
-#include <sys/wait.h>
+#include <sys/syscall.h>
 #include <threads.h>
+#include <ucontext.h>
 #include <unistd.h>
 
 #include <array>
 #include <catch2/catch.hpp>
 #include <chrono>
 #include <csignal>
+#include <cstring>
+#include <functional>
 #include <latch>
 #include <thread>
 
 #include "tests/gc/witness.h"
-#include "tests/support/matrix.h"
+#include "tests/support/child_process.h"
+#include "tests/support/errors.h"
+#include "tests/support/script.h"
 
 using namespace std::chrono_literals;
 using ramie::task;
@@ -139,14 +148,111 @@ TEST_CASE("a sleep or a poll that the collector's signals interrupt keeps its de
 
 TEST_CASE("a child process goes on collecting, though its parent had threads") {
   const ramie::pool idle(2);
-  const pid_t child = fork();
-  if (child == 0) {
-    const witness seen;
-    for (int i = 0; i < many; ++i) static_cast<void>(gc::make<object>(seen.issue()));
+  CHECK(in_child([] {
+          const witness seen;
+          for (int i = 0; i < many; ++i) static_cast<void>(gc::make<object>(seen.issue()));
+          gc::collect();
+          ensure(seen.deaths() >= nearly_all);
+        }) == "exit 0");
+}
+
+TEST_CASE("collections go on while another thread loads and unloads a library") {
+  const char* const part_of_glibc = "libresolv.so.2";
+  REQUIRE(dlopen(part_of_glibc, RTLD_NOW | RTLD_NOLOAD) == nullptr);
+  std::atomic<int> loads{0};
+  const std::jthread loader([&](const std::stop_token& stop) {
+    for (; !stop.stop_requested(); ++loads) {
+      void* const library = dlopen(part_of_glibc, RTLD_NOW);
+      ensure(library != nullptr && dlclose(library) == 0);
+    }
+  });
+  for (int collections = 0; collections < 300 || loads < 300; ++collections) {
     gc::collect();
-    _exit(seen.deaths() >= nearly_all ? 0 : 1);
+    std::this_thread::sleep_for(100us);
   }
-  int status = -1;
-  REQUIRE(waitpid(child, &status, 0) == child);
-  CHECK(status == 0);
+  SUCCEED();
+}
+
+TEST_CASE("a collection, here or in a child, does not wait for a thread in dl_iterate_phdr") {
+  static std::latch is_inside(1);
+  static std::latch may_leave(1);
+  const std::jthread visitor([] {
+    const auto linger = [](dl_phdr_info* /*module*/, std::size_t /*size*/, void* /*closure*/) {
+      is_inside.count_down();
+      may_leave.wait();
+      return 1;
+    };
+    dl_iterate_phdr(linger, nullptr);
+  });
+  is_inside.wait();
+  CHECK(in_child(gc::collect) == "exit 0");
+  gc::collect();
+  may_leave.count_down();
+}
+
+TEST_CASE("a pointer in the static storage of a shared library keeps its objects") {
+  const witness seen;
+  std::thread([&] {
+    auto* const held = gc::make<std::array<object*, many>>();
+    for (object*& each : *held) each = gc::make<object>(seen.issue());
+    // strtok() remembers where it was, which is inside the block that this makes.
+    auto* const text = gc::make<std::pair<std::array<char, 8>, void*>>(std::array<char, 8>{"a b"}, held);
+    ensure(std::strtok(text->first.data(), " ") != nullptr);  // NOLINT(concurrency-mt-unsafe)
+  }).join();
+  collect_and_reuse();
+  CHECK(seen.deaths() == 0);
+}
+
+// libgc aborts once it has sent a thread its signal 150 times, a tenth of a second apart.
+TEST_CASE("a collection waits for a thread that is slow to stop, and signals it only once") {
+  static std::atomic<int> signals_sent{0};
+  static std::atomic<pthread_t> slow_thread;
+  std::latch is_deaf(1);
+  const std::jthread slow([&] {
+    const std::uint64_t stop_signal = std::uint64_t{1} << (SIGPWR - 1);
+    syscall(SYS_rt_sigprocmask, SIG_BLOCK, &stop_signal, nullptr, sizeof stop_signal);
+    slow_thread = pthread_self();
+    is_deaf.count_down();
+    while (signals_sent == 0) std::this_thread::sleep_for(1ms);
+    std::this_thread::sleep_for(400ms);
+    syscall(SYS_rt_sigprocmask, SIG_UNBLOCK, &stop_signal, nullptr, sizeof stop_signal);
+  });
+  is_deaf.wait();
+  GC_set_on_thread_event([](GC_EventType event, void* thread) {
+    if (event == GC_EVENT_THREAD_SUSPENDED && reinterpret_cast<pthread_t>(thread) == slow_thread)
+      ++signals_sent;
+  });
+  gc::collect();
+  GC_set_on_thread_event(nullptr);
+  CHECK(signals_sent == 1);
+}
+
+TEST_CASE("a thread on a stack of its own survives a collection, and keeps what its first one holds") {
+  const bool is_main_thread = GENERATE(false, true);
+  const bool collects_itself = GENERATE(false, true);
+  static std::function<void()> on_own_stack;
+  on_own_stack = [&] { collects_itself ? gc::collect() : std::thread(gc::collect).join(); };
+  const witness seen;
+  int deaths = -1;
+  const auto hold_and_switch = [&] {
+    std::array<object* volatile, many> held{};
+    for (object* volatile& each : held) each = gc::make<object>(seen.issue());
+    static std::array<char, 256 << 10> stack;
+    ucontext_t home{};
+    ucontext_t away{};
+    getcontext(&away);
+    away.uc_stack = {.ss_sp = stack.data(), .ss_flags = 0, .ss_size = stack.size()};
+    away.uc_link = &home;
+    makecontext(&away, +[] { on_own_stack(); }, 0);
+    swapcontext(&home, &away);
+    collect_and_reuse();
+    deaths = held.back() != nullptr ? seen.deaths() : -1;
+  };
+  is_main_thread ? hold_and_switch() : std::thread(hold_and_switch).join();
+  CHECK(deaths == 0);
+}
+
+TEST_CASE("io::signals refuses the collector's own signals") {
+  CHECK_MISUSE(ramie::io::signals({SIGUSR1, SIGPWR}), "collector");
+  CHECK_MISUSE(ramie::io::signals({SIGUSR1, SIGXCPU}), "collector");
 }
