@@ -77,9 +77,13 @@ void deallocate(void* block, std::size_t size) noexcept {
   spare_blocks.keep(block, size);
 }
 
-// libgc unmaps only what was free already at the collection before.
-void release_free_memory() noexcept {
+// libgc unmaps only what has been free for two collections. Those are worth their pauses if half
+// of the heap is free.
+void release_free_memory(bool is_first) noexcept {
+  if (!is_first) return;
   if (!thread_is_registered) register_thread();
+  GC_gcollect();
+  if (GC_get_free_bytes() < GC_get_heap_size() / 2) return;
   GC_gcollect();
   GC_gcollect_and_unmap();
 }

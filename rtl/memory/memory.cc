@@ -112,12 +112,12 @@ void release_block(void* block, std::size_t size) noexcept {
   free_block(block, size);
 }
 
-void release_free_memory() noexcept {
+void release_free_memory(bool is_first) noexcept {
   spare_blocks.clear(free_block);
   mi_collect(true);
   discard_gaps_in_segments();
   mi_collect(true);
-  trim_malloc();
+  if (is_first) trim_malloc();
 }
 
 #else
@@ -139,7 +139,9 @@ void deallocate(void* block, std::size_t size) noexcept {
   ::operator delete(block, std::align_val_t{alignment_for(size)});
 }
 
-void release_free_memory() noexcept { trim_malloc(); }
+void release_free_memory(bool is_first) noexcept {
+  if (is_first) trim_malloc();
+}
 
 #endif
 #endif

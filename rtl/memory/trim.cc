@@ -12,10 +12,11 @@ namespace {
 using trim_clock = std::chrono::steady_clock;
 constexpr trim_clock::time_point no_trim = trim_clock::time_point::max();
 
-// All three are estimates, so nothing orders them.
+// Threads update these without a lock, as a race costs only a trim too many or too few.
 constinit std::atomic<std::ptrdiff_t> bytes_held{0};
 constinit std::atomic<std::ptrdiff_t> most_held{0};  // since the last fall
 constinit std::atomic<std::uint64_t> falls{1};
+constinit std::atomic<std::uint64_t> falls_trimmed_by_any{1};
 
 struct thread_share {
   std::ptrdiff_t unreported = 0;
@@ -55,7 +56,7 @@ bool trim() noexcept {
   if (!own_share.owes_trim()) return false;
   own_share.falls_trimmed = falls;
   own_share.deadline = no_trim;
-  release_free_memory();
+  release_free_memory(falls_trimmed_by_any.exchange(own_share.falls_trimmed) != own_share.falls_trimmed);
   return true;
 }
 

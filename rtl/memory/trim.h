@@ -25,7 +25,8 @@ bool trim_if_due() noexcept;
 // Notes bytes that have been allocated or, if negative, freed.
 void count_held(std::ptrdiff_t bytes) noexcept;
 
-// Each defines this, to give back what the calling thread can.
-void release_free_memory() noexcept;
+// Each defines this, to give back what the calling thread can. What any thread could do is left to
+// the one that `is_first` to trim after a fall.
+void release_free_memory(bool is_first) noexcept;
 
 }  // namespace ramie::detail

@@ -64,12 +64,12 @@ struct process_size {
   std::int64_t resident = 0;
 };
 
-// Allows 64 MB more while it exists.
+// Allows 200 MB more while it exists.
 class address_limit {
  public:
   address_limit() {
     ::getrlimit(RLIMIT_AS, &former_);
-    const rlimit lower{static_cast<rlim_t>(process_size().mapped + (64 << 20)), former_.rlim_max};
+    const rlimit lower{static_cast<rlim_t>(process_size().mapped + (200 << 20)), former_.rlim_max};
     ensure(::setrlimit(RLIMIT_AS, &lower) == 0);
   }
   address_limit(const address_limit&) = delete;
