@@ -110,7 +110,7 @@ void start_collector() noexcept {
   GC_set_finalize_on_demand(1);
   GC_set_java_finalization(1);  // what an object points at is not freed before its destructor runs
   GC_set_handle_fork(1);
-  GC_set_no_dls(1);  // modules.cc scans them
+  GC_set_no_dls(1);         // modules.cc scans them
   GC_set_markers_count(1);  // a program gets no threads that it did not ask for with GC_MARKERS
   GC_set_min_bytes_allocd(least_allowance);
   start_libgc_for_threads();

@@ -61,7 +61,8 @@ class scan_guard {
 
   void push_first_stack() const noexcept {
     std::byte* lowest = stack_.limit != nullptr ? stack_.limit : page_of(stack_.top.mem_base);
-    while (stack_.limit == nullptr && is_mapped(lowest - page_size(), lowest)) lowest -= page_size();
+    while (stack_.limit == nullptr && is_mapped(lowest - page_size(), lowest))
+      lowest -= page_size();
     GC_push_all(lowest, stack_.top.mem_base);
   }
 

@@ -38,7 +38,8 @@ readiness& readiness::of(int number) {
 // A line that was locked at the fork may be half changed, so it starts afresh.
 void readiness::forget_other_threads() noexcept {
   is_pausing_ = false;
-  for (line& each : lines_) each.lock.try_lock() ? each.lock.unlock() : void(std::construct_at(&each));
+  for (line& each : lines_)
+    each.lock.try_lock() ? each.lock.unlock() : void(std::construct_at(&each));
 }
 
 bool readiness::join(io_side side, descriptor_waiter& newcomer, executor_id home) {

@@ -56,7 +56,8 @@ bool trim() noexcept {
   if (!own_share.owes_trim()) return false;
   own_share.falls_trimmed = falls;
   own_share.deadline = no_trim;
-  release_free_memory(falls_trimmed_by_any.exchange(own_share.falls_trimmed) != own_share.falls_trimmed);
+  release_free_memory(falls_trimmed_by_any.exchange(own_share.falls_trimmed) !=
+                      own_share.falls_trimmed);
   return true;
 }
 

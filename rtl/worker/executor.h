@@ -57,8 +57,8 @@ class executor {
   // A scheduler's fibre has been cancelled while it was not waiting, and may be the running one.
   virtual void note_cancel(const fibre& /*subject*/) noexcept {}
 
-  // Whether this is the child of a fork, and the threads that run it are in the parent. Its state may
-  // then be half changed and locked, so nothing may wake its fibres or send it a call.
+  // Whether this is the child of a fork, and the threads that run it are in the parent. Its state
+  // may then be half changed and locked, so nothing may wake its fibres or send it a call.
   [[nodiscard]] bool is_left_behind() const noexcept { return is_left_behind_; }
   // Finds those that are, in the child, and frees lock_executors().
   static void adopt_after_fork() noexcept;

@@ -38,7 +38,8 @@ after_fork::after_fork(void (*repair)() noexcept) noexcept : repair_(repair) {
 
 void after_fork::repair_child() noexcept {
   executor::adopt_after_fork();
-  for (const after_fork* each = newest_repair; each != nullptr; each = each->older_) each->repair_();
+  for (const after_fork* each = newest_repair; each != nullptr; each = each->older_)
+    each->repair_();
   ::pthread_sigmask(SIG_SETMASK, &mask_before_fork, nullptr);
 }
 

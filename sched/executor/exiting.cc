@@ -1,5 +1,5 @@
-// This looks for exit() among its callers. Being told instead, by atexit() or by the destructor of a
-// thread_local, would need memory on each thread, and the C library aborts if there is none.
+// This looks for exit() among its callers. Being told instead, by atexit() or by the destructor of
+// a thread_local, would need memory on each thread, and the C library aborts if there is none.
 #include <ramie/rtl/worker/worker.h>
 #include <ramie/sched/executor/exiting.h>
 #include <unistd.h>

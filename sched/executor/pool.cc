@@ -103,7 +103,8 @@ class pool_executor final : public basic_executor {
 
   bool shut_down() noexcept override {
     const bool is_abrupt = is_exiting_abruptly();
-    if (current() == this && !is_abrupt) fatal_misuse("a pool was destroyed by one of its own fibres");
+    if (current() == this && !is_abrupt)
+      fatal_misuse("a pool was destroyed by one of its own fibres");
     {
       const inbox::lock_type held = mail.lock();
       closing_.store(true, std::memory_order_relaxed);

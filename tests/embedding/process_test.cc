@@ -178,9 +178,10 @@ TEST_CASE("an ordinary exit() destroys the fibres of a global executor") {
   const bool is_pool = GENERATE(false, true);
   CHECK(in_child([&] {
           const auto leave = [](void* /*nothing*/) { ::_exit(7); };
-          global_executor(is_pool).spawn([held = std::shared_ptr<void>(nullptr, leave)]() -> task<> {
-            co_await ramie::sleep_for(std::chrono::hours(1));
-          });
+          global_executor(is_pool).spawn(
+              [held = std::shared_ptr<void>(nullptr, leave)]() -> task<> {
+                co_await ramie::sleep_for(std::chrono::hours(1));
+              });
           std::exit(8);  // NOLINT(concurrency-mt-unsafe)
         }) == "exit 7");
 }

@@ -196,7 +196,8 @@ TEST_CASE("a pointer in the static storage of a shared library keeps its objects
     auto* const held = gc::make<std::array<object*, many>>();
     for (object*& each : *held) each = gc::make<object>(seen.issue());
     // strtok() remembers where it was, which is inside the block that this makes.
-    auto* const text = gc::make<std::pair<std::array<char, 8>, void*>>(std::array<char, 8>{"a b"}, held);
+    auto* const text =
+        gc::make<std::pair<std::array<char, 8>, void*>>(std::array<char, 8>{"a b"}, held);
     ensure(std::strtok(text->first.data(), " ") != nullptr);  // NOLINT(concurrency-mt-unsafe)
   }).join();
   collect_and_reuse();
@@ -227,7 +228,8 @@ TEST_CASE("a collection waits for a thread that is slow to stop, and signals it 
   CHECK(signals_sent == 1);
 }
 
-TEST_CASE("a thread on a stack of its own survives a collection, and keeps what its first one holds") {
+TEST_CASE(
+    "a thread on a stack of its own survives a collection, and keeps what its first one holds") {
   const bool is_main_thread = GENERATE(false, true);
   const bool collects_itself = GENERATE(false, true);
   static std::function<void()> on_own_stack;
