@@ -120,7 +120,7 @@ void cancel(fibre& subject) noexcept {
     if (is_over(subject)) break;  // otherwise its scheduler cannot close while the lock is held
     if (subject.home->owner().run_or_send({job, &subject})) return;
   }
-  release_any(subject);
+  release(subject);
 }
 
 }  // namespace ramie::detail
