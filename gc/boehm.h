@@ -55,6 +55,7 @@ void start_collector() noexcept;
 void start_libgc_for_threads() noexcept;
 void add_modules_to_roots() noexcept;
 void wrap_stop_handler() noexcept;
+void watch_for_exhaustion() noexcept;
 void start_seam() noexcept;
 void start_keeper() noexcept;
 
@@ -91,13 +92,20 @@ inline void before_allocation() noexcept {
     apply_stress(period);
 }
 
+// Whether libgc has lately run out of memory; see exhaustion.cc.
+inline constinit std::atomic<bool> is_exhausted{false};
+void* obtain_while_exhausted(std::size_t size, void* (*obtain)(std::size_t)) noexcept;
+void note_freed_while_exhausted(std::size_t size) noexcept;
+
 // Gives `size` bytes inside a block from `obtain`, or null. GC_base() finds the block again.
-template <class Obtain>
-[[nodiscard]] void* obtain_aligned(std::size_t size, std::size_t alignment,
-                                   Obtain obtain) noexcept {
-  if (alignment <= GC_GRANULE_BYTES) return obtain(size);
+[[nodiscard]] inline void* obtain_aligned(std::size_t size, std::size_t alignment,
+                                          void* (*obtain)(std::size_t)) noexcept {
+  const auto get = [obtain](std::size_t bytes) {
+    return is_exhausted ? obtain_while_exhausted(bytes, obtain) : obtain(bytes);
+  };
+  if (alignment <= GC_GRANULE_BYTES) return get(size);
   if (size > std::numeric_limits<std::size_t>::max() - alignment) return nullptr;
-  auto* const block = static_cast<std::byte*>(obtain(size + alignment));
+  auto* const block = static_cast<std::byte*>(get(size + alignment));
   if (block == nullptr) return nullptr;
   return block + (-reinterpret_cast<std::uintptr_t>(block) & (alignment - 1));
 }

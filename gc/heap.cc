@@ -117,6 +117,7 @@ void start_collector() noexcept {
   GC_set_warn_proc(GC_ignore_warn_proc);  // it would warn of the keeper's cycle
   add_modules_to_roots();
   wrap_stop_handler();
+  watch_for_exhaustion();
   start_seam();
   start_keeper();
   GC_set_on_collection_event(follow_collection);

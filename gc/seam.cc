@@ -41,7 +41,8 @@ void* obtain_many(std::size_t size) noexcept {
 
 [[gnu::noinline]] void* obtain_afresh(std::size_t size) {
   keep_pace();
-  void* const block = size <= block_cache::largest ? obtain_many(size) : obtain_one(size);
+  void* const block =
+      size <= block_cache::largest && !is_exhausted ? obtain_many(size) : obtain_one(size);
   if (block == nullptr) throw std::bad_alloc();
   return block;
 }
@@ -73,6 +74,7 @@ void deallocate(void* block, std::size_t size) noexcept {
     GC_free(GC_base(block));
     return;
   }
+  if (is_exhausted) note_freed_while_exhausted(size);
   std::memset(block, 0, size);  // so that a stale pointer to it keeps nothing else alive
   spare_blocks.keep(block, size);
 }

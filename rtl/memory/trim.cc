@@ -54,10 +54,9 @@ trim_clock::time_point trim_deadline() noexcept {
 
 bool trim() noexcept {
   if (!own_share.owes_trim()) return false;
-  own_share.falls_trimmed = falls;
+  const std::uint64_t latest = own_share.falls_trimmed = falls;
   own_share.deadline = no_trim;
-  release_free_memory(falls_trimmed_by_any.exchange(own_share.falls_trimmed) !=
-                      own_share.falls_trimmed);
+  release_free_memory(falls_trimmed_by_any.exchange(latest) != latest);
   return true;
 }
 

@@ -89,7 +89,7 @@ task<> hoard() {
 task<> multiply(int depth) {
   if (depth == 0) co_return co_await ramie::sleep_for(1h);
   const auto own = ramie::channel<int>("a name that is too long to be stored inline");
-  const std::vector<char> ballast(500);
+  const std::vector<char> ballast(8000);
   co_await ramie::yield();
   co_await ramie::timeout(1h, ramie::all(multiply(depth - 1), multiply(depth - 1)));
 }
