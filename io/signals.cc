@@ -17,6 +17,8 @@ namespace {
 // Sequentially consistent: a handler that has seen a pipe is counted when restore() looks.
 constinit std::array<std::atomic<const int*>, NSIG> pipe_of{};
 constinit std::atomic<int> running_handlers{0};
+// It is never less than the number of bytes in all the pipes, so at 0 there is no need to look.
+constinit std::atomic<int> unread_signals{0};
 constinit std::array<struct sigaction, NSIG> former_of{};  // guarded by lock_executors()
 
 void forward(int number) {
@@ -24,7 +26,8 @@ void forward(int number) {
   ++running_handlers;
   if (const int* pipe = pipe_of[number]) {
     const auto byte = static_cast<char>(number);
-    [[maybe_unused]] const auto unless_full = ::write(*pipe, &byte, 1);
+    ++unread_signals;
+    if (::write(*pipe, &byte, 1) != 1) --unread_signals;
   }
   --running_handlers;
   errno = saved;
@@ -37,7 +40,7 @@ void stop_catching(int number) noexcept {
 
 // A child's signals must not go into its parent's pipe.
 const detail::after_fork stop_catching_all([]() noexcept {
-  running_handlers = 0;
+  running_handlers = unread_signals = 0;
   for (int number = 1; number < NSIG; ++number) {
     if (pipe_of[number] != nullptr) stop_catching(number);
   }
@@ -88,7 +91,25 @@ void signals::restore() noexcept {
     stop_catching(number);
   }
   for (detail::backoff wait; running_handlers != 0;) wait.pause();
+  try {
+    detail::signal_operation unread{.generation =
+                                        generation_};  // a child leaves them to its parent
+    while (unread.advance(*caught_) == detail::progress::done) {
+    }
+  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the count may be too high.
+  }
   caught_->close();
 }
 
 }  // namespace ramie::io
+
+auto ramie::detail::signal_operation::advance(open_file& file) -> progress {
+  if (generation != fork_generation()) {
+    misuse("an io::signals was inherited through fork(); make a new one in the child");
+  }
+  if (io::unread_signals == 0) return progress::blocked;
+  std::size_t count = 0;
+  const progress got = file.read({&number, 1}, count);
+  io::unread_signals -= static_cast<int>(count);
+  return got;
+}

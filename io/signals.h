@@ -16,13 +16,7 @@ struct signal_operation {
   static constexpr io_side side = io_side::input;
   static constexpr std::string_view verb = "read";
 
-  progress advance(open_file& file) {
-    if (generation != fork_generation()) {
-      misuse("an io::signals was inherited through fork(); make a new one in the child");
-    }
-    std::size_t count = 0;
-    return file.read({&number, 1}, count);
-  }
+  progress advance(open_file& file);
   [[nodiscard]] int result() const noexcept { return number; }
 
   std::uint32_t generation = 0;
