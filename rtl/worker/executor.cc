@@ -1,7 +1,6 @@
 #include <ramie/rtl/fibre/lifetime.h>
 #include <ramie/rtl/worker/executor.h>
 
-#include <memory>
 #include <utility>
 
 namespace ramie::detail {
@@ -10,20 +9,15 @@ namespace {
 constinit executor* newest = nullptr;  // guarded by lock_executors()
 constinit std::atomic<executor_id> next_id{4};
 
-// Never destroyed: ends and schedulers with static storage need it during exit.
-std::recursive_mutex& executors_mutex() {
-  static auto* const mutex = new std::recursive_mutex;
-  return *mutex;
-}
-
 }  // namespace
 
 std::unique_lock<std::recursive_mutex> lock_executors() {
-  return std::unique_lock(executors_mutex());
+  // Never destroyed: ends and schedulers with static storage need it during exit.
+  static auto* const mutex = new std::recursive_mutex;
+  return std::unique_lock(*mutex);
 }
 
 void executor::adopt_after_fork() noexcept {
-  std::construct_at(&executors_mutex());  // the child's thread does not count as its holder
   for (executor* each = newest; each != nullptr; each = each->older_) {
     each->is_left_behind_ = each->is_pool() || !each->is_safe_to_touch();
   }

@@ -60,7 +60,7 @@ class executor {
   // Whether this is the child of a fork, and the threads that run it are in the parent. Its state
   // may then be half changed and locked, so nothing may wake its fibres or send it a call.
   [[nodiscard]] bool is_left_behind() const noexcept { return is_left_behind_; }
-  // Finds those that are, in the child, and frees lock_executors().
+  // In the child, finds those that are.
   static void adopt_after_fork() noexcept;
 
   // The caller holds lock_executors() for these three.

@@ -3,6 +3,8 @@
 #include <ramie/rtl/worker/fork.h>
 
 #include <csignal>
+#include <memory>
+#include <mutex>
 #include <utility>
 
 namespace ramie::detail {
@@ -10,11 +12,12 @@ namespace {
 
 // All are guarded by lock_executors(), or change only while there is one thread.
 constinit const after_fork* newest_repair = nullptr;
+constinit std::recursive_mutex* held_for_fork = nullptr;
 constinit sigset_t mask_before_fork{};
 constinit std::uint32_t generation = 0;
 
 void prepare_fork() noexcept {
-  lock_executors().release();
+  held_for_fork = lock_executors().release();
   sigset_t all{};
   ::sigfillset(&all);
   ::pthread_sigmask(SIG_BLOCK, &all, &mask_before_fork);
@@ -22,7 +25,7 @@ void prepare_fork() noexcept {
 
 void resume_parent() noexcept {
   ::pthread_sigmask(SIG_SETMASK, &mask_before_fork, nullptr);
-  lock_executors().mutex()->unlock();
+  held_for_fork->unlock();
 }
 
 // This makes sure of the handlers in a program that needs no other repair.
@@ -37,6 +40,7 @@ after_fork::after_fork(void (*repair)() noexcept) noexcept : repair_(repair) {
 }
 
 void after_fork::repair_child() noexcept {
+  std::construct_at(held_for_fork);  // the child's thread does not count as its holder
   executor::adopt_after_fork();
   for (const after_fork* each = newest_repair; each != nullptr; each = each->older_)
     each->repair_();

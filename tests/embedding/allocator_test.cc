@@ -85,7 +85,6 @@ task<> hoard() {
   ensure(vast.back() == 1);
 }
 
-// NOLINTNEXTLINE(misc-no-recursion)
 task<> multiply(int depth) {
   if (depth == 0) co_return co_await ramie::sleep_for(1h);
   const auto own = ramie::channel<int>("a name that is too long to be stored inline");

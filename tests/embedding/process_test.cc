@@ -146,7 +146,7 @@ ramie::detail::executor_api& global_executor(bool is_pool) {
 
 task<> exit_in_fibre() {
   co_await ramie::yield();
-  std::exit(7);  // NOLINT(concurrency-mt-unsafe): that is the test.
+  std::exit(7);
 }
 
 TEST_CASE("exit() ends the process from a fibre or an offloaded call of a global executor") {
@@ -155,7 +155,7 @@ TEST_CASE("exit() ends the process from a fibre or an offloaded call of a global
   CAPTURE(is_pool, offloads);
   CHECK(in_child([&] {
           int status = 7;  // borrowed, so that the fibre waits for the call
-          const auto leave = [&status] { std::exit(status); };  // NOLINT(concurrency-mt-unsafe)
+          const auto leave = [&status] { std::exit(status); };
           global_executor(is_pool).spawn(ramie::sleep_for(std::chrono::hours(1)));
           global_executor(is_pool).run(offloads ? io::offload(leave) : exit_in_fibre());
         }) == "exit 7");
@@ -182,7 +182,7 @@ TEST_CASE("an ordinary exit() destroys the fibres of a global executor") {
               [held = std::shared_ptr<void>(nullptr, leave)]() -> task<> {
                 co_await ramie::sleep_for(std::chrono::hours(1));
               });
-          std::exit(8);  // NOLINT(concurrency-mt-unsafe)
+          std::exit(8);
         }) == "exit 7");
 }
 

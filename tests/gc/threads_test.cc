@@ -198,7 +198,7 @@ TEST_CASE("a pointer in the static storage of a shared library keeps its objects
     // strtok() remembers where it was, which is inside the block that this makes.
     auto* const text =
         gc::make<std::pair<std::array<char, 8>, void*>>(std::array<char, 8>{"a b"}, held);
-    ensure(std::strtok(text->first.data(), " ") != nullptr);  // NOLINT(concurrency-mt-unsafe)
+    ensure(std::strtok(text->first.data(), " ") != nullptr);
   }).join();
   collect_and_reuse();
   CHECK(seen.deaths() == 0);
