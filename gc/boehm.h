@@ -73,6 +73,9 @@ void push_stacks(GC_push_other_roots_proc libgcs_way) noexcept;
 enum class peeked : std::uint8_t { same, different, unreadable };
 [[nodiscard]] peeked peek(const void* address, std::uint32_t expected) noexcept;
 
+// Follows the limit on address space, which may change. The caller holds libgc's lock.
+void fit_heap_to_limit() noexcept;
+
 // Collects if that is due sooner than libgc thinks.
 void keep_pace() noexcept;
 

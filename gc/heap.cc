@@ -60,6 +60,7 @@ void follow_collection(GC_EventType event) noexcept {
   if (event == GC_EVENT_START) {
     latest = {.began = std::chrono::steady_clock::now(), .fresh_bytes = GC_get_bytes_since_gc()};
     empty_keeper();
+    fit_heap_to_limit();
   } else if (event == GC_EVENT_PRE_STOP_WORLD) {
     forget_stopped_threads();
   } else if (event == GC_EVENT_MARK_END) {
