@@ -15,7 +15,6 @@
 //
 // While its steals are paying (see steal_policy.h), the watcher also asks to be woken whenever a
 // fibre is made ready. That only saves time, so it needs no ordering and may be missed.
-#include <pthread.h>
 #include <ramie/rtl/memory/trim.h>
 #include <ramie/rtl/wait/blocked_thread.h>
 #include <ramie/rtl/wait/end_arm.h>
@@ -112,7 +111,7 @@ class pool_executor final : public basic_executor {
       no_watcher_.notify_all();
     }
     if (is_abrupt) {
-      give_workers_a_second();
+      give_a_second_to(threads_);
       return false;
     }
     for (std::thread& thread : threads_) thread.join();
@@ -123,17 +122,6 @@ class pool_executor final : public basic_executor {
   }
 
  private:
-  // They should stop before more globals are destroyed, but one may be waiting for the caller.
-  void give_workers_a_second() noexcept {
-    timespec limit{};
-    ::clock_gettime(CLOCK_REALTIME, &limit);
-    ++limit.tv_sec;
-    for (std::thread& thread : threads_) {
-      if (thread.get_id() != std::this_thread::get_id())
-        ::pthread_timedjoin_np(thread.native_handle(), nullptr, &limit);
-    }
-  }
-
   // Written under the mutex. A busy worker reads it without, and needs only to see it some time.
   [[nodiscard]] bool is_closing() const noexcept {
     return closing_.load(std::memory_order_relaxed);
