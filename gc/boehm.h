@@ -4,10 +4,10 @@
 // the collector scans. It takes any aligned word that points into a block for a pointer, which
 // covers tagged words and pointers to members. A program can keep a pointer in:
 //
-//   static storage           libgc scans the data of every loaded module
+//   static storage           modules.cc finds that of the program and of every loaded library
 //   a stack or register      threads.cc registers each thread before it runs the program's code
 //   a thread-local           glibc puts them inside the stack's mapping, but for the main thread's,
-//                            which roots.cc adds
+//                            which modules.cc adds
 //   memory from `new`        roots.cc makes it a root until it is deleted. That covers containers,
 //                            smart pointers and the executors, and so ready lists, mail, timers and
 //                            the table of descriptors
@@ -37,6 +37,10 @@
 #include <gc/gc_inline.h>
 #include <gc/gc_mark.h>
 
+#if GC_VERSION_MAJOR * 100 + GC_VERSION_MINOR < 802
+#include "ramie needs Boehm GC 8.2 or later"
+#endif
+
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -49,13 +53,28 @@ void start_collector() noexcept;
 
 // Its steps, each in the file of its subject.
 void start_libgc_for_threads() noexcept;
-void add_thread_locals_to_roots() noexcept;
+void add_modules_to_roots() noexcept;
+void wrap_stop_handler() noexcept;
+void watch_for_exhaustion() noexcept;
 void start_seam() noexcept;
 void start_keeper() noexcept;
 
 // Before a collection marks, and after, while every other thread is still stopped.
 void empty_keeper() noexcept;
 bool claim_abandoned_fibres() noexcept;  // gives whether there are any
+
+// For threads on stacks of their own: as one is registered, before a collection stops them, and as
+// it marks.
+void note_first_stack() noexcept;
+void forget_stopped_threads() noexcept;
+void push_stacks(GC_push_other_roots_proc libgcs_way) noexcept;
+
+// Compares a word of memory that may be unmapped.
+enum class peeked : std::uint8_t { same, different, unreadable };
+[[nodiscard]] peeked peek(const void* address, std::uint32_t expected) noexcept;
+
+// Follows the limit on address space, which may change. The caller holds libgc's lock.
+void fit_heap_to_limit() noexcept;
 
 // Collects if that is due sooner than libgc thinks.
 void keep_pace() noexcept;
@@ -76,13 +95,20 @@ inline void before_allocation() noexcept {
     apply_stress(period);
 }
 
+// Whether libgc has lately run out of memory; see exhaustion.cc.
+inline constinit std::atomic<bool> is_exhausted{false};
+void* obtain_while_exhausted(std::size_t size, void* (*obtain)(std::size_t)) noexcept;
+void note_freed_while_exhausted(std::size_t size) noexcept;
+
 // Gives `size` bytes inside a block from `obtain`, or null. GC_base() finds the block again.
-template <class Obtain>
-[[nodiscard]] void* obtain_aligned(std::size_t size, std::size_t alignment,
-                                   Obtain obtain) noexcept {
-  if (alignment <= GC_GRANULE_BYTES) return obtain(size);
+[[nodiscard]] inline void* obtain_aligned(std::size_t size, std::size_t alignment,
+                                          void* (*obtain)(std::size_t)) noexcept {
+  const auto get = [obtain](std::size_t bytes) {
+    return is_exhausted ? obtain_while_exhausted(bytes, obtain) : obtain(bytes);
+  };
+  if (alignment <= GC_GRANULE_BYTES) return get(size);
   if (size > std::numeric_limits<std::size_t>::max() - alignment) return nullptr;
-  auto* const block = static_cast<std::byte*>(obtain(size + alignment));
+  auto* const block = static_cast<std::byte*>(get(size + alignment));
   if (block == nullptr) return nullptr;
   return block + (-reinterpret_cast<std::uintptr_t>(block) & (alignment - 1));
 }

@@ -3,6 +3,8 @@
 #include <fcntl.h>
 #include <ramie/io/signals.h>
 #include <ramie/io/system_call.h>
+#include <ramie/rtl/memory/collector.h>
+#include <ramie/rtl/worker/fork.h>
 #include <unistd.h>
 
 #include <array>
@@ -17,6 +19,7 @@ constinit std::array<std::atomic<const int*>, NSIG> pipe_of{};
 constinit std::atomic<int> running_handlers{0};
 // It is never less than the number of bytes in all the pipes, so at 0 there is no need to look.
 constinit std::atomic<int> unread_signals{0};
+constinit std::array<struct sigaction, NSIG> former_of{};  // guarded by lock_executors()
 
 void forward(int number) {
   const int saved = errno;
@@ -30,6 +33,19 @@ void forward(int number) {
   errno = saved;
 }
 
+void stop_catching(int number) noexcept {
+  ::sigaction(number, &former_of[number], nullptr);
+  pipe_of[number] = nullptr;
+}
+
+// A child's signals must not go into its parent's pipe.
+const detail::after_fork stop_catching_all([]() noexcept {
+  running_handlers = unread_signals = 0;
+  for (int number = 1; number < NSIG; ++number) {
+    if (pipe_of[number] != nullptr) stop_catching(number);
+  }
+});
+
 }  // namespace
 
 signals::signals(std::initializer_list<int> numbers) {
@@ -38,7 +54,6 @@ signals::signals(std::initializer_list<int> numbers) {
   handlers_end_ = detail::file_of(out);
   caught_ = detail::file_of(in);
   caught_->name = "a signal";
-  former_.reserve(numbers.size());
   try {
     for (const int number : numbers) catch_signal(number);
   } catch (...) {
@@ -52,29 +67,34 @@ signals::~signals() { restore(); }
 void signals::catch_signal(int number) {
   const std::string name = "signal " + std::to_string(number);
   if (number <= 0 || number >= NSIG) detail::cannot("catch", name, EINVAL);
+  if (detail::is_collectors_signal(number)) {
+    detail::misuse(name + " cannot be caught, because the collector stops threads with it");
+  }
+  const auto lock = detail::lock_executors();
   const int* catcher = nullptr;
   if (!pipe_of[number].compare_exchange_strong(catcher, &handlers_end_->number)) {
     detail::misuse(name + " is being caught already; share the io::signals that does so");
   }
   struct sigaction wanted{};
-  struct sigaction former{};
   wanted.sa_handler = forward;
   wanted.sa_flags = SA_RESTART;
-  if (::sigaction(number, &wanted, &former) != 0) {
+  if (::sigaction(number, &wanted, &former_of[number]) != 0) {
     pipe_of[number] = nullptr;
     detail::cannot("catch", name);
   }
-  former_.emplace_back(number, former);
 }
 
 void signals::restore() noexcept {
-  for (const auto& [number, former] : former_) {
-    ::sigaction(number, &former, nullptr);
-    pipe_of[number] = nullptr;
+  for (int number = 1; number < NSIG; ++number) {
+    if (pipe_of[number] != &handlers_end_->number) continue;
+    const auto lock = detail::lock_executors();
+    stop_catching(number);
   }
   for (detail::backoff wait; running_handlers != 0;) wait.pause();
   try {
-    for (detail::signal_operation unread; unread.advance(*caught_) == detail::progress::done;) {
+    detail::signal_operation unread{.generation =
+                                        generation_};  // a child leaves them to its parent
+    while (unread.advance(*caught_) == detail::progress::done) {
     }
   } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the count may be too high.
   }
@@ -84,6 +104,9 @@ void signals::restore() noexcept {
 }  // namespace ramie::io
 
 auto ramie::detail::signal_operation::advance(open_file& file) -> progress {
+  if (generation != fork_generation()) {
+    misuse("an io::signals was inherited through fork(); make a new one in the child");
+  }
   if (io::unread_signals == 0) return progress::blocked;
   std::size_t count = 0;
   const progress got = file.read({&number, 1}, count);

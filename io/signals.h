@@ -2,12 +2,12 @@
 #pragma once
 
 #include <ramie/io/stream.h>
+#include <ramie/rtl/worker/fork.h>
 
 #include <csignal>
+#include <cstdint>
 #include <initializer_list>
 #include <memory>
-#include <utility>
-#include <vector>
 
 namespace ramie {
 namespace detail {
@@ -19,6 +19,7 @@ struct signal_operation {
   progress advance(open_file& file);
   [[nodiscard]] int result() const noexcept { return number; }
 
+  std::uint32_t generation = 0;
   char number = 0;
 };
 
@@ -38,7 +39,7 @@ class signals {
   // Awaited, or as an arm of select: gives the oldest signal that has been caught and not yet
   // given.
   [[gnu::noinline]] detail::descriptor_arm<detail::signal_operation> next() const noexcept {
-    return {caught_, {}};
+    return {caught_, {.generation = generation_}};
   }
 
  private:
@@ -47,7 +48,7 @@ class signals {
 
   std::shared_ptr<detail::open_file> caught_;
   std::shared_ptr<detail::open_file> handlers_end_;
-  std::vector<std::pair<int, struct sigaction>> former_;
+  std::uint32_t generation_ = detail::fork_generation();
 };
 
 }  // namespace io

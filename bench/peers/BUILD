@@ -1,8 +1,14 @@
 load("@rules_cc//cc:defs.bzl", "cc_binary")
 load(":program.bzl", "bench_program")
 
-# Every C++ peer gets the allocator that ramie has by default.
+# In every C++ program, mimalloc serves `malloc` and `new` as well as ramie's frames.
 MIMALLOC = ["-lmimalloc"]
+
+MIMALLOC_UNLESS_CHOSEN = select({
+    "//bazel:memory_gc": [],
+    "//bazel:memory_system": [],
+    "//conditions:default": MIMALLOC,
+})
 
 bench_program(
     name = "ramie",
@@ -10,6 +16,7 @@ bench_program(
         ["ramie/*"],
         exclude = ["ramie/frames_by_hand.cc"],
     ),
+    linkopts = MIMALLOC_UNLESS_CHOSEN,
     deps = ["//:everything"],
 )
 
@@ -21,6 +28,7 @@ bench_program(
         "ramie/frames_by_hand.cc",
         "ramie/run.h",
     ],
+    linkopts = MIMALLOC_UNLESS_CHOSEN,
     deps = ["//:everything"],
 )
 
