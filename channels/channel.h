@@ -36,6 +36,9 @@ class channel_end {
     if (core_ != nullptr) std::exchange(core_, nullptr)->drop_end(Side);
   }
 
+  // Tells the library which channel it belongs to.
+  friend const void* channel_address(const channel_end& end) noexcept { return end.core_; }
+
  protected:
   channel_end() = default;
   explicit channel_end(channel_core& counted) noexcept : core_(&counted) {}

@@ -1,22 +1,14 @@
 // Waiting for the first of several things.
 #pragma once
 
+#include <ramie/rtl/wait/select_into.h>
 #include <ramie/rtl/wait/wait.h>
 
-#include <type_traits>
 #include <utility>
 #include <vector>
 
 namespace ramie {
-
-// What select takes: a read(), next(), write(), offer() or join(), a deadline, or another arm.
-template <class A>
-concept selectable = requires(std::decay_t<A> a) { std::move(a).as_arm(); };
-
 namespace detail {
-
-template <class A>
-using arm_of = decltype(std::declval<A>().as_arm());
 
 class [[nodiscard("this is an arm for select")]] otherwise_arm {
  public:
@@ -71,16 +63,14 @@ class [[nodiscard("this is an arm for select")]] switched_arm : public Arm {
 template <selectable... Arms>
   requires(sizeof...(Arms) > 0)
 auto select(Arms... arms) {
-  return detail::first_of<detail::arm_order::fair, detail::arm_of<Arms>...>(
-      std::move(arms).as_arm()...);
+  return detail::select_of<detail::arm_order::fair>(std::move(arms)...);
 }
 
 // As select(), but among arms that are ready it takes the first listed.
 template <selectable... Arms>
   requires(sizeof...(Arms) > 0)
 auto select_first(Arms... arms) {
-  return detail::first_of<detail::arm_order::as_listed, detail::arm_of<Arms>...>(
-      std::move(arms).as_arm()...);
+  return detail::select_of<detail::arm_order::as_listed>(std::move(arms)...);
 }
 
 // The arm that happens if no other is ready, wherever it is listed.

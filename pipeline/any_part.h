@@ -3,6 +3,7 @@
 #pragma once
 
 #include <ramie/pipeline/compose.h>
+#include <ramie/pipeline/named.h>
 #include <ramie/pipeline/part_tree.h>
 
 #include <memory>
@@ -27,9 +28,11 @@ inline constexpr bool has_any_part<any_part<Kind, In, Out>> = true;
 template <class First, class Second>
 inline constexpr bool has_any_part<joined<First, Second>> =
     has_any_part<First> || has_any_part<Second>;  // NOLINT(misc-redundant-expression)
+template <class Part>
+inline constexpr bool has_any_part<named_part<Part>> = has_any_part<Part>;
 
-// Makes the tree of a part that is fed `In`. An any_part within a `|` becomes a branch of that
-// tree, since wiring it from inside a leaf would recurse.
+// Makes the tree of a part that is fed `In`. An any_part within a `|` or a named() becomes a branch
+// of that tree, since wiring it from inside a leaf would recurse.
 struct part_eraser {
   template <class In, class Part>
   static part_tree erase(Part part) {
@@ -45,6 +48,12 @@ struct part_eraser {
   static part_tree erase(joined<First, Second> both) {
     return {erase<In>(std::move(both.first_)),
             erase<output_of<First, In>>(std::move(both.second_))};
+  }
+
+  template <class In, class Part>
+    requires has_any_part<Part>
+  static part_tree erase(named_part<Part> whole) {
+    return part_tree::named(std::move(whole.name_), erase<In>(std::move(whole.inner_)));
   }
 
   template <class In, role Kind, class Wanted, class Out>

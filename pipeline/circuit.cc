@@ -1,9 +1,9 @@
 #include <ramie/pipeline/circuit.h>
-#include <ramie/sched/scope.h>
+#include <ramie/sched/group/group.h>
 
 #include <atomic>
 #include <cstddef>
-#include <ranges>
+#include <variant>
 
 namespace ramie::detail {
 namespace {
@@ -33,6 +33,23 @@ task<> feed(task<> job, std::shared_ptr<void>& outputs, std::atomic<std::size_t>
   end.returned = true;
 }
 
+class RAMIE_AWAITABLE start_part : public awaitable<start_part> {
+ public:
+  start_part(group& parts, std::unique_ptr<identity>& own, task<> job) noexcept
+      : parts_(&parts), own_(&own), job_(std::move(job)) {}
+
+  void issue(worker& self) {
+    if (self.begin_request()) started_ = parts_->spawn(self, std::move(*own_), std::move(job_));
+  }
+  handle<> await_resume() noexcept { return std::move(started_); }
+
+ private:
+  group* parts_;
+  std::unique_ptr<identity>* own_;
+  task<> job_;
+  handle<> started_;
+};
+
 // Feeders that find their readers gone end by themselves, one after another, as they would if they
 // were wired by hand. This stands aside for as long as that goes on.
 task<> let_collapse(const std::atomic<std::size_t>& remaining) {
@@ -51,17 +68,23 @@ void circuit::add_feeder(task<> job, std::shared_ptr<void> outputs) {
 
 task<> circuit::run(circuit feeders, task<> sink) {
   std::atomic<std::size_t> remaining{feeders.feeders_.size()};
-  const auto supervise = [&](scope& parts) -> task<> {
+  auto identities = feeders.names.identities(this_worker->running->served());
+  identities.resize(feeders.feeders_.size() + 1);  // the sink may have none
+  group parts(group::goal::all);
+  const auto supervise = [&]() -> task<> {
     // From the sink back, so that each part finds the next one waiting.
-    const handle<> last = co_await parts.spawn(std::move(sink));
-    for (feeder& each : std::views::reverse(feeders.feeders_)) {
-      co_await parts.spawn(feed(std::move(each.job), each.outputs, remaining));
+    const handle<> last = co_await start_part(parts, identities.back(), std::move(sink));
+    for (std::size_t i = feeders.feeders_.size(); i-- > 0;) {
+      feeder& each = feeders.feeders_[i];
+      co_await start_part(parts, identities[i], feed(std::move(each.job), each.outputs, remaining));
     }
     co_await last.join();
     co_await let_collapse(remaining);
     parts.cancel();
   };
-  co_await with_scope(supervise);
+  std::optional<std::monostate> done;
+  parts.add(supervise(), done);
+  co_await parts.run();
 }
 
 }  // namespace ramie::detail

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <ramie/channels/channel.h>
+#include <ramie/pipeline/part_names.h>
 
 #include <memory>
 #include <optional>
+#include <string_view>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -18,28 +20,34 @@ namespace ramie::detail {
 // reaped. So neither an exception nor a cancel can pass for the end of input further down.
 class circuit {
  public:
-  // `outputs` is any value that holds the job's writers.
+  // Adds a second fibre to the sink that is being wired. `outputs` is any value that holds the
+  // job's writers.
   template <class Outputs>
-  void add(task<> job, Outputs outputs) {
+  void add(task<> job, Outputs outputs, std::string_view kind) {
+    names.add_fibre(kind, latest_.channel, any_channel);
     add_feeder(std::move(job), std::make_shared<Outputs>(std::move(outputs)));
   }
 
   // Adds the task that `start` makes of a new channel's writer, and gives the reader. The task must
   // keep the reference that it is given, and copy the writer only once it runs, since add_buffer()
-  // may put another in its place.
+  // may put another in its place. `input` is what it reads, if not the reader that was given last.
   template <class T, class Start>
-  reader<T> add_writer_of(Start start) {
+  reader<T> add_writer_of(Start start, std::string_view kind = "stage",
+                          const void* input = nullptr) {
     auto [out, in] = channel<T>();
     const auto held = std::make_shared<writer<T>>(std::move(out));
     add_feeder(start(std::as_const(*held)), held);
-    latest_ = {.output = held.get(), .capacity = 0};
+    names.next_part();
+    names.add_fibre(kind, input != nullptr ? input : latest_.channel, channel_address(in));
+    latest_ = {.channel = channel_address(in), .output = held.get(), .capacity = 0};
     return std::move(in);
   }
 
   // Gives a reader that comes from outside the pipeline, for the next part to read.
   template <class T>
   reader<T> add_outside(reader<T> in) noexcept {
-    latest_ = {};
+    names.next_part();
+    latest_ = {.channel = channel_address(in)};
     return in;
   }
 
@@ -49,14 +57,22 @@ class circuit {
   template <class T>
   reader<T> add_buffer(reader<T> in, std::size_t more) {
     if (latest_.output == nullptr && more > 0) {
-      in = add_writer_of<T>([&](const writer<T>& out) { return relay(std::move(in), out); });
+      in = add_writer_of<T>([&](const writer<T>& out) { return relay(std::move(in), out); },
+                            "buffer");
       --more;
+    } else {
+      names.next_part();
     }
     if (more == 0) return in;
     auto larger = channel<T>(latest_.capacity += more);
     *static_cast<writer<T>*>(latest_.output) = std::move(larger.out);
+    names.replace_output(latest_.channel = channel_address(larger.in));
     return std::move(larger.in);
   }
+
+  // Names the sink, once all the feeders have been added. One that is not named works for the part
+  // in which its pipeline runs.
+  void name_sink(std::string_view kind) { names.add_fibre(kind, latest_.channel, nullptr); }
 
   // Runs every part until `sink` has ended, and cancels those that outlast it.
   static task<> run(circuit feeders, task<> sink);
@@ -68,6 +84,8 @@ class circuit {
     if (!result) throw starved();
     co_return std::move(*result);
   }
+
+  part_names names;
 
  private:
   struct feeder {
@@ -89,7 +107,8 @@ class circuit {
 
   std::vector<feeder> feeders_;
   struct {
-    void* output = nullptr;  // the writer<T> of the reader that was given last, if that is its own
+    const void* channel = nullptr;  // of the reader that was given last
+    void* output = nullptr;         // its writer<T>, if it is the circuit's own
     std::size_t capacity = 0;
   } latest_;
 };

@@ -5,6 +5,7 @@
 #include <ramie/pipeline/signature.h>
 #include <ramie/sched/combinators.h>
 
+#include <string_view>
 #include <type_traits>
 #include <utility>
 #include <variant>
@@ -90,8 +91,24 @@ auto find_output() {
   }
 }
 
+template <class Part, role Kind>
+class lifted : public part_base<Part, Kind> {
+ public:
+  // For the library's own parts: what it is called unless it is named, in static storage, and the
+  // input that a profile takes a source to have.
+  Part of_kind(std::string_view word, const void* input = nullptr) && {
+    word_ = word;
+    input_ = input;
+    return std::move(static_cast<Part&>(*this));
+  }
+
+ protected:
+  std::string_view word_ = !reads(Kind) ? "source" : writes(Kind) ? "stage" : "sink";
+  const void* input_ = nullptr;
+};
+
 template <class Out, class F>
-class [[nodiscard]] lifted_source : public part_base<lifted_source<Out, F>, role::source> {
+class [[nodiscard]] lifted_source : public lifted<lifted_source<Out, F>, role::source> {
  public:
   template <class>
   using output = Out;
@@ -100,7 +117,8 @@ class [[nodiscard]] lifted_source : public part_base<lifted_source<Out, F>, role
 
   reader<Out> wire(circuit& feeders, no_input /*none*/) && {
     return feeders.add_writer_of<Out>(
-        [&](const writer<Out>& out) { return run_feeder(std::move(body_), out); });
+        [&](const writer<Out>& out) { return run_feeder(std::move(body_), out); }, this->word_,
+        this->input_);
   }
 
  private:
@@ -108,7 +126,7 @@ class [[nodiscard]] lifted_source : public part_base<lifted_source<Out, F>, role
 };
 
 template <class In, class Out, class F>
-class [[nodiscard]] lifted_stage : public part_base<lifted_stage<In, Out, F>, role::stage> {
+class [[nodiscard]] lifted_stage : public lifted<lifted_stage<In, Out, F>, role::stage> {
   template <class Given>
   static auto output_for() {
     if constexpr (!is_open<In>) {
@@ -131,7 +149,8 @@ class [[nodiscard]] lifted_stage : public part_base<lifted_stage<In, Out, F>, ro
   template <class Given>
   auto wire(circuit& feeders, reader<Given> in) && {
     return feeders.add_writer_of<output<Given>>(
-        [&](const auto& out) { return run_feeder(std::move(body_), out, std::move(in)); });
+        [&](const auto& out) { return run_feeder(std::move(body_), out, std::move(in)); },
+        this->word_);
   }
 
  private:
@@ -139,7 +158,7 @@ class [[nodiscard]] lifted_stage : public part_base<lifted_stage<In, Out, F>, ro
 };
 
 template <class In, class F>
-class [[nodiscard]] lifted_sink : public part_base<lifted_sink<In, F>, role::sink> {
+class [[nodiscard]] lifted_sink : public lifted<lifted_sink<In, F>, role::sink> {
   template <class Given>
   static auto output_for() {
     if constexpr (!is_open<In>) {
@@ -160,7 +179,9 @@ class [[nodiscard]] lifted_sink : public part_base<lifted_sink<In, F>, role::sin
   explicit lifted_sink(F&& body) : body_(std::move(body)) {}
 
   template <class Given>
-  auto wire(circuit& /*feeders*/, reader<Given> in) && {
+  auto wire(circuit& feeders, reader<Given> in) && {
+    feeders.names.next_part();
+    if (!this->word_.empty()) feeders.name_sink(this->word_);
     return run_sink(std::move(body_), std::move(in));
   }
 

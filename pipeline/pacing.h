@@ -40,7 +40,7 @@ inline auto buffer(std::size_t capacity) { return detail::buffer_stage(capacity)
 // Never holds up the part before it: while the part after it is busy, each value replaces the one
 // that waits. No value is given twice, and the last is always given.
 inline auto latch() {
-  return stage([]<class T>(reader<T> in, writer<T> out) -> task<> {
+  auto body = []<class T>(reader<T> in, writer<T> out) -> task<> {
     std::optional<T> latest = co_await in.next();
     while (latest) {
       auto won = co_await select_first(out.offer(std::move(*latest)), in.next());
@@ -54,7 +54,8 @@ inline auto latch() {
         break;
       }
     }
-  });
+  };
+  return stage(std::move(body)).of_kind("latch");
 }
 
 // Gives vectors of `count` values, and at the end of input what is left. A vector also goes out
@@ -62,8 +63,8 @@ inline auto latch() {
 template <class Rep, class Period>
 auto chunk(std::size_t count, std::chrono::duration<Rep, Period> span) {
   if (count == 0) detail::misuse("chunk() needs a count of at least 1");
-  return stage([count, span = detail::saturate(span)]<class T>(
-                   reader<T> in, writer<std::vector<T>> out) -> task<> {
+  auto body = [count, span = detail::saturate(span)]<class T>(
+                  reader<T> in, writer<std::vector<T>> out) -> task<> {
     while (auto first = co_await in.next()) {
       const time_point deadline = detail::later(now(), span);
       std::vector<T> values;
@@ -75,13 +76,14 @@ auto chunk(std::size_t count, std::chrono::duration<Rep, Period> span) {
       }
       co_await out.write(std::move(values));
     }
-  });
+  };
+  return stage(std::move(body)).of_kind("chunk");
 }
 
 // The same with no time limit.
 inline auto chunk(std::size_t count) {
   if (count == 0) detail::misuse("chunk() needs a count of at least 1");
-  return stage([count]<class T>(reader<T> in, writer<std::vector<T>> out) -> task<> {
+  auto body = [count]<class T>(reader<T> in, writer<std::vector<T>> out) -> task<> {
     std::vector<T> values;
     while (auto value = co_await in.next()) {
       values.push_back(std::move(*value));
@@ -91,7 +93,8 @@ inline auto chunk(std::size_t count) {
       values.reserve(count);
     }
     if (!values.empty()) co_await out.write(std::move(values));
-  });
+  };
+  return stage(std::move(body)).of_kind("chunk");
 }
 
 }  // namespace ramie

@@ -45,7 +45,8 @@ class parallel_run {
     std::vector<std::optional<std::monostate>> results(width + 2);
     group fibres(group::goal::all);
     fibres.add(self.drain(std::move(out)), results[width]);
-    for (std::size_t i = 0; i < width; ++i) fibres.add(self.map(i), results[i]);
+    for (std::size_t i = 0; i < width; ++i)
+      fibres.add(self.map(i), results[i], self.window_.lane_identity());
     fibres.add(self.feed(std::move(in)), results[width + 1]);
     co_await fibres.run();
   }
@@ -148,10 +149,12 @@ class parallel_run {
 
 template <class F>
 auto parallel_stage(work_window::limits wanted, F f) {
-  return stage<input_for<F>>(
-      [wanted, f = std::move(f)]<class T>(reader<T> in, writer<outcome_of<F, T>> out) -> task<> {
-        return parallel_run<F, T, outcome_of<F, T>>::run(wanted, f, std::move(in), std::move(out));
-      });
+  auto body = [wanted, f = std::move(f)]<class T>(reader<T> in,
+                                                  writer<outcome_of<F, T>> out) -> task<> {
+    return parallel_run<F, T, outcome_of<F, T>>::run(wanted, f, std::move(in), std::move(out));
+  };
+  return stage<input_for<F>>(std::move(body))
+      .of_kind(wanted.keeps_order ? "parallel_map" : "parallel_map_unordered");
 }
 
 }  // namespace detail
@@ -187,13 +190,13 @@ auto parallel_map_unordered(std::size_t width, F f) {
 template <class F>
 auto parallel_for_each(std::size_t width, F f) {
   if (width == 0) detail::misuse("parallel_for_each() needs a width of at least 1");
-  return sink<detail::input_for<F>>([width, f = std::move(f)]<class T>(reader<T> in) -> task<>
-                                      requires detail::takes<F, T>
-                                    {
-                                      return detail::parallel_run<F, T, void>::run(
-                                          {.width = width, .keeps_order = false}, f, std::move(in),
-                                          {});
-                                    });
+  auto body = [width, f = std::move(f)]<class T>(reader<T> in) -> task<>
+    requires detail::takes<F, T>
+  {
+    return detail::parallel_run<F, T, void>::run({.width = width, .keeps_order = false}, f,
+                                                 std::move(in), {});
+  };
+  return sink<detail::input_for<F>>(std::move(body)).of_kind("parallel_for_each");
 }
 
 }  // namespace ramie

@@ -55,18 +55,6 @@ constexpr bool writes(role kind) noexcept { return kind == role::source || kind 
 template <class Part, class In = unknown>
 using output_of = typename Part::template output<In>;
 
-template <class Part, role Kind>
-class part_base {
- public:
-  static constexpr role kind = Kind;
-};
-
-template <class P>
-concept part = std::derived_from<P, part_base<P, P::kind>>;
-
-template <class P, role Kind>
-concept part_in_role = part<P> && P::kind == Kind;
-
 // Awaits a task that it owns.
 template <class Result>
 class pipeline_awaiter {
@@ -87,6 +75,33 @@ class pipeline_awaiter {
   task<Result> job_;
   std::optional<call_awaiter<Result>> call_;
 };
+
+// The result of a pipeline that does not compile. It goes anywhere, so that one mistake is one
+// error.
+struct no_result {
+  template <class T>
+  operator T() const;  // NOLINT(google-explicit-constructor)
+};
+
+template <class Part, role Kind>
+class part_base {
+ public:
+  static constexpr role kind = Kind;
+
+  // It is here so that run() and co_await can say what is wrong.
+  pipeline_awaiter<no_result> operator co_await() const {
+    static_assert(Kind != role::source, "ramie: this pipeline has no sink; end it with one");
+    static_assert(Kind != role::sink, "ramie: this pipeline has no source; begin it with one");
+    static_assert(Kind != role::stage, "ramie: this pipeline has no source and no sink");
+    return pipeline_awaiter<no_result>({});
+  }
+};
+
+template <class P>
+concept part = std::derived_from<P, part_base<P, P::kind>>;
+
+template <class P, role Kind>
+concept part_in_role = part<P> && P::kind == Kind;
 
 // A whole pipeline can be awaited, which makes it `work`, and converts to a task.
 template <class Part>

@@ -30,6 +30,18 @@ part_tree::~part_tree() {
   destroy_flat([](void* unowned) noexcept { delete static_cast<node*>(unowned); }, root_);
 }
 
+part_tree part_tree::named(std::string name, part_tree inner) {
+  part_tree open([name = std::move(name)](circuit& feeders, const link& flow) {
+    feeders.names.open(name);
+    return flow;
+  });
+  part_tree close([](circuit& feeders, const link& flow) {
+    feeders.names.close();
+    return flow;
+  });
+  return {{std::move(open), std::move(inner)}, std::move(close)};
+}
+
 part_tree::link part_tree::wire(circuit& feeders, link flow) && {
   std::vector<part_tree> unwired;
   unwired.push_back(std::move(*this));

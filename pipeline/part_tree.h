@@ -5,6 +5,7 @@
 
 #include <functional>
 #include <memory>
+#include <string>
 #include <utility>
 
 namespace ramie::detail {
@@ -31,6 +32,9 @@ class part_tree {
     return *this;
   }
   ~part_tree();
+
+  // `inner`, as named() would make it.
+  [[nodiscard]] static part_tree named(std::string name, part_tree inner);
 
   explicit operator bool() const noexcept { return root_ != nullptr; }
 

@@ -4,6 +4,8 @@
 #include <ramie/pipeline/any_part.h>
 #include <ramie/pipeline/compose.h>
 #include <ramie/pipeline/lift.h>
+#include <ramie/pipeline/make_part.h>
+#include <ramie/pipeline/named.h>
 #include <ramie/pipeline/pacing.h>
 #include <ramie/pipeline/parallel_map.h>
 #include <ramie/pipeline/shapes.h>

@@ -25,6 +25,24 @@ struct one_source<std::vector<S>> : std::type_identity<S> {};
 template <class S>
 concept source_or_vector = source_part<typename one_source<S>::type>;
 
+// It is not a fibre, but tells a pipeline which branch of a merge or a tee it is.
+class [[nodiscard]] branch_number : public part_base<branch_number, role::stage> {
+ public:
+  template <class In>
+  using output = In;
+
+  explicit branch_number(std::size_t number) noexcept : number_(number) {}
+
+  template <class T>
+  reader<T> wire(circuit& feeders, reader<T> in) && {
+    feeders.names.set_branch(number_);
+    return in;
+  }
+
+ private:
+  std::size_t number_;
+};
+
 // A pump is a pipeline that ends in forward_to().
 using pumps = std::vector<task<bool>>;
 
@@ -34,7 +52,7 @@ task<> pump_in_turn(pumps jobs);
 template <source_part Source, class T>
 void add_pumps(pumps& jobs, Source& values, const writer<T>& out) {
   if constexpr (std::is_same_v<output_of<Source>, T>) {
-    jobs.push_back(std::move(values) | forward_to(out));
+    jobs.push_back(std::move(values) | branch_number(jobs.size() + 1) | forward_to(out));
   } else {
     mismatch<output_of<Source>, T>::report();
   }
@@ -72,7 +90,8 @@ class [[nodiscard]] zipped : public part_base<zipped<Sources...>, role::source> 
     return [&]<std::size_t... I>(std::index_sequence<I...> places) {
       inputs in{std::move(std::get<I>(sources_)).wire(feeders, none)...};
       return feeders.add_writer_of<row>(
-          [&](const writer<row>& out) { return write_rows(places, std::move(in), out); });
+          [&](const writer<row>& out) { return write_rows(places, std::move(in), out); }, "zip",
+          any_channel);
     }(std::index_sequence_for<Sources...>());
   }
 
@@ -137,10 +156,12 @@ class [[nodiscard]] tee_sink : public part_base<tee_sink<Sinks...>, role::sink> 
       auto ends = channel<T>();
       outputs.push_back(std::move(ends.out));
       // This wires the branch only when it starts, so tees within tees do not recurse.
-      return as_task(from(std::move(ends.in)) | std::move(last));
+      return as_task(from(std::move(ends.in)) | branch_number(outputs.size()) | std::move(last));
     };
     auto branches = std::apply([&](Sinks&... last) { return std::tuple{branch(last)...}; }, sinks_);
-    feeders.add(distribute(std::move(in), outputs), outputs);
+    feeders.names.next_part();
+    feeders.add(distribute(std::move(in), outputs), outputs, "tee");
+    feeders.name_sink("tee");
     return give<output<T>>(
         std::apply([](auto&... each) { return all(std::move(each)...); }, branches));
   }
@@ -160,13 +181,15 @@ class [[nodiscard]] tee_sink : public part_base<tee_sink<Sinks...>, role::sink> 
 // vector of sources.
 template <detail::source_or_vector First, detail::source_or_vector... Rest>
 auto merge(First first, Rest... rest) {
-  return detail::pumped(detail::pump_together, std::move(first), std::move(rest)...);
+  return detail::pumped(detail::pump_together, std::move(first), std::move(rest)...)
+      .of_kind("merge", detail::any_channel);
 }
 
 // The values of one source after another. Each starts only when the one before it has ended.
 template <detail::source_or_vector First, detail::source_or_vector... Rest>
 auto concat(First first, Rest... rest) {
-  return detail::pumped(detail::pump_in_turn, std::move(first), std::move(rest)...);
+  return detail::pumped(detail::pump_in_turn, std::move(first), std::move(rest)...)
+      .of_kind("concat", detail::any_channel);
 }
 
 // Tuples of one value from each source, read in the order given, until one of them ends.

@@ -60,12 +60,13 @@ template <std::ranges::input_range Range>
 auto from(Range&& range) {
   using value = std::ranges::range_value_t<Range>;
   if constexpr (!std::is_lvalue_reference_v<Range>) {
-    return source([kept = std::forward<Range>(range)](writer<value> out) mutable -> task<> {
+    auto body = [kept = std::forward<Range>(range)](writer<value> out) mutable -> task<> {
       for (auto&& element : kept) {
         value next = detail::element_value<Range>(std::forward<decltype(element)>(element));
         co_await out.write(std::move(next));
       }
-    });
+    };
+    return source(std::move(body)).of_kind("from");
   } else if constexpr (std::ranges::viewable_range<Range>) {
     return from(std::views::all(range));
   } else {
@@ -92,9 +93,10 @@ auto generate(F make) {
   using made = detail::handed_back<F>;
   if constexpr (detail::is_optional<made>) {
     using value = typename made::value_type;
-    return source([make = std::move(make)](writer<value> out) mutable -> task<> {
+    auto body = [make = std::move(make)](writer<value> out) mutable -> task<> {
       while (made next = make()) co_await out.write(std::move(*next));
-    });
+    };
+    return source(std::move(body)).of_kind("generate");
   } else {
     return generate([make = std::move(make)]() mutable { return std::optional<made>(make()); });
   }
@@ -103,17 +105,19 @@ auto generate(F make) {
 // `value` for ever.
 template <class T>
 auto repeat(T value) {
-  return source([value = std::move(value)](writer<T> out) -> task<> {
+  auto body = [value = std::move(value)](writer<T> out) -> task<> {
     for (;;) co_await out.write(value);
-  });
+  };
+  return source(std::move(body)).of_kind("repeat");
 }
 
 // `value`, `count` times.
 template <class T>
 auto repeat(T value, std::size_t count) {
-  return source([value = std::move(value), count](writer<T> out) -> task<> {
+  auto body = [value = std::move(value), count](writer<T> out) -> task<> {
     for (std::size_t i = 0; i < count; ++i) co_await out.write(value);
-  });
+  };
+  return source(std::move(body)).of_kind("repeat");
 }
 
 }  // namespace ramie

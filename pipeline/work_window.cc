@@ -80,6 +80,14 @@ std::optional<work_window::item*> work_window::submit(item& filled) {
   return next;
 }
 
+std::unique_ptr<const identity> work_window::lane_identity() const {
+  auto lane = std::make_unique<identity>(*this_worker->running->served());
+  lane->input = channel_address(work_.in);
+  lane->output = nullptr;
+  lane->is_lane = true;
+  return lane;
+}
+
 bool work_window::take_batch(batch& own) {
   const time_point present = makes_batches_ ? now_real() : time_point();
   const std::lock_guard guard(lock_);

@@ -17,6 +17,7 @@
 
 #include <cstddef>
 #include <deque>
+#include <memory>
 #include <optional>
 #include <variant>
 #include <vector>
@@ -88,6 +89,8 @@ class work_window {
 
   // ---- For each mapper.
 
+  // What it serves, as one lane of the calling fibre's part.
+  [[nodiscard]] std::unique_ptr<const identity> lane_identity() const;
   [[nodiscard]] batch& batch_of(std::size_t mapper) noexcept { return batches_[mapper]; }
   [[nodiscard]] bool take_batch(batch& own);
   // Reports `finished`, unless it is null, and gives the batch's next item, or null.

@@ -3,11 +3,14 @@
 
 #include <ramie/rtl/frame/hand_entry.h>
 #include <ramie/rtl/spawn.h>
+#include <ramie/rtl/wait/select_into.h>
 
 #include <concepts>
+#include <cstddef>
 #include <exception>
 #include <optional>
 #include <source_location>
+#include <tuple>
 #include <type_traits>
 #include <utility>
 
@@ -19,10 +22,6 @@ template <class T>
 class writer;
 
 namespace detail {
-
-// A place that can keep a T, or a result of type T, across a request.
-template <class Place, class T>
-concept keeps = std::same_as<Place, T> || std::same_as<Place, std::optional<T>>;
 
 // The requests of a hand-written frame. Each is made when it is called, and resume() must return
 // what it gives at once. Values pass through members of the frame, because locals do not outlive
@@ -106,6 +105,30 @@ class hand_requests : public hand_frame {
     return enter(self, std::forward<W>(job), target, &error);
   }
 
+  // select(index, members..., arms...) waits as ramie::select() does. The winner's number goes to
+  // `index` and its value to a member: there is one for each arm that gives a value, or one for
+  // all.
+  template <class... Args>
+  step select(index_member index, Args&&... args) {
+    return split_select<arm_order::fair>(index, std::tuple(), std::forward<Args>(args)...);
+  }
+
+  template <class... Args>
+  step select_first(index_member index, Args&&... args) {
+    return split_select<arm_order::as_listed>(index, std::tuple(), std::forward<Args>(args)...);
+  }
+
+  // With arms alone, these two are the functions of ramie's that they hide.
+  template <selectable... Arms>
+  static auto select(Arms... arms) {
+    return select_of<arm_order::fair>(std::move(arms)...);
+  }
+
+  template <selectable... Arms>
+  static auto select_first(Arms... arms) {
+    return select_of<arm_order::as_listed>(std::move(arms)...);
+  }
+
   // Starts a fibre, which runs before this one goes on.
   template <work W>
   [[gnu::always_inline]] step spawn(W&& job, site here = site::current()) {
@@ -130,7 +153,7 @@ class hand_requests : public hand_frame {
     return step();
   }
 
-  // Where resume() goes on. It is 0 at the start, and ramie never changes it.
+  // Where resume() goes on. It is 0 at the start, and ramie never changes it. Reports show it.
   int pc = 0;
 
  private:
@@ -138,6 +161,7 @@ class hand_requests : public hand_frame {
   friend class returning;
   template <class T>
   friend class runtime_frame_of;
+  friend struct frame_place;
 
   // What the compiler can place at a fixed distance from the frame is a member.
   [[gnu::always_inline]] void require_member(const worker& self, const void* place) const {
@@ -173,6 +197,30 @@ class hand_requests : public hand_frame {
     if (sink != nullptr) *sink = nullptr;
     self.call(task_access::release(callee, target));
     return step();
+  }
+
+  // Takes the members off the front of a select's arguments, until only arms are left.
+  template <arm_order Order, class... Members, class First, class... Rest>
+  step split_select(index_member index, std::tuple<Members*...> members, First&& first,
+                    Rest&&... rest) {
+    if constexpr (selectable<First>) {
+      worker& self = begin(index.site, index.address);
+      const auto start = [&](Members*... each) {
+        (require_member(self, each), ...);
+        auto arms = select_of<Order>(std::forward<First>(first), std::forward<Rest>(rest)...);
+        return select_into(owned(std::move(arms), {.has_waiting_caller = true}), index, each...);
+      };
+      return enter(self, std::apply(start, members), {}, nullptr);
+    } else {
+      constexpr bool fits = std::is_lvalue_reference_v<First> && sizeof...(Rest) > 0;
+      static_assert(fits, "ramie: select() takes an index, then members, and then its arms");
+      if constexpr (fits) {
+        return split_select<Order>(index,
+                                   std::tuple_cat(members, std::tuple(std::addressof(first))),
+                                   std::forward<Rest>(rest)...);
+      }
+      return step();
+    }
   }
 
   static step make_step() noexcept { return step(); }

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <iosfwd>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <typeinfo>
@@ -20,6 +21,7 @@ struct frame_info {
   std::string_view file;  // where it waits or calls; empty for a hand-written one not yet started
   std::uint32_t line = 0;
   std::size_t repeats = 1;
+  std::optional<int> pc = std::nullopt;  // of a hand-written frame
 };
 
 // One thing that a fibre waits for.

@@ -99,8 +99,9 @@ class buffer {
   void push(T& value) {
     std::construct_at(slot<T>(back()), std::move(value));
     advance(back());
-    publish(back());
   }
+  // Lets readers have what has been pushed.
+  void commit() noexcept { publish(back()); }
 
   template <class T>
   void clear() noexcept {

@@ -170,13 +170,28 @@ class channel_core : public blocker, public seam_allocated {
     return true;
   }
 
-  // Traces a transfer, or one half of a buffered one. Null stands for the other half.
-  template <threading Mode>
-  RAMIE_INLINE void trace(const worker* self, std::uint64_t serial, const fibre* writer,
-                          const fibre* reader) const noexcept {
-    if (Mode == threading::many && self != nullptr && self->observer != nullptr) [[unlikely]] {
-      self->observer->transferred({this, serial}, writer, reader);
+  // Tells the observer of a match between the caller and a fibre that it has claimed.
+  template <bool Reads>
+  RAMIE_INLINE void trace_match(const worker* self, const fibre& claimed,
+                                bool in_request) noexcept {
+    if (self != nullptr && self->observer != nullptr) [[unlikely]] {
+      self->observer->transferred({this, 0, !Reads && in_request}, Reads ? &claimed : self->running,
+                                  Reads ? self->running : &claimed);
     }
+    trace_outsider(self, claimed, Reads);
+  }
+
+  // The same for one half of a buffered transfer, at `cursor`. Null stands for the other half.
+  RAMIE_INLINE void trace_half(const worker* self, const buffer::cursor& cursor,
+                               const fibre* writer, const fibre* reader) const noexcept {
+    if (self != nullptr && self->observer != nullptr) [[unlikely]]
+      self->observer->transferred({this, cursor.passed(), false}, writer, reader);
+  }
+
+  // An observer counts the values of its own executor's fibres only. Any other has to be told.
+  void trace_outsider(const worker* self, const fibre& claimed, bool writes) const noexcept {
+    if (self != nullptr && (!is_shared() || self->may_run(claimed))) return;
+    if (fibre_record* const record = claimed.record()) record->note_transfer(this, writes);
   }
 
   wait_queue waiters_;

@@ -62,6 +62,7 @@ class typed_channel final : public channel_core {
         auto& partner = static_cast<fibre&>(waiters_.take_fibre(other_side<Reads>));
         if (partner.claim<Mode>(!locks || !is_shared())) [[likely]] {  // or else it is cancelled
           if (locks) lock_.unlock();
+          if (locks) trace_match<Reads>(&self, partner, true);
           match<Mode, Reads>(&self, own, partner, partner, true);
           return locks ? self.end_request() : !Reads;
         }
@@ -109,9 +110,9 @@ class typed_channel final : public channel_core {
   RAMIE_INLINE bool enter_fast_path(const worker& self) noexcept {
     if (Mode == threading::many)
       return is_rendezvous_of(self.home_id) && !self.running->is_cancelled() && lock_.try_lock();
-    if (is_rendezvous_of(self.unlocked_id)) [[likely]]
+    if (is_rendezvous_of(self.inline_id)) [[likely]]
       return true;
-    return owner() == self.unlocked_id &&
+    return owner() == self.inline_id &&
            (Reads ? !values().has_value() : waiters_.may_hold(wait_mode::reads));
   }
 
@@ -160,6 +161,7 @@ class typed_channel final : public channel_core {
       // A select would withdraw its other arms when it wakes. Doing it now saves a third of its
       // row.
       if (Mode == threading::one && partner != &claimed) claimed.blocked_on->withdraw(claimed);
+      trace_match<Reads>(self, claimed, in_request);
       match<Mode, Reads>(self, own, *partner, claimed, in_request);
       return Mode == threading::one ? transfer_result::scheduled : transfer_result::done;
     }
@@ -176,9 +178,7 @@ class typed_channel final : public channel_core {
   template <threading Mode, bool Reads>
   RAMIE_INLINE void match(worker* self, party own, waiter& partner, fibre& claimed,
                           bool in_request) {
-    const fibre* const caller = running_on(self);
     if (Mode == threading::one || self != nullptr) self->counts.transfers.add(&claimed);
-    trace<Mode>(self, 0, Reads ? &claimed : caller, Reads ? caller : &claimed);
     const party other{partner.value, partner.mode};
     // On one thread the partner cannot run before this frame returns, so it is safe to wake it
     // first.
@@ -220,10 +220,7 @@ class typed_channel final : public channel_core {
   RAMIE_INLINE bool try_buffer_alone(worker& self, party own) {
     buffer& ring = values();
     buffer::cursor& near = Reads ? ring.front() : ring.back();
-    if constexpr (Mode == threading::many) {
-      // A trace has to have the two halves of a transfer in their order.
-      if ((owner() != self.home_id && !is_shared()) || self.observer != nullptr) return false;
-    }
+    if (Mode == threading::many && owner() != self.home_id && !is_shared()) return false;
     std::unique_lock guard(near.lock, std::defer_lock);
     if (Mode == threading::many) guard.lock();
     if (!waiters_.is_idle()) return false;
@@ -251,7 +248,7 @@ class typed_channel final : public channel_core {
       }
     } else {
       if (!ring.has_room()) return false;
-      push<Mode>(&self, self.running, value_of_writer(own));
+      push(&self, self.running, value_of_writer(own));
     }
     return true;
   }
@@ -285,6 +282,7 @@ class typed_channel final : public channel_core {
       if (writer == nullptr) break;
       try {
         push(self, &fibre_of(*writer), *static_cast<T*>(writer->value));
+        trace_outsider(self, fibre_of(*writer), true);
       } catch (...) {  // the reader has its value, and the writer will meet the exception itself
         static_cast<void>(must_retry(*writer));
       }
@@ -298,14 +296,15 @@ class typed_channel final : public channel_core {
   RAMIE_INLINE T* pop(worker* self, destination<T> target) {
     T* const moved_from = values().pop(target);
     if (Mode == threading::one || self != nullptr) self->counts.transfers.add(this);
-    trace<Mode>(self, values().front().passed(), nullptr, running_on(self));
+    trace_half(self, values().front(), nullptr, running_on(self));
     return moved_from;
   }
 
-  template <threading Mode = threading::many>
+  // An observer hears of the write before any reader can have the value.
   RAMIE_INLINE void push(worker* self, const fibre* writer, T& value) {
     values().push(value);
-    trace<Mode>(self, values().back().passed(), writer, nullptr);
+    trace_half(self, values().back(), writer, nullptr);
+    values().commit();
   }
 
   // ---- The channel's memory: the core, and after it the buffer and its slots if there is one.

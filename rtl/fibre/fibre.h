@@ -1,7 +1,8 @@
 // A fibre: a spaghetti stack, the one waiter that a read or a write needs, and the claim.
 #pragma once
 
-#include <ramie/rtl/fibre/label.h>
+#include <ramie/rtl/fibre/fibre_record.h>
+#include <ramie/rtl/fibre/identity.h>
 #include <ramie/rtl/fibre/registry_link.h>
 #include <ramie/rtl/frame/frame.h>
 #include <ramie/rtl/memory/collector.h>
@@ -12,6 +13,7 @@
 #include <atomic>
 #include <cstdint>
 #include <exception>
+#include <memory>
 #include <optional>
 #include <string_view>
 #include <utility>
@@ -184,6 +186,10 @@ class fibre : public waiter, public seam_allocated {
     return (life.load(std::memory_order_relaxed) & extended) != 0;
   }
   [[nodiscard]] std::string_view name() const noexcept;
+  // These three are for a live fibre, and may give null. Its title is its name, or its part's.
+  [[nodiscard]] const identity* served() const noexcept;
+  [[nodiscard]] std::string_view title() const noexcept;
+  [[nodiscard]] fibre_record* record() const noexcept;
 
  private:
   static constexpr std::uint8_t parked = 1;
@@ -248,7 +254,10 @@ class fibre : public waiter, public seam_allocated {
 // A fibre with a name, a result or a parent. Others do not pay for the room.
 class extended_fibre : public fibre {
  public:
-  explicit extended_fibre(std::string_view name) : name_(name) {
+  explicit extended_fibre(std::string_view name)
+      : extended_fibre(name.empty() ? nullptr : identity::of_fibre(name)) {}
+  explicit extended_fibre(std::unique_ptr<const identity> own) noexcept
+      : serves(own.get()), own_(std::move(own)) {
     life.store(one_reference | extended, std::memory_order_relaxed);
   }
   virtual ~extended_fibre() = default;
@@ -259,9 +268,14 @@ class extended_fibre : public fibre {
   // Frees it. A result may hold a handle, whose result may hold another, to any depth.
   virtual void dispose() noexcept;
 
+  [[nodiscard]] bool has_own_identity() const noexcept { return own_ != nullptr; }
+
+  const identity* serves;  // its own or, for a child that has none, its parent's
+  mutable std::unique_ptr<fibre_record> kept;
+
  private:
   friend class fibre;
-  label name_;
+  std::unique_ptr<const identity> own_;
 };
 
 template <class T>
@@ -273,7 +287,21 @@ class valued_fibre final : public extended_fibre {
 
 inline std::string_view fibre::name() const noexcept {
   if (!is_extended()) return {};
-  return static_cast<const extended_fibre*>(this)->name_.text();
+  const auto& own = static_cast<const extended_fibre*>(this)->own_;
+  return own ? std::string_view(own->name) : std::string_view();
+}
+
+inline const identity* fibre::served() const noexcept {
+  return is_extended() ? static_cast<const extended_fibre*>(this)->serves : nullptr;
+}
+
+inline std::string_view fibre::title() const noexcept {
+  const identity* const whole = served();
+  return whole != nullptr && whole->is_part() ? std::string_view(whole->name) : name();
+}
+
+inline fibre_record* fibre::record() const noexcept {
+  return is_extended() ? static_cast<const extended_fibre*>(this)->kept.get() : nullptr;
 }
 
 }  // namespace ramie::detail

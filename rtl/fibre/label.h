@@ -8,7 +8,7 @@
 
 namespace ramie::detail {
 
-// The name of a fibre or channel, in one word, since most have none. It never changes.
+// The name of a channel, in one word, since most have none. It never changes.
 class label {
  public:
   explicit label(std::string_view text) : text_(text.empty() ? nullptr : copy_of(text)) {}

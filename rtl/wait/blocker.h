@@ -2,6 +2,7 @@
 
 #include <ramie/rtl/config.h>
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <string_view>
@@ -27,6 +28,7 @@ struct wait_note {
   std::size_t readers = 0;
   std::size_t writers = 0;
   bool partner_left = false;  // an end of the channel's other side has been dropped
+  std::chrono::steady_clock::time_point deadline = std::chrono::steady_clock::time_point::max();
 };
 
 // What a parked fibre waits on: a channel, for a read or a write, or else a `wait`.

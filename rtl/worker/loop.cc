@@ -20,7 +20,11 @@ ending ending_for(action asked) noexcept {
 
 // Ends a fibre whose frames are gone.
 RAMIE_INLINE inline void worker::retire(fibre& over, ending how) noexcept {
-  if (over.is_extended()) how = static_cast<extended_fibre&>(over).on_end(how, error);
+  if (over.is_extended()) {
+    auto& full = static_cast<extended_fibre&>(over);
+    full.kept.reset();
+    how = full.on_end(how, error);
+  }
   over.home->remove(over);
   counts.count_ending(over, how);
   const std::uint32_t life = life_of(over);
@@ -104,12 +108,11 @@ RAMIE_INLINE inline fibre* worker::switch_on_the_spot(fibre*& current) noexcept 
 // Resumes frames of one spelling for as long as nothing else is needed: through calls and returns,
 // and with threading::one through the switches that requests make by themselves. Each spelling has
 // its own copy, since jumping over the other's call costs a tenth of the ping-pong row.
-template <threading Mode, bool HandWritten>
+template <threading Mode, bool Observed, bool HandWritten>
 RAMIE_INLINE inline void worker::resume_frames(fibre*& current, std::int64_t& count) noexcept {
   frame_ptr frame = current->top;
   do {
-    if (Mode == threading::many && observer != nullptr) [[unlikely]]
-      observer->resuming(*current);
+    if constexpr (Observed) observer->resuming(*current);
     try {
       frame.resume<HandWritten>();
     } catch (...) {  // a coroutine catches its own exceptions
@@ -118,7 +121,8 @@ RAMIE_INLINE inline void worker::resume_frames(fibre*& current, std::int64_t& co
     fibre* next = running;
     if (Mode == threading::many || next == current) [[unlikely]] {
       if (pending == action::none && (frame = current->top)) continue;
-      if (Mode == threading::many || (next = switch_on_the_spot(current)) == nullptr) return;
+      if (Mode == threading::many || Observed || (next = switch_on_the_spot(current)) == nullptr)
+        return;
     }
     if (count >= unchecked_until_.get()) [[unlikely]] {
       if (count >= turn_end_.get()) return;
@@ -126,18 +130,21 @@ RAMIE_INLINE inline void worker::resume_frames(fibre*& current, std::int64_t& co
       if (next->needs_preparing<Mode>()) return;
     }
     assert(!next->needs_preparing<Mode>());
+    if constexpr (Observed) observer->suspended();
     current = next;
     counts.switches.set(++count);
     frame = current->top;
   } while (__builtin_expect(frame.is_hand_written() == HandWritten, true));
 }
 
-template <threading Mode>
+// An observer changes nothing about which fibre runs when.
+template <threading Mode, bool Observed>
 [[gnu::noinline]] void worker::loop(fibre* current) noexcept {
   std::int64_t count = switches();
   do {
     running = current;
     if constexpr (Mode == threading::one) begin_single_threading();
+    if constexpr (Observed) inline_id = no_id;
     counts.switches.set(++count);
     if (current->needs_preparing<Mode>()) prepare_to_resume<Mode>(*current);
 
@@ -148,13 +155,12 @@ template <threading Mode>
       } else if (!current->top) {
         break;
       } else if (current->top.is_hand_written()) {
-        resume_frames<Mode, true>(current, count);
+        resume_frames<Mode, Observed, true>(current, count);
       } else {
-        resume_frames<Mode, false>(current, count);
+        resume_frames<Mode, Observed, false>(current, count);
       }
     }
-    if (Mode == threading::many && observer != nullptr) [[unlikely]]
-      observer->suspended();
+    if constexpr (Observed) observer->suspended();
 
     if constexpr (Mode == threading::one) end_single_threading();
     current = Mode == threading::one && running != current ? running : switch_from<Mode>(*current);
@@ -167,7 +173,11 @@ template <threading Mode>
 int worker::run_turn(fibre& first, int budget) noexcept {
   turn_end_.set(switches() + budget);
   loop_stack_ = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
-  is_pooled() || observer != nullptr ? loop<threading::many>(&first) : loop<threading::one>(&first);
+  if (observer == nullptr) {
+    is_pooled() ? loop<threading::many, false>(&first) : loop<threading::one, false>(&first);
+  } else {
+    is_pooled() ? loop<threading::many, true>(&first) : loop<threading::one, true>(&first);
+  }
   running = nullptr;
   return budget - static_cast<int>(turn_end_.get() - switches());
 }

@@ -59,7 +59,7 @@ class worker {
   // Gives the stack back to the ready list, until the loop next takes a fibre from there.
   RAMIE_INLINE void end_single_threading() noexcept {
     if (!is_single_threaded()) return;
-    unlocked_id = no_id;
+    unlocked_id = inline_id = no_id;
     ready_.reclaim_stack(*running);
   }
 
@@ -98,7 +98,7 @@ class worker {
       clear_stale(sleeper.next);
       sleeper.park<Mode>();
     } else {
-      unlocked_id = no_id;
+      unlocked_id = inline_id = no_id;
       pending = action::parked;
       sleeper.park<Mode>();
     }
@@ -226,6 +226,9 @@ class worker {
   fibre* running = nullptr;
   // `home_id` while threading::one holds for that executor's channels, and otherwise `no_id`.
   executor_id unlocked_id = no_id;
+  // The same, but `no_id` under an observer. A read or a write then takes the same steps out of
+  // line, so that its inline copy need not look for one.
+  executor_id inline_id = no_id;
   action pending = action::none;
   bool watches_clock = false;
   const executor_id home_id;
@@ -243,7 +246,7 @@ class worker {
   }
 
   void begin_single_threading() noexcept {
-    unlocked_id = home_id;
+    unlocked_id = inline_id = home_id;
     unchecked_until_.set(ready_.lend_stack(*running) ? 0 : turn_end_.get());
   }
   void require_checks() noexcept {
@@ -251,11 +254,11 @@ class worker {
     unchecked_until_.set(0);
   }
 
-  template <threading Mode>
+  template <threading Mode, bool Observed>
   void loop(fibre* current) noexcept;
   template <threading Mode>
   void prepare_to_resume(fibre& current) noexcept;
-  template <threading Mode, bool HandWritten>
+  template <threading Mode, bool Observed, bool HandWritten>
   void resume_frames(fibre*& current, std::int64_t& count) noexcept;
   template <threading Mode>
   fibre* switch_from(fibre& current) noexcept;
@@ -291,6 +294,8 @@ class worker_scope {
 
 // Lets go of a fibre that the caller has claimed, so that it runs on its own executor.
 inline void wake(fibre& claimed, place where) noexcept {
+  if (fibre_record* const record = claimed.record()) [[unlikely]]
+    record->note_wake();
   if (!claimed.release_claim()) return;
   worker* self = this_worker;
   if (self != nullptr && self->may_run(claimed)) {

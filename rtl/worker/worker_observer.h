@@ -8,12 +8,14 @@ namespace ramie::detail {
 
 class fibre;
 
-// Is told what a worker does while a trace is on. The two halves of one transfer share a token.
+// Is told what a worker does while a trace or a profile is on. The two halves of one transfer share
+// a token.
 class worker_observer {
  public:
   struct token {
     const void* channel;
-    std::uint64_t serial;
+    std::uint64_t serial : 63;
+    bool is_awaited_write : 1;  // the running fibre's request is a write, and has met a reader
   };
   // Either fibre is null for the half of a buffered transfer that happens at another time.
   virtual void transferred(token id, const fibre* writer, const fibre* reader) noexcept = 0;

@@ -9,6 +9,7 @@ namespace ramie::detail {
 basic_executor::basic_executor(const options& chosen, std::size_t workers, bool pool)
     : executor(pool, workers),
       timers(pool, !chosen.virtual_time),
+      profiles(virtual_now_, workers),
       virtual_time_(chosen.virtual_time),
       shuffles_(chosen.shuffle_seed.has_value()) {
   workers_.reserve(workers);
@@ -31,6 +32,7 @@ basic_executor& basic_executor::of(const worker& self) {
 }
 
 void basic_executor::spawn(fibre& fresh) noexcept {
+  profiles.admit(fresh, false);
   if (current() == this) {
     this_worker->register_fibre(fresh);
     this_worker->make_ready(fresh, place::last);
@@ -98,6 +100,25 @@ counters basic_executor::totals() const noexcept {
 void basic_executor::start_trace(std::size_t most_events) {
   recorder_.start(most_events, workers_.size());
   if (current() == this) this_worker->end_turn();
+}
+
+void basic_executor::start_profile() {
+  profiles.start();
+  if (current() == this) this_worker->end_turn();
+  if (is_pool()) return admit_fibres();
+  const auto lock = lock_executors();
+  run_or_send(
+      {[](void* self) noexcept { static_cast<basic_executor*>(self)->admit_fibres(); }, this});
+}
+
+// The profile meets any other fibre when it next runs.
+void basic_executor::admit_fibres() noexcept {
+  for_each_registry([&](registry& fibres) {
+    fibres.for_each([&](fibre& subject) {
+      const freeze_guard parked(subject);
+      if (parked.holds() || subject.has_only_yielded()) profiles.admit(subject, parked.holds());
+    });
+  });
 }
 
 void basic_executor::throw_failure(bool any) {

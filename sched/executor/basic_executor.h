@@ -6,6 +6,7 @@
 #include <ramie/sched/executor/inbox.h>
 #include <ramie/sched/executor/watchdog.h>
 #include <ramie/sched/inspect/census.h>
+#include <ramie/sched/inspect/profiler.h>
 #include <ramie/sched/inspect/trace_recorder.h>
 #include <ramie/sched/options.h>
 #include <ramie/sched/time/timer_queue.h>
@@ -55,6 +56,7 @@ class basic_executor : public executor {
   [[nodiscard]] counters totals() const noexcept;
   void start_trace(std::size_t most_events);
   [[nodiscard]] trace stop_trace() { return recorder_.stop(); }
+  void start_profile();
 
   // Throws unless the calling thread may run_to_rest() now.
   virtual void require_may_run() = 0;
@@ -67,6 +69,7 @@ class basic_executor : public executor {
 
   timer_queue timers;
   inbox mail;
+  profiler profiles;
 
  protected:
   // A worker, with the pace at which it turns from fibres to other duties.
@@ -123,6 +126,7 @@ class basic_executor : public executor {
   [[nodiscard]] bool has_real_duties() const noexcept;
   void follow_clock(paced_worker& self) noexcept;
   static bool keeps_stack_whole(paced_worker& self, const ready_list& list) noexcept;
+  void admit_fibres() noexcept;
   template <class Visit>
   void for_each_registry(Visit visit);
   void visit_fibres(fibre_visitor visit) noexcept final;

@@ -9,7 +9,10 @@ executor_api::executor_api(std::unique_ptr<basic_executor> made) noexcept
     : executor_(std::move(made)) {}
 
 // The executor stays in place while it destroys its fibres, whose destructors may still use it.
-executor_api::~executor_api() { executor_->shut_down(); }
+executor_api::~executor_api() {
+  executor_->shut_down();
+  executor_->profiles.print_if_asked();
+}
 
 void executor_api::launch(fibre& fresh) noexcept { executor_->spawn(fresh); }
 void executor_api::require_may_run() { executor_->require_may_run(); }
@@ -19,6 +22,8 @@ snapshot executor_api::snapshot() { return {executor_->live_fibres()}; }
 counters executor_api::counters() const noexcept { return executor_->totals(); }
 void executor_api::start_trace(std::size_t most_events) { executor_->start_trace(most_events); }
 trace executor_api::stop_trace() { return executor_->stop_trace(); }
+void executor_api::start_profile() { executor_->start_profile(); }
+profile executor_api::stop_profile() { return executor_->profiles.stop(); }
 
 void executor_api::run_fibre(fibre& fresh) {
   // The job may have borrowed from the caller, so it is not left behind.

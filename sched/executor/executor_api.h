@@ -3,6 +3,7 @@
 
 #include <ramie/rtl/spawn.h>
 #include <ramie/sched/clock.h>
+#include <ramie/sched/profile.h>
 #include <ramie/sched/report.h>
 #include <ramie/sched/trace.h>
 
@@ -61,6 +62,10 @@ class executor_api {
   // Records each run of a fibre and each transfer, until `most_events` of about 70 bytes are held.
   void start_trace(std::size_t most_events = 1'000'000);
   [[nodiscard]] trace stop_trace();
+
+  // Adds up where the time of each part of a pipeline, and of each named fibre, goes.
+  void start_profile();
+  [[nodiscard]] profile stop_profile();
 
  protected:
   explicit executor_api(std::unique_ptr<basic_executor> made) noexcept;

@@ -1,5 +1,6 @@
 // A worker's turns: how long each is, which fibre begins it, and what is seen to in between.
 #include <ramie/sched/executor/basic_executor.h>
+#include <ramie/sched/inspect/observation.h>
 
 #include <algorithm>
 #include <utility>
@@ -37,8 +38,8 @@ bool basic_executor::work(paced_worker& self, int most_requests) noexcept {
   if (first == nullptr) return false;
   if (self.has_ready()) announce_work();
   const int budget = shuffles_ ? 1 : std::min(self.turn, most_requests);
-  self.until_rotation -= recorder_.is_on() ? recorder_.run_turn(self, self.index, *first, budget)
-                                           : self.run_turn(*first, budget);
+  const observation watched(self, self.index, recorder_, profiles);
+  self.until_rotation -= self.run_turn(*first, budget);
   gather(self);
   return true;
 }

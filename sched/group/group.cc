@@ -11,8 +11,8 @@ namespace ramie::detail {
 // A fibre that tells its group when nothing of it is left, however it has ended.
 class group::child final : public extended_fibre {
  public:
-  child(std::string_view name, bool must_give_value)
-      : extended_fibre(name), owes_value(must_give_value) {}
+  child(std::unique_ptr<const identity>&& own, bool must_give_value) noexcept
+      : extended_fibre(std::move(own)), owes_value(must_give_value) {}
 
   // Its exception is the group's, so for reports and joiners the child has just finished.
   ending on_end(ending how, std::exception_ptr& thrown) noexcept override {
@@ -52,8 +52,8 @@ task<> group::run(time_point deadline) {
   return make_task<supervisor>(*this);
 }
 
-void group::add_child(task<>&& job, bool owes_value) {
-  child& member = *new child({}, owes_value);
+void group::add_child(task<>&& job, bool owes_value, std::unique_ptr<const identity>&& own) {
+  child& member = *new child(std::move(own), owes_value);
   member.top = task_access::release(job);
   link(member);
 }
@@ -106,10 +106,12 @@ void group::give_up() noexcept {
 // But a real deadline has to be set before they start, in case they compute.
 void group::launch(worker& self) noexcept {
   home_ = &self.home();
+  served_ = self.running->served();
   fibre* first = nullptr;
   for (child* member = newest_; member != nullptr; member = member->older) {
     // The first starts at once, before anybody can cancel it, unless the turn is over.
     if (member->older != nullptr || self.turn_is_over()) member->mark_yielded<threading::one>();
+    if (member->serves == nullptr) member->serves = served_;
     self.register_fibre(*member);
     member->next = std::exchange(first, member);
   }
@@ -130,9 +132,10 @@ bool group::try_wait_first(worker& self) noexcept {
   return false;
 }
 
-handle<> group::spawn(worker& self, std::string_view name, task<> job) {
+handle<> group::spawn(worker& self, std::unique_ptr<const identity> own, task<> job) {
   require_same_executor();
-  child& member = *new child(name, false);
+  child& member = *new child(std::move(own), false);
+  if (member.serves == nullptr) member.serves = served_;
   fresh_fibre<void> fresh(member, std::move(job));
   const std::lock_guard guard(lock_);
   if (parent_.has_ended()) misuse("spawn() was called on a scope whose last child has ended");

@@ -6,6 +6,7 @@
 
 #include <cstddef>
 #include <exception>
+#include <memory>
 #include <optional>
 #include <string_view>
 #include <vector>
@@ -24,13 +25,15 @@ class group {
   group& operator=(const group&) = delete;
   ~group();
 
-  // Before run(): adds a child, whose value will go to `result`.
+  // Before run(): adds a child, whose value will go to `result`. With no identity of its own, it
+  // serves the parent's.
   template <class T>
-  void add(task<T> job, std::optional<value_of<T>>& result) {
+  void add(task<T> job, std::optional<value_of<T>>& result,
+           std::unique_ptr<const identity> own = nullptr) {
     if constexpr (std::is_void_v<T>) result.emplace();
     const destination<value_of<T>> target(result);
     add_child(task_access::adopt<void>(task_access::release(job, target), nullptr),
-              !std::is_void_v<T>);
+              !std::is_void_v<T>, std::move(own));
   }
 
   // Starts the children in the order added, and returns when all are gone. At `deadline` they are
@@ -43,7 +46,10 @@ class group {
   void cancel_and_wait(worker& self) noexcept;
 
   // During run(), from a fibre of the same executor: starts one more child, ahead of that fibre.
-  handle<> spawn(worker& self, std::string_view name, task<> job);
+  handle<> spawn(worker& self, std::unique_ptr<const identity> own, task<> job);
+  handle<> spawn(worker& self, std::string_view name, task<> job) {
+    return spawn(self, name.empty() ? nullptr : identity::of_fibre(name), std::move(job));
+  }
 
   // During run(), from any fibre of the same executor.
   void cancel() noexcept;
@@ -69,7 +75,7 @@ class group {
   bool try_wait_first(worker& self) noexcept;
   bool has_children() noexcept;
   void give_up() noexcept;
-  void add_child(task<>&& job, bool owes_value);
+  void add_child(task<>&& job, bool owes_value, std::unique_ptr<const identity>&& own);
   void launch(worker& self) noexcept;
   void link(child& member) noexcept;
   void leave(child& member, ending how, std::exception_ptr& error) noexcept;
@@ -77,7 +83,8 @@ class group {
   void cancel_locked() noexcept;
 
   const goal goal_;
-  const executor* home_ = nullptr;  // set once the children have started
+  const executor* home_ = nullptr;  // these two are set once the children have started
+  const identity* served_ = nullptr;
 
   // These are the parent's alone.
   time_point deadline_ = never;

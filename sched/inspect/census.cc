@@ -1,29 +1,11 @@
 #include <ramie/sched/inspect/census.h>
 
 namespace ramie::detail {
-namespace {
-
-class freeze_guard {
- public:
-  explicit freeze_guard(fibre& subject) noexcept : frozen_(subject.freeze() ? &subject : nullptr) {}
-  freeze_guard(const freeze_guard&) = delete;
-  freeze_guard& operator=(const freeze_guard&) = delete;
-  ~freeze_guard() {
-    if (frozen_ != nullptr) frozen_->thaw();
-  }
-
-  [[nodiscard]] bool holds() const noexcept { return frozen_ != nullptr; }
-
- private:
-  fibre* frozen_;
-};
-
-}  // namespace
 
 bool census::add(fibre& subject) {
   fibre_info& info = fibres.emplace_back();
   info.id = reinterpret_cast<std::uintptr_t>(&subject);
-  info.name = subject.name();
+  info.name = subject.title();
   const freeze_guard parked(subject);
   info.stack = stack_from(parked.holds() || !subject.is_pooled() ? subject.top : frame_ptr());
   if (!parked.holds()) return false;
@@ -51,7 +33,8 @@ census::shared_stack census::stack_from(frame_ptr top) {
   // The library's own frames are left out, but for the top one of a stack that has no others.
   std::vector<frame_info> frames;
   const auto show = [&](const raw_stack::value_type& run) {
-    frames.push_back({run.first.title(), run.first.file, run.first.line, run.second});
+    const auto& [place, repeats] = run;
+    frames.push_back({place.title(), place.file, place.line, repeats, place.shown_pc()});
   };
   for (const auto& run : scratch_) {
     if (!run.first.is_internal()) show(run);

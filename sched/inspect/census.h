@@ -11,6 +11,21 @@
 
 namespace ramie::detail {
 
+class freeze_guard {
+ public:
+  explicit freeze_guard(fibre& subject) noexcept : frozen_(subject.freeze() ? &subject : nullptr) {}
+  freeze_guard(const freeze_guard&) = delete;
+  freeze_guard& operator=(const freeze_guard&) = delete;
+  ~freeze_guard() {
+    if (frozen_ != nullptr) frozen_->thaw();
+  }
+
+  [[nodiscard]] bool holds() const noexcept { return frozen_ != nullptr; }
+
+ private:
+  fibre* frozen_;
+};
+
 // Describes fibres for a report or snapshot, without stopping the ones that run.
 class census {
  public:

@@ -143,6 +143,7 @@ std::string frame_phrase(const frame_info& frame) {
   if (!frame.file.empty()) {
     phrase += " (" + printable(frame.file) + ':' + std::to_string(frame.line) + ')';
   }
+  if (frame.pc) phrase += ", pc " + std::to_string(*frame.pc);
   return frame.repeats == 1 ? phrase : phrase + ", " + std::to_string(frame.repeats) + " deep";
 }
 

@@ -1,4 +1,5 @@
 #include <cxxabi.h>
+#include <ramie/rtl/continuation.h>
 #include <ramie/sched/inspect/names.h>
 
 #include <algorithm>
@@ -128,7 +129,12 @@ frame_place::frame_place(frame_ptr frame) noexcept
     : type(type_of(frame)),
       function(frame->wait_site.function_name()),
       file(frame->wait_site.file_name()),
-      line(frame->wait_site.line()) {}
+      line(frame->wait_site.line()),
+      pc(type != nullptr ? static_cast<hand_requests&>(frame.hand_written()).pc : 0) {}
+
+std::optional<int> frame_place::shown_pc() const noexcept {
+  return type != nullptr && !is_internal() ? std::optional(pc) : std::nullopt;
+}
 
 std::string frame_place::title() const {
   return type != nullptr ? type_name(*type) : function_name(function);

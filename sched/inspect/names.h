@@ -4,6 +4,7 @@
 #include <ramie/rtl/frame/frame.h>
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <typeinfo>
@@ -20,6 +21,9 @@ struct frame_place {
   // Whether it is one of the frames that the library puts around a user's.
   [[nodiscard]] bool is_internal() const noexcept;
 
+  // The `pc` of a user's hand-written frame.
+  [[nodiscard]] std::optional<int> shown_pc() const noexcept;
+
   // Compares addresses: the same place may now and then count as two, never the reverse.
   friend auto operator<=>(const frame_place&, const frame_place&) = default;
 
@@ -27,6 +31,7 @@ struct frame_place {
   const char* function;
   const char* file;
   std::uint32_t line;
+  int pc;  // 0 for a coroutine
 };
 
 [[nodiscard]] std::string type_name(const std::type_info& type);

@@ -6,6 +6,7 @@
 #include <ostream>
 #include <unordered_map>
 #include <utility>
+#include <vector>
 
 namespace ramie {
 namespace {
@@ -18,9 +19,13 @@ using detail::trace_transfer;
 struct anchor {
   const trace_slice* slice = nullptr;
   time_point at;
+  time_point since;  // the beginning of that piece of the slice
 };
 
 // Each fibre's slices, in the order of time.
+//
+// Perfetto points an arrow away from whichever of its two slices began first. A reader that takes a
+// value in mid-run may have begun before the writer did, so its slice is then cut at the transfer.
 class timeline {
  public:
   void add(const trace_slice& slice) { slices_[slice.fibre].push_back(&slice); }
@@ -29,6 +34,8 @@ class timeline {
     for (auto& [fibre, slices] : slices_) std::ranges::sort(slices, {}, &trace_slice::begin);
   }
 
+  // Transfers are given to these two in the order of time.
+  //
   // A value leaves its writer in the run that offered it, which may be long over.
   anchor sending(std::uintptr_t fibre, time_point at) {
     const auto& slices = slices_[fibre];
@@ -37,18 +44,40 @@ class timeline {
   }
 
   // It reaches its reader in the run under way, or else in the next.
-  anchor receiving(std::uintptr_t fibre, time_point at) {
+  anchor receiving(std::uintptr_t fibre, time_point at, const anchor& from) {
+    if (from.slice == nullptr) return {};
+    at = std::max(at, from.at + duration(1));
     const auto& slices = slices_[fibre];
-    const auto next = std::ranges::lower_bound(slices, at, {}, &trace_slice::end);
-    return next == slices.end() ? anchor{} : inside(**next, at);
+    const auto next = std::ranges::upper_bound(slices, at, {}, &trace_slice::end);
+    if (next == slices.end()) return {};
+    if (inside(**next, at).since <= from.since) cuts_[*next].push_back(at);
+    return inside(**next, at);
+  }
+
+  // Calls `visit` with each piece of a slice.
+  template <class Visit>
+  void for_each_piece(const trace_slice& slice, Visit visit) const {
+    trace_slice piece = slice;
+    if (const auto found = cuts_.find(&slice); found != cuts_.end()) {
+      for (const time_point cut : found->second) {
+        piece.end = cut;
+        visit(piece);
+        piece.begin = cut;
+      }
+    }
+    piece.end = slice.end;
+    visit(piece);
   }
 
  private:
-  static anchor inside(const trace_slice& slice, time_point at) noexcept {
-    return {&slice, std::max(slice.begin, std::min(at, slice.end - duration(1)))};
+  [[nodiscard]] anchor inside(const trace_slice& slice, time_point at) const {
+    const auto found = cuts_.find(&slice);
+    const time_point since = found != cuts_.end() ? found->second.back() : slice.begin;
+    return {&slice, std::max(since, std::min(at, slice.end - duration(1))), since};
   }
 
   std::unordered_map<std::uintptr_t, std::vector<const trace_slice*>> slices_;
+  std::unordered_map<const trace_slice*, std::vector<time_point>> cuts_;
 };
 
 // Numbers are made into text here, as the stream's locale might group their digits.
@@ -69,15 +98,15 @@ class json_writer {
     out_ << ",\"dur\":" << microseconds(run.end - run.begin) << R"(,"args":{"function":)"
          << json_literal(title);
     if (run.place.line != 0) out_ << ",\"from\":" << json_literal(from);
+    if (const auto pc = run.place.shown_pc()) out_ << ",\"pc\":" << std::to_string(*pc);
     out_ << "}}";
   }
 
   void arrow(const anchor& from, const anchor& to) {
-    if (from.slice == nullptr || to.slice == nullptr) return;
     const std::string id = R"(,"cat":"transfer","id":)" + std::to_string(++arrows_);
     begin("s", "\"transfer\"", from.slice->worker, from.at);
     out_ << id << '}';
-    begin("f", "\"transfer\"", to.slice->worker, std::max(from.at, to.at));
+    begin("f", "\"transfer\"", to.slice->worker, to.at);
     out_ << id << R"(,"bp":"e"})";
   }
 
@@ -118,13 +147,13 @@ void trace::write_json(std::ostream& out) const {
   time_point end = start_;
   for (const auto& event : events_) {
     if (const auto* run = std::get_if<trace_slice>(&event)) {
-      json.slice(*run, names_[run->name]);
       runs.add(*run);
       end = std::max(end, run->end);
     }
   }
   runs.sort();
 
+  std::vector<std::pair<anchor, anchor>> arrows;
   std::map<std::pair<const void*, std::uint64_t>, anchor> in_buffers;
   for (const auto& event : events_) {
     const auto* move = std::get_if<trace_transfer>(&event);
@@ -132,10 +161,19 @@ void trace::write_json(std::ostream& out) const {
     const std::pair token(move->channel, move->serial);
     if (move->writer != 0) in_buffers[token] = runs.sending(move->writer, move->at);
     if (move->reader == 0) continue;
-    json.arrow(in_buffers[token], runs.receiving(move->reader, move->at));
+    const anchor from = in_buffers[token];
+    const anchor to = runs.receiving(move->reader, move->at, from);
+    if (to.slice != nullptr) arrows.emplace_back(from, to);
     in_buffers.erase(token);
   }
 
+  for (const auto& event : events_) {
+    const auto* run = std::get_if<trace_slice>(&event);
+    if (run == nullptr) continue;
+    runs.for_each_piece(*run,
+                        [&](const trace_slice& each) { json.slice(each, names_[run->name]); });
+  }
+  for (const auto& [from, to] : arrows) json.arrow(from, to);
   if (dropped_ > 0) json.notice("trace full: " + std::to_string(dropped_) + " events dropped", end);
   out << "\n]}\n";
 }

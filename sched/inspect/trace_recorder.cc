@@ -2,7 +2,6 @@
 
 #include <mutex>
 #include <new>
-#include <optional>
 
 namespace ramie::detail {
 namespace {
@@ -21,48 +20,35 @@ frame_place place_of(const fibre& subject) noexcept {
 
 }  // namespace
 
-// Observes one worker for one turn.
-class trace_recorder::turn final : public worker_observer {
- public:
-  turn(trace_recorder& recorder, std::uint32_t index) noexcept
-      : recorder_(recorder), index_(index) {}
-
- private:
-  void resuming(const fibre& current) noexcept override {
-    if (!slice_) {
-      const frame_place place = place_of(current);
-      const std::lock_guard guard(recorder_.lock_);
-      generation_ = recorder_.generation_;
-      slice_ = {id_of(&current), index_, recorder_.intern(current.name()), now_real(), {}, place};
-      has_title_ = !place.is_internal();
-    } else if (!has_title_) {
-      // A fibre may start in frames of the library's, and reach the user's only by a call.
-      const frame_place callee(current.top);
-      has_title_ = !callee.is_internal();
-      if (has_title_) slice_->place = callee;
-    }
-  }
-
-  void suspended() noexcept override {
-    if (!slice_) return;  // it was only woken to be destroyed
-    slice_->end = now_real();
+void trace_recorder::turn::resuming(const fibre& current) noexcept {
+  if (!slice_) {
+    const frame_place place = place_of(current);
     const std::lock_guard guard(recorder_.lock_);
-    if (generation_ == recorder_.generation_) recorder_.add(*slice_);
-    slice_.reset();
+    generation_ = recorder_.generation_;
+    slice_ = {id_of(&current), index_, recorder_.intern(current.title()), now_real(), {}, place};
+    has_title_ = !place.is_internal();
+  } else if (!has_title_) {
+    // A fibre may start in frames of the library's, and reach the user's only by a call.
+    const frame_place callee(current.top);
+    has_title_ = !callee.is_internal();
+    if (has_title_) slice_->place = callee;
   }
+}
 
-  void transferred(token id, const fibre* writer, const fibre* reader) noexcept override {
-    const time_point at = now_real();
-    const std::lock_guard guard(recorder_.lock_);
-    recorder_.add(trace_transfer{id.channel, id.serial, id_of(writer), id_of(reader), at});
-  }
+void trace_recorder::turn::suspended() noexcept {
+  if (!slice_) return;  // it was only woken to be destroyed
+  slice_->end = now_real();
+  const std::lock_guard guard(recorder_.lock_);
+  if (generation_ == recorder_.generation_) recorder_.add(*slice_);
+  slice_.reset();
+}
 
-  trace_recorder& recorder_;
-  std::uint32_t index_;
-  std::uint64_t generation_ = 0;
-  std::optional<trace_slice> slice_;  // the run under way
-  bool has_title_ = false;
-};
+void trace_recorder::turn::transferred(token id, const fibre* writer,
+                                       const fibre* reader) noexcept {
+  const std::lock_guard guard(recorder_.lock_);
+  const time_point at = now_real();  // under the lock, so that transfers are in the order of time
+  recorder_.add(trace_transfer{id.channel, id.serial, id_of(writer), id_of(reader), at});
+}
 
 void trace_recorder::start(std::size_t most_events, std::size_t workers) {
   trace fresh;
@@ -82,14 +68,6 @@ trace trace_recorder::stop() {
   on_.store(false, std::memory_order_relaxed);
   name_indices_.clear();
   return std::move(trace_);
-}
-
-int trace_recorder::run_turn(worker& self, std::uint32_t index, fibre& first, int budget) noexcept {
-  turn observer(*this, index);
-  self.observer = &observer;
-  const int served = self.run_turn(first, budget);
-  self.observer = nullptr;
-  return served;
 }
 
 template <class Event>

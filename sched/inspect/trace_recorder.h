@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <functional>
 #include <map>
+#include <optional>
 #include <string>
 
 namespace ramie::detail {
@@ -20,12 +21,25 @@ class trace_recorder {
   void start(std::size_t most_events, std::size_t workers);
   trace stop();
 
-  // worker::run_turn(), recorded on the track `index`.
-  int run_turn(worker& self, std::uint32_t index, fibre& first, int budget) noexcept;
+  // Observes one worker for one turn, and records it on the track `index`.
+  class turn final : public worker_observer {
+   public:
+    turn(trace_recorder& recorder, std::uint32_t index) noexcept
+        : recorder_(recorder), index_(index) {}
+
+    void transferred(token id, const fibre* writer, const fibre* reader) noexcept override;
+    void resuming(const fibre& current) noexcept override;
+    void suspended() noexcept override;
+
+   private:
+    trace_recorder& recorder_;
+    std::uint32_t index_;
+    std::uint64_t generation_ = 0;
+    std::optional<trace_slice> slice_;  // the run under way
+    bool has_title_ = false;
+  };
 
  private:
-  class turn;
-
   // The caller holds the lock for these two.
   template <class Event>
   void add(const Event& event) noexcept;

@@ -30,7 +30,9 @@ attempt_result timer_arm::attempt(worker& self, wait& parent) {
 }
 
 void timer_arm::describe(std::vector<wait_note>& notes) const {
-  notes.push_back({.kind = wait_kind::deadline, .name = deadline_ == never ? "never" : ""});
+  notes.push_back({.kind = wait_kind::deadline,
+                   .name = deadline_ == never ? "never" : "",
+                   .deadline = deadline_});
 }
 
 // The ticks of a ticker that nobody has booked: `next` and all after it, and those given back.

@@ -2,6 +2,8 @@
 #include <ramie/ramie.h>
 
 #include <algorithm>
+#include <atomic>
+#include <chrono>
 #include <cmath>
 #include <cstdlib>
 #include <fstream>
@@ -19,7 +21,7 @@
 
 namespace {
 
-using namespace std::string_literals;
+using namespace std::literals;
 using nlohmann::json;
 using ramie::task;
 
@@ -39,12 +41,13 @@ struct drawing {
   std::multiset<std::string> arrows;            // by the first lines of their nodes
 };
 
-drawing draw(const std::vector<ramie::fibre_info>& fibres) {
+template <class Subject>
+drawing draw(const Subject& subject) {
   const char* folder = std::getenv("TEST_TMPDIR");
   const std::string path = (folder != nullptr ? folder : "."s) + "/graph";
   {
     std::ofstream file(path);
-    ramie::write_graphviz(file, fibres);
+    ramie::write_graphviz(file, subject);
   }
   REQUIRE(std::system(("dot -Tjson -O '" + path + "'").c_str()) == 0);
   const json graph = json::parse(std::ifstream(path + ".json"));
@@ -104,9 +107,28 @@ TEST_CASE("any name is drawn as text") {
   }));
   auto ends = ramie::channel<int>(name);
   ramie::scheduler s;
+  s.start_profile();
   s.spawn(name, take(ends.in));
   CHECK(draw(s.run().stuck).arrows ==
         std::multiset{"channel<int> \"" + shown + "\" -read-> fibre \"" + shown + '"'});
+  CHECK(draw(s.stop_profile()).nodes.at(0).at(0) == shown);
+}
+
+TEST_CASE("a profile is drawn with rates on its edges, and read back from JSON") {
+  const ramie::profile made{
+      .rows = {{.name = "a\"\n"}, {.name = "b", .values_in = 5000, .load = 1s}},
+      .edges = {{0, 1, 5000}},
+      .elapsed = 2s};
+  const drawing graph = draw(made);
+  CHECK(graph.arrows == std::multiset{R"(a\"\n - 2.5k/s -> b)"s});
+  CHECK(graph.nodes.at(1).back() == "bottleneck");
+
+  std::stringstream text;
+  made.write_json(text);
+  const json whole = json::parse(text);
+  CHECK(whole.at("rows").at(0).at("name") == "a\"\n");
+  CHECK(whole.at("rows").at(whole.at("bottleneck").get<std::size_t>()).at("load_ns") == 1e9);
+  CHECK(whole.at("edges") == json::parse(R"([{"from": 0, "to": 1, "values": 5000}])"));
 }
 
 // What a trace viewer shows.
@@ -123,7 +145,7 @@ struct timeline {
     recorded.write_json(text);
     const json whole = json::parse(text.str());
     dropped = whole.at("otherData").at("dropped_events");
-    std::map<int, std::string> sources;
+    std::map<int, slice> sources;
     for (const json& event : whole.at("traceEvents")) {
       const std::string phase = event.at("ph");
       const int track = event.at("tid");
@@ -133,19 +155,24 @@ struct timeline {
       if (phase == "X") {
         slices.push_back({event.at("name"), track, at, at + nanoseconds(event.at("dur"))});
       }
-      if (phase == "s") sources[event.at("id")] = name_at(track, at);
-      if (phase == "f") ++arrows[sources.at(event.at("id")) + " -> " + name_at(track, at)];
+      if (phase == "X" && event.at("args").contains("pc")) pcs.push_back(event["args"]["pc"]);
+      if (phase == "s") sources[event.at("id")] = slice_at(track, at);
+      if (phase != "f") continue;
+      // Perfetto points an arrow away from the slice that began first.
+      const slice& from = sources.at(event.at("id"));
+      const slice to = slice_at(track, at);
+      ++arrows[from.name + (from.begin < to.begin ? " -> " : " <- ") + to.name];
     }
   }
 
   static long long nanoseconds(double microseconds) { return std::llround(microseconds * 1000); }
 
   // An arrow's end belongs to the slice that encloses it.
-  [[nodiscard]] std::string name_at(int track, long long at) const {
+  [[nodiscard]] slice slice_at(int track, long long at) const {
     for (const slice& each : slices) {
-      if (each.track == track && each.begin <= at && at <= each.end) return each.name;
+      if (each.track == track && each.begin <= at && at < each.end) return each;
     }
-    return "(no slice)";
+    return {"(no slice)", track, at, at};
   }
 
   [[nodiscard]] std::vector<std::string> names() const {
@@ -165,6 +192,7 @@ struct timeline {
   std::map<int, std::string> tracks;
   std::vector<slice> slices;
   std::map<std::string, int> arrows;
+  std::vector<int> pcs;
   std::vector<std::string> notices;
   std::size_t dropped = 0;
 };
@@ -184,6 +212,36 @@ TEST_CASE("a trace has a track for each worker, and an arrow for each transfer")
   CHECK(view.is_well_formed());
   CHECK(view.dropped == 0);
   CHECK(view.notices.empty());
+}
+
+TEST_CASE("an arrow runs from the writer even if the reader's run began first") {
+  auto ends = ramie::channel<int>(1);
+  std::atomic<bool> reader_runs = false;
+  ramie::pool workers(2);
+  workers.start_trace();
+  workers.spawn("reader", [&]() -> task<> {
+    for (reader_runs = true; !ends.in.try_read();) std::this_thread::yield();
+    co_return;
+  });
+  while (!reader_runs) std::this_thread::yield();
+  workers.spawn("writer", give(ends.out, 1));
+  workers.wait();
+  const timeline view(workers.stop_trace());
+  CHECK(view.arrows == std::map<std::string, int>{{"writer -> reader", 1}});
+  CHECK(view.is_well_formed());
+}
+
+TEST_CASE("a slice bears the name of its part, and the pc at which a hand-written frame went on") {
+  struct by_hand final : ramie::continuation {
+    ramie::step resume() override { return (pc += 7) == 7 ? yield() : done(); }
+  };
+  ramie::scheduler s;
+  s.start_trace();
+  s.spawn(ramie::make_task<by_hand>());
+  s.run(ramie::repeat(1, 1) | ramie::named("last", ramie::sink(drain)));
+  const timeline view(s.stop_trace());
+  CHECK(view.pcs == std::vector{0, 7});
+  CHECK(view.arrows == std::map<std::string, int>{{"1 repeat -> last", 1}});
 }
 
 TEST_CASE("a slice is one run of a fibre, however many requests that serves") {

@@ -75,7 +75,7 @@ TEST_CASE("a stuck fibre is described by its name, its wait, the channel's ends 
                  "0 finished, 0 reaped, 1 stuck\n"
                  "  fibre \"worker\", waiting to read channel<int> \"jobs\" (1 reader, 2 writers)\n"
                  "    in take" +
-                 here(take_line) + "\n    in middle" + here(middle_line) + "\n    in outer" +
+                 here(take_line) + "\n    in middle" + here(middle_line) + ", pc 1\n    in outer" +
                  here(outer_line) + '\n'));
 }
 

@@ -79,21 +79,24 @@ task<> populate(world& w) {
   for (int i = 0; i < 8; ++i) co_await ramie::spawn(actor(w, 300));
 }
 
-std::uint64_t digest_of_program(unsigned seed) {
+std::uint64_t digest_of_program(unsigned seed, bool is_observed) {
   world w;
   w.dice.seed(seed * 7919);
   ramie::options chosen;
   if (seed % 4 == 0) chosen.shuffle_seed = seed;
   ramie::scheduler s(chosen);
+  if (is_observed) seed % 3 == 0 ? s.start_trace() : s.start_profile();
   s.spawn(populate(w));
   s.run();
   w.note(s.counters().switches);
   return w.digest;
 }
 
-TEST_CASE("a scheduler runs fibres in the released order") {
+TEST_CASE("a scheduler runs fibres in the released order, also under a trace or a profile") {
+  const bool is_observed = GENERATE(false, true);
   std::uint64_t all = 0;
-  for (unsigned seed = 1; seed <= 12; ++seed) all = (all * 31) + digest_of_program(seed);
+  for (unsigned seed = 1; seed <= 12; ++seed)
+    all = (all * 31) + digest_of_program(seed, is_observed);
   CHECK(all == 15'063'423'417'334'806'002U);
 }
 

@@ -1,0 +1,72 @@
+#include <ramie/pipeline/part_names.h>
+
+#include <functional>
+#include <utility>
+
+namespace ramie::detail {
+namespace {
+
+std::size_t mix(std::size_t seed, std::size_t value) noexcept {
+  return (seed ^ value) * 0x9e37'79b9'7f4a'7c15U + (seed >> 32U);
+}
+
+}  // namespace
+
+void part_names::open(std::string name) {
+  const std::size_t enclosing = open_.empty() ? no_name : open_.back();
+  open_.push_back(name.empty() ? enclosing : names_.size());
+  if (!name.empty()) names_.push_back({std::move(name), places_ + 1, 0});
+}
+
+// A name for exactly the parts that have just been named replaces theirs.
+void part_names::close() {
+  const std::size_t closed = open_.back();
+  open_.pop_back();
+  if (closed == (open_.empty() ? no_name : open_.back())) return;  // the name was empty
+  given_name& outer = names_[closed];
+  outer.last_place = places_;
+  if (last_closed_ != no_name && names_[last_closed_].first_place == outer.first_place &&
+      names_[last_closed_].last_place == places_) {
+    names_[last_closed_].text = outer.text;
+  } else {
+    last_closed_ = closed;
+  }
+}
+
+void part_names::add_fibre(std::string_view kind, const void* input, const void* output) {
+  fibres_.push_back({kind, input, output, places_, open_.empty() ? no_name : open_.back()});
+}
+
+void part_names::set_branch(std::size_t number) noexcept {
+  branch_ = number;
+  if (fibres_.empty()) places_ = 0;
+}
+
+std::vector<std::unique_ptr<identity>> part_names::identities(const identity* outer) const {
+  constexpr std::size_t longest_prefix = 60;  // pipelines may nest to any depth
+  std::string prefix;
+  std::size_t pipeline = branch_;
+  if (outer != nullptr && outer->is_part()) {
+    prefix = (outer->name.size() > longest_prefix ? "..." : outer->name) + '/';
+    pipeline = mix(mix(outer->pipeline, outer->place), branch_);
+  }
+  if (branch_ != 0) prefix += std::to_string(branch_) + '.';
+
+  std::vector<std::unique_ptr<identity>> all;
+  all.reserve(fibres_.size());
+  for (const fibre_entry& each : fibres_) {
+    identity& made = *all.emplace_back(std::make_unique<identity>());
+    const bool is_named = each.name != no_name;
+    made.name = is_named ? names_[each.name].text
+                         : (prefix + std::to_string(each.place) + ' ').append(each.kind);
+    made.input = each.input;
+    made.output = each.output;
+    made.place = each.place;
+    made.row = is_named ? names_[each.name].first_place : each.place;
+    pipeline = mix(pipeline, std::hash<std::string>()(made.name));
+  }
+  for (const auto& each : all) each->pipeline = pipeline | 1U;
+  return all;
+}
+
+}  // namespace ramie::detail
