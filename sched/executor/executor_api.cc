@@ -10,7 +10,9 @@ executor_api::executor_api(std::unique_ptr<basic_executor> made) noexcept
 
 // The executor stays in place while it destroys its fibres, whose destructors may still use it.
 executor_api::~executor_api() {
-  if (!executor_->is_left_behind() && executor_->shut_down()) delete executor_;
+  if (executor_->is_left_behind() || !executor_->shut_down()) return;
+  executor_->profiles.print_if_asked();
+  delete executor_;
 }
 
 void executor_api::require_usable() const {
@@ -46,6 +48,16 @@ void executor_api::start_trace(std::size_t most_events) {
 trace executor_api::stop_trace() {
   require_usable();
   return executor_->stop_trace();
+}
+
+void executor_api::start_profile() {
+  require_usable();
+  executor_->start_profile();
+}
+
+profile executor_api::stop_profile() {
+  require_usable();
+  return executor_->profiles.stop();
 }
 
 void executor_api::run_fibre(fibre& fresh) {
