@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <stop_token>
 #include <string_view>
 #include <utility>
 
@@ -59,6 +60,13 @@ class channel_end {
   channel_core* core_ = nullptr;
 };
 
+// Throws unless this thread may block on `channel`. Gives false if it has been asked to stop.
+inline bool may_block(const channel_core& channel, const char* call, const wait_limit& limit) {
+  channel.require_shared(call);
+  refuse_to_block_a_fibre(call);
+  return !limit.stop.stop_requested();
+}
+
 // An lvalue that can be neither copied nor const, and so has to be moved from.
 template <class V, class T>
 concept move_only = std::same_as<V, T> && !std::is_copy_constructible_v<T>;
@@ -95,13 +103,10 @@ class reader : public detail::channel_end<detail::channel_core::side::readers> {
     return value;
   }
 
-  // next() for a plain thread, on a shared_channel.
-  [[nodiscard]] std::optional<T> blocking_next() const {
-    constexpr const char* call = "blocking_next()";
-    channel().require_shared(call);
-    detail::refuse_to_block_a_fibre(call);
-    if (auto value = try_read()) return value;
-    return detail::blocked_thread(call).await(next());
+  // next() for a plain thread, on a shared_channel. Once `stop` is requested it takes nothing, and
+  // gives nullopt.
+  [[nodiscard]] std::optional<T> blocking_next(std::stop_token stop = {}) const {
+    return next_within("blocking_next()", {.stop = std::move(stop)});
   }
 
  private:
@@ -111,6 +116,12 @@ class reader : public detail::channel_end<detail::channel_core::side::readers> {
   explicit reader(detail::channel_core& counted) noexcept : channel_end(counted) {}
   auto* typed() const noexcept { return static_cast<detail::typed_channel<T>*>(core_); }
   auto& channel() const { return detail::require_channel(typed()); }
+
+  std::optional<T> next_within(const char* call, const detail::wait_limit& limit) const {
+    if (!detail::may_block(channel(), call, limit)) return std::nullopt;
+    if (auto value = try_read()) return value;
+    return detail::blocked_thread(call).await(next(), limit);
+  }
 };
 
 // The writing end of a channel. Copies are counted, and may be made and dropped on any thread. When
@@ -153,19 +164,17 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
     return try_write(std::move(value));
   }
 
-  // offer() for a plain thread, on a shared_channel.
-  bool blocking_offer(T&& value) const {
-    constexpr const char* call = "blocking_offer()";
-    channel().require_shared(call);
-    detail::refuse_to_block_a_fibre(call);
-    if (try_write(std::move(value))) return true;
-    // NOLINTNEXTLINE(bugprone-use-after-move): only a value that is delivered is moved from.
-    return detail::blocked_thread(call).await(request<T*, true>(value));
+  // offer() for a plain thread, on a shared_channel. Once `stop` is requested it delivers nothing,
+  // and gives false.
+  bool blocking_offer(T&& value, std::stop_token stop = {}) const {
+    return offer_within("blocking_offer()", value, {.stop = std::move(stop)});
   }
-  bool blocking_offer(const T& value) const { return blocking_offer(T(value)); }
+  bool blocking_offer(const T& value, std::stop_token stop = {}) const {
+    return blocking_offer(T(value), std::move(stop));
+  }
   template <detail::move_only<T> V>
-  bool blocking_offer(V& value) const {
-    return blocking_offer(std::move(value));
+  bool blocking_offer(V& value, std::stop_token stop = {}) const {
+    return blocking_offer(std::move(value), std::move(stop));
   }
 
   // Ends the channel for every writer. Readers still get what is buffered. Harmless twice.
@@ -182,6 +191,13 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
   template <class Held, bool SeesEnd, class Source>
   auto request(Source& value) const {
     return detail::write_request<T, Held, SeesEnd>(typed(), value);
+  }
+
+  bool offer_within(const char* call, T& value, const detail::wait_limit& limit) const {
+    if (!detail::may_block(channel(), call, limit)) return false;
+    if (try_write(std::move(value))) return true;
+    // NOLINTNEXTLINE(bugprone-use-after-move): only a value that is delivered is moved from.
+    return detail::blocked_thread(call).await(request<T*, true>(value), limit);
   }
 };
 

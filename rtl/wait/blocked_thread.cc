@@ -25,21 +25,42 @@ void blocked_thread::post(fibre& /*ready*/) noexcept {
   wake_.notify_one();
 }
 
-void blocked_thread::finish_request() {
-  while (std::exchange(worker_.pending, action::none) == action::park) {
-    if (worker_.commit_park(fibre_, false)) sleep();
+// Gives false if it has given up.
+bool blocked_thread::finish_request(const wait_limit& limit) {
+  while (worker_.pending == action::park) {
+    worker_.pending = action::none;
+    if (worker_.commit_park(fibre_, false) && !sleep(limit)) {
+      if (fibre_.mark_cancelled()) {
+        fibre_.blocked_on->withdraw(fibre_);
+        return false;
+      }
+      sleep({});  // a partner has the claim, and is moving the value
+    }
     worker_.finish_wait(fibre_);
   }
+  return worker_.pending != action::cancel;
 }
 
-void blocked_thread::sleep() noexcept {
+// Gives false if `limit` comes before post().
+bool blocked_thread::sleep(const wait_limit& limit) noexcept {
+  const auto is_over = [&] {
+    return posted_.load(std::memory_order_relaxed) || limit.stop.stop_requested();
+  };
   // A partner that is running usually answers sooner than the kernel could put this thread to
   // sleep.
   constexpr int patience = 500;
-  for (int i = 0; i < patience && !posted_.load(std::memory_order_relaxed); ++i) relax();
+  for (int i = 0; i < patience && !is_over(); ++i) relax();
+  const std::stop_callback on_stop(limit.stop, [this] {
+    const std::lock_guard guard(mutex_);
+    wake_.notify_one();
+  });
   std::unique_lock lock(mutex_);
-  wake_.wait(lock, [this] { return posted_.load(std::memory_order_relaxed); });
-  posted_.store(false, std::memory_order_relaxed);
+  if (limit.deadline == never) {
+    wake_.wait(lock, is_over);
+  } else {
+    wake_.wait_until(lock, limit.deadline, is_over);
+  }
+  return posted_.exchange(false, std::memory_order_relaxed);
 }
 
 }  // namespace ramie::detail

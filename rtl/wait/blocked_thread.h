@@ -1,15 +1,28 @@
 #pragma once
 
+#include <ramie/rtl/wait/deadline.h>
 #include <ramie/rtl/worker/worker.h>
 
 #include <atomic>
 #include <condition_variable>
 #include <mutex>
+#include <stop_token>
 
 namespace ramie::detail {
 
+// When a plain thread gives up a wait: at a time on the steady clock, or once a stop is requested.
+struct wait_limit {
+  template <class Rep, class Period>
+  static wait_limit after(std::chrono::duration<Rep, Period> span) {
+    return {.deadline = later(now_real(), saturate(span))};
+  }
+
+  time_point deadline = never;
+  std::stop_token stop{};
+};
+
 // Lets a plain thread make one request. The thread stands in as an executor with one fibre that has
-// no frames, so it waits and is claimed exactly as a fibre is.
+// no frames, so it waits and is claimed exactly as a fibre is. Giving up is cancelling that fibre.
 class blocked_thread final : private executor {
  public:
   // Throws if the thread is running a fibre. `call` is the name that the user wrote.
@@ -19,14 +32,22 @@ class blocked_thread final : private executor {
   template <class Request>
   auto await(Request request) {
     request.issue(worker_);
-    finish_request();
+    finish_request({});
+    return request.await_resume();
+  }
+
+  // The same, but at `limit` the request is withdrawn, and the result is empty or false.
+  template <class Request>
+  auto await(Request request, const wait_limit& limit) -> typename Request::result_type {
+    request.issue(worker_);
+    if (!finish_request(limit)) return {};
     return request.await_resume();
   }
 
  private:
   void post(fibre& ready) noexcept override;
-  void finish_request();
-  void sleep() noexcept;
+  bool finish_request(const wait_limit& limit);
+  bool sleep(const wait_limit& limit) noexcept;
 
   worker worker_{*this};
   worker_scope scope_;

@@ -65,6 +65,27 @@ TEST_CASE("a call may use the blocking side of a shared channel") {
   CHECK(both == std::tuple(true, 5));
 }
 
+TEST_CASE("a timeout ends a call that blocks on a channel with its stop token") {
+  auto on = each_real_executor();
+  const auto ends = ramie::shared_channel<std::unique_ptr<int>>();
+  auto value = std::make_unique<int>(5);
+  std::atomic<int> calls = 0;
+  const auto offer = [&](const std::stop_token& stop) {
+    ++calls;
+    return ends.out.blocking_offer(value, stop);
+  };
+  const auto next = [&](const std::stop_token& stop) {
+    ++calls;
+    return ends.in.blocking_next(stop);
+  };
+  // On a busy machine the deadline may come before the call has a thread.
+  while (calls < 1) CHECK(!on.run(ramie::timeout(5ms, io::offload(offer))));
+  CHECK(value != nullptr);
+  CHECK(!ends.in.try_read());
+  while (calls < 2) CHECK(!on.run(ramie::timeout(5ms, io::offload(next))));
+  CHECK(!ends.out.try_write(value));
+}
+
 TEST_CASE("a cancelled fibre keeps what it has lent until the call returns") {
   const leak_check leaks;
   auto on = each_real_executor();
