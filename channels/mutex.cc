@@ -1,0 +1,114 @@
+// A mutex is a store of one permit that knows its holder.
+#include <ramie/channels/mutex.h>
+#include <ramie/rtl/continuation.h>
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <mutex>
+#include <new>
+#include <string>
+
+namespace ramie {
+namespace detail {
+namespace {
+
+// A guard that has been moved may outlive its holder, and a new fibre may then get the holder's
+// address. This frame tells the two apart. It goes under the holder's stack, and so lasts exactly
+// as long as the holder runs. A counted reference to the fibre would not do: a fibre that returned
+// the guard would then keep itself, and the lock, for ever.
+class fibre_tag final : public runtime_frame {
+ public:
+  static constexpr std::uint64_t none = 0;
+
+  [[nodiscard]] static std::uint64_t of(const fibre& subject) noexcept {
+    const frame_ptr last = bottom(subject);
+    const auto* tag =
+        last.is_hand_written() ? dynamic_cast<fibre_tag*>(&last.hand_written()) : nullptr;
+    return tag != nullptr ? tag->serial_ : none;
+  }
+
+  // Gives the fibre a tag unless it has one. Gives `none` if there is no memory for that.
+  [[nodiscard]] static std::uint64_t give_to(const fibre& subject) noexcept {
+    if (const std::uint64_t serial = of(subject); serial != none) return serial;
+    try {
+      auto& tag = *new fibre_tag;
+      bottom(subject)->caller_frame = frame_ptr(static_cast<hand_frame&>(tag));
+      return tag.serial_;
+    } catch (const std::bad_alloc&) {
+      return none;
+    }
+  }
+
+  step resume() override { return done(); }
+
+ private:
+  static frame_ptr bottom(const fibre& subject) noexcept {
+    frame_ptr frame = subject.top;
+    while (frame->caller_frame) frame = frame->caller_frame;
+    return frame;
+  }
+
+  static inline constinit std::atomic<std::uint64_t> next_serial{1};
+  const std::uint64_t serial_ = next_serial.fetch_add(1, std::memory_order_relaxed);
+};
+
+class mutex_store final : public permit_store {
+ public:
+  explicit mutex_store(std::string_view name) : permit_store(name, 1) {}
+
+ private:
+  void note_taker(const fibre* taker, std::source_location site) noexcept override {
+    set_holder(taker, fibre_tag::none);
+    site_ = site;
+  }
+
+  void note_move() noexcept override {
+    const fibre* const mover = this_worker != nullptr ? this_worker->running : nullptr;
+    const std::uint64_t tag =
+        mover != nullptr && mover->top ? fibre_tag::give_to(*mover) : fibre_tag::none;
+    const std::lock_guard guard(lock_);
+    set_holder(tag != fibre_tag::none ? mover : nullptr, tag);
+  }
+
+  void set_holder(const fibre* holder, std::uint64_t tag) noexcept {
+    holder_ = holder;
+    tag_ = tag;
+    name_size_ =
+        holder != nullptr ? holder->name().copy(holder_name_.data(), holder_name_.size()) : 0;
+  }
+
+  void check_waiter(const fibre& waiter) const override {
+    if (&waiter != holder_ || (tag_ != fibre_tag::none && tag_ != fibre_tag::of(waiter))) return;
+    misuse("a fibre locked mutex" + quoted(name_.text()) + ", which it already holds" + since() +
+           "; release the guard first, or use a semaphore of 1 to hand a lock to another fibre");
+  }
+
+  [[nodiscard]] std::string describe() const override {
+    const std::string holder = holder_ == nullptr ? "a plain thread"
+                               : name_size_ == 0
+                                   ? "a fibre"
+                                   : "fibre" + quoted({holder_name_.data(), name_size_});
+    return "lock mutex" + quoted(name_.text()) + ", held by " + holder + since();
+  }
+
+  [[nodiscard]] std::string since() const {
+    return " (locked at " + std::string(site_.file_name()) + ':' + std::to_string(site_.line()) +
+           ')';
+  }
+
+  // These are of the latest holder, which may be gone: `holder_` is only compared.
+  const fibre* holder_ = nullptr;
+  std::uint64_t tag_ = fibre_tag::none;  // none while the guard is where lock() put it
+  std::source_location site_;
+  std::size_t name_size_ = 0;
+  std::array<char, 96> holder_name_{};
+};
+
+}  // namespace
+}  // namespace detail
+
+mutex::mutex(std::string_view name)
+    : permit_source(std::in_place_type<detail::mutex_store>, name) {}
+
+}  // namespace ramie
