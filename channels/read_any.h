@@ -2,14 +2,12 @@
 #pragma once
 
 #include <ramie/channels/channel.h>
+#include <ramie/rtl/wait/arm_list.h>
 
-#include <algorithm>
 #include <cstddef>
-#include <numeric>
 #include <optional>
 #include <ranges>
 #include <utility>
-#include <vector>
 
 namespace ramie {
 
@@ -24,80 +22,38 @@ namespace detail {
 
 // One arm made of a read() or next() arm for each reader.
 template <class Arm>
-class RAMIE_AWAITABLE any_reader_arm : public awaitable_arm<any_reader_arm<Arm>> {
+class RAMIE_AWAITABLE any_reader_arm : public arm_list<Arm>,
+                                       public awaitable_arm<any_reader_arm<Arm>> {
  public:
   using result_type = indexed<typename Arm::result_type>;
 
   template <class Readers, class Ask>
   any_reader_arm(const Readers& readers, Ask ask) {
     if constexpr (std::ranges::sized_range<const Readers>)
-      parts_.reserve(std::ranges::size(readers));
+      this->reserve(std::ranges::size(readers));
     std::size_t index = 0;
     for (const auto& in : readers) {
-      if (in) add(ask(in).as_arm(), index);
+      if (in) this->add(ask(in).as_arm(), index);
       ++index;
     }
   }
 
   auto to_owned(const ownership& terms) {
-    any_reader_arm<decltype(owned(std::declval<Arm>()))> job(parts_.size());
-    for (part& each : parts_) job.add(each.arm.to_owned(terms), each.index);
+    any_reader_arm<decltype(owned(std::declval<Arm>()))> job(this->parts_.size());
+    for (auto& each : this->parts_) job.add(each.arm.to_owned(terms), each.index);
     return job;
   }
 
-  attempt_result attempt(worker& self, wait& parent) {
-    for (auto left = static_cast<std::uint32_t>(parts_.size()); left > 0; --left) {
-      std::swap(parts_[self.random.below(left)].turn, parts_[left - 1].turn);
-      part& chosen = parts_[parts_[left - 1].turn];
-      if (chosen.arm.attempt(self, parent) == attempt_result::won) {
-        winner_ = &chosen;
-        return attempt_result::won;
-      }
-    }
-    return attempt_result::passed;
-  }
-
-  bool enlist(worker& self) {
-    return std::ranges::all_of(parts_,
-                               [&](part& each) { return parts_[each.turn].arm.enlist(self); });
-  }
-
-  void withdraw() noexcept {
-    for (part& each : parts_) each.arm.withdraw();
-  }
-
-  [[nodiscard]] bool has_won() const noexcept {
-    return std::ranges::any_of(parts_, &part::has_won);
-  }
-
   result_type result() {
-    part& winner = winner_ != nullptr ? *winner_ : *std::ranges::find_if(parts_, &part::has_won);
-    return {winner.index, winner.arm.result()};
-  }
-
-  void describe(std::vector<wait_note>& notes) const {
-    for (const part& each : parts_) each.arm.describe(notes);
+    auto& chosen = this->winner();
+    return {chosen.index, chosen.arm.result()};
   }
 
  private:
   template <class>
   friend class any_reader_arm;
 
-  explicit any_reader_arm(std::size_t room) { parts_.reserve(room); }
-  void add(Arm&& arm, std::size_t index) {
-    parts_.push_back({std::move(arm), index, parts_.size()});
-  }
-
-  struct part {
-    [[nodiscard]] bool has_won() const noexcept { return arm.has_won(); }
-
-    Arm arm;
-    std::size_t index;  // among the readers
-    std::size_t turn;   // the parts' turns form the random order of attempts and of enlisting
-  };
-
-  std::vector<part, seam_allocator<part>> parts_;
-  part* winner_ = nullptr;  // if one won when attempted
+  explicit any_reader_arm(std::size_t room) { this->reserve(room); }
 };
 
 }  // namespace detail

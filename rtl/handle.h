@@ -6,6 +6,7 @@
 #include <ramie/rtl/wait/blocked_thread.h>
 #include <ramie/rtl/wait/end_arm.h>
 
+#include <cstdint>
 #include <utility>
 
 namespace ramie {
@@ -20,27 +21,41 @@ T take_result(fibre& over) {
   if constexpr (!std::is_void_v<T>) return std::move(*static_cast<valued_fibre<T>&>(over).result);
 }
 
-template <class T>
-class RAMIE_AWAITABLE join_arm : public end_arm, public awaitable_arm<join_arm<T>> {
+// The arm that happens when a fibre is over. A watcher waits on the writers' side of the fibre's
+// joiners, which tells conclude() that it will not take the exception.
+class watch_arm : public end_arm {
  public:
-  using result_type = T;
-
-  explicit join_arm(fibre& target)
+  explicit watch_arm(fibre& target)
       : end_arm(target.joiners_lock, target.joiners,
                 {.kind = wait_kind::join, .subject = &target, .name = target.name()}),
         target_(require_room_for_reference(target)) {}
 
-  attempt_result attempt(worker& self, wait& parent) {
+  attempt_result attempt(worker& self, wait& parent, std::uint8_t side = wait_mode::writes) {
     if (&*target_ == self.running) misuse("a fibre joined itself, and would wait for ever");
-    return attempt_unless_ended(parent, [&] {
+    const auto while_alive = [&] {
       if (!self.may_run(*target_)) parent.mark_outside();
-    });
+    };
+    return attempt_unless_ended(parent, while_alive, side);
+  }
+
+ protected:
+  fibre_ref target_;
+};
+
+template <class T>
+class RAMIE_AWAITABLE join_arm : public watch_arm, public awaitable_arm<join_arm<T>> {
+ public:
+  using result_type = T;
+
+  explicit join_arm(fibre& target) : watch_arm(target) {}
+
+  attempt_result attempt(worker& self, wait& parent) {
+    return watch_arm::attempt(self, parent, wait_mode::reads);
   }
 
   T result() { return take_result<T>(*target_); }
 
- private:
-  fibre_ref target_;
+  watch_arm only_watch() && { return std::move(static_cast<watch_arm&>(*this)); }
 };
 
 template <class T>

@@ -1,6 +1,6 @@
 #include <ramie/rtl/fibre/lifetime.h>
 #include <ramie/rtl/memory/flatten.h>
-#include <ramie/rtl/wait/blocker.h>
+#include <ramie/rtl/wait/arm_waiter.h>
 #include <ramie/rtl/worker/worker.h>
 
 #include <memory>
@@ -25,20 +25,28 @@ void end_joins(fibre& over, ready_list& joiners) noexcept {
   over.joiners.end(joiners);
 }
 
+// A joiner waits on the readers' side and will take the exception. One that only watches will not.
 [[gnu::noinline]] void conclude_failure(fibre& failed) noexcept {
   ready_list joiners;
+  ready_list watchers;
   auto lock = lock_executors();
-  end_joins(failed, joiners);
-  if (joiners.empty()) {
+  {
+    const std::lock_guard guard(failed.joiners_lock);
+    while (waiter* const joiner = failed.joiners.claim(wait_mode::reads))
+      joiners.push_last(fibre_of(*joiner));
+    failed.joiners.end(watchers);
+  }
+  const bool is_joined = !joiners.empty();
+  if (!is_joined) {
     executor& owner = failed.home->owner();
     owner.keep_failure(failed);
     const std::uint32_t life = failed.life.fetch_or(fibre::unjoined, std::memory_order_relaxed);
     if (is_last_reference(life) || (life & fibre::urgent) != 0) owner.abandon_failure(failed);
-    return;
   }
   lock.unlock();
   wake_all(joiners);
-  release(failed);
+  wake_all(watchers);
+  if (is_joined) release(failed);
 }
 
 }  // namespace

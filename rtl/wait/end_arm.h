@@ -47,11 +47,12 @@ class end_arm {
  protected:
   // Calls `while_open` under the lock if the queue has not ended.
   template <class Action>
-  attempt_result attempt_unless_ended(wait& parent, Action while_open) noexcept {
+  attempt_result attempt_unless_ended(wait& parent, Action while_open,
+                                      std::uint8_t side = wait_mode::reads) noexcept {
     const std::lock_guard guard(*lock_);
     if (queue_->has_ended()) return attempt_result::won;
     while_open();
-    waiter_.prepare(parent, wait_mode::reads | wait_mode::sees_end);
+    waiter_.prepare(parent, side | wait_mode::sees_end);
     return attempt_result::passed;
   }
 
