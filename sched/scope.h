@@ -3,6 +3,7 @@
 
 #include <ramie/sched/group/group.h>
 
+#include <chrono>
 #include <concepts>
 #include <optional>
 #include <string_view>
@@ -74,6 +75,16 @@ class scope {
   void cancel() {
     children_.require_same_executor();
     children_.cancel();
+  }
+
+  // Does as cancel() once `span` has passed, unless the scope has ended by then. A later call
+  // replaces the deadline, and the largest span removes it.
+  template <class Rep, class Period>
+  void cancel_after(std::chrono::duration<Rep, Period> span) {
+    children_.require_same_executor();
+    const duration wait = detail::saturate(span);
+    wait > duration::zero() ? children_.set_deadline(detail::later(now(), wait))
+                            : children_.cancel();
   }
 
  private:

@@ -64,15 +64,15 @@ bool group::advance(worker& self) {
     if (self.begin_request()) launch(self);
     return false;
   }
-  constexpr std::size_t all_gone = 0;
-  while (wait_ ? wait_->winner() != all_gone : has_children()) {
-    if (wait_) give_up();  // the deadline has come
+  constexpr std::size_t timer = 1;
+  while (has_children()) {
+    if (wait_ && wait_->winner() == timer) cancel();
     try {
       if (!wait_for_children(self)) return false;
     } catch (...) {  // there was no memory for the timer
       wait_.reset();
       timer_error_ = std::current_exception();
-      give_up();
+      cancel();
     }
   }
   if (error_) std::rethrow_exception(error_);
@@ -82,7 +82,7 @@ bool group::advance(worker& self) {
 
 void group::cancel_and_wait(worker& self) noexcept {
   if (home_ == nullptr) return;
-  give_up();
+  cancel();
   wait_for_children(self);
 }
 
@@ -91,14 +91,24 @@ bool group::has_children() noexcept {
   return newest_ != nullptr;
 }
 
-void group::give_up() noexcept {
-  deadline_ = never;
-  cancel();
+void group::set_deadline(time_point deadline) noexcept {
+  ready_list parent;
+  {
+    const std::lock_guard guard(lock_);
+    if (cancelled_) return;
+    deadline_ = deadline;
+    parent_.end(parent);
+  }
+  if (fibre* claimed = parent.pop()) wake(*claimed, place::next);
 }
 
 // Gives true if there is no need to wait.
 [[gnu::noinline]] bool group::wait_for_children(worker& self) {
-  wait_.emplace(end_arm(lock_, parent_, {.kind = wait_kind::children}), optional_timer(deadline_));
+  std::unique_lock guard(lock_);
+  if (newest_ != nullptr) parent_ = {};
+  const time_point deadline = cancelled_ ? never : deadline_;
+  guard.unlock();
+  wait_.emplace(end_arm(lock_, parent_, {.kind = wait_kind::children}), optional_timer(deadline));
   return wait_->start(self);
 }
 
@@ -135,7 +145,7 @@ handle<> group::spawn(worker& self, std::string_view name, task<> job) {
   child& member = *new child(name, false);
   fresh_fibre<void> fresh(member, std::move(job));
   const std::lock_guard guard(lock_);
-  if (parent_.has_ended()) misuse("spawn() was called on a scope whose last child has ended");
+  if (newest_ == nullptr) misuse("spawn() was called on a scope whose last child has ended");
   handle<> result = fresh.make_handle();
   self.register_fibre(fresh.start());
   self.hand_over(member);

@@ -47,6 +47,7 @@ class group {
 
   // During run(), from any fibre of the same executor.
   void cancel() noexcept;
+  void set_deadline(time_point deadline) noexcept;
 
   void require_same_executor() const;
 
@@ -68,7 +69,6 @@ class group {
   bool wait_for_children(worker& self);
   bool try_wait_first(worker& self) noexcept;
   bool has_children() noexcept;
-  void give_up() noexcept;
   void add_child(task<>&& job, bool owes_value);
   void launch(worker& self) noexcept;
   void link(child& member) noexcept;
@@ -80,18 +80,18 @@ class group {
   const executor* home_ = nullptr;  // set once the children have started
 
   // These are the parent's alone.
-  time_point deadline_ = never;
   std::exception_ptr timer_error_;
   std::optional<first_of<arm_order::as_listed, end_arm, optional_timer>> wait_;
 
   // Guarded by `lock_` once the children have started.
   spin_lock lock_;
   bool cancelled_ = false;
+  time_point deadline_ = never;
   child* newest_ = nullptr;
   std::size_t added_ = 0;
   std::optional<std::size_t> winner_;
   std::exception_ptr error_;
-  wait_queue parent_;  // ends with the last child
+  wait_queue parent_;  // ends with the last child, and until the parent has seen a new deadline
 };
 
 }  // namespace ramie::detail

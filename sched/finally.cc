@@ -1,0 +1,54 @@
+#include <ramie/sched/finally.h>
+
+#include <utility>
+
+namespace ramie::detail {
+
+class cleanup::runner final : public extended_fibre {
+ public:
+  runner() : extended_fibre({}) {}
+
+  // Its exception is the owner's, so for reports it has just finished.
+  ending on_end(ending how, std::exception_ptr& thrown) noexcept override {
+    if (how != ending::failed) return how;
+    failure = std::exchange(thrown, nullptr);
+    return ending::finished;
+  }
+
+  std::exception_ptr failure;
+};
+
+cleanup::cleanup(task<> job) : cleanup(*new runner, std::move(job)) {}
+
+cleanup::cleanup(runner& made, task<>&& job) noexcept
+    : runner_(made), fresh_(made, std::move(job)) {}
+
+bool cleanup::run(worker& self) noexcept {
+  if (!started_) {
+    started_ = fibre_ref(fresh_.start());
+    self.register_fibre(runner_);
+    self.make_ready(runner_);
+  }
+  const wait_note note{.name = "see its clean-up end"};
+  return wait_.emplace(end_arm(runner_.joiners_lock, runner_.joiners, note)).start(self);
+}
+
+void cleanup::run_while_dying(worker& self, bool owes_outcome) noexcept {
+  const bool is_over = run(self);
+  // Only once, for a scheduler that is being destroyed resumes nothing, and would ask for ever.
+  if (!owes_outcome || std::exchange(has_put_off_cancel_, true)) return;
+  fibre& owner = *self.running;
+  owner.outcome = ending::none;
+  // A teardown can be left only by way of a wait, so this makes one that has ended already.
+  if (is_over && owner.claim()) {
+    owner.mode = 0;
+    self.park();
+    static_cast<void>(owner.release_claim());
+  }
+}
+
+std::exception_ptr cleanup::take_error() noexcept {
+  return std::exchange(runner_.failure, nullptr);
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,100 @@
+// Clean-up that may wait.
+#pragma once
+
+#include <ramie/rtl/continuation.h>
+
+#include <exception>
+#include <optional>
+#include <type_traits>
+#include <utility>
+
+namespace ramie {
+namespace detail {
+
+// A clean-up. It is a fibre of its own, so that its owner's cancel does not reach it. That fibre is
+// made in advance, since it may have to start where nothing can be thrown.
+class cleanup {
+ public:
+  explicit cleanup(task<> job);
+
+  // For the owner's top frame: starts it unless it has started, and gives whether it is over. If
+  // not, the owner has made a request to wait for it.
+  [[nodiscard]] bool run(worker& self) noexcept;
+
+  // The same for an owner that is being destroyed. With `owes_outcome` the owner is resumed after
+  // all, to hand on what its job has given, and the cancel takes effect at its next request.
+  void run_while_dying(worker& self, bool owes_outcome) noexcept;
+
+  // Its exception, if it is over and has one.
+  [[nodiscard]] std::exception_ptr take_error() noexcept;
+
+ private:
+  class runner;
+
+  cleanup(runner& made, task<>&& job) noexcept;
+
+  runner& runner_;  // kept by `fresh_`, and from its start by `started_`
+  fresh_fibre<void> fresh_;
+  fibre_ref started_;
+  std::optional<first_of<arm_order::as_listed, end_arm>> wait_;
+  bool has_put_off_cancel_ = false;
+};
+
+template <class T>
+class finally_frame final : public runtime_frame_of<T> {
+ public:
+  finally_frame(task<T> job, task<> last) : cleanup_(std::move(last)), job_(std::move(job)) {}
+
+  step resume() override {
+    if (this->pc == calling) {
+      this->pc = in_job;
+      if constexpr (std::is_void_v<T>) {
+        return this->try_call(std::move(job_), error_);
+      } else {
+        return this->try_call(std::move(job_), value_, error_);
+      }
+    }
+    this->pc = job_is_over;
+    if (!cleanup_.run(*this_worker)) return this->issued();
+    if (!error_) error_ = cleanup_.take_error();
+    if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
+    if constexpr (std::is_void_v<T>) {
+      return this->done();
+    } else {
+      return this->done(std::move(*value_));
+    }
+  }
+
+ private:
+  static constexpr int calling = 0;
+  static constexpr int in_job = 1;
+  static constexpr int job_is_over = 2;
+
+  void wait_for_borrowers(worker& self) noexcept override {
+    job_ = {};  // one that never started also goes before the clean-up
+    cleanup_.run_while_dying(self, this->pc == job_is_over);
+  }
+
+  cleanup cleanup_;
+  task<T> job_;
+  std::optional<value_of<T>> value_;
+  std::exception_ptr error_;
+};
+
+}  // namespace detail
+
+// Does `job` and gives its value. Once that has returned, thrown, been reaped or been cancelled, it
+// does `cleanup`, which may borrow the caller's locals; the ending then goes on as it would have. A
+// cancel does not cut `cleanup` short, so bound it with timeout().
+//
+// The value of `cleanup` is dropped. So is its exception, unless `job` has returned.
+template <work W, work Cleanup>
+task<result_of<W>> finally(W&& job, Cleanup&& cleanup) {
+  auto first = as_task(std::forward<W>(job));
+  auto last = as_task(std::forward<Cleanup>(cleanup));
+  return make_task<detail::finally_frame<result_of<W>>>(
+      std::move(first),
+      detail::task_access::adopt<void>(detail::task_access::release(last), nullptr));
+}
+
+}  // namespace ramie
