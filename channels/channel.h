@@ -5,6 +5,7 @@
 #include <ramie/rtl/continuation.h>
 #include <ramie/rtl/wait/blocked_thread.h>
 
+#include <chrono>
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
@@ -18,6 +19,8 @@ namespace ramie {
 
 template <class T>
 struct channel_ends;
+template <class T>
+class broadcast;
 
 namespace detail {
 
@@ -35,6 +38,16 @@ class channel_end {
   // Drops this end, as its destructor would.
   void reset() noexcept {
     if (core_ != nullptr) std::exchange(core_, nullptr)->drop_end(Side);
+  }
+
+  // How many values are buffered, and how many can be. Other fibres may change the first at once.
+  [[nodiscard]] std::size_t size() const { return state().size; }
+  [[nodiscard]] std::size_t capacity() const { return state().capacity; }
+
+  // Whether it can never transfer a value again. A reader can while one is buffered.
+  [[nodiscard]] bool has_ended() const {
+    const channel_state seen = state();
+    return seen.is_closed && (Side == channel_core::side::writers || seen.size == 0);
   }
 
  protected:
@@ -56,6 +69,8 @@ class channel_end {
     return *this;
   }
   ~channel_end() { reset(); }
+
+  [[nodiscard]] channel_state state() const { return require_channel(core_).state(); }
 
   channel_core* core_ = nullptr;
 };
@@ -103,13 +118,23 @@ class reader : public detail::channel_end<detail::channel_core::side::readers> {
     return value;
   }
 
+  // How many of a broadcast's values this subscriber has lost so far, by being slow.
+  [[nodiscard]] std::uint64_t missed() const { return state().missed; }
+
   // next() for a plain thread, on a shared_channel. Once `stop` is requested it takes nothing, and
   // gives nullopt.
   [[nodiscard]] std::optional<T> blocking_next(std::stop_token stop = {}) const {
     return next_within("blocking_next()", {.stop = std::move(stop)});
   }
 
+  // The same, but it gives up after `span` of real time. has_ended() tells that from the end.
+  template <class Rep, class Period>
+  [[nodiscard]] std::optional<T> blocking_next_for(std::chrono::duration<Rep, Period> span) const {
+    return next_within("blocking_next_for()", detail::wait_limit::after(span));
+  }
+
  private:
+  friend class broadcast<T>;
   friend class detail::hand_requests;
   friend channel_ends<T> detail::make_channel<T>(bool, std::size_t, std::string_view);
 
@@ -177,10 +202,25 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
     return blocking_offer(std::move(value), std::move(stop));
   }
 
+  // The same, but it gives up after `span` of real time. has_ended() tells that from the end.
+  template <class Rep, class Period>
+  bool blocking_offer_for(T&& value, std::chrono::duration<Rep, Period> span) const {
+    return offer_within("blocking_offer_for()", value, detail::wait_limit::after(span));
+  }
+  template <class Rep, class Period>
+  bool blocking_offer_for(const T& value, std::chrono::duration<Rep, Period> span) const {
+    return blocking_offer_for(T(value), span);
+  }
+  template <detail::move_only<T> V, class Rep, class Period>
+  bool blocking_offer_for(V& value, std::chrono::duration<Rep, Period> span) const {
+    return blocking_offer_for(std::move(value), span);
+  }
+
   // Ends the channel for every writer. Readers still get what is buffered. Harmless twice.
   void close() const { channel().close(); }
 
  private:
+  friend class broadcast<T>;
   friend class detail::hand_requests;
   friend channel_ends<T> detail::make_channel<T>(bool, std::size_t, std::string_view);
 

@@ -21,9 +21,7 @@ void channel_core::adopt(executor_id claimant) {
     lock();
     if (const executor* present = find_owner(); present != nullptr && present->id() != claimant) {
       unlock();
-      misuse(
-          "a channel<T>() was used from a second scheduler or pool; make it with "
-          "shared_channel<T>()");
+      refuse("", " was used from a second scheduler or pool");
     }
   }
   set_owner(claimant);
@@ -49,16 +47,30 @@ channel_core::outside_access::outside_access(channel_core& channel) noexcept {
   }
 }
 
-void channel_core::outside_access::require_granted() const {
-  if (busy_owner_ == nullptr) return;
-  misuse(
-      "a channel<T>() was used from another thread while its scheduler runs; make it with "
-      "shared_channel<T>()");
+void channel_core::refuse(const std::string& before, const char* after) const {
+  const std::string maker = is_relayed() ? "broadcast<T>()" : "channel<T>()";
+  misuse(before + "a " + maker + after + "; make it with shared_" + maker);
+}
+
+void channel_core::require_granted(const outside_access& held) const {
+  if (held.busy_owner() != nullptr)
+    refuse("", " was used from another thread while its scheduler runs");
 }
 
 void channel_core::require_shared(const char* call) const {
-  if (is_shared()) return;
-  misuse(std::string(call) + " was called on a channel<T>(); make it with shared_channel<T>()");
+  if (!is_shared()) refuse(std::string(call) + " was called on ", "");
+}
+
+channel_state channel_core::state() {
+  return with_access(nullptr, [&](access& /*held*/) {
+    channel_state result{.is_closed = waiters_.has_ended()};
+    if (!is_buffered()) return result;
+    result.capacity = values().capacity();
+    // The last reader to go empties the buffer without the lock.
+    if (readers_.load(std::memory_order_relaxed) > 0)
+      result.size = values().back().passed() - values().front().passed();
+    return result;
+  });
 }
 
 // Ends the channel, wakes its waiters and gives up one hold.
@@ -74,7 +86,7 @@ void channel_core::end_and_release(void* channel) noexcept {
       return;
     }
     ready_list claimed;
-    self.waiters_.end(claimed);
+    self.end_waits(claimed);
     right.unlock();
     wake_all(claimed);
   }
@@ -83,7 +95,7 @@ void channel_core::end_and_release(void* channel) noexcept {
 }
 
 void channel_core::hang_up(side which) noexcept {
-  if (which == side::readers && is_buffered()) {
+  if (which == side::readers && (key() & kind_bits) != 0) {
     destroy_flat(end_and_release<true>, this);
   } else {
     end_and_release<false>(this);
@@ -95,6 +107,21 @@ void channel_core::close() noexcept {
   if (holds_.load(std::memory_order_relaxed) > plenty) return;
   holds_.fetch_add(1, std::memory_order_relaxed);
   end_and_release<false>(this);
+}
+
+void channel_core::refuse_request(worker& self, party own) noexcept {
+  if ((own.mode & wait_mode::sees_end) == 0) {
+    self.pending = action::reap;
+  } else if ((own.mode & wait_mode::writes) != 0) {
+    self.running->refuse_offer();
+  }
+}
+
+bool channel_core::relay_request(worker& self, party own) {
+  if (!self.begin_request()) return true;
+  const transfer_result result = relay(&self, own, relay_mode::parks);
+  if (result == transfer_result::never) refuse_request(self, own);
+  return result == transfer_result::not_yet || self.end_request();
 }
 
 bool channel_core::enlist(worker& self, arm_waiter& arm) {

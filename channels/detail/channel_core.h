@@ -12,6 +12,7 @@
 #include <cstdint>
 #include <mutex>
 #include <new>
+#include <string>
 #include <string_view>
 #include <typeinfo>
 
@@ -21,6 +22,21 @@ namespace ramie::detail {
 struct party {
   void* value;
   std::uint8_t mode;
+};
+
+enum class transfer_result : std::uint8_t {
+  done,
+  scheduled,  // done with threading::one, which has also settled who runs next
+  not_yet,
+  never,
+};
+
+// What an end can tell about its channel.
+struct channel_state {
+  std::size_t size = 0;
+  std::size_t capacity = 0;
+  bool is_closed = false;  // no further value will come
+  std::uint64_t missed = 0;
 };
 
 // Invariants:
@@ -37,6 +53,9 @@ struct party {
 //   a scheduler                                              its thread; see executor.h for others
 //
 // The first fibre to use an unowned channel gives it to its executor, until that is destroyed.
+//
+// A relayed channel has no buffer and takes no fast path: a subclass makes its transfers, in
+// relay().
 class channel_core : public blocker, public seam_allocated {
  public:
   channel_core(const channel_core&) = delete;
@@ -64,11 +83,14 @@ class channel_core : public blocker, public seam_allocated {
 
   void close() noexcept;
 
+  // As try_read() does, this throws if the channel's scheduler is running on another thread.
+  [[nodiscard]] virtual channel_state state();
+
   // Throws unless a plain thread may wait on this channel.
   void require_shared(const char* call) const;
 
   // For a select's arms, whose waiters are prepared.
-  [[nodiscard]] bool enlist(worker& self, arm_waiter& arm);
+  [[nodiscard]] virtual bool enlist(worker& self, arm_waiter& arm);
 
   // For an arm that is queued. The caller has its fibre's claim, which on a scheduler is enough.
   RAMIE_INLINE void withdraw(arm_waiter& arm) noexcept {
@@ -83,7 +105,7 @@ class channel_core : public blocker, public seam_allocated {
   // enlist(), with threading::one.
   void enlist_idle(arm_waiter& arm) noexcept { arm.join(waiters_); }
 
-  [[nodiscard]] wait_note note(std::uint8_t mode) const noexcept;
+  [[nodiscard]] virtual wait_note note(std::uint8_t mode) const noexcept;
 
   [[nodiscard]] bool is_shared() const noexcept { return owner() == everybody; }
 
@@ -134,18 +156,51 @@ class channel_core : public blocker, public seam_allocated {
 
     // The scheduler, if it is running on another thread; the channel must then not be touched.
     [[nodiscard]] executor* busy_owner() const noexcept { return busy_owner_; }
-    void require_granted() const;
 
    private:
     std::unique_lock<std::recursive_mutex> executors_;
     executor* busy_owner_ = nullptr;
   };
 
-  channel_core(bool shared, bool buffered, std::string_view name)
-      : key_((shared ? everybody : nobody) | (buffered ? buffered_bit : 0)), name_(name) {}
+  // Calls `use` with access for `self`, or with outside access if that is null.
+  template <class Use>
+  RAMIE_INLINE decltype(auto) with_access(worker* self, Use use) {
+    if (self != nullptr) {
+      access held(*this, *self);
+      return use(held);
+    }
+    outside_access held(*this);
+    require_granted(held);
+    return use(held);
+  }
+
+  enum class kind : std::uint8_t { rendezvous, buffered, relayed };
+
+  channel_core(kind made, bool shared, std::string_view name)
+      : key_((shared ? everybody : nobody) | (made == kind::buffered ? buffered_bit : 0) |
+             (made == kind::relayed ? relayed_bit : 0)),
+        name_(name) {}
   ~channel_core() = default;
 
-  [[nodiscard]] executor_id owner() const noexcept { return key() & ~buffered_bit; }
+  // Who asks: try_read() or try_write(), a select, or a request that is parked if it is `not_yet`.
+  enum class relay_mode : std::uint8_t { tries, attempts, parks };
+  virtual transfer_result relay(worker* /*self*/, party /*own*/, relay_mode /*mode*/) {
+    return transfer_result::never;
+  }
+
+  bool relay_request(worker& self, party own);
+
+  // For a request that can never complete.
+  static void refuse_request(worker& self, party own) noexcept;
+
+  [[nodiscard]] executor_id owner() const noexcept { return key() & ~kind_bits; }
+  void set_owner(executor_id id) noexcept {
+    key_.store(id | (key() & kind_bits), std::memory_order_relaxed);
+  }
+  [[nodiscard]] bool is_relayed() const noexcept { return (key() & relayed_bit) != 0; }
+  [[nodiscard]] bool is_plain_channel_of(executor_id home) const noexcept {
+    return (key() & ~buffered_bit) == home;
+  }
   [[nodiscard]] bool is_rendezvous_of(executor_id home) const noexcept { return key() == home; }
   [[nodiscard]] bool is_buffered() const noexcept { return (key() & buffered_bit) != 0; }
 
@@ -183,6 +238,7 @@ class channel_core : public blocker, public seam_allocated {
 
  private:
   [[nodiscard]] virtual const std::type_info& value_type() const noexcept = 0;
+  virtual void end_waits(ready_list& claimed) noexcept { waiters_.end(claimed); }
   // Called once nothing can read or write any more, with no lock held.
   virtual void destroy_values() noexcept = 0;
   virtual void destroy_channel() noexcept = 0;
@@ -194,9 +250,8 @@ class channel_core : public blocker, public seam_allocated {
     return which == side::readers ? readers_ : writers_;
   }
   [[nodiscard]] executor_id key() const noexcept { return key_.load(std::memory_order_relaxed); }
-  void set_owner(executor_id id) noexcept {
-    key_.store(id | (key() & buffered_bit), std::memory_order_relaxed);
-  }
+  void require_granted(const outside_access& held) const;
+  [[noreturn]] void refuse(const std::string& before, const char* after) const;
   void withdraw_locked(arm_waiter& arm) noexcept;
   void adopt(executor_id claimant);
   executor* find_owner() noexcept;
@@ -205,8 +260,10 @@ class channel_core : public blocker, public seam_allocated {
   static void end_and_release(void* channel) noexcept;
 
   static constexpr executor_id buffered_bit = 2;
+  static constexpr executor_id relayed_bit = executor_id{1} << 63U;
+  static constexpr executor_id kind_bits = buffered_bit | relayed_bit;
 
-  // The owner and `buffered_bit`, so that one comparison admits a request to the fast path.
+  // The owner and `kind_bits`, so that one comparison admits a request to the fast path.
   std::atomic<executor_id> key_;
   std::atomic<std::uint32_t> readers_{1};
   std::atomic<std::uint32_t> writers_{1};

@@ -32,6 +32,12 @@ auto counted_end(typed_channel<T>* channel, bool in_use) noexcept {
   return end;
 }
 
+// Whether a transfer that has waited can throw. A broadcast copies its values, and allocates for
+// them.
+template <class T>
+inline constexpr bool may_fail_after_waiting =
+    !moves_safely<T> || (std::is_copy_constructible_v<T> && !std::is_trivially_copyable_v<T>);
+
 template <class Request>
 class channel_arm;
 
@@ -58,7 +64,7 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd, E
   }
 
   result_type await_resume() {
-    if constexpr (!moves_safely<T>) this_worker->rethrow_error();
+    if constexpr (may_fail_after_waiting<T>) this_worker->rethrow_error();
     return result(false);
   }
 
@@ -116,7 +122,7 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
   }
 
   result_type await_resume() {
-    if constexpr (!moves_safely<T>) this_worker->rethrow_error();
+    if constexpr (may_fail_after_waiting<T>) this_worker->rethrow_error();
     return result(SeesEnd && this_worker->running->take_refusal());
   }
 

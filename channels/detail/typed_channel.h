@@ -14,15 +14,8 @@
 
 namespace ramie::detail {
 
-enum class transfer_result : std::uint8_t {
-  done,
-  scheduled,  // done with threading::one, which has also settled who runs next
-  not_yet,
-  never,
-};
-
 template <class T>
-class typed_channel final : public channel_core {
+class typed_channel : public channel_core {
   static_assert(std::is_object_v<T> && !std::is_const_v<T> && std::is_move_constructible_v<T>,
                 "ramie: a channel carries values of a movable type that is not const");
 
@@ -71,7 +64,7 @@ class typed_channel final : public channel_core {
       if (locks) lock_.unlock();
     }
     if constexpr (locks || moves_safely<T>) {
-      if (locks || owner() == self.unlocked_id)
+      if (locks || is_plain_channel_of(self.unlocked_id))
         return transfer_or_park<Mode, Reads>(self, own) || !Exact;
     }
     return request_with_locks<Reads>(self, own) || !Exact;
@@ -81,13 +74,22 @@ class typed_channel final : public channel_core {
   // can run first only if this is part of a request, as it is in a select.
   template <bool Reads>
   [[gnu::noinline]] transfer_result try_transfer(worker* self, party own, bool in_request) {
-    if (self != nullptr) {
-      access held(*this, *self);
+    if (is_relayed())
+      return relay(self, own, in_request ? relay_mode::attempts : relay_mode::tries);
+    return with_access(self, [&](access& held) RAMIE_INLINE_LAMBDA {
       return transfer<threading::many, Reads>(held, self, own, in_request);
-    }
-    outside_access held(*this);
-    held.require_granted();
-    return transfer<threading::many, Reads>(held, self, own, in_request);
+    });
+  }
+
+ protected:
+  typed_channel(kind made, bool shared, std::string_view name) : channel_core(made, shared, name) {}
+  ~typed_channel() = default;
+
+  static destination<T> place_of_reader(party reader) noexcept {
+    return {reader.value, (reader.mode & wait_mode::optional) != 0};
+  }
+  static const fibre* running_on(const worker* self) noexcept {
+    return self != nullptr ? self->running : nullptr;
   }
 
  private:
@@ -96,12 +98,6 @@ class typed_channel final : public channel_core {
   static constexpr std::uint8_t other_side = Reads ? wait_mode::writes : wait_mode::reads;
 
   static T& value_of_writer(party writer) noexcept { return *static_cast<T*>(writer.value); }
-  static destination<T> place_of_reader(party reader) noexcept {
-    return {reader.value, (reader.mode & wait_mode::optional) != 0};
-  }
-  static const fibre* running_on(const worker* self) noexcept {
-    return self != nullptr ? self->running : nullptr;
-  }
 
   // With threading::many, it has taken the lock if it gives true. A scheduler's buffer that is
   // empty acts as a rendezvous, and letting it in saves a fifth of the buffered row.
@@ -111,12 +107,14 @@ class typed_channel final : public channel_core {
       return is_rendezvous_of(self.home_id) && !self.running->is_cancelled() && lock_.try_lock();
     if (is_rendezvous_of(self.unlocked_id)) [[likely]]
       return true;
-    return owner() == self.unlocked_id &&
+    return is_plain_channel_of(self.unlocked_id) &&
            (Reads ? !values().has_value() : waiters_.may_hold(wait_mode::reads));
   }
 
   template <bool Reads>
   [[gnu::noinline]] bool request_with_locks(worker& self, party own) {
+    if (is_relayed()) [[unlikely]]
+      return relay_request(self, own);
     return request<Reads, true, threading::many>(self, own);
   }
 
@@ -131,11 +129,7 @@ class typed_channel final : public channel_core {
     const transfer_result result = transfer<Mode, Reads>(held, &self, own, true);
     if (result == transfer_result::not_yet) return park<Mode>(self, own);
     if (result == transfer_result::scheduled) return !Reads;
-    if (result == transfer_result::never && (own.mode & wait_mode::sees_end) == 0) {
-      self.pending = action::reap;
-    } else if (result == transfer_result::never && !Reads) {
-      self.running->refuse_offer();
-    }
+    if (result == transfer_result::never) refuse_request(self, own);
     return self.end_request();
   }
 
@@ -323,18 +317,17 @@ class typed_channel final : public channel_core {
   }
 
   typed_channel(bool shared, std::size_t capacity, std::string_view name)
-      : channel_core(shared, capacity != 0, name) {
+      : channel_core(capacity != 0 ? kind::buffered : kind::rendezvous, shared, name) {
     static_assert(sizeof(typed_channel) == sizeof(channel_core));
     if (!is_buffered()) return;
     void* const slots = reinterpret_cast<std::byte*>(this) + slots_offset(capacity);
     ::new (static_cast<void*>(this + 1)) buffer(capacity, slots);
   }
-  ~typed_channel() = default;
 
   void reissue(worker& self) override {
     const party own{self.running->value, std::exchange(self.running->mode, 0)};
-    (own.mode & wait_mode::reads) != 0 ? transfer_or_park<threading::many, true>(self, own)
-                                       : transfer_or_park<threading::many, false>(self, own);
+    (own.mode & wait_mode::reads) != 0 ? request_with_locks<true>(self, own)
+                                       : request_with_locks<false>(self, own);
   }
 
   [[nodiscard]] const std::type_info& value_type() const noexcept override { return typeid(T); }
@@ -343,7 +336,7 @@ class typed_channel final : public channel_core {
 
   void destroy_channel() noexcept override {
     const std::size_t size = size_for(is_buffered() ? values().capacity() : 0);
-    this->~typed_channel();
+    this->typed_channel::~typed_channel();
     deallocate(this, size);
   }
 };
