@@ -1,0 +1,3 @@
+load("//bazel:programs.bzl", "ramie_tests")
+
+ramie_tests()
