@@ -5,11 +5,13 @@
 #include <ramie/rtl/continuation.h>
 #include <ramie/rtl/wait/blocked_thread.h>
 
+#include <chrono>
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <stop_token>
 #include <string_view>
 #include <utility>
 
@@ -17,6 +19,8 @@ namespace ramie {
 
 template <class T>
 struct channel_ends;
+template <class T>
+class broadcast;
 
 namespace detail {
 
@@ -39,6 +43,16 @@ class channel_end {
   // Tells the library which channel it belongs to.
   friend const void* channel_address(const channel_end& end) noexcept { return end.core_; }
 
+  // How many values are buffered, and how many can be. Other fibres may change the first at once.
+  [[nodiscard]] std::size_t size() const { return state().size; }
+  [[nodiscard]] std::size_t capacity() const { return state().capacity; }
+
+  // Whether it can never transfer a value again. A reader can while one is buffered.
+  [[nodiscard]] bool has_ended() const {
+    const channel_state seen = state();
+    return seen.is_closed && (Side == channel_core::side::writers || seen.size == 0);
+  }
+
  protected:
   channel_end() = default;
   explicit channel_end(channel_core& counted) noexcept : core_(&counted) {}
@@ -59,8 +73,17 @@ class channel_end {
   }
   ~channel_end() { reset(); }
 
+  [[nodiscard]] channel_state state() const { return require_channel(core_).state(); }
+
   channel_core* core_ = nullptr;
 };
+
+// Throws unless this thread may block on `channel`. Gives false if it has been asked to stop.
+inline bool may_block(const channel_core& channel, const char* call, const wait_limit& limit) {
+  channel.require_shared(call);
+  refuse_to_block_a_fibre(call);
+  return !limit.stop.stop_requested();
+}
 
 // An lvalue that can be neither copied nor const, and so has to be moved from.
 template <class V, class T>
@@ -98,22 +121,35 @@ class reader : public detail::channel_end<detail::channel_core::side::readers> {
     return value;
   }
 
-  // next() for a plain thread, on a shared_channel.
-  [[nodiscard]] std::optional<T> blocking_next() const {
-    constexpr const char* call = "blocking_next()";
-    channel().require_shared(call);
-    detail::refuse_to_block_a_fibre(call);
-    if (auto value = try_read()) return value;
-    return detail::blocked_thread(call).await(next());
+  // How many of a broadcast's values this subscriber has lost so far, by being slow.
+  [[nodiscard]] std::uint64_t missed() const { return state().missed; }
+
+  // next() for a plain thread, on a shared_channel. Once `stop` is requested it takes nothing, and
+  // gives nullopt.
+  [[nodiscard]] std::optional<T> blocking_next(std::stop_token stop = {}) const {
+    return next_within("blocking_next()", {.stop = std::move(stop)});
+  }
+
+  // The same, but it gives up after `span` of real time. has_ended() tells that from the end.
+  template <class Rep, class Period>
+  [[nodiscard]] std::optional<T> blocking_next_for(std::chrono::duration<Rep, Period> span) const {
+    return next_within("blocking_next_for()", detail::wait_limit::after(span));
   }
 
  private:
+  friend class broadcast<T>;
   friend class detail::hand_requests;
   friend channel_ends<T> detail::make_channel<T>(bool, std::size_t, std::string_view);
 
   explicit reader(detail::channel_core& counted) noexcept : channel_end(counted) {}
   auto* typed() const noexcept { return static_cast<detail::typed_channel<T>*>(core_); }
   auto& channel() const { return detail::require_channel(typed()); }
+
+  std::optional<T> next_within(const char* call, const detail::wait_limit& limit) const {
+    if (!detail::may_block(channel(), call, limit)) return std::nullopt;
+    if (auto value = try_read()) return value;
+    return detail::blocked_thread(call).await(next(), limit);
+  }
 };
 
 // The writing end of a channel. Copies are counted, and may be made and dropped on any thread. When
@@ -156,25 +192,38 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
     return try_write(std::move(value));
   }
 
-  // offer() for a plain thread, on a shared_channel.
-  bool blocking_offer(T&& value) const {
-    constexpr const char* call = "blocking_offer()";
-    channel().require_shared(call);
-    detail::refuse_to_block_a_fibre(call);
-    if (try_write(std::move(value))) return true;
-    // NOLINTNEXTLINE(bugprone-use-after-move): only a value that is delivered is moved from.
-    return detail::blocked_thread(call).await(request<T*, true>(value));
+  // offer() for a plain thread, on a shared_channel. Once `stop` is requested it delivers nothing,
+  // and gives false.
+  bool blocking_offer(T&& value, std::stop_token stop = {}) const {
+    return offer_within("blocking_offer()", value, {.stop = std::move(stop)});
   }
-  bool blocking_offer(const T& value) const { return blocking_offer(T(value)); }
+  bool blocking_offer(const T& value, std::stop_token stop = {}) const {
+    return blocking_offer(T(value), std::move(stop));
+  }
   template <detail::move_only<T> V>
-  bool blocking_offer(V& value) const {
-    return blocking_offer(std::move(value));
+  bool blocking_offer(V& value, std::stop_token stop = {}) const {
+    return blocking_offer(std::move(value), std::move(stop));
+  }
+
+  // The same, but it gives up after `span` of real time. has_ended() tells that from the end.
+  template <class Rep, class Period>
+  bool blocking_offer_for(T&& value, std::chrono::duration<Rep, Period> span) const {
+    return offer_within("blocking_offer_for()", value, detail::wait_limit::after(span));
+  }
+  template <class Rep, class Period>
+  bool blocking_offer_for(const T& value, std::chrono::duration<Rep, Period> span) const {
+    return blocking_offer_for(T(value), span);
+  }
+  template <detail::move_only<T> V, class Rep, class Period>
+  bool blocking_offer_for(V& value, std::chrono::duration<Rep, Period> span) const {
+    return blocking_offer_for(std::move(value), span);
   }
 
   // Ends the channel for every writer. Readers still get what is buffered. Harmless twice.
   void close() const { channel().close(); }
 
  private:
+  friend class broadcast<T>;
   friend class detail::hand_requests;
   friend channel_ends<T> detail::make_channel<T>(bool, std::size_t, std::string_view);
 
@@ -185,6 +234,13 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
   template <class Held, bool SeesEnd, class Source>
   auto request(Source& value) const {
     return detail::write_request<T, Held, SeesEnd>(typed(), value);
+  }
+
+  bool offer_within(const char* call, T& value, const detail::wait_limit& limit) const {
+    if (!detail::may_block(channel(), call, limit)) return false;
+    if (try_write(std::move(value))) return true;
+    // NOLINTNEXTLINE(bugprone-use-after-move): only a value that is delivered is moved from.
+    return detail::blocked_thread(call).await(request<T*, true>(value), limit);
   }
 };
 
