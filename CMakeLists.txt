@@ -77,9 +77,11 @@ foreach(folder IN LISTS folders)
   endif()
 endforeach()
 
+include(cmake/interop.cmake)
+
 # Links under include/ramie/ give the headers their public names before they are installed.
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include/ramie)
-foreach(entry IN LISTS library_folders ITEMS ramie.h)
+foreach(entry IN LISTS library_folders ITEMS interop ramie.h)
   file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${entry} ${PROJECT_BINARY_DIR}/include/ramie/${entry}
        SYMBOLIC)
 endforeach()

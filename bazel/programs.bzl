@@ -8,6 +8,9 @@ def _precompiled(name):
 def _stem(source):
     return source[:-len(".cc")]
 
+def _bridge(bridges, user):
+    return ["//interop:" + bridges[user]] if user in bridges else []
+
 # buildifier: disable=unnamed-macro
 def ramie_tests(copts = [], deps = [], size = "medium", tags = [], **kwargs):
     """Makes a Catch2 test of each *_test.cc in this folder. They share the folder's headers.
@@ -36,8 +39,13 @@ def ramie_tests(copts = [], deps = [], size = "medium", tags = [], **kwargs):
         )
 
 # buildifier: disable=unnamed-macro
-def ramie_examples():
-    """Makes a program NAME of each NAME.cc in this folder, and NAME_test to check its output."""
+def ramie_examples(bridges = {}, heavy = []):
+    """Makes a program NAME of each NAME.cc in this folder, and NAME_test to check its output.
+
+    Args:
+      bridges: for each example that uses a bridge, the bridge's name.
+      heavy: the examples that are slow to compile, which CI builds in fewer configurations.
+    """
     for source in native.glob(["*.cc"]):
         name = _stem(source)
         cc_binary(
@@ -45,21 +53,22 @@ def ramie_examples():
             srcs = [source] + native.glob(["**/*.h"], allow_empty = True),
             copts = _precompiled("precompiled_std"),
             visibility = ["//:__subpackages__"],
-            deps = ["//:everything", "//tests:precompiled_std"],
+            deps = ["//:everything", "//tests:precompiled_std"] + _bridge(bridges, name),
         )
         native.sh_test(
             name = name + "_test",
             srcs = ["//tests:check_example.sh"],
             args = ["$(rootpath %s)" % name],
             data = [name, "//tests/examples"],
-            tags = ["example"],
+            tags = ["example"] + (["heavy"] if name in heavy else []),
         )
 
-def ramie_manual(name):
+def ramie_manual(name, bridges = {}):
     """Makes a test that compiles and runs the code in the README and this folder's pages.
 
     Args:
       name: the test's name.
+      bridges: for each page that uses a bridge, the bridge's name.
     """
     script = "//tests:check_manual.py"
     pages = {page[:-len(".md")]: page for page in native.glob(["*.md"])}
@@ -79,7 +88,7 @@ def ramie_manual(name):
             name = stem + "_code",
             srcs = [stem + "_code.cc"],
             copts = ["-Wno-unused", "-Wno-unused-parameter"],
-            deps = ["//:everything"],
+            deps = ["//:everything"] + _bridge(bridges, stem),
         )
         inputs += [page, stem + "_code"]
     native.sh_test(

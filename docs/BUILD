@@ -1,3 +1,8 @@
 load("//bazel:programs.bzl", "ramie_manual")
 
-ramie_manual(name = "manual_test")
+ramie_manual(
+    name = "manual_test",
+    bridges = {
+        "stackful": "stackful",
+    },
+)

@@ -1,3 +1,7 @@
 load("//bazel:programs.bzl", "ramie_examples")
 
-ramie_examples()
+ramie_examples(
+    bridges = {
+        "same_fringe": "stackful",
+    },
+)

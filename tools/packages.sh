@@ -49,12 +49,20 @@ need_for_build() {
   need "${packages[@]}"
 }
 
-# Installs the Boost that the benchmarks use, unless that would make apt remove another version.
+# Installs the Boost that bridges and benchmarks use. Where another version is installed, which apt
+# would remove, it adds only what the bridges need of that.
 need_boost() {
   local version=/usr/include/boost/version.hpp
   if [[ ! -f $version ]] || grep -q '"1_81"' "$version"; then
     need libboost-fiber1.81-dev
+  else
+    need "libboost-context$(sed -nE 's/^#define BOOST_LIB_VERSION "1_([0-9]+).*/1.\1/p' "$version")-dev"
   fi
+}
+
+# Installs what interop/ and its tests need.
+need_for_bridges() {
+  need_boost
 }
 
 # Puts buildifier on the PATH. Debian has no package of it, so it comes from npm into .cache/.

@@ -74,6 +74,13 @@ quietly bazel-bin/host
 echo "ok: a program shares tasks and channels with its library"
 expect_plug_ins Bazel bazel-bin/libguest.so
 
+for bridge in "${bridges[@]}"; do
+  cp "$sources/bridges/$bridge.cc" .
+  echo "cc_binary(name = '$bridge', srcs = ['$bridge.cc'], deps = ['@ramie//interop:$bridge'])" >>BUILD
+  quietly outside_bazel run --cxxopt=-std=c++20 "//:$bridge"
+  echo "ok: Bazel builds a user of $bridge"
+done
+
 for part in "${parts[@]}"; do
   echo "cc_library(name = 'uses_$part', deps = ['@ramie//$part'])" >>BUILD
 done

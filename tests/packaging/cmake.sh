@@ -33,6 +33,10 @@ quietly cmake --install library --prefix prefix
 
 expect_message "CMake without mimalloc" libmimalloc-dev cmake -S "ramie-$version" -B lacking \
   -DCMAKE_FIND_ROOT_PATH="$bare" -DCMAKE_FIND_ROOT_PATH_MODE_INCLUDE=ONLY
+quietly cmake -S "ramie-$version" -B no_bridges -DRAMIE_MEMORY=system \
+  -DCMAKE_FIND_ROOT_PATH="$bare" -DCMAKE_FIND_ROOT_PATH_MODE_INCLUDE=ONLY
+[[ $(grep -c 'leaving out' "$work/log") == "${#bridges[@]}" ]] || fail "a bridge without its package"
+echo "ok: CMake leaves out the bridges whose packages it lacks"
 rm -r library "ramie-$version"
 
 if grep -rE --include='*.pc' --include='*.cmake' "/usr/|$work" prefix; then
@@ -41,6 +45,26 @@ fi
 
 check_project find_package mimalloc "find_package(ramie $version REQUIRED ${parts[*]})" \
   -DCMAKE_PREFIX_PATH="$work/prefix"
+
+cp -r "$sources/bridges" .
+cat >bridges/CMakeLists.txt <<EOF
+cmake_minimum_required(VERSION 3.21)
+project(bridges CXX)
+find_package(ramie REQUIRED ${bridges[*]})
+foreach(bridge ${bridges[*]})
+  add_executable(\${bridge} \${bridge}.cc)
+  target_link_libraries(\${bridge} PRIVATE ramie::\${bridge})
+endforeach()
+EOF
+quietly cmake -S bridges -B bridges/build -DCMAKE_PREFIX_PATH="$work/prefix"
+quietly cmake --build bridges/build
+for bridge in "${bridges[@]}"; do
+  quietly "bridges/build/$bridge"
+  echo "ok: CMake builds a user of $bridge"
+done
+expect_message "a project without a bridge's package" "needs a package" cmake -S bridges -B unbridged \
+  -DCMAKE_PREFIX_PATH="$work/prefix" -DCMAKE_FIND_ROOT_PATH="$bare" \
+  -DCMAKE_FIND_ROOT_PATH_MODE_INCLUDE=ONLY
 
 PKG_CONFIG_PATH=$(dirname "$(find "$work/prefix" -name ramie.pc)")
 export PKG_CONFIG_PATH

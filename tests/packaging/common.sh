@@ -2,7 +2,7 @@
 # What the consumer checks share. To be sourced from the root. It makes, in a temporary folder:
 #   $origin    a git repository of the working tree, uncommitted changes included, at $commit
 #   $tarball   what ./dev package makes of it, with $checksum and $version
-#   $bare      a sysroot that lacks the headers of mimalloc and of everything tests and bench use
+#   $bare      a sysroot that lacks the headers of mimalloc and of what tests, bench and bridges use
 
 work=$(mktemp -d)
 trap 'chmod -R u+w "$work"; rm -rf "$work"' EXIT
@@ -13,6 +13,9 @@ memory_options=(mimalloc system gc)
 
 # The folders that have a target of their own.
 mapfile -t parts < <(sed -nE '/name = "everything"/,$ s|.*"//([a-z]+)".*|\1|p' BUILD)
+
+# Each has a program bridges/NAME.cc here, which exits with 0.
+mapfile -t bridges < <(sed -nE 's/^    name = "(.*)",$/\1/p' interop/BUILD)
 
 origin=$work/origin
 git init --quiet "$origin"
@@ -32,7 +35,7 @@ bare=$work/bare
 mkdir -p "$bare/usr/include"
 ln -s /usr/lib "$bare/usr/lib"
 ln -s /usr/include/* "$bare/usr/include"
-rm -f "$bare"/usr/include/{mimalloc*,gc,gc.h,catch2,boost,benchmark,nlohmann}
+rm -f "$bare"/usr/include/{mimalloc*,gc,gc.h,catch2,boost,benchmark,nlohmann,nats}
 
 fail() {
   echo "FAILED: $*" >&2

@@ -1,0 +1,17 @@
+# Usage: ramie_find_outside(NAME HEADER [LIBRARY])
+# Makes ramie::NAME_outside, the package that a bridge needs, if it is found. ramie's own build calls
+# this, and so does the installed package, which therefore holds no path of the machine that made it.
+function(ramie_find_outside name header)
+  find_path(RAMIE_${name}_INCLUDE_DIR ${header})
+  set(library)
+  if(ARGN)
+    find_library(RAMIE_${name}_LIBRARY ${ARGN})
+    set(library ${RAMIE_${name}_LIBRARY})
+  endif()
+  if(TARGET ramie::${name}_outside OR NOT RAMIE_${name}_INCLUDE_DIR OR (ARGN AND NOT library))
+    return()
+  endif()
+  add_library(ramie::${name}_outside INTERFACE IMPORTED GLOBAL)
+  target_include_directories(ramie::${name}_outside INTERFACE ${RAMIE_${name}_INCLUDE_DIR})
+  target_link_libraries(ramie::${name}_outside INTERFACE ${library})
+endfunction()

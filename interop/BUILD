@@ -1,0 +1,7 @@
+# Bridges to outside packages. cmake/interop.cmake lists them too.
+load("//bazel:library.bzl", "ramie_bridge")
+
+ramie_bridge(
+    name = "stackful",
+    linkopts = ["-lboost_context"],
+)
