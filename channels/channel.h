@@ -91,7 +91,7 @@ class reader : public detail::channel_end<detail::channel_core::side::readers> {
   [[nodiscard]] std::optional<T> try_read() const {
     std::optional<T> value;
     constexpr std::uint8_t mode = detail::wait_mode::reads | detail::wait_mode::optional;
-    channel().template try_transfer<true>(detail::this_worker, {&value, mode}, false);
+    channel().template try_transfer<true>(detail::current_worker(), {&value, mode}, false);
     return value;
   }
 
@@ -144,7 +144,7 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
   // Delivers the value if that needs no waiting.
   [[nodiscard]] bool try_write(T&& value) const {
     const detail::party own{std::addressof(value), detail::wait_mode::writes};
-    return channel().template try_transfer<false>(detail::this_worker, own, false) ==
+    return channel().template try_transfer<false>(detail::current_worker(), own, false) ==
            detail::transfer_result::done;
   }
   [[nodiscard]] bool try_write(const T& value) const { return try_write(T(value)); }

@@ -14,6 +14,7 @@
 //   an exception             roots.cc does the same for those
 //   a frame or channel       seam.cc has them scanned whole, buffered values included, while they
 //                            are reachable
+//   a stackful call's stack  likewise, in stack_blocks.cc
 //   a collected object       likewise, in object.cc
 //
 // So a fibre is reachable while it runs (from its worker), is ready (from a list), is being woken
@@ -57,6 +58,7 @@ void add_modules_to_roots() noexcept;
 void wrap_stop_handler() noexcept;
 void watch_for_exhaustion() noexcept;
 void start_seam() noexcept;
+void start_stack_blocks() noexcept;
 void start_keeper() noexcept;
 
 // Before a collection marks, and after, while every other thread is still stopped.

@@ -120,6 +120,7 @@ void start_collector() noexcept {
   wrap_stop_handler();
   watch_for_exhaustion();
   start_seam();
+  start_stack_blocks();
   start_keeper();
   GC_set_on_collection_event(follow_collection);
   stress_period.store(stress_from_environment(), std::memory_order_relaxed);

@@ -43,6 +43,23 @@
 #define RAMIE_FLATTEN
 #endif
 
+// Marks a function that uses a thread-local, and that plain code may call. Inside stackful::call()
+// such code can change threads during any call, while the compiler keeps the address of the old
+// thread's variable. So for the users of that bridge it is not inlined.
+#ifdef RAMIE_STACKFUL
+#define RAMIE_THREAD_BOUND [[gnu::noinline]]
+#else
+#define RAMIE_THREAD_BOUND
+#endif
+
+#if defined(__SANITIZE_THREAD__)
+#define RAMIE_THREAD_SANITIZER
+#elif defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#define RAMIE_THREAD_SANITIZER
+#endif
+#endif
+
 #if defined(__SANITIZE_ADDRESS__)
 #define RAMIE_ADDRESS_SANITIZER
 #elif defined(__has_feature)

@@ -77,7 +77,7 @@ class process_fibre final : public extended_fibre, private blocker {
 
   // The process that the calling thread is running, or null.
   [[nodiscard]] static process_fibre* running() noexcept {
-    fibre* current = this_worker != nullptr ? this_worker->running : nullptr;
+    fibre* current = current_worker() != nullptr ? current_worker()->running : nullptr;
     if (current == nullptr || !current->is_extended()) {
       return nullptr;
     }

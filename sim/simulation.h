@@ -7,7 +7,7 @@ namespace ramie::detail {
 
 // The simulation that the calling thread is running, or null.
 [[nodiscard]] inline basic_executor* find_simulation() noexcept {
-  const worker* self = this_worker;
+  const worker* self = current_worker();
   // The stand-in of a blocked thread counts as a pool.
   if (self == nullptr || uses_locks(self->home_id)) return nullptr;
   auto& home = static_cast<basic_executor&>(self->home());

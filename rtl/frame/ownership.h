@@ -18,7 +18,7 @@ struct expression_state {
   // The job calls this as it starts. Only the fibre that made it looks at `is_open`.
   void note_start() noexcept { awaits_job = this_worker->running == maker && is_open; }
 
-  const fibre* maker = this_worker != nullptr ? this_worker->running : nullptr;
+  const fibre* maker = current_worker() != nullptr ? current_worker()->running : nullptr;
   bool is_open = true;
   bool awaits_job = false;
 };

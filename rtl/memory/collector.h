@@ -4,6 +4,8 @@
 #include <ramie/rtl/config.h>
 
 #include <atomic>
+#include <cstddef>
+#include <cstdint>
 
 namespace ramie::detail {
 
@@ -37,6 +39,19 @@ inline void help_collector() noexcept {
 #else
 [[nodiscard]] constexpr bool is_collectors_signal(int /*number*/) noexcept { return false; }
 #endif
+
+// The head of a collected block for a machine stack. Only the `in_use` bytes below `top` are
+// scanned, and the owner may protect other pages.
+struct stack_block {
+  std::byte* top = nullptr;
+  std::size_t in_use = 0;
+  // The block is not cleared, and may be marked before it has a head. This tells that it has.
+  std::atomic<std::uintptr_t> seal{0};
+};
+
+// gc/ defines these. The first gives a head with `size` bytes after it, or null.
+[[nodiscard]] stack_block* allocate_stack_block(std::size_t size) noexcept;
+void free_stack_block(stack_block& block) noexcept;
 
 // Clears a pointer that will not be read again, but that the collector would still follow.
 template <class T>

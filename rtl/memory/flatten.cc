@@ -5,7 +5,6 @@
 #include <vector>
 
 namespace ramie::detail {
-namespace {
 
 struct cascade {
   static constexpr int deepest = 32;
@@ -13,11 +12,11 @@ struct cascade {
   std::vector<std::pair<void (*)(void*) noexcept, void*>> put_off;
 };
 
-constinit thread_local cascade* current = nullptr;
+namespace {
 
 bool try_put_off(void (*destroy)(void*) noexcept, void* subject) noexcept {
   try {
-    current->put_off.emplace_back(destroy, subject);
+    current_cascade->put_off.emplace_back(destroy, subject);
     return true;
   } catch (const std::bad_alloc&) {
     return false;
@@ -27,22 +26,22 @@ bool try_put_off(void (*destroy)(void*) noexcept, void* subject) noexcept {
 }  // namespace
 
 void destroy_flat(void (*destroy)(void*) noexcept, void* subject) noexcept {
-  if (current != nullptr) {
-    if (current->depth >= cascade::deepest && try_put_off(destroy, subject)) return;
-    ++current->depth;
+  if (current_cascade != nullptr) {
+    if (current_cascade->depth >= cascade::deepest && try_put_off(destroy, subject)) return;
+    ++current_cascade->depth;
     destroy(subject);
-    --current->depth;
+    --current_cascade->depth;
     return;
   }
   cascade outermost;
-  current = &outermost;
+  current_cascade = &outermost;
   destroy(subject);
   while (!outermost.put_off.empty()) {
     const auto [destroy_next, next] = outermost.put_off.back();
     outermost.put_off.pop_back();
     destroy_next(next);
   }
-  current = nullptr;
+  current_cascade = nullptr;
 }
 
 }  // namespace ramie::detail

@@ -33,14 +33,14 @@ RAMIE_ONE_COPY inline constinit thread_local block_cache spare_blocks;
 void release_block(void* block, std::size_t size) noexcept;
 [[noreturn]] void throw_bad_alloc();
 
-[[nodiscard]] inline void* allocate(std::size_t size) {
+[[nodiscard]] RAMIE_THREAD_BOUND inline void* allocate(std::size_t size) {
   void* block = spare_blocks.take(size);
   if (block == nullptr) block = cold_call<allocate_afresh>(size);
   if (block == nullptr) throw_bad_alloc();
   return block;
 }
 
-inline void deallocate(void* block, std::size_t size) noexcept {
+RAMIE_THREAD_BOUND inline void deallocate(void* block, std::size_t size) noexcept {
   if (!spare_blocks.keep(block, size)) cold_call<release_block>(block, size);
 }
 

@@ -34,6 +34,9 @@ namespace ramie::detail {
 // The worker that this thread is running, if any. Read it afresh after every suspension.
 RAMIE_ONE_COPY inline constinit thread_local worker* this_worker = nullptr;
 
+// The same, for inline code that users call outside any request.
+RAMIE_THREAD_BOUND inline worker* current_worker() noexcept { return this_worker; }
+
 class worker {
  public:
   explicit worker(executor& home, std::uint64_t seed = 0) noexcept
