@@ -28,3 +28,6 @@ endfunction()
 
 set(bridges)
 ramie_bridge(stackful boost/context/detail/fcontext.hpp boost_context)
+if(TARGET ramie_stackful)
+  target_compile_definitions(ramie_stackful PUBLIC RAMIE_STACKFUL)
+endif()

@@ -3,5 +3,6 @@ load("//bazel:library.bzl", "ramie_bridge")
 
 ramie_bridge(
     name = "stackful",
+    defines = ["RAMIE_STACKFUL"],
     linkopts = ["-lboost_context"],
 )

@@ -32,6 +32,16 @@ bench_program(
 )
 
 bench_program(
+    name = "ramie_stackful",
+    srcs = [
+        "ramie/run.h",
+        "stackful/workloads.cc",
+    ],
+    linkopts = MIMALLOC_UNLESS_CHOSEN,
+    deps = ["//interop:stackful"],
+)
+
+bench_program(
     name = "boost_fiber",
     srcs = [
         "blocking/boost_fiber.cc",

@@ -1,12 +1,18 @@
 """What it costs to pass control from one fibre or frame to another."""
 
-from bench.driver.model import Goal, Row, Versus, time_per, triangle
+from bench.driver.model import Goal, Peer, Row, Versus, time_per, triangle
 from bench.driver.peers import ASIO, BOOST_FIBER, BY_HAND, FLOOR, GO, MINIMAL, OS_THREADS, RAMIE
 from bench.driver.peers import RIVALS
+from bench.driver.programs import Bazel
 
 RELAYS = 8
 COLLECTOR_KEEPS_UP = Goal("within", 1.1, Versus("ramie"), peer="ramie/gc")
 NO_SELECT = "has no select"
+STACKFUL = Peer(
+    "ramie-stackful",
+    "subject",
+    Bazel("//bench/peers:ramie_stackful", needs_library="libboost_context.a"),
+)
 
 ROWS = [
     Row(
@@ -32,6 +38,16 @@ ROWS = [
         [RAMIE],
         goals=[Goal("within", 1.05, Versus(row="ping-pong"), threads=n) for n in (1, 2)],
         threads=(1, 2),
+    ),
+    Row(
+        "ping-pong-stackful",
+        "ping-pong between two ordinary functions, each on a machine stack",
+        [time_per("message", 2)],
+        triangle,
+        [STACKFUL, BOOST_FIBER],
+        goals=[Goal("faster", 3, Versus("boost-fiber"))],
+        threads=(1, 2),
+        workload="ping-pong",
     ),
     Row(
         "pipeline",

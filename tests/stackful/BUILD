@@ -1,0 +1,6 @@
+load("//bazel:programs.bzl", "ramie_tests")
+
+ramie_tests(
+    tags = ["bridge"],
+    deps = ["//interop:stackful"],
+)
