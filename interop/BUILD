@@ -1,0 +1,8 @@
+# Bridges to outside packages. cmake/interop.cmake lists them too.
+load("//bazel:library.bzl", "ramie_bridge")
+
+ramie_bridge(
+    name = "stackful",
+    defines = ["RAMIE_STACKFUL"],
+    linkopts = ["-lboost_context"],
+)
