@@ -36,6 +36,13 @@ need() {
   echo "dev: installing ${missing[*]}" >&2
   ((EUID == 0)) || as_root=(sudo)
   local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=600)
+  # This package would start a server, now and at every boot, unless its service is masked first.
+  local unit=/etc/systemd/system/nats-server.service
+  if [[ " ${missing[*]} " == *" nats-server "* && ! -L $unit && ! -e $unit ]]; then
+    echo "dev: masking nats-server.service; 'systemctl unmask nats-server' undoes that" >&2
+    "${as_root[@]}" mkdir -p "${unit%/*}"
+    "${as_root[@]}" ln -s /dev/null "$unit"
+  fi
   "${apt[@]}" update </dev/null >&2
   "${apt[@]}" install --no-install-recommends "${missing[@]}" </dev/null >&2
 }
@@ -62,6 +69,7 @@ need_boost() {
 
 # Installs what interop/ and its tests need.
 need_for_bridges() {
+  need libnats-dev nats-server openssl
   need_boost
 }
 
