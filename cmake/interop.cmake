@@ -27,6 +27,7 @@ function(ramie_bridge name)
 endfunction()
 
 set(bridges)
+ramie_bridge(nats nats/nats.h nats)
 ramie_bridge(stackful boost/context/detail/fcontext.hpp boost_context)
 if(TARGET ramie_stackful)
   target_compile_definitions(ramie_stackful PUBLIC RAMIE_STACKFUL)

@@ -1,7 +1,16 @@
+load("@rules_cc//cc:defs.bzl", "cc_library")
 load("//bazel:programs.bzl", "ramie_examples")
 
 ramie_examples(
     bridges = {
+        "distributed": "nats",
         "same_fringe": "stackful",
     },
+)
+
+cc_library(
+    name = "local_server",
+    hdrs = ["nats/local_server.h"],
+    visibility = ["//:__subpackages__"],
+    deps = ["//:everything"],
 )

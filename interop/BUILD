@@ -2,6 +2,12 @@
 load("//bazel:library.bzl", "ramie_bridge")
 
 ramie_bridge(
+    name = "nats",
+    linkopts = ["-lnats"],
+    deps = ["//io"],
+)
+
+ramie_bridge(
     name = "stackful",
     defines = ["RAMIE_STACKFUL"],
     linkopts = ["-lboost_context"],

@@ -1,0 +1,268 @@
+// Connections, subscribe() and publish().
+#include <pthread.h>
+#include <ramie/interop/nats/connection.h>
+
+#include <atomic>
+#include <cstdlib>
+#include <filesystem>
+#include <fstream>
+#include <thread>
+
+#include "tests/nats/fixtures.h"
+#include "tests/support/matrix.h"
+
+namespace {
+
+using Catch::Contains;
+
+std::string scratch_path(const std::string& name) {
+  const char* const folder = std::getenv("TEST_TMPDIR");
+  return (folder != nullptr ? folder : std::filesystem::temp_directory_path()) / name;
+}
+
+task<> send(nats::client bus, std::string subject, strings values) {
+  auto line = ramie::from(std::move(values)) | nats::publish(bus, std::move(subject));
+  co_await std::move(line);
+}
+
+// A subscription does not tell when it has begun, so this publishes until `has_begun` is set.
+task<> probe(nats::client bus, std::string subject, const std::atomic<bool>& has_begun) {
+  const strings one(1, "probe");
+  while (!has_begun) co_await send(bus, subject, one);
+}
+
+task<> listen(const nats::client& bus, std::string subject) {
+  return nats::subscribe(bus, std::move(subject)) | ramie::discard();
+}
+
+// Threads that were started by one with this name, which they inherit.
+std::size_t threads_named(const std::string& name) {
+  std::size_t count = 0;
+  for (const auto& thread : std::filesystem::directory_iterator("/proc/self/task")) {
+    std::string own;
+    std::ifstream(thread.path() / "comm") >> own;
+    count += own == name ? 1 : 0;
+  }
+  return count;
+}
+
+bool comes_to(std::size_t count, const std::string& name) {
+  for (int round = 0; round < 6000 && threads_named(name) != count; ++round)
+    std::this_thread::sleep_for(10ms);
+  return threads_named(name) == count;
+}
+
+}  // namespace
+
+TEST_CASE("a subscriber gets what another client publishes, whole and in order") {
+  const network net;
+  const nats::client other = ramie::run(nats::connect(net.server.url()));
+  test_executor on = each_executor();
+  strings values = numbers(1000);
+  values.insert(values.end(), {"", std::string("\0a\0", 3)});
+  std::atomic<bool> has_begun = false;
+  strings got;
+  const auto is_value = [&](const std::string& value) {
+    has_begun = true;
+    return value != "probe";
+  };
+  const auto talk = [&]() -> task<> {
+    co_await probe(other, "news.today", has_begun);
+    co_await send(other, "news.today", values);
+  };
+  on.run(ramie::all(nats::subscribe(net.bus, "news.>") | ramie::filter(is_value) |
+                        ramie::take(values.size()) | ramie::into(got),
+                    talk));
+  CHECK(got == values);
+}
+
+TEST_CASE("a slow subscriber gets values with no gap, and then an error that some were dropped") {
+  const network net;
+  const std::string padding(1'000'000, ' ');
+  std::atomic<bool> has_begun = false;
+  strings got;
+  const auto stall = [&](std::string value) -> task<> {
+    if (value != "probe") got.push_back(value.substr(0, value.find(' ')));
+    if (has_begun.exchange(true)) co_return;
+    // Each flush waits for its value to come back, so the backlog is here and not in the server.
+    for (int number = 0; number < 140; ++number) {
+      const strings one(1, std::to_string(number) + (number < 70 ? "" : padding));
+      co_await send(net.bus, "news", one);
+    }
+  };
+  CHECK_THAT(failure_of(ramie::all(nats::subscribe(net.bus, "news") | ramie::for_each(stall),
+                                   probe(net.bus, "news", has_begun))),
+             Contains("\"news\": values were dropped"));
+  CHECK(got == numbers(got.size()));
+  CHECK(got.size() <= 64 + 2);  // the channel, and one in the hands of each of its sides
+}
+
+TEST_CASE("publish waits for a server that has stopped, and other fibres go on meanwhile") {
+  const network net({}, {.timeout = 60s});
+  const std::size_t count = GENERATE(1, 400);  // the latter fill the socket and the queue
+  net.server.pause();
+  bool is_resumed = false;
+  const auto resume = [&]() -> task<> {
+    for (int nap = 0; nap < 20; ++nap) co_await ramie::sleep_for(10ms);
+    is_resumed = true;
+    net.server.resume();
+  };
+  const auto flood = [&]() -> task<bool> {
+    co_await send(net.bus, "news", strings(count, std::string(100'000, 'x')));
+    co_return is_resumed;
+  };
+  CHECK(std::get<0>(ramie::run(ramie::all(flood, resume))));
+}
+
+TEST_CASE("publish refuses a value over the server's limit") {
+  const network net;
+  CHECK_THAT(failure_of(send(net.bus, "news", {"fits", std::string((1 << 20) + 1, 'x')})),
+             Contains("\"news\": a value of 1048577 bytes is over the server's limit of 1048576"));
+}
+
+TEST_CASE("every part throws once its server is lost for good") {
+  network net({}, {.reconnects = 1});
+  ramie::scheduler fibres;
+  std::vector<ramie::handle<std::string>> parts;
+  const auto text_of = [](task<> part) -> task<std::string> {
+    try {
+      co_await part;
+    } catch (const nats::error& error) {
+      co_return error.what();
+    }
+    co_return "it has returned";
+  };
+  const auto start_each = [&] {
+    parts.push_back(fibres.spawn(text_of(nats::serve(net.bus, "other", 2, echo))));
+    parts.push_back(fibres.spawn(text_of(listen(net.bus, "work"))));
+    parts.push_back(fibres.spawn(text_of(ramie::repeat(std::string()) |
+                                         nats::map(net.bus, "work", patient) | ramie::discard())));
+  };
+  start_each();
+  fibres.run_for(100ms);
+  fibres.run(net.server.kill());
+  start_each();
+  fibres.run();
+  for (const auto& part : parts) {
+    CHECK_THAT(ramie::run(part.join()), Contains(net.server.address() + " is lost"));
+  }
+  CHECK_THAT(failure_of(send(net.bus, "news", {"x"})), Contains("cannot publish"));
+}
+
+TEST_CASE("parts that are cancelled or shut down at any moment leave no thread behind") {
+  network net;
+  // The sender's name passes to the thread that libnats starts for each subscription.
+  ramie::run(ramie::detail::nats_connection::of(net.bus)->call(
+      [](natsConnection* /*bus*/) { ::pthread_setname_np(::pthread_self(), "bus"); }));
+  const auto everything = [&] {
+    return ramie::all(
+        nats::serve(net.bus, "work", 2, echo), listen(net.bus, "news"),
+        ramie::repeat(std::string()) | nats::map(net.bus, "work", patient) | ramie::discard(),
+        ramie::repeat(std::string()) | ramie::take(100) | nats::publish(net.bus, "news"));
+  };
+  {
+    ramie::pool fibres(2);
+    fibres.spawn(everything());
+    CHECK(comes_to(4, "bus"));
+  }
+  CHECK(comes_to(1, "bus"));
+  test_executor on = each_executor({});
+  for (auto span = 1us; span < 20ms; span *= 3) on.run(ramie::timeout(span, everything()));
+  CHECK(comes_to(1, "bus"));
+  on.run([&]() -> task<> {
+    net.bus = {};
+    co_return;
+  });
+  CHECK(comes_to(0, "bus"));
+}
+
+TEST_CASE("with no server, the error names the address but not the password") {
+  const local_server not_started;
+  const std::string text = failure_of(nats::connect("nats://me:secret@" + not_started.address()));
+  CHECK_THAT(text, Contains("cannot connect to NATS at " + not_started.address()));
+  CHECK_THAT(text, !Contains("secret"));
+}
+
+TEST_CASE("credentials pass through, and no error shows them") {
+  const network by_password({"--user", "me", "--pass", "secret"},
+                            {.user = "me", .password = "secret"});
+  const network by_token({"--auth", "secret"}, {.token = "secret"});
+  const std::string address = by_password.server.address();
+  const local_server not_started;
+  CHECK(ramie::run(nats::connect(not_started.url() + ",nats://me:secret@" + address)));
+  for (const std::string& text :
+       {failure_of(nats::connect("nats://me:secret2@" + address)),
+        failure_of(nats::connect(address, {.user = "me", .password = "secret2"})),
+        failure_of(nats::connect(by_token.server.url(), {.token = "secret2"}))}) {
+    CHECK_THAT(text, Contains("Authorization Violation") && !Contains("secret"));
+  }
+  CHECK_THAT(failure_of(nats::connect(address, {.credentials_file = "missing.creds"})),
+             Contains("missing.creds"));
+}
+
+TEST_CASE("a subject that the server forbids is an error") {
+  const std::string config = scratch_path("permissions.conf");
+  std::ofstream(config) << "authorization { users = [{user: me, password: secret, "
+                           "permissions: {publish: open, subscribe: open}}] }";
+  const network net({"--config", config}, {.user = "me", .password = "secret"});
+  CHECK_THAT(failure_of(send(net.bus, "shut", {"x"})), Contains("Permissions Violation"));
+  CHECK_THAT(failure_of(listen(net.bus, "shut")), Contains("Permissions Violation"));
+  CHECK_NOTHROW(ramie::run(send(net.bus, "open", {"x"})));
+}
+
+TEST_CASE("TLS options pass through, and both sides are verified") {
+  const std::string certificate = scratch_path("certificate.pem");
+  const std::string key = scratch_path("key.pem");
+  const auto serve_as = [&](const std::string& host) {
+    const auto openssl =
+        ramie::io::start({"openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
+                          "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=" + host, "-addext",
+                          "subjectAltName=IP:" + host, "-keyout", key, "-out", certificate},
+                         {.err = ramie::io::null});
+    REQUIRE(ramie::run(openssl.wait()).success());
+    return network(
+        {"--tlsverify", "--tlscert", certificate, "--tlskey", key, "--tlscacert", certificate},
+        {.ca_file = certificate, .certificate_file = certificate, .key_file = key});
+  };
+  CHECK_THROWS_WITH(serve_as("127.0.0.2"), Contains("mismatch"));
+  const network secure = serve_as("127.0.0.1");
+  CHECK(ramie::run(beside(nats::serve(secure.bus, "work", 1, echo), mapped(secure.bus, {"x"}))) ==
+        strings{"x"});
+  const std::string url = secure.server.url();
+  CHECK_THAT(failure_of(nats::connect(url, {.certificate_file = certificate, .key_file = key})),
+             Contains("self-signed certificate"));
+  CHECK_THAT(failure_of(nats::connect(url, {.ca_file = certificate})), Contains("cannot connect"));
+  CHECK_THAT(failure_of(nats::connect(url, {.ca_file = "missing.pem"})), Contains("missing.pem"));
+
+  const network plain;
+  CHECK_THAT(failure_of(nats::connect("tls://" + plain.server.address())), Contains("Secure"));
+  CHECK_THAT(failure_of(nats::connect(plain.server.url(), {.tls = true})), Contains("Secure"));
+}
+
+// The tasks are never run, so nothing could connect even if a check were missing.
+TEST_CASE("a URL without a host or a port is refused, since there is no default") {
+  const std::string url =
+      GENERATE("", " ", "nats://", "nats://:1", "nats://me:secret@", "h", "h:", "h:0", "h:65536",
+               "h:1x", "h:1,", "[::1]", "me:se,cret@h:1");
+  const std::string text =
+      text_of_thrown<ramie::usage_error>([&] { static_cast<void>(nats::connect(url)); });
+  CHECK_THAT(text, Contains("no default address") && !Contains("cret"));
+}
+
+TEST_CASE("a bad subject, a limit of zero and an empty client are refused at once") {
+  const network net;
+  for (const char* empty : {"", ".a", "a.", "a..b"})
+    CHECK_MISUSE(nats::map(net.bus, empty), "empty");
+  CHECK_MISUSE(nats::publish(net.bus, "a b"), "\"a b\" has a space");
+  CHECK_MISUSE(nats::publish(net.bus, "a\r\n"), "control character");
+  CHECK_MISUSE(nats::subscribe(net.bus, std::string("a\0b", 3)), "control character");
+  CHECK_MISUSE(nats::subscribe(net.bus, std::string(1025, 'a')), "longer than 1024");
+  CHECK_MISUSE(nats::map(net.bus, "a.*"), "wildcard");
+  CHECK_MISUSE(nats::publish(net.bus, ">"), "wildcard");
+  CHECK_MISUSE(nats::serve(net.bus, "a.>.b", 1, echo), "after '>'");
+  CHECK_MISUSE(nats::serve(net.bus, "a", 0, echo), "width");
+  CHECK_MISUSE(nats::map(net.bus, "a", {.width = 0}), "above zero");
+  CHECK_MISUSE(nats::map(net.bus, "a", {.timeout = 0s}), "above zero");
+  CHECK_MISUSE(nats::map(net.bus, "a", {.tries = 0}), "above zero");
+  CHECK_MISUSE(nats::map(nats::client(), "a"), "empty");
+}

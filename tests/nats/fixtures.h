@@ -1,0 +1,62 @@
+#pragma once
+
+#include <ramie/interop/nats.h>
+#include <ramie/ramie.h>
+
+#include <catch2/catch.hpp>
+#include <chrono>
+#include <cstddef>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "examples/nats/local_server.h"
+#include "tests/support/errors.h"
+
+namespace nats = ramie::nats;
+using namespace std::chrono_literals;
+using ramie::task;
+using strings = std::vector<std::string>;
+
+// It never tries a second time on a machine that is merely slow.
+inline constexpr nats::map_options patient{.timeout = 60s};
+
+// A running server, and a client of it.
+struct network {
+  explicit network(strings flags = {}, nats::connect_options options = {}) {
+    ramie::run(server.start(std::move(flags)));
+    bus = ramie::run(nats::connect(server.url(), std::move(options)));
+  }
+
+  local_server server;
+  nats::client bus;
+};
+
+inline std::string echo(std::string value) { return value; }
+
+inline strings numbers(std::size_t count) {
+  strings values;
+  while (values.size() < count) values.push_back(std::to_string(values.size()));
+  return values;
+}
+
+inline task<strings> mapped(nats::client bus, strings values, nats::map_options options = patient) {
+  strings results;
+  auto line =
+      ramie::from(std::move(values)) | nats::map(bus, "work", options) | ramie::into(results);
+  co_await std::move(line);
+  co_return results;
+}
+
+// Gives the value of `job`, and then cancels `background`.
+template <class T>
+task<ramie::detail::value_of<T>> beside(task<> background, task<T> job) {
+  auto first = co_await ramie::race(std::move(background), std::move(job));
+  co_return std::get<1>(std::move(first));
+}
+
+template <class Job>
+std::string failure_of(Job&& job) {
+  return text_of_thrown<nats::error>([&] { ramie::run(std::forward<Job>(job)); });
+}
