@@ -92,3 +92,21 @@ bench_program(
         "minimal",
     ]
 ]
+
+[
+    bench_program(
+        name = "nats_" + way,
+        srcs = [
+            "nats/%s.cc" % way,
+            "nats/cluster.h",
+        ],
+        deps = [
+            "//examples:local_server",
+            "//interop:nats",
+        ],
+    )
+    for way in [
+        "bridge",
+        "direct",
+    ]
+]
