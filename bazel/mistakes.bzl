@@ -1,5 +1,8 @@
 """The test of code that must not compile."""
 
+load("@rules_cc//cc/common:cc_info.bzl", "CcInfo")
+load("@rules_shell//shell:sh_test.bzl", "sh_test")
+
 def _headers_impl(ctx):
     links = {}
     for header in ctx.attr.of[CcInfo].compilation_context.headers.to_list():
@@ -18,11 +21,11 @@ _headers = rule(
 def mistakes_test(name):
     """Checks this folder's mistakes.cc.txt with the compiler of the configuration."""
     _headers(name = name + "_headers", of = "//:ramie")
-    native.sh_test(
+    sh_test(
         name = name,
         srcs = ["//tests:check_mistakes.sh"],
         args = ["$(CC)", "$(rootpath mistakes.cc.txt)"],
         data = ["mistakes.cc.txt", name + "_headers"],
         tags = ["mistakes"],
-        toolchains = ["@bazel_tools//tools/cpp:current_cc_toolchain"],
+        toolchains = ["@rules_cc//cc:current_cc_toolchain"],
     )

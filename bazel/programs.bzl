@@ -1,6 +1,7 @@
 """The rules for folders of tests, of examples and of manual pages."""
 
 load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_test")
+load("@rules_shell//shell:sh_test.bzl", "sh_test")
 
 def _precompiled(name):
     return ["-include", "$(BINDIR)/tests/%s.h" % name]
@@ -55,7 +56,7 @@ def ramie_examples(bridges = {}, heavy = []):
             visibility = ["//:__subpackages__"],
             deps = ["//:everything", "//tests:precompiled_std"] + _bridge(bridges, name),
         )
-        native.sh_test(
+        sh_test(
             name = name + "_test",
             srcs = ["//tests:check_example.sh"],
             args = ["$(rootpath %s)" % name],
@@ -91,7 +92,7 @@ def ramie_manual(name, bridges = {}):
             deps = ["//:everything"] + _bridge(bridges, stem),
         )
         inputs += [page, stem + "_code"]
-    native.sh_test(
+    sh_test(
         name = name,
         srcs = [script],
         args = ["run"] + ["$(rootpath %s)" % label for label in inputs],

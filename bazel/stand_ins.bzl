@@ -15,7 +15,15 @@ _STAND_INS = {
         ]),
     },
     "rules_cc": {
-        "cc/BUILD": "",
+        "cc/BUILD": """alias(
+    name = "current_cc_toolchain",
+    actual = "@bazel_tools//tools/cpp:current_cc_toolchain",
+    visibility = ["//visibility:public"],
+)""",
+        "cc/common/BUILD": "",
+        "cc/common/built_in.bzl": "common = cc_common\ninfo = CcInfo",
+        "cc/common/cc_common.bzl": 'load(":built_in.bzl", "common")\ncc_common = common',
+        "cc/common/cc_info.bzl": 'load(":built_in.bzl", "info")\nCcInfo = info',
         "cc/defs.bzl": _forwarders([
             "cc_binary",
             "cc_import",
@@ -28,6 +36,10 @@ _STAND_INS = {
     "rules_java": {
         "java/BUILD": "",
         "java/defs.bzl": _forwarders(["java_import", "java_runtime", "java_toolchain"]),
+    },
+    "rules_shell": {
+        "shell/BUILD": "",
+        "shell/sh_test.bzl": _forwarders(["sh_test"]),
     },
 }
 

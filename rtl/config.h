@@ -6,11 +6,16 @@
 #include "ramie needs C++20: compile with -std=c++20 (in .bazelrc: build --cxxopt=-std=c++20)"
 #endif
 
-#if defined(__GNUC__) && !defined(__clang__) && __GNUC__ <= 12 && !defined(RAMIE_NO_GCC12_NOTE)
-#pragma message(                                                                             \
-    "ramie: g++ 12 and older miscompile six forms of co_await, which docs/frames.md lists. " \
+// tests/toolchains/check_forms.sh checks these lists.
+#if defined(__GNUC__) && !defined(__clang__) && !defined(RAMIE_NO_GCC_NOTE) && !defined(RAMIE_NO_GCC12_NOTE)
+#if __GNUC__ < 16
+#pragma message("ramie: g++ 12 miscompiles six forms of co_await, and 13 to 15 may too; docs/frames.md lists them. " \
     "Await into a variable, apart from conditions, &&, || and ?:, and name an aggregate or " \
-    "a capturing lambda before you use it in a co_await. RAMIE_NO_GCC12_NOTE silences this note.")
+    "a capturing lambda before you use it in a co_await. RAMIE_NO_GCC_NOTE silences this note.")
+#else
+#pragma message("ramie: g++ 16 miscompiles three forms of co_await, which docs/frames.md lists. " \
+    "Await into a variable, apart from &&, ||, ?: and an aggregate's braces. RAMIE_NO_GCC_NOTE silences this note.")
+#endif
 #endif
 
 // Marks a parameter that the result points into, so that clang warns when it would dangle.

@@ -71,9 +71,7 @@ if [[ $mode == format ]]; then
   over starlark buildifier
 else
   over cxx clang-format-19 --dry-run --Werror
-  # Bazel 4 has these only as built-ins; just the tests' rules use them.
-  over starlark buildifier -mode=check -lint=warn \
-    -warnings=-native-cc-common,-native-cc-info,-native-sh-binary,-native-sh-test
+  over starlark buildifier -mode=check -lint=warn
   over shell shellcheck --external-sources --shell=bash
   over python /usr/bin/flake8 --max-line-length=100
   over python /usr/bin/mypy --strict --cache-dir=.cache/mypy

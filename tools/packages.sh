@@ -73,6 +73,16 @@ need_for_bridges() {
   need_boost
 }
 
+# Usage: need_from_conda FOLDER PACKAGE...; installs them there from conda-forge, once.
+need_from_conda() {
+  [[ ! -f $1/.complete ]] || return 0
+  echo "dev: installing ${*:2} into $1" >&2
+  rm -rf "$1"
+  micromamba create --quiet --yes --prefix "$1" --override-channels --channel conda-forge "${@:2}" \
+    </dev/null >&2
+  touch "$1/.complete"
+}
+
 # Puts buildifier on the PATH. Debian has no package of it, so it comes from npm into .cache/.
 need_buildifier() {
   PATH=$PWD/.cache/npm/node_modules/.bin:$PATH

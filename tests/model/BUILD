@@ -1,5 +1,7 @@
 # Exhaustive checks of the concurrent protocols. They need spin and cc on the PATH.
 
+load("@rules_shell//shell:sh_test.bzl", "sh_test")
+
 sh_test(
     name = "pool_test",
     srcs = ["check.sh"],

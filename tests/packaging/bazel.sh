@@ -20,12 +20,8 @@ build --repo_env=CC=clang-19 --nosandbox_debug --color=no --disk_cache=$work/cac
 build --repository_cache=$work/repositories
 EOF
 
-cat >BUILD <<'EOF'
-cc_binary(
-    name = "main",
-    srcs = ["main.cc"],
-    deps = ["@ramie//:ramie"],
-)
+manual_build_file >BUILD
+cat >>BUILD <<'EOF'
 
 cc_binary(
     name = "libguest.so",

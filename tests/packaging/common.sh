@@ -37,6 +37,11 @@ ln -s /usr/lib "$bare/usr/lib"
 ln -s /usr/include/* "$bare/usr/include"
 rm -f "$bare"/usr/include/{mimalloc*,gc,gc.h,catch2,boost,benchmark,nlohmann,nats}
 
+# Prints the BUILD file that docs/install.md tells users to write.
+manual_build_file() {
+  sed -n '/^load("@rules_cc/,/^```/p' "$origin/docs/install.md" | sed '/^```/,$d'
+}
+
 fail() {
   echo "FAILED: $*" >&2
   exit 1
