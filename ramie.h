@@ -10,6 +10,7 @@
 #include <ramie/pipeline/pipeline.h>
 #include <ramie/rtl/continuation.h>
 #include <ramie/rtl/errors.h>
+#include <ramie/rtl/foreign.h>
 #include <ramie/rtl/spawn.h>
 #include <ramie/rtl/task.h>
 #include <ramie/rtl/version.h>

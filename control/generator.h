@@ -88,6 +88,12 @@ class generator_promise : public promise_base {
     return {*frames, task_access::release(nested.body_)};
   }
 
+  // What is not a job gets a task's error.
+  template <class A>
+  static decltype(auto) await_transform(A&& other) noexcept {
+    return promise_base::await_transform(std::forward<A>(other));
+  }
+
   template <work W>
   auto await_transform(W&& job) {
     return generator_await(*frames,

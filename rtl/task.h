@@ -3,6 +3,7 @@
 
 #include <ramie/rtl/errors.h>
 #include <ramie/rtl/frame/awaitable.h>
+#include <ramie/rtl/frame/awaiter_ref.h>
 #include <ramie/rtl/frame/destination.h>
 
 #include <coroutine>
@@ -59,17 +60,19 @@ class promise_base : public frame_base {
     return {};
   }
 
-  // The worker would resume the frame at once, and the other library again later. g++ 12 goes
-  // without this check, as it copies an awaiter that comes through await_transform().
-#if defined(__clang__) || __GNUC__ > 12
+  // The worker would resume the frame at once, and the other library again later.
   template <class A>
-  [[gnu::always_inline]] static A&& await_transform(A&& operation) noexcept {
+  [[gnu::always_inline]] static decltype(auto) await_transform(A&& operation) noexcept {
     static_assert(is_own_awaitable<A>,
-                  "ramie: a task can await only ramie's operations; to wait for another library's "
-                  "callback, have it write to a shared_channel");
-    return static_cast<A&&>(operation);
-  }
+                  "ramie: a task can await only ramie's operations; for another library's, write "
+                  "co_await ramie::foreign(awaitable)");
+#ifndef __clang__
+    if constexpr (notes_site<A&>) {
+      return awaiter_ref(operation);
+    } else
 #endif
+      return static_cast<A&&>(operation);
+  }
 
   // A frame that is being destroyed has left its stack, and there is no caller to throw to.
   void unhandled_exception() noexcept {

@@ -53,6 +53,11 @@ class test_executor {
     return (**this).run(std::forward<Work>(job));
   }
 
+  // Lets a scheduler's fibres run until they wait, as a pool's do by themselves.
+  void start() {
+    if (scheduler_) scheduler_->run_ready();
+  }
+
   // A scheduler's run() or a pool's wait(). Neither returns while a fibre waits on a shared
   // channel.
   ramie::report finish() { return pool_ ? pool_->wait() : scheduler_.value().run(); }
