@@ -36,6 +36,8 @@ class epoll_poller final : public poller {
   // Each write to the bell is an edge, so it never has to be read.
   epoll_poller() { add(bell_.number, EPOLLIN, nullptr, "a poller's eventfd"); }
 
+  [[nodiscard]] int number() const noexcept { return epoll_.number; }
+
   void add(int number, std::uint32_t events, readiness* waiters, std::string_view name) const {
     epoll_event wanted{.events = events | EPOLLET, .data = {.ptr = waiters}};
     if (::epoll_ctl(epoll_.number, EPOLL_CTL_ADD, number, &wanted) != 0 && errno != EEXIST) {
@@ -86,13 +88,21 @@ class epoll_poller final : public poller {
   std::array<epoll_event, most_events> events_{};
 };
 
-std::unique_ptr<poller> make_poller() { return std::make_unique<epoll_poller>(); }
+epoll_poller& poller_of(basic_executor& home) {
+  const auto make = []() -> std::unique_ptr<poller> { return std::make_unique<epoll_poller>(); };
+  return static_cast<epoll_poller&>(home.mail.ensure_poller(make));
+}
 
 }  // namespace
 
 void watch_descriptor(worker& self, int number, readiness& waiters, std::string_view name) {
-  static_cast<epoll_poller&>(basic_executor::of(self).mail.ensure_poller(make_poller))
-      .add(number, EPOLLIN | EPOLLOUT, &waiters, name);
+  poller_of(basic_executor::of(self)).add(number, EPOLLIN | EPOLLOUT, &waiters, name);
+}
+
+int watch_alarm(basic_executor& home, int alarm) {
+  const epoll_poller& poller = poller_of(home);
+  poller.add(alarm, EPOLLIN, nullptr, "a timerfd");
+  return poller.number();
 }
 
 }  // namespace ramie::detail

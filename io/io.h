@@ -3,6 +3,7 @@
 
 #include <ramie/io/address.h>
 #include <ramie/io/descriptor.h>
+#include <ramie/io/host_descriptor.h>
 #include <ramie/io/line_reader.h>
 #include <ramie/io/lines.h>
 #include <ramie/io/offload.h>

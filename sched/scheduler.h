@@ -9,6 +9,9 @@
 #include <utility>
 
 namespace ramie {
+namespace detail {
+class host;
+}
 
 // Runs fibres on whichever thread calls run(). After a match the reader runs first, a spawned fibre
 // runs before its spawner, and the same program gives the same order. The destructor destroys the
@@ -39,6 +42,8 @@ class scheduler : public detail::executor_api {
   [[nodiscard]] std::optional<time_point> next_deadline() const noexcept;
 
  private:
+  friend class detail::host;
+
   bool run_until(time_point limit);
 };
 

@@ -56,6 +56,17 @@ void inbox::wake_sleeper() noexcept {
   if (where == sleeper::in_poller) owned_poller_->interrupt();
 }
 
+void inbox::begin_host_sleep(bool has_work) noexcept {
+  const lock_type held = lock();
+  sleeper_ = sleeper::in_poller;
+  if (has_work || has_mail()) wake_sleeper();
+}
+
+void inbox::end_host_sleep() noexcept {
+  const lock_type held = lock();
+  sleeper_ = sleeper::none;
+}
+
 void inbox::poll() noexcept {
   lock_type held = lock();
   if (polling_) return;
@@ -76,7 +87,7 @@ poller& inbox::ensure_poller(std::unique_ptr<poller> (*make)()) {
   const lock_type held = lock();
   if (owned_poller_ == nullptr) {
     owned_poller_ = make();
-    this_worker->watch_clock();
+    if (this_worker != nullptr) this_worker->watch_clock();
     poller_.store(owned_poller_.get(), std::memory_order_release);  // pairs with find_poller()
     wake_sleeper();
   }

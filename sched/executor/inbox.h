@@ -40,6 +40,10 @@ class inbox {
   // Ends a sleep(), if there is one. The caller holds the lock.
   void wake_sleeper() noexcept;
 
+  // While no worker runs, a host (see host.h) waits for the poller, and counts as the sleeper.
+  void begin_host_sleep(bool has_work) noexcept;
+  void end_host_sleep() noexcept;
+
   // Lets the poller wake what it can without waiting, unless another worker is at it.
   void poll() noexcept;
 

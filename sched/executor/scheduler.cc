@@ -2,6 +2,7 @@
 #include <ramie/rtl/memory/trim.h>
 #include <ramie/sched/executor/basic_executor.h>
 #include <ramie/sched/executor/exiting.h>
+#include <ramie/sched/executor/host.h>
 #include <ramie/sched/scheduler.h>
 
 #include <algorithm>
@@ -88,15 +89,28 @@ class scheduler_executor final : public basic_executor {
     return true;
   }
 
+  host& ensure_host(std::unique_ptr<host> (*make)(basic_executor&)) {
+    const auto lock = lock_executors();
+    if (host_ == nullptr) {
+      host_ = make(*this);
+      hand_to_host();
+    }
+    return *host_;
+  }
+
  private:
   class running {
    public:
     explicit running(scheduler_executor& owner) : owner_(owner), scope_(owner.self()) {
       if (!owner.begin_running()) misuse("run() was called on a scheduler that is already running");
+      if (owner.mail.find_poller() != nullptr) owner.mail.end_host_sleep();
     }
     running(const running&) = delete;
     running& operator=(const running&) = delete;
-    ~running() { owner_.end_running(); }
+    ~running() {
+      owner_.end_running();
+      if (owner_.mail.find_poller() != nullptr) owner_.hand_to_host();
+    }
 
    private:
     scheduler_executor& owner_;
@@ -104,6 +118,16 @@ class scheduler_executor final : public basic_executor {
   };
 
   paced_worker& self() noexcept { return *workers_.front(); }
+
+  // Leaves it to the host, if there is one, to wait for work. A run under way does that at its end.
+  void hand_to_host() noexcept {
+    const auto lock = lock_executors();
+    if (host_ == nullptr || !begin_running()) return;
+    host_->set_alarm(has_virtual_time() ? never : timers.next());
+    mail.begin_host_sleep(self().has_ready() || has_urgent_failure() ||
+                          stop_.load(std::memory_order_relaxed));
+    end_running();
+  }
 
   void note_cancel(const fibre& subject) noexcept override { self().note_cancel(subject); }
 
@@ -168,6 +192,7 @@ class scheduler_executor final : public basic_executor {
     return why;
   }
 
+  std::unique_ptr<host> host_;  // guarded by lock_executors()
   std::atomic<bool> stop_{false};
   unsigned shared_turns_ = 0;
   bool sleeps_next_ = false;
@@ -198,6 +223,11 @@ bool scheduler::run_ready() {
 bool scheduler::run_until(time_point limit) {
   require_usable();
   return detail::executor_of(*executor_).run_until(limit, true) != halt::at_rest;
+}
+
+detail::host& detail::host::of(scheduler& guest, std::unique_ptr<host> (*make)(basic_executor&)) {
+  guest.require_usable();
+  return executor_of(*guest.executor_).ensure_host(make);
 }
 
 std::optional<time_point> scheduler::next_deadline() const noexcept {

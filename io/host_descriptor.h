@@ -1,0 +1,15 @@
+// Running a scheduler from another event loop.
+#pragma once
+
+#include <ramie/io/descriptor.h>
+#include <ramie/sched/scheduler.h>
+
+namespace ramie::io {
+
+// A descriptor that is readable whenever `guest.run_ready()` has work: a ready fibre, a due timer,
+// an event of a descriptor or a wake-up from another thread. run_ready() clears it; never read it.
+// Every call gives the same one. It stays open as long as the scheduler exists, so hand a dup() of
+// it to anything that would close it.
+[[nodiscard]] descriptor host_descriptor(scheduler& guest);
+
+}  // namespace ramie::io
