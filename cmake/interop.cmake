@@ -27,4 +27,5 @@ function(ramie_bridge name)
 endfunction()
 
 set(bridges)
+ramie_bridge(asio boost/asio/cancellation_signal.hpp)
 ramie_bridge(stackful boost/context/detail/fcontext.hpp boost_context)

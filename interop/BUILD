@@ -2,6 +2,10 @@
 load("//bazel:library.bzl", "ramie_bridge")
 
 ramie_bridge(
+    name = "asio",
+)
+
+ramie_bridge(
     name = "stackful",
     linkopts = ["-lboost_context"],
 )

@@ -62,6 +62,17 @@ void worker::finish_wait(fibre& sleeper) {
   }
 }
 
+void worker::put_off_teardown() noexcept {
+  fibre& dying = *running;
+  dying.outcome = ending::none;
+  // A teardown can be left only by way of a wait, so this makes one that has ended already.
+  if (pending == action::none && dying.claim()) {
+    dying.mode = 0;
+    park();
+    static_cast<void>(dying.release_claim());
+  }
+}
+
 void worker::dismiss(fibre& ready) noexcept {
   running = &ready;
   if (ready.is_claimed()) leave_wait(ready);

@@ -218,6 +218,9 @@ class worker {
   // Ends the wait of the running fibre, which was claimed, and acts on how it ended. That may leave
   // an action. If the wait has to start afresh, this throws whatever the request does.
   void finish_wait(fibre& sleeper);
+  // For wait_for_borrowers(): the frame is resumed after all, once any wait that it has started is
+  // over. The fibre stays cancelled. Call it only once, as a shutdown resumes nothing.
+  void put_off_teardown() noexcept;
   // Destroys a ready fibre without resuming it.
   void dismiss(fibre& ready) noexcept;
 

@@ -118,7 +118,7 @@ void basic_executor::destroy_fibres() noexcept {
   ready_list doomed;
   for_each_registry([](registry& fibres) { fibres.for_each(cancel_here); });
   help_collector();  // it may have claimed some, and from now on claims no more
-  for (;;) {
+  for (time_point patience_ends = now_real() + std::chrono::seconds(1);;) {
     mail.collect(doomed);
     run_remote_calls();
     for (const auto& each : workers_)
@@ -128,8 +128,13 @@ void basic_executor::destroy_fibres() noexcept {
         if (take_failure(true)) continue;  // the destructor of an exception may spawn
         return;
       }
+      if (now_real() >= patience_ends) {
+        patience_ends = never;
+        patience.complete();
+        continue;
+      }
       inbox::lock_type held = mail.lock();
-      mail.sleep(held, never);
+      mail.sleep(held, patience_ends);
     }
     while (fibre* next = doomed.pop()) self.dismiss(*next);
   }

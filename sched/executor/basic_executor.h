@@ -2,6 +2,7 @@
 // caller's thread, and a pool is one with a thread for each.
 #pragma once
 
+#include <ramie/rtl/wait/completion.h>
 #include <ramie/rtl/worker/worker.h>
 #include <ramie/sched/executor/inbox.h>
 #include <ramie/sched/executor/watchdog.h>
@@ -70,6 +71,8 @@ class basic_executor : public executor {
 
   timer_queue timers;
   inbox mail;
+  // Completes once a shutdown has waited a second, for frames that may wait for a loop nobody runs.
+  completion patience;
 
  protected:
   // A worker, with the pace at which it turns from fibres to other duties.

@@ -1,0 +1,9 @@
+load("//bazel:programs.bzl", "ramie_tests")
+
+ramie_tests(
+    tags = [
+        "bridge",
+        "heavy",
+    ],
+    deps = ["//interop:asio"],
+)
