@@ -28,6 +28,7 @@ endfunction()
 
 set(bridges)
 ramie_bridge(nats nats/nats.h nats)
+ramie_bridge(asio boost/asio/cancellation_signal.hpp)
 ramie_bridge(stackful boost/context/detail/fcontext.hpp boost_context)
 if(TARGET ramie_stackful)
   target_compile_definitions(ramie_stackful PUBLIC RAMIE_STACKFUL)

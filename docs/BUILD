@@ -4,6 +4,7 @@ ramie_manual(
     name = "manual_test",
     bridges = {
         "nats": "nats",
+        "interop": "asio",
         "stackful": "stackful",
     },
 )

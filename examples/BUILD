@@ -4,8 +4,10 @@ load("//bazel:programs.bzl", "ramie_examples")
 ramie_examples(
     bridges = {
         "distributed": "nats",
+        "fetch_pages": "asio",
         "same_fringe": "stackful",
     },
+    heavy = ["fetch_pages"],
 )
 
 cc_library(

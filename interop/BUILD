@@ -8,6 +8,10 @@ ramie_bridge(
 )
 
 ramie_bridge(
+    name = "asio",
+)
+
+ramie_bridge(
     name = "stackful",
     defines = ["RAMIE_STACKFUL"],
     linkopts = ["-lboost_context"],
