@@ -1,6 +1,6 @@
 """The rules for folders of tests, of examples and of manual pages."""
 
-load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_test")
+load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_library", "cc_test")
 load("@rules_shell//shell:sh_test.bzl", "sh_test")
 
 def _precompiled(name):
@@ -13,29 +13,47 @@ def _bridge(bridges, user):
     return ["//interop:" + bridges[user]] if user in bridges else []
 
 # buildifier: disable=unnamed-macro
-def ramie_tests(copts = [], deps = [], size = "medium", tags = [], **kwargs):
+def ramie_tests(alone = [], deps = [], size = "medium", tags = [], **kwargs):
     """Makes a Catch2 test of each *_test.cc in this folder. They share the folder's headers.
 
+    They are compiled as one unit, and each test runs the cases of its own file.
+
     Args:
-      copts: further compiler flags. They cost the tests the precompiled header.
+      alone: the sources that are compiled by themselves, because they replace a global function.
       deps: what the tests need beyond the library and //tests/support.
       size: as in cc_test.
       tags: as in cc_test. A *stress_test.cc also gets "stress".
-      **kwargs: passed to every cc_test.
+      **kwargs: passed to every rule that compiles.
     """
-    for source in native.glob(["*_test.cc"]):
+    headers = native.glob(["*.h"], allow_empty = True)
+    together = native.glob(["*_test.cc"], exclude = alone)
+    kwargs["copts"] = _precompiled("precompiled_catch")
+    deps = deps + ["//:everything", "//tests:catch_main", "//tests:precompiled_catch", "//tests/support"]
+    native.genrule(
+        name = "unit",
+        srcs = together,
+        outs = ["unit.cc"],
+        cmd = "$(execpath //tools:one_unit.sh) $(SRCS) > $@",
+        tools = ["//tools:one_unit.sh"],
+    )
+    cc_library(
+        name = "cases",
+        testonly = True,
+        srcs = ["unit.cc"] + headers,
+        textual_hdrs = together,
+        linkstatic = True,
+        alwayslink = True,
+        deps = deps,
+        **kwargs
+    )
+    for source in together + alone:
         cc_test(
             name = _stem(source),
             size = size,
-            srcs = [source] + native.glob(["*.h"], allow_empty = True),
-            copts = copts or _precompiled("precompiled_catch"),
+            srcs = [source] + headers if source in alone else [],
+            args = ["--filenames-as-tags", "--warn", "NoTests", "[#%s]" % _stem(source)],
             tags = tags + (["stress"] if source.endswith("stress_test.cc") else []),
-            deps = [
-                "//:everything",
-                "//tests:catch_main",
-                "//tests:precompiled_catch",
-                "//tests/support",
-            ] + deps,
+            deps = deps if source in alone else [":cases"],
             **kwargs
         )
 

@@ -17,6 +17,12 @@ add_to_unit() {
   echo "#include \"$1\"" >>"$unit"
 }
 
+# So is a folder of tests, but for those that its BUILD keeps alone.
+declare -A tests_in
+is_shared_test() {
+  [[ $1 == tests/*_test.cc ]] && ! grep -qF "\"${1##*/}\"" "${1%/*}/BUILD"
+}
+
 cxx=() units=() starlark=() shell=() python=()
 while IFS= read -r -d '' file; do
   [[ -f $file ]] || continue
@@ -25,6 +31,8 @@ while IFS= read -r -d '' file; do
       cxx+=("$file")
       if (($# == 0)) && grep -qs 'one_unit = True' "${file%%/*}/BUILD"; then
         add_to_unit "$file"
+      elif (($# == 0)) && is_shared_test "$file"; then
+        tests_in[${file%/*}]+=" $file"
       else
         units+=("$file")
       fi
@@ -39,6 +47,13 @@ while IFS= read -r -d '' file; do
     *.py) python+=("$file") ;;
   esac
 done < <(git ls-files -z --cached --others --exclude-standard -- "$@")
+
+for folder in "${!tests_in[@]}"; do
+  mkdir -p ".cache/lint/$folder"
+  read -ra sources <<<"${tests_in[$folder]}"
+  tools/one_unit.sh "${sources[@]}" >".cache/lint/$folder/unit.cc"
+  units+=(".cache/lint/$folder/unit.cc")
+done
 
 status=0
 

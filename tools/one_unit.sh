@@ -2,7 +2,7 @@
 # Usage: tools/one_unit.sh TEST_FILE...
 #
 # Prints one source that holds all of the tests. They share most of their templates, so it compiles
-# in about half the time. Each file goes in a namespace of its own, and its headers go in front.
+# in two thirds of the time. Each file goes in a namespace of its own, and its headers go in front.
 set -euo pipefail
 
 # After #include, g++ takes a source for a header, and warns about its anonymous namespaces.
