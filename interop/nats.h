@@ -135,22 +135,26 @@ inline auto map(const client& bus, std::string subject, map_options options = {}
   }
   return stage([route = detail::nats_route(bus, std::move(subject), detail::wildcards::refused),
                 options](reader<std::string> in, writer<std::string> out) {
-    return detail::run_nats_map(route, options, std::move(in), std::move(out));
-  });
+           return detail::run_nats_map(route, options, std::move(in), std::move(out));
+         })
+      .of_kind("nats::map");
 }
 
 // A source of what is published on `subject` while it runs. It throws if it falls too far behind.
 inline auto subscribe(const client& bus, std::string subject) {
-  return source(
-      [route = detail::nats_route(bus, std::move(subject), detail::wildcards::allowed)](
-          writer<std::string> out) { return detail::run_nats_subscribe(route, std::move(out)); });
+  return source([route = detail::nats_route(bus, std::move(subject), detail::wildcards::allowed)](
+                    writer<std::string> out) {
+           return detail::run_nats_subscribe(route, std::move(out));
+         })
+      .of_kind("nats::subscribe");
 }
 
 // A sink that publishes each value, and returns once the server has the last.
 inline auto publish(const client& bus, std::string subject) {
   return sink(
-      [route = detail::nats_route(bus, std::move(subject), detail::wildcards::refused)](
-          reader<std::string> in) { return detail::run_nats_publish(route, std::move(in)); });
+             [route = detail::nats_route(bus, std::move(subject), detail::wildcards::refused)](
+                 reader<std::string> in) { return detail::run_nats_publish(route, std::move(in)); })
+      .of_kind("nats::publish");
 }
 
 }  // namespace nats

@@ -72,8 +72,9 @@ namespace io {
 template <class T, detail::emitting_function<T> F>
 auto blocking_source(F function) {
   return source([function = std::move(function)](writer<T> out) mutable {
-    return detail::send_emitted(std::move(function), std::move(out));
-  });
+           return detail::send_emitted(std::move(function), std::move(out));
+         })
+      .of_kind("blocking_source");
 }
 
 }  // namespace io

@@ -148,9 +148,10 @@ inline auto through(std::vector<std::string> command, child_options options = {}
   detail::check_through(command, options);
   return stage([command = std::move(command), options = std::move(options)](
                    reader<std::string> in, writer<std::string> out) mutable {
-    return detail::run_through(std::move(command), std::move(options), std::move(in),
-                               std::move(out));
-  });
+           return detail::run_through(std::move(command), std::move(options), std::move(in),
+                                      std::move(out));
+         })
+      .of_kind("through");
 }
 
 }  // namespace io

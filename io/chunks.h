@@ -23,23 +23,26 @@ namespace io {
 inline auto chunks(stream in) {
   detail::require_file(detail::file_of(in));
   return source([in = std::move(in)](writer<std::string> out) -> task<> {
-    co_await detail::send_chunks(in, std::move(out));
-  });
+           co_await detail::send_chunks(in, std::move(out));
+         })
+      .of_kind("chunks");
 }
 
 // The same for a file, which each run opens afresh.
 inline auto chunks(std::filesystem::path file) {
   return source([file = std::move(file)](writer<std::string> out) -> task<> {
-    co_await detail::send_chunks(open(file), std::move(out));
-  });
+           co_await detail::send_chunks(open(file), std::move(out));
+         })
+      .of_kind("chunks");
 }
 
 // Writes each string as it is. Those that come in quick succession share a system call.
 inline auto write_chunks(stream out) {
   detail::require_file(detail::file_of(out));
   return sink([out = std::move(out)](reader<std::string> in) {
-    return detail::write_gathered(std::move(in), out, detail::piece_kind::chunk);
-  });
+           return detail::write_gathered(std::move(in), out, detail::piece_kind::chunk);
+         })
+      .of_kind("write_chunks");
 }
 
 }  // namespace io

@@ -1,6 +1,6 @@
 // The descriptor is the scheduler's epoll instance, which is readable while it has events. Mail and
 // descriptors make events already, and a timerfd adds those of timers.
-#include <ramie/io/epoll_poller.h>
+#include <ramie/io/file/epoll_poller.h>
 #include <ramie/io/host_descriptor.h>
 #include <ramie/io/system_call.h>
 #include <ramie/sched/executor/host.h>

@@ -84,8 +84,9 @@ auto take_until(W&& job) {
     }
   };
   return stage([job = kept()]<class T>(reader<T> in, writer<T> out) mutable {
-    return detail::forward_until(as_task(std::move(job)), std::move(in), std::move(out));
-  });
+           return detail::forward_until(as_task(std::move(job)), std::move(in), std::move(out));
+         })
+      .of_kind("take_until");
 }
 
 // The values of `first`. If that throws, it goes on with the source that `handler(exception_ptr)`
@@ -94,8 +95,9 @@ template <detail::source_part Source, detail::takes<std::exception_ptr> F>
 auto recover(Source first, F handler) {
   return source([first = std::move(first),
                  handler = std::move(handler)](writer<detail::output_of<Source>> out) mutable {
-    return detail::run_recovering(std::move(first), std::move(handler), std::move(out));
-  });
+           return detail::run_recovering(std::move(first), std::move(handler), std::move(out));
+         })
+      .of_kind("recover");
 }
 
 }  // namespace ramie

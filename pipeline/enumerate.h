@@ -12,11 +12,12 @@ namespace ramie {
 // Gives each value with its position, counting from `first`.
 inline auto enumerate(std::size_t first = 0) {
   return stage([first]<class T>(reader<T> in, writer<indexed<T>> out) -> task<> {
-    for (std::size_t index = first; auto value = co_await in.next(); ++index) {
-      indexed<T> numbered{index, std::move(*value)};
-      co_await out.write(std::move(numbered));
-    }
-  });
+           for (std::size_t index = first; auto value = co_await in.next(); ++index) {
+             indexed<T> numbered{index, std::move(*value)};
+             co_await out.write(std::move(numbered));
+           }
+         })
+      .of_kind("enumerate");
 }
 
 }  // namespace ramie

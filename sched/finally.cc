@@ -1,5 +1,6 @@
 #include <ramie/sched/finally.h>
 
+#include <atomic>
 #include <utility>
 
 namespace ramie::detail {
@@ -16,6 +17,7 @@ class cleanup::runner final : public extended_fibre {
   }
 
   std::exception_ptr failure;
+  std::atomic<bool> owner_is_dying{false};
 };
 
 cleanup::cleanup(task<> job) : cleanup(*new runner, std::move(job)) {}
@@ -34,21 +36,21 @@ bool cleanup::run(worker& self) noexcept {
 }
 
 void cleanup::run_while_dying(worker& self, bool owes_outcome) noexcept {
-  const bool is_over = run(self);
+  static_cast<void>(run(self));
+  runner_.owner_is_dying.store(true, std::memory_order_relaxed);
   // Only once, for a scheduler that is being destroyed resumes nothing, and would ask for ever.
   if (!owes_outcome || std::exchange(has_put_off_cancel_, true)) return;
-  fibre& owner = *self.running;
-  owner.outcome = ending::none;
-  // A teardown can be left only by way of a wait, so this makes one that has ended already.
-  if (is_over && owner.claim()) {
-    owner.mode = 0;
-    self.park();
-    static_cast<void>(owner.release_claim());
-  }
+  self.put_off_teardown();
 }
 
 std::exception_ptr cleanup::take_error() noexcept {
   return std::exchange(runner_.failure, nullptr);
+}
+
+bool cleanup::holds_up_an_ending(const fibre& subject) noexcept {
+  if (!subject.is_extended() || subject.is_cancelled()) return false;
+  const auto* found = dynamic_cast<const runner*>(&static_cast<const extended_fibre&>(subject));
+  return found != nullptr && found->owner_is_dying.load(std::memory_order_relaxed);
 }
 
 }  // namespace ramie::detail

@@ -28,6 +28,9 @@ class cleanup {
   // Its exception, if it is over and has one.
   [[nodiscard]] std::exception_ptr take_error() noexcept;
 
+  // Whether `subject` is a clean-up that keeps a cancelled or reaped fibre from ending.
+  [[nodiscard]] static bool holds_up_an_ending(const fibre& subject) noexcept;
+
  private:
   class runner;
 

@@ -236,11 +236,11 @@ class channel_core : public blocker, public seam_allocated {
     trace_outsider(self, claimed, Reads);
   }
 
-  // The same for one half of a buffered transfer, at `cursor`. Null stands for the other half.
-  RAMIE_INLINE void trace_half(const worker* self, const buffer::cursor& cursor,
-                               const fibre* writer, const fibre* reader) const noexcept {
+  // The same for one half of a buffered transfer, by its number. Null stands for the other half.
+  RAMIE_INLINE void trace_half(const worker* self, std::uint64_t serial, const fibre* writer,
+                               const fibre* reader) const noexcept {
     if (self != nullptr && self->observer != nullptr) [[unlikely]]
-      self->observer->transferred({this, cursor.passed(), false}, writer, reader);
+      self->observer->transferred({this, serial, false}, writer, reader);
   }
 
   // An observer counts the values of its own executor's fibres only. Any other has to be told.

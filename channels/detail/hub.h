@@ -135,7 +135,7 @@ class hub final : public typed_channel<T> {
 
   RAMIE_INLINE void push(void* value, worker* self, const fibre* sender, rubbish& spent) {
     backlog_.push(*static_cast<T*>(value), spent);
-    this->template trace<threading::many>(self, backlog_.pushed(), sender, nullptr);
+    this->trace_half(self, backlog_.pushed(), sender, nullptr);
   }
 
   void publish(void* value, const fibre* sender, visit& here) {
@@ -151,6 +151,7 @@ class hub final : public typed_channel<T> {
       if (sender == nullptr) break;
       try {
         publish(sender->value, &fibre_of(*sender), here);
+        this->trace_outsider(here.self, fibre_of(*sender), true);
       } catch (...) {  // the sender will meet the exception itself
         static_cast<void>(must_retry(*sender));
       }

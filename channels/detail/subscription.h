@@ -97,7 +97,7 @@ class subscription final : public typed_channel<T> {
 
   RAMIE_INLINE void read(party own, worker* self, const fibre* reader, rubbish& spent) {
     hub_.backlog_.read(cursor_, this->place_of_reader(own), spent);
-    hub_.template trace<threading::many>(self, cursor_.position, nullptr, reader);
+    hub_.trace_half(self, cursor_.position, nullptr, reader);
     if (self != nullptr) self->counts.transfers.add(this);
   }
 
@@ -109,6 +109,7 @@ class subscription final : public typed_channel<T> {
       if (reader == nullptr) break;
       try {
         read({reader->value, reader->mode}, here.self, &fibre_of(*reader), here.spent);
+        hub_.trace_outsider(here.self, fibre_of(*reader), false);
       } catch (...) {
         static_cast<void>(must_retry(*reader));
       }

@@ -290,14 +290,14 @@ class typed_channel : public channel_core {
   RAMIE_INLINE T* pop(worker* self, destination<T> target) {
     T* const moved_from = values().pop(target);
     if (Mode == threading::one || self != nullptr) self->counts.transfers.add(this);
-    trace_half(self, values().front(), nullptr, running_on(self));
+    trace_half(self, values().front().passed(), nullptr, running_on(self));
     return moved_from;
   }
 
   // An observer hears of the write before any reader can have the value.
   RAMIE_INLINE void push(worker* self, const fibre* writer, T& value) {
     values().push(value);
-    trace_half(self, values().back(), writer, nullptr);
+    trace_half(self, values().back().passed(), writer, nullptr);
     values().commit();
   }
 

@@ -1,5 +1,6 @@
 #include <ramie/rtl/errors.h>
 #include <ramie/rtl/wait/blocked_thread.h>
+#include <ramie/rtl/wait/blocker.h>
 
 #include <string>
 

@@ -1,5 +1,6 @@
 #include <ramie/rtl/fibre/lifetime.h>
 #include <ramie/sched/executor/basic_executor.h>
+#include <ramie/sched/finally.h>
 
 #include <algorithm>
 #include <utility>
@@ -129,6 +130,16 @@ bool basic_executor::has_fibres() noexcept {
   bool any = false;
   for_each_registry([&](registry& fibres) { any |= !fibres.empty(); });
   return any;
+}
+
+void basic_executor::cancel_stuck_cleanup() noexcept {
+  fibre_ref stuck;
+  for_each_registry([&](registry& fibres) {
+    fibres.for_each([&](fibre& each) {
+      if (!stuck && each.is_waiting() && cleanup::holds_up_an_ending(each)) stuck = fibre_ref(each);
+    });
+  });
+  if (stuck) cancel(*stuck);
 }
 
 // Shutting down is cancelling everything, except that no frame is resumed any more. It has to wait

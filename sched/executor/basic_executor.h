@@ -113,6 +113,9 @@ class basic_executor : public executor {
   report take_counts() noexcept;
   void throw_failure(bool any);
 
+  // For await_end(), at rest: cancels a clean-up of finally() that would keep it waiting for ever.
+  void cancel_stuck_cleanup() noexcept;
+
   // No other thread is running a worker.
   [[nodiscard]] bool has_fibres() noexcept;
   void destroy_fibres() noexcept;

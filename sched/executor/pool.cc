@@ -17,7 +17,6 @@
 // fibre is made ready. That only saves time, so it needs no ordering and may be missed.
 #include <ramie/rtl/memory/trim.h>
 #include <ramie/rtl/wait/blocked_thread.h>
-#include <ramie/rtl/wait/end_arm.h>
 #include <ramie/sched/executor/basic_executor.h>
 #include <ramie/sched/executor/cpus.h>
 #include <ramie/sched/executor/exiting.h>
@@ -84,8 +83,13 @@ class pool_executor final : public basic_executor {
   }
 
   void await_end(fibre& cancelled) noexcept override {
-    blocked_thread("run()").await(
-        sole<end_arm>(end_arm(cancelled.joiners_lock, cancelled.joiners, {})));
+    // Nothing announces its end while other fibres keep the pool busy, so this looks now and then.
+    while (!is_over(cancelled)) {
+      inbox::lock_type held = mail.lock();
+      const bool rests = settled_.wait_for(held, longest_sleep, [&] { return is_at_rest(); });
+      held.unlock();
+      if (rests && !is_over(cancelled)) cancel_stuck_cleanup();
+    }
   }
 
   void stop() noexcept override {

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "tests/gc/witness.h"
+#include "tests/support/at_end.h"
 #include "tests/support/matrix.h"
 
 using namespace std::chrono_literals;
@@ -16,18 +17,6 @@ using ramie::task;
 using ramie::writer;
 
 namespace {
-
-// Calls a function when it is destroyed. Unlike a std::function, it keeps that inside the frame.
-template <class Action>
-class at_end {
- public:
-  explicit at_end(Action action) : action_(std::move(action)) {}
-  at_end(const at_end&) = delete;
-  ~at_end() { action_(); }
-
- private:
-  Action action_;
-};
 
 // Spawns two fibres that wait for each other, made by `make(in, out)`.
 template <class Executor, class Make>

@@ -109,7 +109,9 @@ TEST_CASE("a stage that computes is the bottleneck, though it makes a sleeper la
   CHECK(taken.bottleneck()->name == "compute");
   CHECK(taken.rows.at(1).busy > computed * 0.99);
   CHECK(taken.rows.at(2).ready > computed / 2);
-  CHECK(taken.rows.at(2).waiting >= 9ms);
+  // A sleep begins while its fibre is still busy, for as long as the thread may be held up there.
+  CHECK(taken.rows.at(2).waiting > 0ms);
+  CHECK(taken.rows.at(2).busy + taken.rows.at(2).waiting >= 9ms);
 }
 
 TEST_CASE("the lanes of a parallel part share a row, and divide its load") {

@@ -133,6 +133,14 @@ TEST_CASE("destroying the executor cuts a clean-up short, or never starts it") {
   CHECK(leaks.alive() == 0);
 }
 
+TEST_CASE("run() reports a deadlock, and does not hang, if a clean-up is stuck") {
+  test_executor on = each_executor();
+  CHECK_THAT(text_of_thrown<ramie::deadlock>(
+                 [&] { on.run(ramie::finally(ramie::yield(), wait_for_ever())); }),
+             Catch::Contains("waiting to see its clean-up end"));
+  CHECK_THROWS_AS(on.run(ramie::finally(wait_for_ever(), wait_for_ever())), ramie::deadlock);
+}
+
 TEST_CASE("cancel_after cancels a scope, and a later call replaces the deadline") {
   test_executor on = each_executor();
   const auto [second, end] = GENERATE(table<ramie::duration, ramie::duration>(

@@ -3,8 +3,7 @@
 #include <ramie/interop/stackful.h>
 #include <ramie/ramie.h>
 
-#include <utility>
-
+#include "tests/support/at_end.h"
 #include "tests/support/tracked.h"
 
 using ramie::stackful::await;
@@ -17,14 +16,3 @@ int nested(int depth, const Action& action) {
   const int result = depth == 0 ? action() : nested(depth - 1, action);
   return local.value() == depth ? result : -1;
 }
-
-template <class Action>
-class at_exit {
- public:
-  explicit at_exit(Action action) : action_(std::move(action)) {}
-  at_exit(const at_exit&) = delete;
-  ~at_exit() { action_(); }
-
- private:
-  Action action_;
-};

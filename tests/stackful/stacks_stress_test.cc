@@ -78,7 +78,7 @@ TEST_CASE("a function that waits in a catch or while unwinding keeps its excepti
       };
       try {
         try {
-          const at_exit while_unwinding(pause);
+          const at_end while_unwinding(pause);
           throw std::runtime_error(which == 0 ? "a" : "b");
         } catch (...) {
           pause();
@@ -249,7 +249,7 @@ TEST_CASE("the collector unwinds an abandoned stack, but not one whose local is 
   test_executor on = each_executor();
   for (int i = 0; i < many; ++i) {
     on.spawn(call([&] {
-      const at_exit count([&] { ++unwound; });
+      const at_end count([&] { ++unwound; });
       auto [out, in] = ramie::channel<int>();
       await(in.read());
     }));

@@ -144,9 +144,9 @@ TEST_CASE("await is refused in the destructor of what a dropped task held") {
   const auto wait = [&] {
     refusal = text_of_thrown<ramie::usage_error>([] { await(ramie::yield()); });
   };
-  using waits_at_exit = at_exit<decltype(wait)>;
+  using waits_at_end = at_end<decltype(wait)>;
   ramie::run(
-      call([&] { const auto dropped = call([held = std::make_shared<waits_at_exit>(wait)] {}); }));
+      call([&] { const auto dropped = call([held = std::make_shared<waits_at_end>(wait)] {}); }));
   CHECK_THAT(refusal, Catch::Contains("wait before it is dropped"));
 }
 
@@ -193,7 +193,7 @@ TEST_CASE("children that borrow from a stack end before it is unwound") {
   CHECK(times_out(on, [&] {
     const tracked lent(5);
     await(ramie::all(call([&] {
-      const at_exit look([&] { seen = lent.value(); });
+      const at_end look([&] { seen = lent.value(); });
       sleep_long();
     })));
   }));
@@ -231,7 +231,7 @@ TEST_CASE("a destructor's wait is skipped while a cancelled function unwinds") {
   bool came_back = false;
   CHECK(times_out(on, [&] {
     const tracked local;
-    const at_exit flush([&] { came_back = sleep_long() == 0; });
+    const at_end flush([&] { came_back = sleep_long() == 0; });
     if (is_waiting_already) throw std::runtime_error("an ordinary failure");
     sleep_long();
   }));
@@ -281,14 +281,14 @@ TEST_CASE("a stack that cannot be unwound is given up, and run() says why") {
               nested(2, sleep_long);
             },
             "noexcept") == "exit 0");
-  CHECK(is_reported([] { const at_exit flush(sleep_long); }, "destructor") == "exit 0");
+  CHECK(is_reported([] { const at_end flush(sleep_long); }, "destructor") == "exit 0");
 }
 
 TEST_CASE("any other reason to terminate still ends the process") {
   CHECK(in_child([] {
           test_executor on(0);
           times_out(on, [] {
-            const at_exit fail([] { std::vector<int>().at(0) = 1; });
+            const at_end fail([] { std::vector<int>().at(0) = 1; });
             sleep_long();
           });
         }) == "signal 6");
