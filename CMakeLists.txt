@@ -26,7 +26,7 @@ set_target_properties(ramie PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP
 # one unit, which is replaced whole or not at all, so calls within it can be direct.
 target_compile_options(ramie PRIVATE -fvisibility=default -fno-semantic-interposition)
 target_compile_features(ramie PUBLIC cxx_std_20)
-target_compile_definitions(ramie PUBLIC ${memory_define} PRIVATE RAMIE_NO_GCC12_NOTE)
+target_compile_definitions(ramie PUBLIC ${memory_define} PRIVATE RAMIE_NO_GCC_NOTE)
 target_include_directories(ramie PUBLIC
   $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

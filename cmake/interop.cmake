@@ -15,7 +15,7 @@ function(ramie_bridge name)
     set_target_properties(ramie_${name} PROPERTIES UNITY_BUILD ON POSITION_INDEPENDENT_CODE ON
                           UNITY_BUILD_BATCH_SIZE 0)
     target_compile_options(ramie_${name} PRIVATE $<TARGET_PROPERTY:ramie,COMPILE_OPTIONS>)
-    target_compile_definitions(ramie_${name} PRIVATE RAMIE_NO_GCC12_NOTE)
+    target_compile_definitions(ramie_${name} PRIVATE RAMIE_NO_GCC_NOTE)
     target_link_libraries(ramie_${name} PUBLIC ramie ramie::${name}_outside)
   else()
     add_library(ramie_${name} INTERFACE)
