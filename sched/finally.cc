@@ -7,7 +7,7 @@ namespace ramie::detail {
 
 class cleanup::runner final : public extended_fibre {
  public:
-  runner() : extended_fibre({}) {}
+  runner() : extended_fibre(std::string_view()) {}
 
   // Its exception is the owner's, so for reports it has just finished.
   ending on_end(ending how, std::exception_ptr& thrown) noexcept override {

@@ -138,14 +138,18 @@ class subscription final : public typed_channel<T> {
   static void leave_hub(void* subject) noexcept {
     auto& self = *static_cast<subscription*>(subject);
     hub<T>& source = self.hub_;
-    {
+    for (backoff for_memory;; for_memory.pause()) {
       typename hub<T>::outside_access held(source);
-      if (executor* owner = held.busy_owner()) return owner->run_or_send({leave_hub, subject});
+      if (executor* owner = held.busy_owner()) {
+        if (owner->run_or_send({leave_hub, subject})) return;
+        continue;
+      }
       visit here(held, nullptr);
       if (source.hungry_.holds(self.link_)) source.hungry_.remove(self.link_);
       if (self.catch_up()) source.backlog_.remove_cursor(self.cursor_, here.spent);
       source.subscriptions_.fetch_sub(1, std::memory_order_relaxed);
       source.admit_senders(here);
+      break;
     }
     self.release_end(channel_core::side::writers);
   }

@@ -107,9 +107,11 @@ void basic_executor::start_profile() {
   profiles.start();
   if (current() == this) this_worker->end_turn();
   if (is_pool()) return admit_fibres();
+  const auto admit = [](void* self) noexcept {
+    static_cast<basic_executor*>(self)->admit_fibres();
+  };
   const auto lock = lock_executors();
-  run_or_send(
-      {[](void* self) noexcept { static_cast<basic_executor*>(self)->admit_fibres(); }, this});
+  if (!run_or_send({admit, this})) throw std::bad_alloc();
 }
 
 // The profile meets any other fibre when it next runs.
