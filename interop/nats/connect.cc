@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <csignal>
 #include <vector>
 
 namespace ramie {
@@ -41,7 +42,24 @@ bool has_host_and_port(const std::string& url) {
   return port != 0 && (rest == end || *rest == '/');
 }
 
+// libnats drops a connection if a signal interrupts its poll(). Threads inherit this mask.
+class signals_blocked {
+ public:
+  signals_blocked() noexcept {
+    sigset_t every;
+    ::sigfillset(&every);
+    ::pthread_sigmask(SIG_BLOCK, &every, &former_);
+  }
+  signals_blocked(const signals_blocked&) = delete;
+  signals_blocked& operator=(const signals_blocked&) = delete;
+  ~signals_blocked() { ::pthread_sigmask(SIG_SETMASK, &former_, nullptr); }
+
+ private:
+  sigset_t former_{};
+};
+
 nats::client open_client(const std::string& url, const nats::connect_options& chosen) {
+  const signals_blocked undisturbed;
   const std::string address = without_credentials(url);
   const auto check = [&](natsStatus status) {
     if (status == NATS_OK) return;
@@ -64,7 +82,10 @@ nats::client open_client(const std::string& url, const nats::connect_options& ch
   }
   check(natsOptions_SetServers(options, servers.data(), static_cast<int>(servers.size())));
   check(natsOptions_SetTimeout(options, whole_milliseconds(chosen.timeout)));
+#ifndef RAMIE_MEMORY_GC  // its signal cannot be blocked, and only plain reads and writes survive
+                         // that
   check(natsOptions_SetWriteDeadline(options, whole_milliseconds(chosen.timeout)));
+#endif
   check(natsOptions_SetMaxReconnect(options, chosen.reconnects));
   check(natsOptions_SetReconnectWait(options, 200));
   check(natsOptions_SetReconnectJitter(options, 100, 100));
