@@ -19,7 +19,8 @@ def ramie_tests(alone = [], deps = [], size = "medium", tags = [], **kwargs):
     They are compiled as one unit, and each test runs the cases of its own file.
 
     Args:
-      alone: the sources that are compiled by themselves, because they replace a global function.
+      alone: the sources that are compiled by themselves, because they replace a global function or
+        check the printed names of their own functions.
       deps: what the tests need beyond the library and //tests/support.
       size: as in cc_test.
       tags: as in cc_test. A *stress_test.cc also gets "stress".
@@ -51,7 +52,7 @@ def ramie_tests(alone = [], deps = [], size = "medium", tags = [], **kwargs):
             name = _stem(source),
             size = size,
             srcs = [source] + headers if source in alone else [],
-            args = ["--filenames-as-tags", "--warn", "NoTests", "[#%s]" % _stem(source)],
+            args = ["--filenames-as-tags", "--warn", "NoTests", "[#%s]~[.]" % _stem(source)],
             tags = tags + (["stress"] if source.endswith("stress_test.cc") else []),
             deps = deps if source in alone else [":cases"],
             **kwargs
