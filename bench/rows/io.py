@@ -67,7 +67,11 @@ ROWS = [
         [time_per("word", WORDS)],
         lambda _: WORDS,
         [WORDFREQ, GO_WORDFREQ, COREUTILS],
-        goals=[Goal("faster", 5, Versus("coreutils"), threads=threads) for threads in (1, 2)],
+        goals=[
+            Goal("faster", bound, Versus(peer), threads=threads)
+            for peer, bound in (("coreutils", 5), ("go", 1))
+            for threads in (1, 2)
+        ],
         threads=(1, 2),
         size=WORDS,
         count=1,

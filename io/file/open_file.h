@@ -110,8 +110,7 @@ class open_file : public std::enable_shared_from_this<open_file> {
   std::array<std::atomic<executor_id>, 2> latest_watcher_{};  // for each side; spares a system call
   std::atomic<bool> was_fetched_{false};
   std::atomic<bool> has_gap_{false};
-  spin_lock transfer_lock_;  // keeps a poll and the transfer that it allows together
-  int twin_ = -1;            // a terminal, opened again with O_NONBLOCK; under `transfer_lock_`
+  int twin_ = -1;  // a terminal, opened again with O_NONBLOCK; under `waiters.transfer_lock`
 };
 
 }  // namespace ramie::detail

@@ -38,6 +38,7 @@ readiness& readiness::of(int number) {
 // A line that was locked at the fork may be half changed, so it starts afresh.
 void readiness::forget_other_threads() noexcept {
   is_pausing_ = false;
+  std::construct_at(&transfer_lock);
   for (line& each : lines_)
     each.lock.try_lock() ? each.lock.unlock() : void(std::construct_at(&each));
 }

@@ -71,6 +71,9 @@ class readiness {
   // For the child of a fork.
   void forget_other_threads() noexcept;
 
+  // Keeps a poll and the transfer that it allows together. It is here so that a fork can free it.
+  spin_lock transfer_lock;
+
  private:
   struct executor_queue {
     executor_id home{};

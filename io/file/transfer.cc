@@ -166,7 +166,7 @@ long open_file::without_blocking(Transfer transfer, Guess guess) {
 // A pipe usually answers at the first call. The poll also keeps a named pipe from seeming to end
 // before its first writer has come.
 long open_file::read_other(std::span<char> buffer) {
-  const std::lock_guard guard(transfer_lock_);
+  const std::lock_guard guard(waiters.transfer_lock);
   if (kind_ == file_kind::pipe) {
     const long result = read_now(number, buffer);
     if (result > 0 || (result < 0 && errno == EAGAIN)) return result;
@@ -186,7 +186,7 @@ long open_file::read_other(std::span<char> buffer) {
 }
 
 long open_file::write_other(std::string_view bytes) {
-  const std::lock_guard guard(transfer_lock_);
+  const std::lock_guard guard(waiters.transfer_lock);
   if (const long result = write_now(number, bytes); !is_refusal(result)) return result;
   const auto transfer = [&](int to) { return write_plainly(to, bytes); };
   if (kind_ != file_kind::terminal) {

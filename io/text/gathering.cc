@@ -54,7 +54,7 @@ task<> flush_in_pauses(output_buffer& buffer, reader<std::monostate> holding) {
 }  // namespace
 
 task<> write_gathered(reader<std::string> pieces, io::stream out, piece_kind kind) {
-  output_buffer buffer(out, kind == piece_kind::line, this_worker->is_pooled());
+  output_buffer buffer(out, kind == piece_kind::line, this_worker->home());
   auto holding = channel<std::monostate>("gathered output", 1);
   auto both = all(gather(std::move(pieces), buffer, std::move(holding.out)),
                   flush_in_pauses(buffer, std::move(holding.in)));

@@ -1,14 +1,51 @@
 #include <ramie/io/text/output_buffer.h>
+#include <ramie/rtl/worker/fork.h>
 
 #include <algorithm>
 #include <chrono>
 #include <climits>
+#include <ctime>
 #include <exception>
 #include <utility>
 
 namespace ramie::detail {
 
+// exit() destroys no frames, so this writes what they hold, as the C library does for its streams.
+struct output_buffer::exit_guard {
+  ~exit_guard() {
+    const auto lock = lock_executors();
+    for (output_buffer* each = newest; each != nullptr; each = each->older_) {
+      if (each->generation_ != fork_generation()) continue;  // the parent writes those
+      if (each->is_shared_ || each->home_.is_safe_to_touch()) each->send_last();
+    }
+  }
+
+  static inline output_buffer* newest = nullptr;
+  static const exit_guard instance;
+};
+
+const output_buffer::exit_guard output_buffer::exit_guard::instance;
+
+output_buffer::output_buffer(const io::stream& out, bool are_lines, executor& home) noexcept
+    : file_(file_of(out)),
+      are_lines_(are_lines),
+      is_shared_(home.is_pool()),
+      home_(home),
+      generation_(fork_generation()) {
+  const auto lock = lock_executors();
+  older_ = std::exchange(exit_guard::newest, this);
+  if (older_ != nullptr) older_->newer_ = this;
+}
+
 output_buffer::~output_buffer() {
+  send_last();
+  const auto lock = lock_executors();
+  (newer_ != nullptr ? newer_->older_ : exit_guard::newest) = older_;
+  if (older_ != nullptr) older_->newer_ = newer_;
+}
+
+void output_buffer::send_last() noexcept {
+  const lock_if guard(is_shared_, lock_);
   try {
     if (const open_file::use held{*file_}) send();
   } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the run is over already.
@@ -39,10 +76,14 @@ progress output_buffer::flush_operation::advance(open_file& /*file*/) const {
 }
 
 // A stage that computes, or blocks its thread, keeps any other fibre from flushing. So a piece is
-// held only after a run of them has come quickly, and from then on the clock is seldom read.
+// held only after a run of them has come quickly, and from then on the exact clock is seldom read.
+// The coarse one costs next to nothing, and shows a piece that has taken several milliseconds.
 inline bool output_buffer::comes_quickly() noexcept {
   constexpr std::uint64_t run = 16;
-  if (++pieces_ - last_slow_piece_ > run && pieces_ % run != 0) return true;
+  timespec coarse{};
+  ::clock_gettime(CLOCK_MONOTONIC_COARSE, &coarse);
+  const bool has_ticked = std::exchange(last_tick_, coarse.tv_nsec) != coarse.tv_nsec;
+  if (++pieces_ - last_slow_piece_ > run && pieces_ % run != 0 && !has_ticked) return true;
   const time_point present = now_real();
   if (present - std::exchange(last_look_, present) > std::chrono::milliseconds(1)) {
     last_slow_piece_ = pieces_;

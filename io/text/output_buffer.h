@@ -13,10 +13,11 @@
 
 namespace ramie::detail {
 
-// Bytes on their way to a stream. Its fibres may be on different threads, if it `is_shared`.
+// Bytes on their way to a stream. Its fibres may be on different threads, if `home` is a pool.
 //
 // Between flushes it holds no more than the stream can take without waiting. So the destructor can
-// write them after an error or a cancel, and a reader that has stalled holds up neither.
+// write them after an error or a cancel, as can exit(), and a reader that has stalled holds up
+// none.
 class output_buffer {
  public:
   enum class duty : std::uint8_t {
@@ -36,8 +37,7 @@ class output_buffer {
   };
 
   // Each piece is followed by LF if they `are_lines`.
-  output_buffer(const io::stream& out, bool are_lines, bool is_shared) noexcept
-      : file_(file_of(out)), are_lines_(are_lines), is_shared_(is_shared) {}
+  output_buffer(const io::stream& out, bool are_lines, executor& home) noexcept;
   output_buffer(const output_buffer&) = delete;
   output_buffer& operator=(const output_buffer&) = delete;
   ~output_buffer();
@@ -49,6 +49,9 @@ class output_buffer {
   [[nodiscard]] std::uint64_t mark() noexcept;
 
  private:
+  struct exit_guard;
+
+  void send_last() noexcept;
   bool comes_quickly() noexcept;
   void make_room(bool may_hold);
   progress send();
@@ -56,6 +59,10 @@ class output_buffer {
   const std::shared_ptr<open_file> file_;
   const bool are_lines_;
   const bool is_shared_;
+  const executor& home_;
+  const std::uint32_t generation_;
+  output_buffer* older_;  // these two link all that exist, under lock_executors()
+  output_buffer* newer_ = nullptr;
 
   spin_lock lock_;
   std::string bytes_;
@@ -65,6 +72,7 @@ class output_buffer {
   std::uint64_t pieces_ = 0;
   std::uint64_t last_slow_piece_ = 0;
   time_point last_look_;
+  long last_tick_ = 0;
 };
 
 }  // namespace ramie::detail

@@ -4,12 +4,16 @@
 #include <array>
 #include <atomic>
 #include <csignal>
+#include <cstdlib>
+#include <filesystem>
 #include <functional>
+#include <ranges>
 #include <stdexcept>
 #include <thread>
 #include <vector>
 
 #include "tests/io/fixtures.h"
+#include "tests/support/child_process.h"
 #include "tests/support/errors.h"
 #include "tests/support/script.h"
 
@@ -62,6 +66,32 @@ TEST_CASE("lines that come quickly share system calls") {
   // It takes a few dozen, but a slow build rightly writes up to half of the lines one by one.
   CHECK(calls_by_this_thread("syscw:") - before < 40'000);
   CHECK((ramie::run(receive_all(io::open(file.path))) == first_lines(50'000)));
+}
+
+TEST_CASE("lines that were given before an exit() are written") {
+  const scratch_file file;
+  int given = 0;
+  const auto leave = []() -> task<> {
+    std::exit(3);
+    co_return;
+  };
+  CHECK(in_child([&] {
+          ramie::run(numbered(1000, given, leave) | io::write_lines(io::create(file.path)));
+        }) == "exit 3");
+  CHECK((ramie::run(receive_all(io::open(file.path))) == first_lines(1000)));
+}
+
+TEST_CASE("a line that has taken long to make is not held, even after a burst") {
+  const scratch_file file;
+  std::uintmax_t written = 0;
+  const auto make = [&](int number) {
+    if (number == 101) std::this_thread::sleep_for(std::chrono::milliseconds(30));
+    if (number == 103) written = std::filesystem::file_size(file.path);
+    return line_number(number);
+  };
+  ramie::run(ramie::from(std::views::iota(0, 104)) | ramie::map(make) |
+             io::write_lines(io::create(file.path)));
+  CHECK(written >= first_lines(102).size());
 }
 
 TEST_CASE("a burst of lines is out before their source gets the answer that it waits for") {
