@@ -82,6 +82,9 @@ class asio_handler {
   template <class... Values>
   void accept(Values&&... values) {
     operation_->result.value.emplace(std::forward<Values>(values)...);
+    // redirect_error has taken the error away, but a count of bytes shows that some have moved.
+    if constexpr (sizeof...(Values) == 1 && (std::integral<std::remove_cvref_t<Values>> && ...))
+      operation_->has_succeeded = *operation_->result.value != 0;
   }
 
   template <asio_error Error, class... Values>

@@ -12,6 +12,7 @@
 #include <ramie/rtl/continuation.h>
 #include <ramie/rtl/wait/completion.h>
 #include <ramie/sched/executor/basic_executor.h>
+#include <ramie/sched/timers.h>
 
 #include <array>
 #include <atomic>
@@ -20,6 +21,8 @@
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/post.hpp>
 #include <boost/asio/system_executor.hpp>
+#include <chrono>
+#include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <mutex>
@@ -68,10 +71,10 @@ class asio_operation : public completion, public std::enable_shared_from_this<as
 
   void cancel() noexcept {
     const std::lock_guard guard(steps_);
-    if (stage_ != stage::running) return;
-    stage_ = stage::cancelling;
+    const bool is_first = stage_ == stage::running;
+    if (is_first) stage_ = stage::cancelling;
     if (context_has_stopped()) return abandon();
-    if (!post_empty_step()) emit();
+    if (is_first && !post_empty_step()) emit();
   }
 
   void abandon() noexcept {
@@ -170,18 +173,30 @@ class asio_frame final : public runtime_frame_of<T> {
   // call puts the teardown off, and resume() decides.
   void wait_for_borrowers(worker& self) noexcept override {
     if (operation_ == nullptr) return;
-    const bool is_first = !farewell_;
+    constexpr std::size_t reminder = 2;
+    const bool puts_off = !farewell_ || farewell_->winner() == reminder;
     operation_->cancel();
+    // Nothing announces that the context has stopped, so cancel() is called again now and then.
+    const bool is_real = !basic_executor::of(self).has_virtual_time();
+    try {
+      wait_for_handler(self,
+                       is_real ? timer_arm(std::chrono::milliseconds(100)) : timer_arm(never));
+    } catch (const std::bad_alloc&) {
+      wait_for_handler(self, timer_arm(never));
+    }
+    if (puts_off) self.put_off_teardown();
+  }
+
+  void wait_for_handler(worker& self, timer_arm&& reminder) {
     farewell_.emplace(arm(*operation_, "hear that Asio has cancelled its operation"),
-                      arm(basic_executor::of(self).patience, "be destroyed"));
+                      arm(basic_executor::of(self).patience, "be destroyed"), std::move(reminder));
     if (farewell_->start(self)) operation_->abandon();  // harmless if it is over
-    if (is_first) self.put_off_teardown();
   }
 
   std::optional<Start> start_;
   std::shared_ptr<asio_operation_of<T>> operation_;
   std::optional<first_of<arm_order::as_listed, arm>> wait_;
-  std::optional<first_of<arm_order::as_listed, arm, arm>> farewell_;
+  std::optional<first_of<arm_order::as_listed, arm, arm, timer_arm>> farewell_;
 };
 
 }  // namespace ramie::detail

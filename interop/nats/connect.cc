@@ -30,9 +30,11 @@ bool is_blank(unsigned char each) noexcept { return each <= ' '; }
 
 std::string without_credentials(const std::string& url) { return url.substr(url.rfind('@') + 1); }
 
-// libnats would put localhost and 4222 in the place of what is missing.
-bool has_host_and_port(const std::string& url) {
+// libnats would put localhost and 4222 in the place of what is missing, and would take any other
+// scheme for one without TLS.
+bool is_complete_url(const std::string& url) {
   const std::size_t scheme = url.find("://");
+  if (scheme != url.npos && !url.starts_with("nats://") && !url.starts_with("tls://")) return false;
   const std::string server = without_credentials(url.substr(scheme == url.npos ? 0 : scheme + 3));
   const std::size_t colon = server.rfind(':');
   if (colon == server.npos || colon == 0 || std::ranges::any_of(url, is_blank)) return false;
@@ -137,8 +139,10 @@ nats_route::nats_route(const nats::client& client, std::string name, wildcards p
 }  // namespace detail
 
 task<nats::client> nats::connect(std::string url, connect_options options) {
-  if (!std::ranges::all_of(detail::split_at(',', url), detail::has_host_and_port)) {
-    detail::misuse("nats::connect() has no default address; it needs a URL like nats://HOST:PORT");
+  if (!std::ranges::all_of(detail::split_at(',', url), detail::is_complete_url)) {
+    detail::misuse(
+        "nats::connect() has no default address; it needs a URL like nats://HOST:PORT or "
+        "tls://HOST:PORT");
   }
   if (options.timeout <= duration::zero())
     detail::misuse("nats::connect() needs a timeout above 0");

@@ -59,6 +59,7 @@ class request_window {
     std::shared_ptr<const std::string> value;
     std::size_t tries = 0;
     time_point deadline;
+    time_point reply_due;          // later, if it was sent again for want of a worker
     bool found_no_worker = false;  // when it was last sent
     bool is_settled = false;
     bool has_failed = false;
@@ -87,6 +88,7 @@ class request_window {
   // A request that cannot be sent is like one that is lost: its deadline brings the next try.
   void send(std::size_t index) {
     requests_[index].found_no_worker = false;
+    requests_[index].reply_due = later(now_real(), options_.timeout);
     unsent_.emplace_back([subject = route_.subject, value = requests_[index].value,
                           reply_to = inbox_ + std::to_string(first_ + index)](natsConnection* bus) {
       natsConnection_PublishRequest(bus, subject.c_str(), reply_to.c_str(), value->data(),
@@ -118,7 +120,7 @@ class request_window {
     for (std::size_t index = 0; index < requests_.size(); ++index) {
       request& each = requests_[index];
       if (each.is_settled) continue;
-      if (each.deadline > time) {
+      if ((each.found_no_worker ? each.deadline : each.reply_due) > time) {
         if (each.found_no_worker) send(index);  // workers may be starting, or reconnecting
       } else if (std::string why = why_give_up(each); !why.empty()) {
         settle(each, std::move(why), true);

@@ -281,4 +281,16 @@ TEST_CASE("an io_context hosts a scheduler, whose fibres use it, with no busy lo
   CHECK(wakes <= 12);
 }
 
+TEST_CASE("a cancelled operation ends though its context stops before the handler has run") {
+  net::io_context context;
+  pipe_pair pipe(context);
+  test_executor on = each_real_executor();
+  const auto stop_soon = [&]() -> task<> {
+    co_await ramie::sleep_for(20ms);
+    context.stop();
+  };
+  on.spawn(stop_soon);
+  CHECK_FALSE(on.run(ramie::timeout(1ms, receive(pipe, 1))));
+}
+
 }  // namespace

@@ -243,7 +243,7 @@ TEST_CASE("TLS options pass through, and both sides are verified") {
 TEST_CASE("a URL without a host or a port is refused, since there is no default") {
   const std::string url =
       GENERATE("", " ", "nats://", "nats://:1", "nats://me:secret@", "h", "h:", "h:0", "h:65536",
-               "h:1x", "h:1,", "[::1]", "me:se,cret@h:1");
+               "h:1x", "h:1,", "[::1]", "me:se,cret@h:1", "tsl://me:secret@127.0.0.1:1");
   const std::string text =
       text_of_thrown<ramie::usage_error>([&] { static_cast<void>(nats::connect(url)); });
   CHECK_THAT(text, Contains("no default address") && !Contains("cret"));
