@@ -40,8 +40,10 @@ class channel_end {
     if (core_ != nullptr) std::exchange(core_, nullptr)->drop_end(Side);
   }
 
-  // Tells the library which channel it belongs to.
-  friend const void* channel_address(const channel_end& end) noexcept { return end.core_; }
+  // Tells the library which channel it belongs to. For a subscriber that is the broadcast.
+  friend const void* channel_address(const channel_end& end) noexcept {
+    return end.core_ != nullptr ? end.core_->note(0).subject : nullptr;
+  }
 
   // How many values are buffered, and how many can be. Other fibres may change the first at once.
   [[nodiscard]] std::size_t size() const { return state().size; }

@@ -32,10 +32,15 @@ class watch_arm : public end_arm {
 
   attempt_result attempt(worker& self, wait& parent, std::uint8_t side = wait_mode::writes) {
     if (&*target_ == self.running) misuse("a fibre joined itself, and would wait for ever");
+    bool is_left_behind = false;
     const auto while_alive = [&] {
-      if (!self.may_run(*target_)) parent.mark_outside();
+      if (self.may_run(*target_)) return;
+      parent.mark_outside();
+      is_left_behind = target_->home->owner().is_left_behind();
     };
-    return attempt_unless_ended(parent, while_alive, side);
+    const attempt_result result = attempt_unless_ended(parent, while_alive, side);
+    if (is_left_behind) misuse("a fibre that was inherited through fork() will never end");
+    return result;
   }
 
  protected:

@@ -75,9 +75,10 @@ class hub final : public typed_channel<T> {
       while (fibre* const reader = readers.pop()) {
         if (!self->may_run(*reader)) {
           wake(*reader, place::last);
-        } else if (reader->release_claim()) {
-          *std::exchange(link, &reader->next) = reader;
+          continue;
         }
+        if (fibre_record* const record = reader->record()) record->note_wake();
+        if (reader->release_claim()) *std::exchange(link, &reader->next) = reader;
       }
       *link = nullptr;
       if (first != nullptr) self->hand_over_to_all(static_cast<fibre&>(*first));

@@ -87,7 +87,9 @@ class fibre : public waiter, public seam_allocated {
 
   // Before any waiter of the coming wait is queued: another thread may claim it.
   void expose() noexcept {
-    if (!is_pooled()) state_.store(state() | exposed, std::memory_order_relaxed);
+    // Once it is exposed, a store could erase another thread's claim.
+    if ((state() & (pooled | exposed)) == 0)
+      state_.store(state() | exposed, std::memory_order_relaxed);
   }
 
   // Gives whether the caller has won the claim. With `ends_wait` the caller has taken the fibre's

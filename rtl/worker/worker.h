@@ -303,7 +303,7 @@ inline void wake(fibre& claimed, place where) noexcept {
   if (fibre_record* const record = claimed.record()) [[unlikely]]
     record->note_wake();
   if (!claimed.release_claim()) return;
-  worker* self = this_worker;
+  worker* self = current_worker();
   if (self != nullptr && self->may_run(claimed)) {
     self->make_ready(claimed, where);
   } else {

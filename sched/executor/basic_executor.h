@@ -73,6 +73,9 @@ class basic_executor : public executor {
 
   timer_queue timers;
   inbox mail;
+  // Real deadlines whose timers wait for a ready fibre to set them. While there is one, fibres take
+  // a request each in turn, so that no busy one can keep that fibre waiting.
+  std::atomic<int> unset_timers{0};
   profiler profiles;
   // Completes once a shutdown has waited a second, for frames that may wait for a loop nobody runs.
   completion patience;

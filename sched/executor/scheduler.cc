@@ -46,6 +46,7 @@ class scheduler_executor final : public basic_executor {
   void await_end(fibre& cancelled) noexcept override {
     const running guard(*this);
     for (gather(self()); !is_over(cancelled);) {
+      trim_if_due();
       if (work(self(), 1)) continue;
       if (!mail.has_mail() && self().outside_waits == 0 && timers.next() == never)
         cancel_stuck_cleanup();

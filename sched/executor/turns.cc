@@ -21,6 +21,10 @@ bool basic_executor::keeps_stack_whole(paced_worker& self, const ready_list& lis
 }
 
 bool basic_executor::work(paced_worker& self, int most_requests) noexcept {
+  if (unset_timers.load(std::memory_order_relaxed) > 0) {
+    self.until_rotation = 0;
+    most_requests = 1;
+  }
   fibre* first = self.with_ready([&](ready_list& list) {
     if (self.until_rotation <= 0) {
       self.until_rotation = rotation_period;

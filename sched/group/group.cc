@@ -53,6 +53,7 @@ class group::supervisor final : public runtime_frame {
 
 // Only children that never started are left.
 group::~group() {
+  stop_hurrying();
   while (newest_ != nullptr) {
     release_fresh(*std::exchange(newest_, newest_->older));
   }
@@ -109,8 +110,19 @@ void group::set_deadline(time_point deadline) noexcept {
     if (cancelled_) return;
     deadline_ = deadline;
     parent_.end(parent);
+    basic_executor& home = basic_executor::of(*this_worker);
+    if (unset_timers_ == nullptr && deadline != never && !home.has_virtual_time()) {
+      unset_timers_ = &home.unset_timers;
+      unset_timers_->fetch_add(1, std::memory_order_relaxed);
+      this_worker->end_turn();
+    }
   }
   if (fibre* claimed = parent.pop()) wake(*claimed, place::next);
+}
+
+void group::stop_hurrying() noexcept {
+  if (unset_timers_ != nullptr)
+    std::exchange(unset_timers_, nullptr)->fetch_sub(1, std::memory_order_relaxed);
 }
 
 // Gives true if there is no need to wait.
@@ -118,6 +130,7 @@ void group::set_deadline(time_point deadline) noexcept {
   std::unique_lock guard(lock_);
   if (newest_ != nullptr) parent_ = {};
   const time_point deadline = cancelled_ ? never : deadline_;
+  stop_hurrying();
   guard.unlock();
   wait_.emplace(end_arm(lock_, parent_, {.kind = wait_kind::children}), optional_timer(deadline));
   return wait_->start(self);

@@ -4,6 +4,7 @@
 #include <ramie/rtl/continuation.h>
 #include <ramie/sched/timers.h>
 
+#include <atomic>
 #include <cstddef>
 #include <exception>
 #include <memory>
@@ -75,6 +76,7 @@ class group {
   bool wait_for_children(worker& self);
   bool try_wait_first(worker& self) noexcept;
   bool has_children() noexcept;
+  void stop_hurrying() noexcept;
   void add_child(task<>&& job, bool owes_value, std::unique_ptr<const identity>&& own);
   void launch(worker& self) noexcept;
   void link(child& member) noexcept;
@@ -94,6 +96,7 @@ class group {
   spin_lock lock_;
   bool cancelled_ = false;
   time_point deadline_ = never;
+  std::atomic<int>* unset_timers_ = nullptr;  // the executor's count, while it includes this group
   child* newest_ = nullptr;
   std::size_t added_ = 0;
   std::optional<std::size_t> winner_;

@@ -43,7 +43,9 @@ class profile_record final : public fibre_record {
     if (has_arms || wait_mode::side(subject.mode) == 0)
       return begin(describe_wait(subject, scratch), now);
     deadline_.store(time_point::max(), std::memory_order_relaxed);
-    begin(wait_on(subject.blocked_on, (subject.mode & wait_mode::writes) != 0), now);
+    const activity next = wait_on(subject.blocked_on, (subject.mode & wait_mode::writes) != 0);
+    // A subscriber waits on its own queue, which only its description ties to the broadcast.
+    begin(next == activity::waiting ? describe_wait(subject, scratch) : next, now);
   }
   void begin(activity next, duration now) noexcept {
     const duration before = since_.load(std::memory_order_relaxed);

@@ -71,6 +71,7 @@ TEST_CASE("an inherited pool refuses to be used, and can be destroyed") {
           ensure_refused([&] { workers->spawn(answer()); });
           ensure_refused([&] { workers->wait(); });
           ensure_refused([&] { static_cast<void>(workers->snapshot()); });
+          ensure_refused([&] { reading.blocking_join(); });
           workers->stop();
           workers.reset();
         }) == "exit 0");

@@ -114,6 +114,24 @@ TEST_CASE("a stage that computes is the bottleneck, though it makes a sleeper la
   CHECK(taken.rows.at(2).busy + taken.rows.at(2).waiting >= 9ms);
 }
 
+TEST_CASE("a broadcast's subscriber counts its values, and is starved while none comes") {
+  test_executor on = each_executor();
+  ramie::broadcast<int> news(4);
+  auto line = ramie::from(news.subscribe()) | drain();
+  const auto send = [news = std::move(news)]() -> task<> {
+    for (int i = 0; i < 3; ++i) {
+      co_await ramie::sleep_for(1h);
+      co_await news.send(i);
+    }
+    news.close();
+  };
+  on->start_profile();
+  on.run(ramie::all(std::move(line), send));
+  const profile taken = on->stop_profile();
+  CHECK(taken.rows.back().values_in == 3);
+  CHECK(share(taken.rows.back(), taken.rows.back().starved) == 1);
+}
+
 TEST_CASE("the lanes of a parallel part share a row, and divide its load") {
   test_executor on = each_executor();
   const auto [before, after, slowest] = GENERATE(

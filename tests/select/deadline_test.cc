@@ -85,6 +85,21 @@ TEST_CASE("a deadline overtakes a crowd of fibres that each compute for a moment
   CHECK(sleeper.result() <= 50 + 10);
 }
 
+TEST_CASE("a scope's deadline stops a body that never lets its parent run") {
+  test_executor on(GENERATE(0U, 1U), {});
+  slow_items items;
+  const auto body = [&](ramie::scope& children) -> task<> {
+    children.cancel_after(5ms);
+    auto [out, in] = ramie::channel<int>(1);
+    for (;; items.work()) {
+      co_await out.write(1);
+      co_await in.read();
+    }
+  };
+  on.run(ramie::with_scope(body));
+  CHECK(items.done <= 5 + 10);
+}
+
 TEST_CASE("fibres whose timers are always due starve no other") {
   slow_items items;
   const auto keep_busy = [&]() -> task<> {
