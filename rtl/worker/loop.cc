@@ -84,15 +84,23 @@ RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noexcept {
   return with_ready<Mode>([](ready_list& list) RAMIE_INLINE_LAMBDA { return list.pop(); });
 }
 
+// With threading::one, whether `next` can be resumed as it is, after `count` switches.
+RAMIE_INLINE inline bool worker::may_switch_to(const fibre& next,
+                                               std::int64_t count) const noexcept {
+  if (count < unchecked_until_.get()) [[likely]]
+    return true;
+  return count < turn_end_.get() && !next.needs_preparing<threading::one>();
+}
+
 // switch_from() with threading::one, for a fibre that has returned or yielded while another is
-// ready. It saves a tenth of the skynet row and a fifth of the yield row. Gives the fibre that is
-// running now, or null if it leaves the action to switch_from().
+// ready. It saves a tenth of the skynet row and a fifth of the yield row. Gives the fibre to
+// resume, or null if the loop has to see to the action or to the fibre that is running now.
 RAMIE_INLINE inline fibre* worker::switch_on_the_spot(fibre*& current) noexcept {
   if (!is_single_threaded()) return nullptr;
   if (pending == action::none && current->next != nullptr && !current->is_extended()) {
     running = static_cast<fibre*>(current->next);
     retire(*std::exchange(current, nullptr), ending::finished);
-    return running;
+    return may_switch_to(*running, switches()) ? running : nullptr;
   }
   if (pending != action::yield || turn_is_over() || !has_ready()) return nullptr;
   pending = action::none;
@@ -101,8 +109,9 @@ RAMIE_INLINE inline fibre* worker::switch_on_the_spot(fibre*& current) noexcept 
   ready_.push_last(*current);
   running = ready_.pop();
   begin_single_threading();
-  unchecked_until_.set(0);  // resume_frames() clears its mark, unless the turn has ended meanwhile
-  return running;
+  // The turn is not looked at again. If it ended now, this fibre would go back without its mark.
+  if (running->has_only_yielded()) running->clear_wait_state<threading::one>();
+  return running->needs_preparing<threading::one>() ? nullptr : running;
 }
 
 // Resumes frames of one spelling for as long as nothing else is needed: through calls and returns,
@@ -123,11 +132,8 @@ RAMIE_INLINE inline void worker::resume_frames(fibre*& current, std::int64_t& co
       if (pending == action::none && (frame = current->top)) continue;
       if (Mode == threading::many || Observed || (next = switch_on_the_spot(current)) == nullptr)
         return;
-    }
-    if (count >= unchecked_until_.get()) [[unlikely]] {
-      if (count >= turn_end_.get()) return;
-      if (next->has_only_yielded()) next->clear_wait_state<Mode>();
-      if (next->needs_preparing<Mode>()) return;
+    } else if (!may_switch_to(*next, count)) {
+      return;
     }
     assert(!next->needs_preparing<Mode>());
     if constexpr (Observed) observer->suspended();

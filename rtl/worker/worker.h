@@ -268,6 +268,7 @@ class worker {
   void resume_frames(fibre*& current, std::int64_t& count) noexcept;
   template <threading Mode>
   fibre* switch_from(fibre& current) noexcept;
+  [[nodiscard]] bool may_switch_to(const fibre& next, std::int64_t count) const noexcept;
   fibre* switch_on_the_spot(fibre*& current) noexcept;
   void retire(fibre& over, ending how) noexcept;
 
