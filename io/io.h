@@ -6,8 +6,8 @@
 #include <ramie/io/child.h>
 #include <ramie/io/chunks.h>
 #include <ramie/io/descriptor.h>
-#include <ramie/io/line_options.h>
 #include <ramie/io/host_descriptor.h>
+#include <ramie/io/line_options.h>
 #include <ramie/io/line_reader.h>
 #include <ramie/io/lines.h>
 #include <ramie/io/offload.h>

@@ -7,13 +7,16 @@
 #endif
 
 // tests/toolchains/check_forms.sh checks these lists.
-#if defined(__GNUC__) && !defined(__clang__) && !defined(RAMIE_NO_GCC_NOTE) && !defined(RAMIE_NO_GCC12_NOTE)
+#if defined(__GNUC__) && !defined(__clang__) && !defined(RAMIE_NO_GCC_NOTE) && \
+    !defined(RAMIE_NO_GCC12_NOTE)
 #if __GNUC__ < 16
-#pragma message("ramie: g++ 12 miscompiles six forms of co_await, and 13 to 15 may too; docs/frames.md lists them. " \
-    "Await into a variable, apart from conditions, &&, || and ?:, and name an aggregate or " \
+#pragma message(                                                                                         \
+    "ramie: g++ 12 miscompiles six forms of co_await, and 13 to 15 may too; docs/frames.md lists them. " \
+    "Await into a variable, apart from conditions, &&, || and ?:, and name an aggregate or "             \
     "a capturing lambda before you use it in a co_await. RAMIE_NO_GCC_NOTE silences this note.")
 #else
-#pragma message("ramie: g++ 16 miscompiles three forms of co_await, which docs/frames.md lists. " \
+#pragma message(                                                                      \
+    "ramie: g++ 16 miscompiles three forms of co_await, which docs/frames.md lists. " \
     "Await into a variable, apart from &&, ||, ?: and an aggregate's braces. RAMIE_NO_GCC_NOTE silences this note.")
 #endif
 #endif

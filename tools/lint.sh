@@ -52,6 +52,7 @@ for folder in "${!tests_in[@]}"; do
   mkdir -p ".cache/lint/$folder"
   read -ra sources <<<"${tests_in[$folder]}"
   tools/one_unit.sh "${sources[@]}" >".cache/lint/$folder/unit.cc"
+  cp tests/.clang-tidy ".cache/lint/$folder"
   units+=(".cache/lint/$folder/unit.cc")
 done
 

@@ -7,7 +7,8 @@ set -euo pipefail
 
 # After #include, g++ takes a source for a header, and warns about its anonymous namespaces.
 printf '#ifndef __clang__\n#pragma GCC diagnostic ignored "-Wsubobject-linkage"\n#endif\n'
-grep -hE '^#(include|if|elif|else|endif)' "$@"
+grep -hE '^#(include|if|elif|else|endif)' "$@" |
+  sed 's|^#include.*|&  // NOLINT(readability-duplicate-include)|'
 for file; do
   printf 'namespace %s {\n#include "%s"\n}\n' "$(basename "$file" .cc)" "$file"
 done
