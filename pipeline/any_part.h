@@ -3,8 +3,8 @@
 #pragma once
 
 #include <ramie/pipeline/compose.h>
+#include <ramie/pipeline/detail/part_tree.h>
 #include <ramie/pipeline/named.h>
-#include <ramie/pipeline/part_tree.h>
 
 #include <memory>
 #include <type_traits>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <ramie/pipeline/compose.h>
-#include <ramie/pipeline/signature.h>
+#include <ramie/pipeline/detail/signature.h>
 #include <ramie/sched/combinators.h>
 
 #include <string_view>

@@ -5,8 +5,8 @@
 // `starved` is thrown if it is reaped.
 #pragma once
 
+#include <ramie/pipeline/detail/work_window.h>
 #include <ramie/pipeline/lift.h>
-#include <ramie/pipeline/work_window.h>
 #include <ramie/sched/group/group.h>
 
 #include <cstddef>

@@ -9,7 +9,7 @@
 //                                       reader of its output, or the task of a sink.
 #pragma once
 
-#include <ramie/pipeline/circuit.h>
+#include <ramie/pipeline/detail/circuit.h>
 
 #include <concepts>
 #include <coroutine>

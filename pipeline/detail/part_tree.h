@@ -1,7 +1,7 @@
 // What a source_of or one of its kin holds.
 #pragma once
 
-#include <ramie/pipeline/circuit.h>
+#include <ramie/pipeline/detail/circuit.h>
 
 #include <functional>
 #include <memory>

@@ -1,4 +1,4 @@
-#include <ramie/pipeline/part_tree.h>
+#include <ramie/pipeline/detail/part_tree.h>
 #include <ramie/rtl/errors.h>
 #include <ramie/rtl/memory/flatten.h>
 

@@ -1,4 +1,4 @@
-#include <ramie/pipeline/work_window.h>
+#include <ramie/pipeline/detail/work_window.h>
 
 #include <algorithm>
 #include <chrono>

@@ -1,4 +1,4 @@
-#include <ramie/pipeline/circuit.h>
+#include <ramie/pipeline/detail/circuit.h>
 #include <ramie/sched/group/group.h>
 
 #include <atomic>

@@ -1,4 +1,4 @@
-#include <ramie/pipeline/part_names.h>
+#include <ramie/pipeline/detail/part_names.h>
 
 #include <functional>
 #include <utility>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <ramie/channels/channel.h>
-#include <ramie/pipeline/part_names.h>
+#include <ramie/pipeline/detail/part_names.h>
 
 #include <memory>
 #include <optional>
