@@ -251,7 +251,7 @@ TEST_CASE("any name stays one line of text") {
       {"\x1b[2J\0\r\x7f"s, R"(\x1b[2J\x00\x0d\x7f)"},
       {"caf\xc3\xa9 \xf0\x9f\xa7\xb5", "caf\xc3\xa9 \xf0\x9f\xa7\xb5"},
       {"\xff \xc0\xaf \xed\xa0\x80 \xe2\x82", R"(\xff \xc0\xaf \xed\xa0\x80 \xe2\x82)"},
-      {std::string(5000, 'x'), std::string(300, 'x') + "..."},
+      {std::string(5000, 'x'), std::string(303, 'x').replace(300, 3, "...")},
   }));
   auto ends = ramie::channel<int>(name);
   ramie::scheduler s;
