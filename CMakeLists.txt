@@ -25,6 +25,8 @@ set_target_properties(ramie PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP
 # Visible symbols let a program and its shared libraries use one copy of the library. A folder is
 # one unit, which is replaced whole or not at all, so calls within it can be direct.
 target_compile_options(ramie PRIVATE -fvisibility=default -fno-semantic-interposition)
+# In such a unit g++ takes each source for a header, and warns about its anonymous namespaces.
+target_compile_options(ramie PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 target_compile_features(ramie PUBLIC cxx_std_20)
 target_compile_definitions(ramie PUBLIC ${memory_define} PRIVATE RAMIE_NO_GCC_NOTE)
 target_include_directories(ramie PUBLIC
