@@ -2,6 +2,7 @@ load("//bazel:library.bzl", "ramie_library")
 
 ramie_library(
     name = "pipeline",
+    one_unit = True,
     visibility = ["//visibility:public"],
     deps = [
         "//channels",
