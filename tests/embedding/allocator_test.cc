@@ -79,16 +79,20 @@ class address_limit {
   rlimit former_{};
 };
 
+// Keeps the optimiser from leaving out the memory at `address`.
+void keep(const void* address) { asm volatile("" : : "r"(address) : "memory"); }
+
 task<> hoard() {
   std::vector<char> vast(std::size_t{1} << 30);
+  keep(vast.data());
   co_await ramie::yield();
-  ensure(vast.back() == 1);
 }
 
 task<> multiply(int depth) {
   if (depth == 0) co_return co_await ramie::sleep_for(1h);
   const auto own = ramie::channel<int>("a name that is too long to be stored inline");
   const std::vector<char> ballast(8000);
+  keep(ballast.data());
   co_await ramie::yield();
   co_await ramie::timeout(1h, ramie::all(multiply(depth - 1), multiply(depth - 1)));
 }
@@ -106,9 +110,10 @@ TEST_CASE("under a limit on address space, a pool throws bad_alloc and goes on a
 }
 
 task<> wait_with_ballast(ramie::reader<int> in) {
-  std::array<volatile char, 400> ballast{};
+  std::array<char, 400> ballast{};
+  keep(&ballast);
   co_await in.next();
-  ballast[0] = 1;
+  keep(&ballast);
 }
 
 // About 100 MB of fibres end, but for a few that keep parts of that memory in use.
