@@ -1,4 +1,5 @@
 #include <ramie/sched/executor/watchdog.h>
+#include <sched.h>
 #include <unistd.h>
 
 #include <chrono>
@@ -35,6 +36,7 @@ void watchdog::start() noexcept {
   };
   process_ = ::pthread_create(&thread_, nullptr, enter, this) == 0 ? ::getpid() : 0;
   ::pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  ::sched_yield();  // on a processor that they share, it would otherwise wait for milliseconds
 }
 
 void watchdog::run() noexcept {
