@@ -65,7 +65,12 @@ std::vector<std::unique_ptr<identity>> part_names::identities(const identity* ou
     made.row = is_named ? names_[each.name].first_place : each.place;
     pipeline = mix(pipeline, std::hash<std::string>()(made.name));
   }
-  for (const auto& each : all) each->pipeline = pipeline | 1U;
+  const bool is_branch = branch_ != 0 && outer != nullptr && outer->is_part();
+  for (const auto& each : all) {
+    each->pipeline = pipeline | 1U;
+    each->family = is_branch ? mix(outer->pipeline, outer->place) : each->pipeline;
+    each->branch = branch_;
+  }
   return all;
 }
 

@@ -29,6 +29,8 @@ struct identity {
 
   // The rest is for parts.
   std::size_t pipeline = 0;  // the same in every run of a pipeline that has the same parts
+  std::size_t family = 0;    // the same for all branches of a merge or a tee; otherwise `pipeline`
+  std::size_t branch = 0;    // which of those it is in
   std::uint32_t place = 0;   // counting from 1
   std::uint32_t row = 0;     // the first place that the same named() covers
   bool is_lane = false;      // it makes calls for a parallel part, and its input only signals

@@ -121,21 +121,25 @@ ledger::index ledger::find_or_open(const identity& owner) {
 }
 
 profile ledger::to_profile(std::size_t workers) const {
-  // A pipeline's parts go together, where the first of them to run would be.
+  // A pipeline's parts go together, where the first of them to run would be. So do the branches of
+  // a merge or a tee, by their numbers, since on a pool any of them may be the first to run.
+  std::map<std::size_t, index> first_of_family;
   std::map<std::size_t, index> first_of_pipeline;
-  std::vector<std::tuple<index, std::uint32_t, bool, index>> order;
+  std::vector<std::tuple<index, std::size_t, index, std::uint32_t, bool, index>> order;
   for (index i = 0; i < accounts.size(); ++i) {
     const identity& owner = accounts[i].owner;
-    const index first =
-        owner.is_part() ? first_of_pipeline.try_emplace(owner.pipeline, i).first->second : i;
-    order.emplace_back(first, owner.place, owner.is_lane, i);
+    const auto first_in = [&](std::map<std::size_t, index>& firsts, std::size_t group) {
+      return owner.is_part() ? firsts.try_emplace(group, i).first->second : i;
+    };
+    order.emplace_back(first_in(first_of_family, owner.family), owner.branch,
+                       first_in(first_of_pipeline, owner.pipeline), owner.place, owner.is_lane, i);
   }
   std::ranges::sort(order);
 
   profile result{.rows = {}, .edges = {}, .elapsed = live.time};
   std::map<key, std::size_t> row_named;
   std::vector<std::size_t> row_of(accounts.size());
-  for (const auto& [first, place, is_lane, i] : order) {
+  for (const auto& [family, branch, first, place, is_lane, i] : order) {
     const account* sums = &accounts[i];
     const identity& owner = sums->owner;
     const auto [found, is_new] =
