@@ -1,30 +1,16 @@
 // URLs, options and subjects: checked, and handed to libnats.
 #include <ramie/interop/nats/connection.h>
 #include <ramie/io/offload.h>
+#include <ramie/rtl/worker/signals_blocked.h>
 
 #include <algorithm>
+#include <cerrno>
 #include <charconv>
-#include <csignal>
-#include <vector>
+#include <ranges>
 
 namespace ramie {
 namespace detail {
 namespace {
-
-// The server hangs up on a line of more than 4096 bytes, which holds a subject and an inbox.
-constexpr std::size_t longest_subject = 1024;
-
-std::vector<std::string> split_at(char separator, const std::string& text) {
-  std::vector<std::string> pieces(1);
-  for (const char each : text) {
-    if (each == separator) {
-      pieces.emplace_back();
-    } else {
-      pieces.back() += each;
-    }
-  }
-  return pieces;
-}
 
 bool is_blank(unsigned char each) noexcept { return each <= ' '; }
 
@@ -44,25 +30,9 @@ bool is_complete_url(const std::string& url) {
   return port != 0 && (rest == end || *rest == '/');
 }
 
-// libnats drops a connection if a signal interrupts its poll(). Threads inherit this mask.
-class signals_blocked {
- public:
-  signals_blocked() noexcept {
-    sigset_t every;
-    ::sigfillset(&every);
-    ::pthread_sigmask(SIG_BLOCK, &every, &former_);
-  }
-  signals_blocked(const signals_blocked&) = delete;
-  signals_blocked& operator=(const signals_blocked&) = delete;
-  ~signals_blocked() { ::pthread_sigmask(SIG_SETMASK, &former_, nullptr); }
-
- private:
-  sigset_t former_{};
-};
-
-nats::client open_client(const std::string& url, const nats::connect_options& chosen) {
-  const signals_blocked undisturbed;
-  const std::string address = without_credentials(url);
+nats::client open_client(const std::vector<std::string>& urls, const std::string& address,
+                         const nats::connect_options& chosen) {
+  const signals_blocked undisturbed;  // libnats drops a connection if a signal interrupts poll()
   const auto check = [&](natsStatus status) {
     if (status == NATS_OK) return;
     const char* const last = nats_GetLastError(nullptr);  // as in "(conn.c:12): the reason"
@@ -73,81 +43,77 @@ nats::client open_client(const std::string& url, const nats::connect_options& ch
 
   natsOptions* options = nullptr;
   check(natsOptions_Create(&options));
-  const std::unique_ptr<natsOptions, decltype(&natsOptions_Destroy)> owner(options,
-                                                                           natsOptions_Destroy);
-  const std::vector<std::string> urls = split_at(',', url);
+  const std::shared_ptr<natsOptions> owner(options, natsOptions_Destroy);
+  const std::int64_t milliseconds = whole_milliseconds(chosen.timeout);
   std::vector<const char*> servers;
-  bool tls = chosen.tls || !chosen.ca_file.empty();
+  bool tls = chosen.tls || !chosen.ca_file.empty() || !chosen.certificate_file.empty();
   for (const std::string& each : urls) {
     servers.push_back(each.c_str());
     tls = tls || each.starts_with("tls://");  // libnats itself ignores the scheme
   }
   check(natsOptions_SetServers(options, servers.data(), static_cast<int>(servers.size())));
-  check(natsOptions_SetTimeout(options, whole_milliseconds(chosen.timeout)));
-#ifndef RAMIE_MEMORY_GC  // its signal cannot be blocked, and only plain reads and writes survive
-                         // that
-  check(natsOptions_SetWriteDeadline(options, whole_milliseconds(chosen.timeout)));
-#endif
+  check(natsOptions_SetSecure(options, tls));
+  check(natsOptions_SetTimeout(options, milliseconds));
+  // The collector's signal cannot be blocked, and only writes without a deadline survive it.
+  if (!has_collector) check(natsOptions_SetWriteDeadline(options, milliseconds));
   check(natsOptions_SetMaxReconnect(options, chosen.reconnects));
   check(natsOptions_SetReconnectWait(options, 200));
   check(natsOptions_SetReconnectJitter(options, 100, 100));
   // A thread that subscriptions shared would let a slow one hold up the rest.
   check(natsOptions_UseGlobalMessageDelivery(options, false));
 
-  if (!chosen.user.empty() || !chosen.password.empty()) {
+  if (!chosen.user.empty() || !chosen.password.empty())
     check(natsOptions_SetUserInfo(options, chosen.user.c_str(), chosen.password.c_str()));
-  }
   if (!chosen.token.empty()) check(natsOptions_SetToken(options, chosen.token.c_str()));
-  if (const auto& file = chosen.credentials_file; !file.empty()) {
+  if (const auto& file = chosen.credentials_file; !file.empty())
     check(natsOptions_SetUserCredentialsFromFiles(options, file.c_str(), nullptr));
-  }
-  if (const auto& file = chosen.certificate_file; !file.empty() || !chosen.key_file.empty()) {
+  if (const auto& file = chosen.certificate_file; !file.empty() || !chosen.key_file.empty())
     check(natsOptions_LoadCertificatesChain(options, file.c_str(), chosen.key_file.c_str()));
-    tls = true;
-  }
-  if (!chosen.ca_file.empty()) {
+  if (!chosen.ca_file.empty())
     check(natsOptions_LoadCATrustedCertificates(options, chosen.ca_file.c_str()));
-  }
-  check(natsOptions_SetSecure(options, tls));
 
   natsConnection* opened = nullptr;
-  check(natsConnection_Connect(&opened, options));
-  return nats::client(
-      nats_connection::adopt({opened, natsConnection_Destroy}, address, chosen.timeout));
+  const time_point deadline = later(now_real(), chosen.timeout);
+  for (errno = 0; opened == nullptr; errno = 0) {
+    const natsStatus status = natsConnection_Connect(&opened, options);
+    if (errno != EINTR || now_real() > deadline) check(status);  // else a collection got in the way
+  }
+  return nats_connection::adopt({opened, natsConnection_Destroy}, address, chosen.timeout);
 }
 
 }  // namespace
 
-nats_route::nats_route(const nats::client& client, std::string name, wildcards policy)
-    : bus(nats_connection::of(client)), subject(std::move(name)) {
-  const auto refuse = [&](const std::string& why) {
-    const std::string shown = subject.substr(0, std::min<std::size_t>(subject.find('\0'), 80));
+nats_bus nats_connection::of(const nats::client& bus, const std::string& subject, role user) {
+  if (!bus) misuse("a nats::client is empty; get one from nats::connect()");
+  const auto refuse = [shown = std::string(subject.c_str()).substr(0, 80)](const char* why) {
     misuse("the NATS subject \"" + shown + "\" " + why);
   };
-  if (subject.size() > longest_subject) refuse("is longer than 1024 bytes");
+  const auto has = [dotted = '.' + subject + '.'](const char* text) {
+    return dotted.find(text) != dotted.npos;
+  };
+  // The server hangs up on a line of more than 4096 bytes, which holds a subject and an inbox.
+  if (subject.size() > 1024) refuse("is longer than 1024 bytes");
   if (std::ranges::any_of(subject, is_blank)) refuse("has a space or a control character");
-  const std::vector<std::string> tokens = split_at('.', subject);
-  for (const std::string& token : tokens) {
-    if (token.empty()) refuse("is empty, or has an empty token");
-    if (policy == wildcards::refused && (token == "*" || token == ">")) {
-      refuse("has a wildcard, which only serve() and subscribe() take");
-    }
-    if (token == ">" && &token != &tokens.back()) refuse("has tokens after '>'");
-  }
+  if (has("..")) refuse("is empty, or has an empty token");
+  if (user != role::source && (has(".*.") || has(".>.")))
+    refuse("has a wildcard, which only serve() and subscribe() take");
+  if (('.' + subject).find(".>.") != subject.npos) refuse("has tokens after '>'");
+  return bus.connection_;
 }
 
 }  // namespace detail
 
 task<nats::client> nats::connect(std::string url, connect_options options) {
-  if (!std::ranges::all_of(detail::split_at(',', url), detail::is_complete_url)) {
+  std::vector<std::string> urls;
+  for (const auto each : std::views::split(url, ',')) urls.emplace_back(each.begin(), each.end());
+  if (urls.empty() || !std::ranges::all_of(urls, detail::is_complete_url))
     detail::misuse(
         "nats::connect() has no default address; it needs a URL like nats://HOST:PORT or "
         "tls://HOST:PORT");
-  }
   if (options.timeout <= duration::zero())
     detail::misuse("nats::connect() needs a timeout above 0");
-  return io::offload_detached([url = std::move(url), options = std::move(options)] {
-    return detail::open_client(url, options);
+  return io::offload_detached([=, address = detail::without_credentials(url)] {
+    return detail::open_client(urls, address, options);
   });
 }
 

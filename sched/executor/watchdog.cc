@@ -1,9 +1,9 @@
+#include <ramie/rtl/worker/signals_blocked.h>
 #include <ramie/sched/executor/watchdog.h>
 #include <sched.h>
 #include <unistd.h>
 
 #include <chrono>
-#include <csignal>
 #include <ctime>
 #include <mutex>
 #include <utility>
@@ -25,17 +25,12 @@ watchdog::~watchdog() {
 void watchdog::start() noexcept {
   const std::unique_lock guard(lock_, std::try_to_lock);
   if (!guard || (process_ == ::getpid() && ::pthread_tryjoin_np(thread_, nullptr) != 0)) return;
-  // The thread inherits this mask, and so takes none of the program's signals.
-  sigset_t all;
-  sigset_t before;
-  ::sigfillset(&all);
-  ::pthread_sigmask(SIG_BLOCK, &all, &before);
+  const signals_blocked undisturbed;
   const auto enter = [](void* self) -> void* {
     static_cast<watchdog*>(self)->run();
     return nullptr;
   };
   process_ = ::pthread_create(&thread_, nullptr, enter, this) == 0 ? ::getpid() : 0;
-  ::pthread_sigmask(SIG_SETMASK, &before, nullptr);
   ::sched_yield();  // on a processor that they share, it would otherwise wait for milliseconds
 }
 

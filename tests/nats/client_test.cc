@@ -1,11 +1,11 @@
 // Connections, subscribe() and publish().
-#include <pthread.h>
-#include <ramie/interop/nats/connection.h>
+#include <ramie/gc/gc.h>
 
 #include <atomic>
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>
+#include <set>
 #include <thread>
 
 #include "tests/nats/fixtures.h"
@@ -35,22 +35,29 @@ task<> listen(const nats::client& bus, std::string subject) {
   return nats::subscribe(bus, std::move(subject)) | ramie::discard();
 }
 
-// Threads that were started by one with this name, which they inherit.
-std::size_t threads_named(const std::string& name) {
-  std::size_t count = 0;
-  for (const auto& thread : std::filesystem::directory_iterator("/proc/self/task")) {
-    std::string own;
-    std::ifstream(thread.path() / "comm") >> own;
-    count += own == name ? 1 : 0;
-  }
-  return count;
-}
+// Counts the threads that have started since it was made, and are still there.
+class new_threads {
+ public:
+  new_threads() : old_(present()) {}
 
-bool comes_to(std::size_t count, const std::string& name) {
-  for (int round = 0; round < 6000 && threads_named(name) != count; ++round)
-    std::this_thread::sleep_for(10ms);
-  return threads_named(name) == count;
-}
+  [[nodiscard]] std::ptrdiff_t count() const {
+    return std::ranges::count_if(present(), [&](const auto& id) { return !old_.contains(id); });
+  }
+
+  // The spare threads that it may have to wait for end after five idle seconds.
+  [[nodiscard]] bool come_to(std::ptrdiff_t wanted) const {
+    for (int round = 0; round < 6000 && count() != wanted; ++round)
+      std::this_thread::sleep_for(10ms);
+    return count() == wanted;
+  }
+
+ private:
+  static std::set<std::filesystem::path> present() {
+    return {std::filesystem::directory_iterator("/proc/self/task"), {}};
+  }
+
+  std::set<std::filesystem::path> old_;
+};
 
 }  // namespace
 
@@ -147,33 +154,37 @@ TEST_CASE("every part throws once its server is lost for good") {
     CHECK_THAT(ramie::run(part.join()), Contains(net.server.address() + " is lost"));
   }
   CHECK_THAT(failure_of(send(net.bus, "news", {"x"})), Contains("cannot publish"));
+  const auto quiet = ramie::shared_channel<std::string>(1);  // one value, and it never ends
+  REQUIRE(quiet.out.try_write("x"));
+  CHECK_THAT(failure_of(ramie::from(quiet.in) | nats::publish(net.bus, "news")),
+             Contains("cannot publish"));
 }
 
 TEST_CASE("parts that are cancelled or shut down at any moment leave no thread behind") {
-  network net;
-  // The sender's name passes to the thread that libnats starts for each subscription.
-  ramie::run(ramie::detail::nats_connection::of(net.bus)->call(
-      [](natsConnection* /*bus*/) { ::pthread_setname_np(::pthread_self(), "bus"); }));
+  network net;  // libnats now has its permanent threads
+  const new_threads threads;
+  net.bus = ramie::run(nats::connect(net.server.url()));
   const auto everything = [&] {
     return ramie::all(
         nats::serve(net.bus, "work", 2, echo), listen(net.bus, "news"),
         ramie::repeat(std::string()) | nats::map(net.bus, "work", patient) | ramie::discard(),
         ramie::repeat(std::string()) | ramie::take(100) | nats::publish(net.bus, "news"));
   };
+  for (const std::size_t workers : {0, 2}) {
+    test_executor on(workers, {});
+    for (auto span = 1us; span < 20ms; span *= 3) on.run(ramie::timeout(span, everything()));
+  }
   {
     ramie::pool fibres(2);
     fibres.spawn(everything());
-    CHECK(comes_to(4, "bus"));
+    CHECK(ramie::run(mapped(net.bus, {"x"})) == strings{"x"});
   }
-  CHECK(comes_to(1, "bus"));
-  test_executor on = each_executor({});
-  for (auto span = 1us; span < 20ms; span *= 3) on.run(ramie::timeout(span, everything()));
-  CHECK(comes_to(1, "bus"));
-  on.run([&]() -> task<> {
+  CHECK(threads.come_to(3));  // the connection's
+  ramie::run([&]() -> task<> {
     net.bus = {};
     co_return;
   });
-  CHECK(comes_to(0, "bus"));
+  CHECK(threads.come_to(0));
 }
 
 TEST_CASE("with no server, the error names the address but not the password") {
@@ -200,6 +211,36 @@ TEST_CASE("credentials pass through, and no error shows them") {
              Contains("missing.creds"));
 }
 
+TEST_CASE("a credentials file gives the server its JWT and a signature") {
+  const std::string file = scratch_path("user.creds");
+  const std::string zero_seed = "SU" + std::string(54, 'A') + "EQ";  // with its checksum
+  std::ofstream(file) << "-----BEGIN NATS USER JWT-----\na.b.c\n------END NATS USER JWT------\n"
+                      << "-----BEGIN USER NKEY SEED-----\n"
+                      << zero_seed << "\n------END USER NKEY SEED------\n";
+  const ramie::io::listener mock = ramie::io::listen("127.0.0.1", 0);
+  std::string said;
+  const auto challenge = [&]() -> task<> {
+    const ramie::io::connection peer = co_await mock.accept();
+    co_await peer.write("INFO {\"nonce\":\"sign this\"}\r\n");
+    ramie::io::line_reader lines(peer);
+    said = (co_await lines.next()).value();
+  };
+  const std::string url = "127.0.0.1:" + std::to_string(mock.local_address().port());
+  const std::string text =
+      failure_of(ramie::all(challenge, nats::connect(url, {.credentials_file = file})));
+  CHECK_THAT(said, Contains("\"jwt\":\"a.b.c\"") && Contains("\"sig\":\"") && !Contains(zero_seed));
+  CHECK_THAT(text, Contains("cannot connect") && !Contains(zero_seed));
+}
+
+TEST_CASE("collections do not make connect fail") {
+  const network net;
+  const std::jthread collecting([](const std::stop_token& stop) {
+    for (; !stop.stop_requested(); std::this_thread::sleep_for(1ms)) ramie::gc::collect();
+  });
+  for (int round = 0; round < 30; ++round)
+    CHECK(ramie::run(nats::connect(net.server.url(), {.timeout = 60s})));
+}
+
 TEST_CASE("a subject that the server forbids is an error") {
   const std::string config = scratch_path("permissions.conf");
   std::ofstream(config) << "authorization { users = [{user: me, password: secret, "
@@ -207,6 +248,7 @@ TEST_CASE("a subject that the server forbids is an error") {
   const network net({"--config", config}, {.user = "me", .password = "secret"});
   CHECK_THAT(failure_of(send(net.bus, "shut", {"x"})), Contains("Permissions Violation"));
   CHECK_THAT(failure_of(listen(net.bus, "shut")), Contains("Permissions Violation"));
+  CHECK_THAT(failure_of(mapped(net.bus, {"x"})), Contains("Permissions Violation"));  // its inbox
   CHECK_NOTHROW(ramie::run(send(net.bus, "open", {"x"})));
 }
 

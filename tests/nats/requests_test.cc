@@ -165,6 +165,36 @@ TEST_CASE("a subject that has never had a worker is an error, long before the tr
              Contains("\"work\": no worker serves it"));
 }
 
+TEST_CASE("a worker that comes late gets a whole try") {
+  const network net;
+  const auto slow = [](std::string value) -> task<std::string> {
+    co_await ramie::sleep_for(2100ms);
+    co_return value;
+  };
+  const auto latecomer = [&]() -> task<> {
+    co_await ramie::sleep_for(2s);
+    co_await nats::serve(net.bus, "work", 1, slow);
+  };
+  CHECK(ramie::run(beside(latecomer(), mapped(net.bus, {"x"}, {.timeout = 4s, .tries = 1}))) ==
+        strings{"x"});
+}
+
+TEST_CASE("a run whose first worker leaves without a reply waits for the next") {
+  const network net;
+  const auto taken = ramie::shared_channel<std::string>(1);
+  const auto silent = [&](std::string value) -> task<std::string> {
+    co_await taken.out.write(value);
+    co_await ramie::sleep_for(1h);
+    co_return value;
+  };
+  const auto relief = [&]() -> task<> {
+    co_await ramie::race(nats::serve(net.bus, "work", 1, silent), taken.in.read());
+    co_await ramie::sleep_for(2500ms);  // the second try has found no worker by then
+    co_await nats::serve(net.bus, "work", 1, echo);
+  };
+  CHECK(ramie::run(beside(relief(), mapped(net.bus, {"x"}, {.timeout = 2s}))) == strings{"x"});
+}
+
 TEST_CASE("a worker that is killed in mid-run loses nothing, and one that is added takes a share") {
   const network net;
   const ramie::io::child first = start_worker(net.server, "a");
