@@ -1,11 +1,10 @@
 #include <ramie/io/offload.h>
 #include <ramie/io/spare_threads.h>
 #include <ramie/rtl/continuation.h>
-#include <ramie/rtl/wait/end_arm.h>
+#include <ramie/rtl/wait/completion.h>
 #include <ramie/rtl/worker/fork.h>
 
 #include <atomic>
-#include <mutex>
 
 namespace ramie::detail {
 namespace {
@@ -13,23 +12,13 @@ namespace {
 // What the fibre and the spare thread share. Whichever takes the call first decides if it is made.
 class consignment {
  public:
-  class arm : public end_arm {
-   public:
-    explicit arm(consignment& sent) noexcept
-        : end_arm(sent.lock_, sent.sender_, {.name = "hear from an offloaded call"}) {}
-
-    attempt_result attempt(worker& /*self*/, wait& parent) noexcept {
-      return attempt_unless_ended(parent, [&] { parent.mark_outside(); });
-    }
-  };
-
   explicit consignment(std::shared_ptr<blocking_call> call) : call_(std::move(call)) {}
 
   // The call is let go before the fibre wakes, so that the fibre is the one to destroy it.
   void deliver() noexcept {
     if (taken_.exchange(true)) return;
     std::exchange(call_, nullptr)->run(stop_.get_token());
-    finish();
+    returned.complete();
   }
 
   // Harmless twice.
@@ -37,24 +26,15 @@ class consignment {
     stop_.request_stop();
     if (taken_.exchange(true)) return;
     call_.reset();
-    finish();
+    returned.complete();
   }
+
+  completion returned;  // once the call has returned or will never be made
 
  private:
-  void finish() noexcept {
-    ready_list claimed;
-    {
-      const std::lock_guard guard(lock_);
-      sender_.end(claimed);
-    }
-    wake_all(claimed);
-  }
-
   std::shared_ptr<blocking_call> call_;
   std::stop_source stop_;
   std::atomic<bool> taken_{false};
-  spin_lock lock_;
-  wait_queue sender_;  // ends once the call has returned or will never be made
 };
 
 class sender final : public runtime_frame {
@@ -79,12 +59,15 @@ class sender final : public runtime_frame {
   }
 
   // Gives true if there is no need to wait.
-  bool await_return(worker& self) { return wait_.emplace(consignment::arm(*sent_)).start(self); }
+  bool await_return(worker& self) {
+    return wait_.emplace(completion::arm(sent_->returned, "hear from an offloaded call"))
+        .start(self);
+  }
 
   std::shared_ptr<consignment> sent_;
   when_cancelled policy_;
   std::uint32_t generation_ = fork_generation();
-  std::optional<first_of<arm_order::as_listed, consignment::arm>> wait_;
+  std::optional<first_of<arm_order::as_listed, completion::arm>> wait_;
 };
 
 }  // namespace

@@ -48,8 +48,7 @@ class scheduler_executor final : public basic_executor {
     for (gather(self()); !is_over(cancelled);) {
       trim_if_due();
       if (work(self(), 1)) continue;
-      if (!mail.has_mail() && self().outside_waits == 0 && timers.next() == never)
-        cancel_stuck_cleanup();
+      if (!mail.has_mail() && expects_nothing()) cancel_stuck_cleanup();
       if (!self().has_ready()) idle(never);
     }
   }
@@ -123,6 +122,9 @@ class scheduler_executor final : public basic_executor {
 
   paced_worker& self() noexcept { return *workers_.front(); }
 
+  // Whether neither time nor anything outside can make a fibre ready.
+  bool expects_nothing() noexcept { return self().outside_waits == 0 && timers.next() == never; }
+
   // Leaves it to the host, if there is one, to wait for work. A run under way does that at its end.
   void hand_to_host() noexcept {
     const auto lock = lock_executors();
@@ -154,7 +156,7 @@ class scheduler_executor final : public basic_executor {
       const bool worked = watches_clock ? work(self(), 1) : work(self());
       if (!worked && !mail.has_mail()) {
         if (has_virtual_time() && limit != never && timers.next() > limit) jump_to(limit);
-        if (self().outside_waits == 0 && timers.next() == never) return halt::at_rest;
+        if (expects_nothing()) return halt::at_rest;
         if (!waits || (has_virtual_time() && now() >= limit)) return halt::out_of_time;
       }
       if (watches_clock && now() >= limit) return halt::out_of_time;
