@@ -35,7 +35,9 @@ need() {
 
   echo "dev: installing ${missing[*]}" >&2
   ((EUID == 0)) || as_root=(sudo)
-  local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=600)
+  # Commands may run side by side, and apt would not wait for another's update or download.
+  local apt=(flock --close .cache/apt.lock "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive)
+  apt+=(apt-get -qq -o DPkg::Lock::Timeout=600)
   # This package would start a server, now and at every boot, unless its service is masked first.
   local unit=/etc/systemd/system/nats-server.service
   if [[ " ${missing[*]} " == *" nats-server "* && ! -L $unit && ! -e $unit ]]; then

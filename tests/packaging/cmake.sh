@@ -85,6 +85,10 @@ for driver in "$CXX" g++; do
   echo "ok: $driver links a program that shares tasks and channels with its library"
 done
 expect_plug_ins pkg-config libguest.so
+quietly "$CXX" -std=c++20 "${cflags[@]}" -DPLUG_IN="\"$work/libguest.so\"" "$sources/host.cc" \
+  "${libs[@]}" -rdynamic -o loading_host
+quietly ./loading_host
+echo "ok: a program linked with -rdynamic shares tasks and channels with a plug-in"
 
 quietly "$CXX" consumer.o -lmimalloc "${libs[@]}" -o everywhere
 (($(calls_to_mimalloc ./everywhere) > 0)) || fail "naming mimalloc first does not replace malloc"

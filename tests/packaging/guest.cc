@@ -1,4 +1,4 @@
-// A shared library that contains ramie. host.cc links it, and loader.c loads it as a plug-in.
+// A shared library that contains ramie. host.cc links or loads it, and loader.c loads it from C.
 #include <ramie/sched/scheduler.h>
 
 #include <array>
@@ -24,12 +24,14 @@ ramie::task<int> answer() {
 // It is more than the C library could find room for in a plug-in that uses static thread-locals.
 [[gnu::used]] thread_local std::array<char, 8 << 10> scratch;
 
-}  // namespace
-
-ramie::task<> guest_double(ramie::reader<int> in, ramie::writer<int> out) {
+ramie::task<> double_each(ramie::reader<int> in, ramie::writer<int> out) {
   while (auto value = co_await in.next()) co_await out.write(2 * *value);
 }
 
 int guest_run(ramie::task<int> job) { return ramie::run(std::move(job)); }
+
+}  // namespace
+
+const guest_functions guest{double_each, guest_run};
 
 extern "C" [[gnu::visibility("default")]] int guest_answer() { return guest_run(answer()); }

@@ -3,8 +3,10 @@
 #include <ramie/channels/channel.h>
 #include <ramie/rtl/task.h>
 
-[[gnu::visibility("default")]] ramie::task<> guest_double(ramie::reader<int> in,
-                                                          ramie::writer<int> out);
+struct guest_functions {
+  ramie::task<> (*double_each)(ramie::reader<int> in, ramie::writer<int> out);
+  // Runs the job on a scheduler of the library's.
+  int (*run)(ramie::task<int> job);
+};
 
-// Runs the job on a scheduler of the library's.
-[[gnu::visibility("default")]] int guest_run(ramie::task<int> job);
+extern "C" [[gnu::visibility("default")]] const guest_functions guest;
