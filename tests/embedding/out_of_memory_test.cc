@@ -14,7 +14,7 @@
 #include <utility>
 #include <vector>
 
-#include "tests/support/sanitizers.h"
+#include "tests/support/failing_new.h"
 #include "tests/support/script.h"
 #include "tests/support/tracked.h"
 
@@ -32,19 +32,10 @@ constinit std::atomic<bool> stays_exhausted{true};
 
 }  // namespace
 
-// The thread sanitizer and the collector need their own, so there only the seam fails.
-#if !UNDER_TSAN && !defined(RAMIE_MEMORY_GC)
-[[gnu::noinline]] void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
+bool new_succeeds() noexcept {
   const std::int64_t left = news_left--;
-  return left == 0 || (left < 0 && stays_exhausted) ? nullptr : std::malloc(size);
+  return left > 0 || (left < 0 && !stays_exhausted);
 }
-void* operator new(std::size_t size) {
-  if (void* block = operator new(size, std::nothrow)) return block;
-  throw std::bad_alloc();
-}
-[[gnu::noinline]] void operator delete(void* block) noexcept { std::free(block); }
-void operator delete(void* block, std::size_t /*size*/) noexcept { operator delete(block); }
-#endif
 
 namespace {
 

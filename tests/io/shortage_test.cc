@@ -1,18 +1,17 @@
 // Reading when the process is short of memory or of threads.
 #include <pthread.h>
 
-#include <cstdlib>
 #include <new>
 #include <thread>
 #include <vector>
 
 #include "tests/io/fixtures.h"
-#include "tests/support/sanitizers.h"
+#include "tests/support/failing_new.h"
 
 namespace {
 
 // The `new` on this thread that finds this at zero fails.
-[[maybe_unused]] thread_local int news_left = -1;
+thread_local int news_left = -1;
 
 // Calls `read` until it returns, and gives false if it keeps throwing std::bad_alloc.
 template <class Read>
@@ -53,18 +52,9 @@ class thread_famine {
 
 }  // namespace
 
-// The thread sanitizer and the collector need their own.
-#if !UNDER_TSAN && !defined(RAMIE_MEMORY_GC)
-[[gnu::noinline]] void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
-  return news_left >= 0 && news_left-- == 0 ? nullptr : std::malloc(size);
-}
-void* operator new(std::size_t size) {
-  if (void* block = operator new(size, std::nothrow)) return block;
-  throw std::bad_alloc();
-}
-[[gnu::noinline]] void operator delete(void* block) noexcept { std::free(block); }
-void operator delete(void* block, std::size_t /*size*/) noexcept { operator delete(block); }
+bool new_succeeds() noexcept { return news_left < 0 || news_left-- > 0; }
 
+#if NEW_CAN_FAIL
 TEST_CASE("after memory has run out, a stream gives all of its input or goes on throwing") {
   const bool by_lines = GENERATE(false, true);
   std::string text;

@@ -3,13 +3,12 @@
 #include <ramie/rtl/memory/memory.h>
 
 #include <cstdint>
-#include <cstdlib>
 #include <limits>
 #include <new>
 #include <utility>
 
+#include "tests/support/failing_new.h"
 #include "tests/support/matrix.h"
-#include "tests/support/sanitizers.h"
 #include "tests/support/tracked.h"
 
 namespace {
@@ -21,19 +20,8 @@ constexpr std::int64_t plenty = std::numeric_limits<std::int64_t>::max();
 
 }  // namespace
 
-// These draw on the seam's allowance, so that one number counts and limits both. The thread
-// sanitizer and the collector need their own, so there only the seam is watched.
-#if !UNDER_TSAN && !defined(RAMIE_MEMORY_GC)
-[[gnu::noinline]] void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
-  return --allocations_left() >= 0 ? std::malloc(size) : nullptr;
-}
-void* operator new(std::size_t size) {
-  if (void* block = operator new(size, std::nothrow)) return block;
-  throw std::bad_alloc();
-}
-[[gnu::noinline]] void operator delete(void* block) noexcept { std::free(block); }
-void operator delete(void* block, std::size_t /*size*/) noexcept { operator delete(block); }
-#endif
+// `new` draws on the seam's allowance, so that one number counts and limits both.
+bool new_succeeds() noexcept { return --allocations_left() >= 0; }
 
 namespace {
 
