@@ -10,6 +10,7 @@
 #include <boost/asio/ip/udp.hpp>
 #include <boost/asio/posix/stream_descriptor.hpp>
 #include <boost/asio/read.hpp>
+#include <boost/asio/redirect_error.hpp>
 #include <boost/asio/steady_timer.hpp>
 #include <boost/asio/strand.hpp>
 #include <boost/asio/use_awaitable.hpp>
@@ -162,6 +163,26 @@ TEST_CASE_METHOD(stepped, "what has been received as the cancel comes is not los
   if (GENERATE(false, true)) context->poll();  // the handler comes before the fibre sees the cancel
   settle();
   CHECK(reader.result() == "kept");
+}
+
+TEST_CASE_METHOD(stepped,
+                 "with redirect_error, a cancelled read gives a count only if bytes came") {
+  const bool has_bytes = GENERATE(false, true);
+  if (has_bytes) pipe->send("kept");
+  std::string text(4, '\0');
+  error_code error;
+  const auto reader =
+      s->spawn(pipe->in.async_read_some(net::buffer(text), net::redirect_error(use_task, error)));
+  s->run_ready();
+  reader.cancel();
+  settle();
+  if (has_bytes) {
+    CHECK(reader.result() == 4);
+    CHECK((text == "kept" && !error));
+  } else {
+    CHECK_THROWS_AS(reader.result(), ramie::cancelled);
+    CHECK(error == net::error::operation_aborted);
+  }
 }
 
 TEST_CASE_METHOD(stepped, "a cancel between two parts of an operation reaches the second") {

@@ -1,5 +1,6 @@
 // fork() and exit().
 #include <ramie/gc/gc.h>
+#include <ramie/io/file/open_file.h>
 #include <ramie/io/io.h>
 #include <ramie/ramie.h>
 
@@ -7,6 +8,8 @@
 #include <cstdlib>
 #include <latch>
 #include <memory>
+#include <mutex>
+#include <string>
 #include <thread>
 #include <utility>
 
@@ -120,6 +123,18 @@ TEST_CASE("a scheduler that was idle at a fork goes on in both processes") {
   const auto finish = [&] { ensure(s.run(waiting.join()) == 42); };
   CHECK(in_child(finish) == "exit 0");
   CHECK_NOTHROW(finish());
+}
+
+TEST_CASE("a child can write to a stream that was locked for a transfer at the fork") {
+  const io::pipe_ends ends = io::pipe();
+  {
+    const std::lock_guard guard(ramie::detail::file_of(ends.out)->waiters.transfer_lock);
+    REQUIRE(in_child([&] { ramie::run(ends.out.write("from the child")); }) == "exit 0");
+  }
+  ends.out.close();
+  std::string text;
+  ramie::run(ends.in.read_to_end(text));
+  CHECK(text == "from the child");
 }
 
 TEST_CASE("a signal to a child has its former effect, and does not reach the parent") {

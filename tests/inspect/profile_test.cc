@@ -132,6 +132,24 @@ TEST_CASE("a broadcast's subscriber counts its values, and is starved while none
   CHECK(share(taken.rows.back(), taken.rows.back().starved) == 1);
 }
 
+TEST_CASE("a subscriber that has been handed a value is ready while another runs first") {
+  ramie::scheduler s;
+  const ramie::broadcast<int> news(
+      1, GENERATE(ramie::slow_reader::wait, ramie::slow_reader::drop_oldest));
+  const auto hold_thread = [](ramie::reader<int> in) -> task<> {
+    co_await in.read();
+    std::this_thread::sleep_for(20ms);
+  };
+  s.start_profile();
+  for (int i = 0; i < 2; ++i) s.spawn("subscriber", hold_thread(news.subscribe()));
+  s.run_ready();
+  s.run([&]() -> task<> { co_await news.send(1); });
+  const profile taken = s.stop_profile();
+  const auto row = std::ranges::find(taken.rows, "subscriber", &profile_row::name);
+  REQUIRE(row != taken.rows.end());
+  CHECK(row->ready > 10ms);  // a busy machine can only add to it
+}
+
 TEST_CASE("the lanes of a parallel part share a row, and divide its load") {
   test_executor on = each_executor();
   const auto [before, after, slowest] = GENERATE(

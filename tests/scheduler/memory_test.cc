@@ -1,6 +1,7 @@
-// What allocates, and what happens when it cannot.
+// What allocates, what happens when it cannot, and when memory is given back.
 #include <ramie/ramie.h>
 #include <ramie/rtl/memory/memory.h>
+#include <ramie/rtl/memory/trim.h>
 
 #include <cstdint>
 #include <limits>
@@ -122,6 +123,28 @@ TEST_CASE("a scheduler is destroyed without allocating") {
   allocations_left() = 0;
   on.destroy();
   CHECK(std::exchange(allocations_left(), plenty) == 0);
+}
+
+// A trim falls due in real time. A scheduler that left it undone could not sleep any more.
+TEST_CASE("a scheduler makes a trim that falls due while it sees a stopped job out") {
+  using ramie::detail::trim_deadline;
+  ramie::scheduler s;
+  bool has_trimmed = false;
+  const auto stop = [&]() -> task<> {
+    s.stop();
+    co_await ramie::sleep_until(ramie::time_point::max());
+  };
+  const auto clean_up = [&]() -> task<> {
+    ramie::detail::count_held(128 << 20);
+    ramie::detail::count_held(-(128 << 20));
+    const ramie::time_point due = trim_deadline();
+    if (due == ramie::time_point::max()) co_return;
+    co_await ramie::sleep_until(due);
+    co_await ramie::yield();
+    has_trimmed = trim_deadline() > due;
+  };
+  CHECK_THROWS_AS(s.run(ramie::finally(stop, clean_up)), ramie::cancelled);
+  CHECK(has_trimmed);
 }
 
 }  // namespace

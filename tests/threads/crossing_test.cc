@@ -1,5 +1,7 @@
 // What crosses from one scheduler, pool or plain thread to another.
 #include <ramie/ramie.h>
+#include <ramie/rtl/fibre/fibre.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include <atomic>
@@ -9,11 +11,13 @@
 #include <future>
 #include <memory>
 #include <mutex>
+#include <new>
 #include <stdexcept>
 #include <string>
 #include <thread>
 #include <utility>
 
+#include "tests/support/child_process.h"
 #include "tests/support/script.h"
 #include "tests/support/tracked.h"
 
@@ -218,6 +222,21 @@ TEST_CASE("threads that wait for a lock whose holder is pre-empted go to sleep")
     return field == "S";
   }));
   lock.unlock();
+}
+
+// A claim is lost only if it falls between a load and a store, which no test can arrange. So the
+// fibre is made read-only, and any store kills the child.
+TEST_CASE("exposing a fibre again stores nothing that could erase another thread's claim") {
+  using ramie::detail::fibre;
+  CHECK(in_child([] {
+          void* const page = ::mmap(nullptr, sizeof(fibre), PROT_READ | PROT_WRITE,
+                                    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+          ensure(page != MAP_FAILED);
+          auto* const subject = ::new (page) fibre;
+          subject->expose();
+          ensure(::mprotect(page, sizeof(fibre), PROT_READ) == 0);
+          subject->expose();
+        }) == "exit 0");
 }
 
 }  // namespace
