@@ -55,6 +55,7 @@ void output_buffer::send_last() noexcept {
 output_buffer::duty output_buffer::add(std::string&& piece) {
   constexpr std::size_t too_large_to_copy = read_size / 4;
   const lock_if guard(is_shared_, lock_);
+  if (generation_ != fork_generation()) generation_ = fork_generation();
   const bool may_hold = comes_quickly() && piece.size() < too_large_to_copy;
   if (!may_hold || bytes_.size() + piece.size() >= limit_) [[unlikely]]
     make_room(may_hold);

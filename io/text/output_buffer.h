@@ -60,8 +60,8 @@ class output_buffer {
   const bool are_lines_;
   const bool is_shared_;
   const executor& home_;
-  const std::uint32_t generation_;
-  output_buffer* older_;  // these two link all that exist, under lock_executors()
+  std::uint32_t generation_;  // of the process that last added to it
+  output_buffer* older_;      // these two link all that exist, under lock_executors()
   output_buffer* newer_ = nullptr;
 
   spin_lock lock_;

@@ -81,6 +81,21 @@ TEST_CASE("lines that were given before an exit() are written") {
   CHECK((ramie::run(receive_all(io::open(file.path))) == first_lines(1000)));
 }
 
+TEST_CASE("a forked child that takes over an idle write_lines writes its own lines at exit()") {
+  const scratch_file file;
+  ramie::scheduler s;
+  const auto ends = ramie::channel<std::string>();
+  s.spawn(ramie::from(ends.in) | io::write_lines(io::create(file.path)));
+  s.run_ready();
+  const auto give_and_leave = [&]() -> task<> {
+    for (int i = 0; i < 1000; ++i) co_await ends.out.write(line_number(i));
+    std::exit(3);
+  };
+  CHECK(in_child([&] { s.run(give_and_leave); }) == "exit 3");
+  // The last may still be on its way to the buffer.
+  CHECK(ramie::run(receive_all(io::open(file.path))).starts_with(first_lines(999)));
+}
+
 TEST_CASE("a line that has taken long to make is not held, even after a burst") {
   const scratch_file file;
   std::uintmax_t written = 0;
