@@ -26,8 +26,14 @@ void delete_off_worker(T* object) noexcept {
 }
 
 struct subscription_handle {
-  ~subscription_handle() { natsSubscription_Destroy(raw); }
+  // Before version 3.6.1, libnats holds no reference to a subscription while it reads a message for
+  // it. The same thread reads the server's answer, and so has finished by then.
+  ~subscription_handle() {
+    if (natsSubscription_Unsubscribe(raw) == NATS_OK) bus->await_server();
+    natsSubscription_Destroy(raw);
+  }
 
+  std::shared_ptr<const nats_connection> bus;
   natsSubscription* raw = nullptr;
 };
 
@@ -112,9 +118,7 @@ nats_connection::nats_connection(handle opened, std::string address, duration ti
       const std::unique_lock alone(flushing_, std::try_to_lock);
       if (alone && natsConnection_Buffered(bus) > 0) natsConnection_FlushTimeout(bus, 1);
     }
-    // The socket is closed only once the server has everything, and no write is under way.
-    if (natsConnection_Status(bus) == NATS_CONN_STATUS_CONNECTED)
-      natsConnection_FlushTimeout(bus, whole_milliseconds(timeout_));
+    await_server();  // before the socket is closed
   });
 }
 
@@ -128,7 +132,7 @@ task<nats_subscription> nats_connection::subscribe(std::string subject, const ch
   return io::offload_detached([=, self = shared_from_this(), subject = std::move(subject)] {
     const signals_blocked undisturbed;
     auto ends = shared_channel<nats_arrival>("messages from NATS", queued_arrivals);
-    const std::shared_ptr<subscription_handle> made(new subscription_handle,
+    const std::shared_ptr<subscription_handle> made(new subscription_handle{self},
                                                     delete_off_worker<subscription_handle>);
     auto own = std::make_unique<inlet>(inlet{ends.out});
     const natsMsgHandler deliver = inlet::on_message;
@@ -163,6 +167,12 @@ task<natsStatus> nats_connection::finish_publishing(std::string subject) const {
     const signals_blocked undisturbed;
     return self->flush("Publish", subject);
   });
+}
+
+void nats_connection::await_server() const noexcept {
+  const std::shared_lock turn(flushing_);
+  if (natsConnection_Status(handle_.get()) == NATS_CONN_STATUS_CONNECTED)
+    natsConnection_FlushTimeout(handle_.get(), whole_milliseconds(timeout_));
 }
 
 natsStatus nats_connection::flush(const std::string& action, const std::string& subject) const {

@@ -53,6 +53,9 @@ class nats_connection : public std::enable_shared_from_this<nats_connection> {
   // Waits for the server to handle all that has been sent, and gives how that went.
   task<natsStatus> finish_publishing(std::string subject) const;
 
+  // Blocks until the server, if it is there, has handled all that has been sent.
+  void await_server() const noexcept;
+
   // The complaint about a value of this size, or nothing if it fits.
   [[nodiscard]] std::string too_large(std::size_t size) const;
 

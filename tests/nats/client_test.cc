@@ -187,6 +187,20 @@ TEST_CASE("parts that are cancelled or shut down at any moment leave no thread b
   CHECK(threads.come_to(0));
 }
 
+TEST_CASE("a subscription may end while a message for it is being read") {
+  const network net({}, {.timeout = 60s});
+  const std::string large(1 << 20, 'x');  // libnats is at risk for as long as it copies one
+  ramie::pool flood(1);
+  flood.spawn([&]() -> task<> {
+    for (const strings some(4, large);;) co_await send(net.bus, "news", some);
+  });
+  for (int round = 0; round < 100; ++round) {
+    strings got;
+    ramie::run(nats::subscribe(net.bus, "news") | ramie::take(1) | ramie::into(got));
+    REQUIRE(got.size() == 1);
+  }
+}
+
 TEST_CASE("with no server, the error names the address but not the password") {
   const local_server not_started;
   const std::string text = failure_of(nats::connect("nats://me:secret@" + not_started.address()));
