@@ -93,8 +93,8 @@ std::string last_error_of(natsConnection* bus) {
 
 nats::client nats_connection::adopt(handle opened, std::string address, duration timeout) {
   nats::client bus;
-  bus.connection_.reset(new nats_connection(std::move(opened), std::move(address), timeout),
-                        delete_off_worker<nats_connection>);
+  bus.connection_ = {new nats_connection(std::move(opened), std::move(address), timeout),
+                     delete_off_worker<nats_connection>};
   return bus;
 }
 
