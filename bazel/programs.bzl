@@ -83,11 +83,12 @@ def ramie_examples(bridges = {}, heavy = []):
             tags = ["example"] + (["heavy"] if name in heavy else []),
         )
 
-def ramie_manual(name, bridges = {}):
+def ramie_manual(name, collector_page, bridges = {}):
     """Makes a test that compiles and runs the code in the README and this folder's pages.
 
     Args:
       name: the test's name.
+      collector_page: the only page that a collector build checks.
       bridges: for each page that uses a bridge, the bridge's name.
     """
     script = "//tests:check_manual.py"
@@ -111,10 +112,15 @@ def ramie_manual(name, bridges = {}):
             deps = ["//:everything"] + _bridge(bridges, stem),
         )
         inputs += [page, stem + "_code"]
+    collected = [pages[collector_page], collector_page + "_code"]
+    by_build = {"//bazel:memory_gc": collected, "//conditions:default": inputs}
     sh_test(
         name = name,
         srcs = [script],
-        args = ["run"] + ["$(rootpath %s)" % label for label in inputs],
-        data = inputs,
+        args = ["run"] + select({
+            build: ["$(rootpath %s)" % label for label in labels]
+            for build, labels in by_build.items()
+        }),
+        data = select(by_build),
         tags = ["docs"],
     )

@@ -7,4 +7,5 @@ ramie_manual(
         "interop": "asio",
         "stackful": "stackful",
     },
+    collector_page = "memory",
 )

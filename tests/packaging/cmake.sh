@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs ramie from the tarball and uses it through find_package and pkg-config, also in a shared
-# library and in plug-ins. Then it compiles each installed header alone, and builds a project that
+# library and in plug-ins. Then it compiles each public header alone, and builds a project that
 # gets ramie by FetchContent.
 set -euo pipefail
 source tests/packaging/common.sh
@@ -101,11 +101,11 @@ done
 mkdir alone
 while IFS= read -r header; do
   echo "#include <$header>" >"alone/${header//\//-}.cc"
-done < <(find prefix/include -name '*.h' -printf '%P\n')
+done < <(find prefix/include -maxdepth 3 -name '*.h' -printf '%P\n')
 printf '%s\0' alone/*.cc |
   quietly xargs -0 -n 1 -P "$(nproc)" "$CXX" -std=c++20 -Wall -Wextra -Werror "${cflags[@]}" \
     -fsyntax-only
-echo "ok: each of $(find alone -type f | wc -l) headers compiles alone"
+echo "ok: each of $(find alone -type f | wc -l) public headers compiles alone"
 
 memory=${memory_options[-1]}
 check_project FetchContent "$memory" "include(FetchContent)

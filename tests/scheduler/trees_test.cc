@@ -5,6 +5,7 @@
 #include <atomic>
 #include <chrono>
 
+#include "tests/support/sanitizers.h"
 #include "tests/support/script.h"
 
 namespace {
@@ -48,7 +49,7 @@ TEST_CASE("the memory of a tree follows its depth and not its leaves") {
 TEST_CASE("trees that never end starve neither their siblings nor a fibre that yields") {
   open_nodes open;
   int started = 0;
-  constexpr int gardeners = 40;
+  constexpr int gardeners = UNDER_ASAN || UNDER_TSAN ? 16 : 40;
   const auto grow_for_ever = [&]() -> task<> {
     ++started;
     for (;;) co_await tree_of_all(10, open);

@@ -14,6 +14,7 @@
 #include <variant>
 #include <vector>
 
+#include "tests/support/sanitizers.h"
 #include "tests/support/script.h"
 #include "tests/support/tracked.h"
 
@@ -294,7 +295,8 @@ task<> nest(int depth, const tracked& lent, const std::function<task<>()>& botto
   co_await ramie::with_scope([&](ramie::scope&) { return nest(depth - 1, local, bottom); });
 }
 
-TEST_CASE("scopes 100,000 deep return, fail, are cancelled and are destroyed") {
+TEST_CASE("deeply nested scopes return, fail, are cancelled and are destroyed") {
+  constexpr unsigned depth = UNDER_ASAN || UNDER_TSAN ? 20'000 : 100'000;
   enum class fate : std::uint8_t { returns, fails, cancelled, destroyed };
   const auto [chosen, workers] = GENERATE(table<fate, unsigned>(
       {{fate::returns, 0}, {fate::fails, 2}, {fate::cancelled, 2}, {fate::destroyed, 0}}));
@@ -307,17 +309,17 @@ TEST_CASE("scopes 100,000 deep return, fail, are cancelled and are destroyed") {
     on->stop();
     co_await ramie::sleep_for(1h);
   };
-  const auto root = on.spawn(nest(100'000, lent, bottom));
+  const auto root = on.spawn(nest(depth, lent, bottom));
   if (chosen == fate::fails) {
     CHECK_THROWS_AS(on.finish(), std::range_error);
   } else if (chosen == fate::returns) {
-    CHECK(on.finish().finished == 100'001);
+    CHECK(on.finish().finished == depth + 1);
   } else {
     CHECK(on.finish().stopped);
-    CHECK(leaks.alive() > 100'000);
+    CHECK(leaks.alive() > int{depth});
     if (chosen == fate::cancelled) {
       root.cancel();
-      CHECK(on.finish().cancelled == 100'001);
+      CHECK(on.finish().cancelled == depth + 1);
     } else {
       on.destroy();
     }

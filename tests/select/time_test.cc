@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "tests/support/errors.h"
+#include "tests/support/sanitizers.h"
 #include "tests/support/script.h"
 #include "tests/support/seed.h"
 
@@ -141,17 +142,18 @@ TEST_CASE("a duration is rounded up to the clock's ticks, and must be a number")
 }
 
 TEST_CASE("a million selects that beat their deadline allocate nothing and leave no timer") {
+  constexpr int million = UNDER_ASAN || UNDER_TSAN ? 50'000 : 1'000'000;
   ramie::scheduler fibres;
   auto ends = ramie::channel<int>();
   std::int64_t allocations = -1;
   fibres.spawn([&]() -> task<> {
     co_await ramie::yield();  // the writer allocates its frame
     const std::int64_t before = ramie::detail::allocations_left();
-    for (int i = 0; i < 1'000'000; ++i) co_await ramie::select(ends.in.read(), ramie::after(1h));
+    for (int i = 0; i < million; ++i) co_await ramie::select(ends.in.read(), ramie::after(1h));
     allocations = before - ramie::detail::allocations_left();
   });
   fibres.spawn([&]() -> task<> {
-    for (int i = 0; i < 1'000'000; ++i) co_await ends.out.write(i);
+    for (int i = 0; i < million; ++i) co_await ends.out.write(i);
   });
   CHECK_FALSE(fibres.run_ready());
   CHECK(allocations == 0);
