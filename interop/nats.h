@@ -16,8 +16,8 @@ class client;
 
 namespace ramie::detail {
 
-class nats_connection;
-using nats_bus = std::shared_ptr<nats_connection>;
+struct nats_connection;
+struct nats_route;
 using nats_handler = std::function<task<std::string>(std::string)>;
 
 task<> nats_serve(const nats::client& bus, std::string subject, std::size_t width, nats_handler f);
@@ -58,11 +58,15 @@ struct map_options {
 // A counted handle of a connection, for any fibres of any threads. The last copy closes it.
 class client {
  public:
+  client() = default;
+  explicit client(std::shared_ptr<detail::nats_connection> opened) noexcept
+      : connection_(std::move(opened)) {}
+
   explicit operator bool() const noexcept { return connection_ != nullptr; }
 
  private:
-  friend class detail::nats_connection;
-  detail::nats_bus connection_;
+  friend struct detail::nats_route;
+  std::shared_ptr<detail::nats_connection> connection_;
 };
 
 // `url` is [nats://][USER:PASSWORD@]HOST:PORT, or several of those with commas between them.

@@ -1,5 +1,5 @@
 // URLs, options and subjects: checked, and handed to libnats.
-#include <ramie/interop/nats/connection.h>
+#include <ramie/interop/nats/route.h>
 #include <ramie/io/offload.h>
 #include <ramie/rtl/worker/signals_blocked.h>
 
@@ -44,7 +44,7 @@ nats::client open_client(const std::vector<std::string>& urls, const std::string
   natsOptions* options = nullptr;
   check(natsOptions_Create(&options));
   const std::shared_ptr<natsOptions> owner(options, natsOptions_Destroy);
-  const std::int64_t milliseconds = whole_milliseconds(chosen.timeout);
+  const int milliseconds = whole_milliseconds(chosen.timeout);
   std::vector<const char*> servers;
   bool tls = chosen.tls || !chosen.ca_file.empty() || !chosen.certificate_file.empty();
   for (const std::string& each : urls) {
@@ -78,12 +78,13 @@ nats::client open_client(const std::vector<std::string>& urls, const std::string
     const natsStatus status = natsConnection_Connect(&opened, options);
     if (errno != EINTR || now_real() > deadline) check(status);  // else a collection got in the way
   }
-  return nats_connection::adopt({opened, natsConnection_Destroy}, address, chosen.timeout);
+  return make_nats_client({opened, natsConnection_Destroy}, address, chosen.timeout);
 }
 
 }  // namespace
 
-nats_bus nats_connection::of(const nats::client& bus, const std::string& subject, role user) {
+nats_route::nats_route(const nats::client& client, std::string name, role user)
+    : bus(client.connection_), subject(std::move(name)) {
   if (!bus) misuse("a nats::client is empty; get one from nats::connect()");
   const auto refuse = [shown = std::string(subject.c_str()).substr(0, 80)](const char* why) {
     misuse("the NATS subject \"" + shown + "\" " + why);
@@ -98,7 +99,6 @@ nats_bus nats_connection::of(const nats::client& bus, const std::string& subject
   if (user != role::source && (has(".*.") || has(".>.")))
     refuse("has a wildcard, which only serve() and subscribe() take");
   if (('.' + subject).find(".>.") != subject.npos) refuse("has tokens after '>'");
-  return bus.connection_;
 }
 
 }  // namespace detail

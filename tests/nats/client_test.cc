@@ -1,7 +1,6 @@
-// Connections, subscribe() and publish().
+// Connections: making, losing and leaving them, and what they refuse.
 #include <ramie/gc/gc.h>
 
-#include <atomic>
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>
@@ -18,17 +17,6 @@ using Catch::Contains;
 std::string scratch_path(const std::string& name) {
   const char* const folder = std::getenv("TEST_TMPDIR");
   return (folder != nullptr ? folder : std::filesystem::temp_directory_path()) / name;
-}
-
-task<> send(nats::client bus, std::string subject, strings values) {
-  auto line = ramie::from(std::move(values)) | nats::publish(bus, std::move(subject));
-  co_await std::move(line);
-}
-
-// A subscription does not tell when it has begun, so this publishes until `has_begun` is set.
-task<> probe(nats::client bus, std::string subject, const std::atomic<bool>& has_begun) {
-  const strings one(1, "probe");
-  while (!has_begun) co_await send(bus, subject, one);
 }
 
 task<> listen(const nats::client& bus, std::string subject) {
@@ -60,72 +48,6 @@ class new_threads {
 };
 
 }  // namespace
-
-TEST_CASE("a subscriber gets what another client publishes, whole and in order") {
-  const network net;
-  const nats::client other = ramie::run(nats::connect(net.server.url()));
-  test_executor on = each_executor();
-  strings values = numbers(1000);
-  values.insert(values.end(), {"", std::string("\0a\0", 3)});
-  std::atomic<bool> has_begun = false;
-  strings got;
-  const auto is_value = [&](const std::string& value) {
-    has_begun = true;
-    return value != "probe";
-  };
-  const auto talk = [&]() -> task<> {
-    co_await probe(other, "news.today", has_begun);
-    co_await send(other, "news.today", values);
-  };
-  on.run(ramie::all(nats::subscribe(net.bus, "news.>") | ramie::filter(is_value) |
-                        ramie::take(values.size()) | ramie::into(got),
-                    talk));
-  CHECK(got == values);
-}
-
-TEST_CASE("a slow subscriber gets values with no gap, and then an error that some were dropped") {
-  const network net;
-  const std::string padding(1'000'000, ' ');
-  std::atomic<bool> has_begun = false;
-  strings got;
-  const auto stall = [&](std::string value) -> task<> {
-    if (value != "probe") got.push_back(value.substr(0, value.find(' ')));
-    if (has_begun.exchange(true)) co_return;
-    // Each flush waits for its value to come back, so the backlog is here and not in the server.
-    for (int number = 0; number < 140; ++number) {
-      const strings one(1, std::to_string(number) + (number < 70 ? "" : padding));
-      co_await send(net.bus, "news", one);
-    }
-  };
-  CHECK_THAT(failure_of(ramie::all(nats::subscribe(net.bus, "news") | ramie::for_each(stall),
-                                   probe(net.bus, "news", has_begun))),
-             Contains("\"news\": values were dropped"));
-  CHECK(got == numbers(got.size()));
-  CHECK(got.size() <= 64 + 2);  // the channel, and one in the hands of each of its sides
-}
-
-TEST_CASE("publish waits for a server that has stopped, and other fibres go on meanwhile") {
-  const network net({}, {.timeout = 60s});
-  const std::size_t count = GENERATE(1, 400);  // the latter fill the socket and the queue
-  net.server.pause();
-  bool is_resumed = false;
-  const auto resume = [&]() -> task<> {
-    for (int nap = 0; nap < 20; ++nap) co_await ramie::sleep_for(10ms);
-    is_resumed = true;
-    net.server.resume();
-  };
-  const auto flood = [&]() -> task<bool> {
-    co_await send(net.bus, "news", strings(count, std::string(100'000, 'x')));
-    co_return is_resumed;
-  };
-  CHECK(std::get<0>(ramie::run(ramie::all(flood, resume))));
-}
-
-TEST_CASE("publish refuses a value over the server's limit") {
-  const network net;
-  CHECK_THAT(failure_of(send(net.bus, "news", {"fits", std::string((1 << 20) + 1, 'x')})),
-             Contains("\"news\": a value of 1048577 bytes is over the server's limit of 1048576"));
-}
 
 TEST_CASE("every part throws once its server is lost for good") {
   network net({}, {.reconnects = 1});
@@ -187,25 +109,20 @@ TEST_CASE("parts that are cancelled or shut down at any moment leave no thread b
   CHECK(threads.come_to(0));
 }
 
-TEST_CASE("a subscription may end while a message for it is being read") {
-  const network net({}, {.timeout = 60s});
-  const std::string large(1 << 20, 'x');  // libnats is at risk for as long as it copies one
-  ramie::pool flood(1);
-  flood.spawn([&]() -> task<> {
-    for (const strings some(4, large);;) co_await send(net.bus, "news", some);
-  });
-  for (int round = 0; round < 100; ++round) {
-    strings got;
-    ramie::run(nats::subscribe(net.bus, "news") | ramie::take(1) | ramie::into(got));
-    REQUIRE(got.size() == 1);
-  }
-}
-
 TEST_CASE("with no server, the error names the address but not the password") {
   const local_server not_started;
   const std::string text = failure_of(nats::connect("nats://me:secret@" + not_started.address()));
   CHECK_THAT(text, Contains("cannot connect to NATS at " + not_started.address()));
   CHECK_THAT(text, !Contains("secret"));
+}
+
+TEST_CASE("a timeout too long for libnats counts as its longest") {
+  local_server server;
+  ramie::run(server.start());
+  const ramie::duration span = GENERATE(ramie::duration(30 * 24h), ramie::duration::max());
+  const nats::client bus = ramie::run(nats::connect(server.url(), {.timeout = span}));
+  CHECK(ramie::run(beside(nats::serve(bus, "work", 1, echo),
+                          mapped(bus, {"x"}, {.timeout = span}))) == strings{"x"});
 }
 
 TEST_CASE("credentials pass through, and no error shows them") {
@@ -264,6 +181,15 @@ TEST_CASE("a subject that the server forbids is an error") {
   CHECK_THAT(failure_of(listen(net.bus, "shut")), Contains("Permissions Violation"));
   CHECK_THAT(failure_of(mapped(net.bus, {"x"})), Contains("Permissions Violation"));  // its inbox
   CHECK_NOTHROW(ramie::run(send(net.bus, "open", {"x"})));
+}
+
+TEST_CASE("a request that the server forbids gets no reply, and the error says why") {
+  const std::string config = scratch_path("permissions.conf");
+  std::ofstream(config) << "authorization { users = [{user: me, password: secret, "
+                           "permissions: {publish: open}}] }";
+  const network net({"--config", config}, {.user = "me", .password = "secret"});
+  CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 1s, .tries = 2})),
+             Contains("no reply") && Contains("Permissions Violation for Publish to \"work\""));
 }
 
 TEST_CASE("TLS options pass through, and both sides are verified") {

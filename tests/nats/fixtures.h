@@ -49,6 +49,11 @@ inline task<strings> mapped(nats::client bus, strings values, nats::map_options 
   co_return results;
 }
 
+inline task<> send(nats::client bus, std::string subject, strings values) {
+  auto line = ramie::from(std::move(values)) | nats::publish(bus, std::move(subject));
+  co_await std::move(line);
+}
+
 // Gives the value of `job`, and then cancels `background`.
 template <class T>
 task<ramie::detail::value_of<T>> beside(task<> background, task<T> job) {

@@ -231,9 +231,40 @@ TEST_CASE("a run goes on when its only worker is replaced, or the server is rest
   });
 }
 
-TEST_CASE("a cancelled worker takes no more requests") {
+TEST_CASE("results that have come are given before the error of a lost connection") {
+  network net({}, {.reconnects = 1});
+  const auto stuck = ramie::shared_channel<std::string>(1);
+  const auto stall_at_last = [&](std::string value) -> task<std::string> {
+    if (value != "last") co_return value;
+    co_await stuck.out.write(value);
+    co_await ramie::sleep_for(1h);
+    co_return value;
+  };
+  ramie::pool worker(1);
+  const auto serving = worker.spawn(nats::serve(net.bus, "work", 1, stall_at_last));
+  ramie::run(mapped(net.bus, {"ready?"}));
+  strings results;
+  const auto lose_server = [&](std::string value) -> task<> {
+    results.push_back(std::move(value));
+    if (results.size() > 1) co_return;
+    co_await stuck.in.read();
+    // The earlier replies went out before this, and so have come back once it is flushed.
+    co_await send(net.bus, "news", numbers(1));
+    co_await net.server.kill();
+    co_await ramie::sleep_for(1s);  // the client gives up meanwhile
+  };
+  CHECK_THAT(failure_of(ramie::from(strings{"a", "b", "c", "last"}) |
+                        nats::map(net.bus, "work", patient) | ramie::for_each(lose_server)),
+             Contains("is lost"));
+  CHECK(results == strings{"a", "b", "c"});
+}
+
+// The server reports that nobody serves a subject only if it has no subscription at all.
+TEST_CASE("a cancelled worker takes no more requests, and leaves no subscription") {
   const network net;
-  ramie::run(beside(nats::serve(net.bus, "work", 2, echo), mapped(net.bus, {"x"})));
+  ramie::run(
+      beside(nats::subscribe(net.bus, "work") | ramie::discard(),
+             beside(nats::serve(net.bus, "work", 2, echo), mapped(net.bus, {"x"}, insistent))));
   CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 1s, .tries = 60})),
              Contains("no worker serves it"));
 }
