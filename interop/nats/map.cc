@@ -14,6 +14,15 @@ constexpr duration review_period = std::chrono::milliseconds(50);
 // The least that a run which has never found a worker waits for one, if it has the tries.
 constexpr duration first_worker_wait = std::chrono::seconds(2);
 
+// How long a failure waits for libnats to tell its cause.
+constexpr duration cause_wait = std::chrono::milliseconds(500);
+
+// Returns at a real time, which the ticks among `replies` tell. If they end, it is reaped.
+task<std::monostate> wait_until(time_point limit, const reader<nats_arrival>& replies) {
+  for (time_point seen; seen < limit;) seen = (co_await replies.read()).caught_up_at;
+  co_return std::monostate();
+}
+
 std::string new_inbox() {
   natsInbox* raw = nullptr;
   if (natsInbox_Create(&raw) != NATS_OK) throw std::bad_alloc();
@@ -35,7 +44,10 @@ struct request_window {
     for (nats_message none; in || !requests.empty();) {
       const bool has_result = !requests.empty() && requests.front().is_settled;
       nats_message& result = has_result ? requests.front().message : none;
-      if (result.is_failure) co_await route.fail(result.data);
+      if (result.is_failure) {
+        co_await race(route.fail(result.data), wait_until(now_real() + cause_wait, *replies));
+        throw route.error(result.data);
+      }
       auto event = co_await select_first(when(has_result, out.offer(std::move(result.data))),
                                          when(in && requests.size() < options.width, in.next()),
                                          when(unsettled > 0, replies->next()));
@@ -101,9 +113,9 @@ struct request_window {
     --each.tries;
     each.found_no_worker = true;
     each.unserved_since = std::min(each.unserved_since, each.sent_at);
-    const duration waited = each.sent_at - each.unserved_since;
-    if (waited / options.tries >= options.timeout ||
-        (!has_found_worker && waited >= std::max(first_worker_wait, options.timeout))) {
+    const auto timeouts = (each.sent_at - each.unserved_since) / options.timeout;
+    if (std::cmp_greater_equal(timeouts, options.tries) ||
+        (!has_found_worker && timeouts * options.timeout >= first_worker_wait)) {
       settle(each, "no worker serves it", true);
     }
   }

@@ -28,6 +28,7 @@ task<std::monostate> answer(const nats_route& route, reader<nats_arrival> reques
 
 task<> run_serve(nats_route route, std::size_t width, nats_handler f) {
   const nats_subscription requests = co_await route.subscribe(route.subject, "ramie", {});
+  co_await route.flush("Subscription");
   std::vector<task<std::monostate>> calls(width);
   for (auto& each : calls) each = answer(route, *requests, f);
   co_await all(std::move(calls));
@@ -36,21 +37,25 @@ task<> run_serve(nats_route route, std::size_t width, nats_handler f) {
 
 task<> run_subscribe(nats_route route, writer<std::string> out) {
   const nats_subscription events = co_await route.subscribe(route.subject, nullptr, {});
+  co_await route.flush("Subscription");
   while (std::optional<nats_arrival> event = co_await events->next()) {
     if (event->values_were_dropped)
-      co_await route.fail("values were dropped, because the subscriber is too slow");
+      throw route.error("values were dropped, because the subscriber is too slow");
     co_await out.write(std::move(event->data));
   }
   co_await route.fail("cannot receive");
 }
 
 task<> run_publish(nats_route route, reader<std::string> in) {
+  const auto fail = [&](natsStatus status) {
+    return route.fail(std::string("cannot publish: ") + natsStatus_GetText(status));
+  };
   // Each queued message holds a writer, so the channel ends when the last has been sent.
   auto failures = shared_channel<natsStatus>("failures to publish", 1);
   std::string problem;
   for (;;) {
     auto event = co_await select_first(failures.in.read(), in.next());
-    if (event.index() == 0) co_await route.fail(failure_to("publish", std::get<0>(event)));
+    if (event.index() == 0) co_await fail(std::get<0>(event));
     std::optional<std::string>& value = std::get<1>(event);
     if (value) problem = route.too_large(value->size());
     if (!value || !problem.empty()) break;
@@ -59,10 +64,10 @@ task<> run_publish(nats_route route, reader<std::string> in) {
     co_await route.outbox().write(std::move(message));
   }
   failures.out.reset();
-  if (const auto status = co_await failures.in.next())
-    co_await route.fail(failure_to("publish", *status));
-  co_await route.flush();
-  if (!problem.empty()) co_await route.fail(problem);
+  std::optional<natsStatus> status = co_await failures.in.next();
+  if (!status) status = co_await route.flush("Publish");
+  if (status != NATS_OK) co_await fail(*status);
+  if (!problem.empty()) throw route.error(problem);
 }
 
 }  // namespace

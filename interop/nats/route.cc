@@ -3,6 +3,7 @@
 #include <ramie/rtl/worker/signals_blocked.h>
 #include <ramie/sched/executor/basic_executor.h>
 
+#include <future>
 #include <shared_mutex>
 #include <thread>
 
@@ -16,7 +17,8 @@ struct nats_connection {
   ~nats_connection() { outbox.out.close(); }
 
   natsStatus send(const nats_message& message) const noexcept {
-    const auto& [subject, data, reply_to, is_failure, failures] = message;
+    const auto& [subject, data, reply_to, is_failure, failures, call] = message;
+    if (call) return call();
     // An error's text is cut to what fits beside the header.
     const auto size =
         static_cast<int>(is_failure ? std::min(data.size(), limit - 64) : data.size());
@@ -57,6 +59,12 @@ struct nats_connection {
     if (natsConnection_Status(raw.get()) == NATS_CONN_STATUS_CONNECTED) flush();
   }
 
+  std::string last_error() const {
+    const char* text = "";
+    natsConnection_GetLastError(raw.get(), &text);
+    return text;
+  }
+
   const nats_handle raw;
   const std::string address;
   const duration timeout;
@@ -79,19 +87,6 @@ void delete_off_worker(T* object) noexcept try {
   }
 } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the destructor has blocked.
 }
-
-struct subscription {
-  // Before version 3.6.1, libnats holds no reference to a subscription while it reads a message for
-  // it. The same thread reads the server's answer, and so has finished by then.
-  ~subscription() {
-    if (natsSubscription_Unsubscribe(raw) == NATS_OK) bus->flush_if_connected();
-    natsSubscription_Destroy(raw);
-  }
-
-  std::shared_ptr<nats_connection> bus;
-  reader<nats_arrival> arrivals;
-  natsSubscription* raw = nullptr;
-};
 
 // The callbacks of one subscription, which its own thread calls and finally deletes.
 struct inlet {
@@ -124,22 +119,35 @@ struct inlet {
   bool has_lost = false;
 };
 
-// Throws if there is a `problem`, if the connection is lost, or if the server has forbidden the
-// `action` on `name`. It blocks.
-void check(const nats_route& route, const std::string& action, const std::string& name,
-           std::string problem) {
-  const char* last = "";
-  natsConnection_GetLastError(route.bus->raw.get(), &last);
-  const std::string cause = last;
-  const char* const joint = problem.empty() ? "" : "; ";
-  if (natsConnection_IsClosed(route.bus->raw.get())) {
-    problem += joint + ("the connection to " + route.bus->address + " is lost: " + cause);
-  } else if (cause.find(action + " to \"" + name + '"') != cause.npos) {
-    problem += joint + cause;
+struct listener {
+  // Before version 3.6.1, libnats holds no reference to a subscription while it reads a message for
+  // it. The same thread reads the server's answer, and so has finished by then.
+  ~listener() {
+    if (begun.valid()) begun.wait();
+    if (natsSubscription_Unsubscribe(raw) == NATS_OK) bus->flush_if_connected();
+    natsSubscription_Destroy(raw);
   }
-  if (!problem.empty())
-    throw nats::error("ramie: NATS subject \"" + route.subject + "\": " + problem);
-}
+
+  natsStatus begin(const char* name, const char* group, int tick) noexcept {
+    natsConnection* const on = bus->raw.get();
+    const natsMsgHandler deliver = inlet::on_message;
+    const natsStatus status =
+        group != nullptr ? natsConnection_QueueSubscribe(&raw, on, name, group, deliver, own.get())
+        : tick > 0       ? natsConnection_SubscribeTimeout(&raw, on, name, tick, deliver, own.get())
+                         : natsConnection_Subscribe(&raw, on, name, deliver, own.get());
+    if (status != NATS_OK) return status;
+    // If the connection has just closed, nothing tells when the callbacks are over, so they stay.
+    return natsSubscription_SetOnCompleteCB(raw, inlet::on_end, own.release());
+  }
+
+  std::shared_ptr<nats_connection> bus;
+  reader<nats_arrival> arrivals;
+  std::unique_ptr<inlet> own;
+  // The sender only borrows this object, since it cannot be the one to drop the connection. This is
+  // ready once it has called begin(), or never will.
+  std::future<void> begun = {};
+  natsSubscription* raw = nullptr;
+};
 
 }  // namespace
 
@@ -150,40 +158,52 @@ nats::client make_nats_client(nats_handle opened, std::string address, duration 
 
 task<nats_subscription> nats_route::subscribe(std::string filter, const char* group,
                                               duration tick) const {
-  return io::offload_detached([*this, filter = std::move(filter), group, tick] {
-    const signals_blocked undisturbed;
-    // Behind these, libnats keeps up to 65,536 messages or 64 MB, and then drops.
-    auto ends = shared_channel<nats_arrival>("messages from NATS", 64);
-    const std::shared_ptr<subscription> made(new subscription{bus, ends.in},
-                                             delete_off_worker<subscription>);
-    auto own = std::make_unique<inlet>(inlet{ends.out});
-    const natsMsgHandler deliver = inlet::on_message;
-    const int idle = whole_milliseconds(tick);
-    natsSubscription** const raw = &made->raw;
-    natsConnection* const on = bus->raw.get();
-    const char* const name = filter.c_str();
-    const natsStatus status =
-        group != nullptr ? natsConnection_QueueSubscribe(raw, on, name, group, deliver, own.get())
-        : idle > 0       ? natsConnection_SubscribeTimeout(raw, on, name, idle, deliver, own.get())
-                         : natsConnection_Subscribe(raw, on, name, deliver, own.get());
-    // If the connection has just closed, nothing tells when the callbacks are over, so they stay.
-    if (status == NATS_OK) natsSubscription_SetOnCompleteCB(*raw, inlet::on_end, own.release());
-    bus->flush();
-    check(*this, "Subscription", filter, failure_to("subscribe", status));
-    return nats_subscription(made, &made->arrivals);
-  });
+  // Behind these, libnats keeps up to 65,536 messages or 64 MB, and then drops.
+  auto [out, in] = shared_channel<nats_arrival>("messages from NATS", 64);
+  const std::shared_ptr<listener> made(
+      new listener{bus, std::move(in), std::make_unique<inlet>(inlet{std::move(out)})},
+      delete_off_worker<listener>);
+  auto failures = shared_channel<natsStatus>("failures to subscribe", 1);
+  auto begun = std::make_shared<std::promise<void>>();
+  made->begun = begun->get_future();
+  nats_message order{.failures = std::move(failures.out)};
+  order.call = [=, begun = std::move(begun), borrowed = made.get()] {
+    const natsStatus status = borrowed->begin(filter.c_str(), group, whole_milliseconds(tick));
+    begun->set_value();
+    return status;
+  };
+  co_await outbox().write(std::move(order));
+  if (const std::optional<natsStatus> status = co_await failures.in.next())
+    co_await fail(std::string("cannot subscribe: ") + natsStatus_GetText(*status));
+  co_return nats_subscription(made, &made->arrivals);
 }
 
 const writer<nats_message>& nats_route::outbox() const noexcept { return bus->outbox.out; }
 
-task<> nats_route::flush() const {
-  return io::offload_detached(
-      [*this] { check(*this, "Publish", subject, failure_to("publish", bus->flush())); });
+task<natsStatus> nats_route::flush(std::string action) const {
+  action += " to \"" + subject + '"';
+  return io::offload_detached([*this, sought = action.substr(0, 200)] {  // libnats cuts its errors
+    const natsStatus status = bus->flush();
+    if (const std::string last = bus->last_error(); last.find(sought) != last.npos)
+      throw error(last);
+    return status;
+  });
+}
+
+nats::error nats_route::error(const std::string& what) const {
+  return nats::error("ramie: NATS subject \"" + subject + "\": " + what);
 }
 
 task<> nats_route::fail(std::string what) const {
-  return io::offload_detached(
-      [*this, what = std::move(what)] { check(*this, "Publish", subject, what); });
+  return io::offload_detached([*this, what = std::move(what)] {
+    const natsConnStatus status = natsConnection_Status(bus->raw.get());
+    const std::string last = bus->last_error();
+    if (status == NATS_CONN_STATUS_CLOSED)
+      throw error(what + "; the connection to " + bus->address + " is lost: " + last);
+    if (status != NATS_CONN_STATUS_CONNECTED)
+      throw error(what + "; " + bus->address + " cannot be reached");
+    throw error(last.starts_with("Permissions Violation") ? what + "; " + last : what);
+  });
 }
 
 std::string nats_route::too_large(std::size_t size) const {

@@ -14,8 +14,9 @@ struct nats_message {
   std::string subject = {};
   std::string data = {};
   std::string reply_to = {};
-  bool is_failure = false;           // its data is then the text of an error
-  writer<natsStatus> failures = {};  // if not empty, it hears why this could not be sent
+  bool is_failure = false;                // its data is then the text of an error
+  writer<natsStatus> failures = {};       // if not empty, it hears why this could not be sent
+  std::function<natsStatus()> call = {};  // if not empty, it is called in place of sending
 };
 
 struct nats_arrival : nats_message {  // a tick has no subject
@@ -36,13 +37,16 @@ struct nats_route {
   // Throws unless the client and the subject can be used. Only a source may use wildcards.
   nats_route(const nats::client& client, std::string name, role user);
 
-  // `group` may be null. Unless `tick` is zero, a tick comes whenever nothing has for that long.
+  // It takes its turn in the outbox, so it gets whatever is sent later. `group` may be null. Unless
+  // `tick` is zero, a tick comes whenever nothing has for that long.
   task<nats_subscription> subscribe(std::string filter, const char* group, duration tick) const;
   [[nodiscard]] const writer<nats_message>& outbox() const noexcept;
-  // Waits for the server to accept all that has left the outbox, or throws.
-  task<> flush() const;
+  // Waits for the server to handle all that has left the outbox, and gives how that went. It throws
+  // if the server has forbidden the `action`, "Publish" or "Subscription".
+  task<natsStatus> flush(std::string action) const;
 
-  // Throws `what`, and adds the cause if the connection is lost or the subject is forbidden.
+  [[nodiscard]] nats::error error(const std::string& what) const;
+  // Throws that error, with its cause if libnats knows one. It waits while libnats is stuck.
   task<> fail(std::string what) const;
   // The complaint about a value of this size, or nothing if it fits.
   [[nodiscard]] std::string too_large(std::size_t size) const;
@@ -50,11 +54,6 @@ struct nats_route {
   std::shared_ptr<nats_connection> bus;
   std::string subject;
 };
-
-// The complaint about `status`, or nothing if all went well.
-inline std::string failure_to(const std::string& action, natsStatus status) {
-  return status == NATS_OK ? "" : "cannot " + action + ": " + natsStatus_GetText(status);
-}
 
 // At most 24 days, since libnats keeps what is left of a timeout in an int.
 inline int whole_milliseconds(duration span) noexcept {

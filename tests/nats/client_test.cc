@@ -82,6 +82,14 @@ TEST_CASE("every part throws once its server is lost for good") {
              Contains("cannot publish"));
 }
 
+TEST_CASE("a part that fails while the client reconnects says that the server is away") {
+  network net({}, {.timeout = 1s});
+  ramie::run(net.server.kill());
+  const auto is_away = Contains(net.server.address() + " cannot be reached");
+  CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 50ms, .tries = 1})), is_away);
+  CHECK_THAT(failure_of(send(net.bus, "news", {"x"})), is_away);
+}
+
 TEST_CASE("parts that are cancelled or shut down at any moment leave no thread behind") {
   network net;  // libnats now has its permanent threads
   const new_threads threads;
@@ -178,18 +186,22 @@ TEST_CASE("a subject that the server forbids is an error") {
                            "permissions: {publish: open, subscribe: open}}] }";
   const network net({"--config", config}, {.user = "me", .password = "secret"});
   CHECK_THAT(failure_of(send(net.bus, "shut", {"x"})), Contains("Permissions Violation"));
+  CHECK_THAT(failure_of(send(net.bus, std::string(1000, 's'), {"x"})),
+             Contains("Permissions Violation"));
   CHECK_THAT(failure_of(listen(net.bus, "shut")), Contains("Permissions Violation"));
-  CHECK_THAT(failure_of(mapped(net.bus, {"x"})), Contains("Permissions Violation"));  // its inbox
   CHECK_NOTHROW(ramie::run(send(net.bus, "open", {"x"})));
 }
 
-TEST_CASE("a request that the server forbids gets no reply, and the error says why") {
+TEST_CASE("the error of a request says if the server forbids it or its reply") {
   const std::string config = scratch_path("permissions.conf");
-  std::ofstream(config) << "authorization { users = [{user: me, password: secret, "
-                           "permissions: {publish: open}}] }";
+  const auto [right, cause] = GENERATE(table<std::string, std::string>({
+      {"publish", "Permissions Violation for Publish to \"work\""},
+      {"subscribe", "Permissions Violation for Subscription to \"_INBOX."},
+  }));
+  std::ofstream(config) << "authorization { users = [{user: me, password: secret, permissions: {"
+                        << right << ": open}}] }";
   const network net({"--config", config}, {.user = "me", .password = "secret"});
-  CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 1s, .tries = 2})),
-             Contains("no reply") && Contains("Permissions Violation for Publish to \"work\""));
+  CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 1s, .tries = 1})), Contains(cause));
 }
 
 TEST_CASE("TLS options pass through, and both sides are verified") {

@@ -38,6 +38,16 @@ TEST_CASE("a subscriber gets what another client publishes, whole and in order")
   CHECK(got == values);
 }
 
+TEST_CASE("a subscriber that starts first misses nothing that its own client publishes") {
+  const network net;
+  for (int round = 0; round < 300; ++round) {
+    strings got;
+    ramie::run(ramie::all(nats::subscribe(net.bus, "news") | ramie::take(1) | ramie::into(got),
+                          send(net.bus, "news", numbers(200))));
+    REQUIRE(got == strings{"0"});
+  }
+}
+
 TEST_CASE("a slow subscriber gets values with no gap, and then an error that some were dropped") {
   const network net;
   const std::string padding(1'000'000, ' ');

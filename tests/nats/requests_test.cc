@@ -145,6 +145,25 @@ TEST_CASE("a request with no reply is sent as often as stated, and the error nam
   CHECK(failure == "ramie: NATS subject \"work\": no reply after 3 tries of 30 ms");
 }
 
+TEST_CASE("a request keeps its own timeout while the server stands still") {
+  const network net({}, {.timeout = 1h});
+  const std::size_t size = GENERATE(1, 1'000'000);  // the latter keeps libnats in a write
+  net.server.pause();
+  const auto give_up = [&]() -> task<std::string> {
+    strings values(32, std::string(size, 'x'));
+    const nats::map_options hasty{.timeout = 50ms, .tries = 2};
+    std::string text;
+    try {
+      co_await mapped(net.bus, std::move(values), hasty);
+    } catch (const nats::error& error) {
+      text = error.what();
+    }
+    net.server.resume();
+    co_return text;
+  };
+  CHECK_THAT(ramie::run(give_up()), Contains("no reply after 2 tries"));
+}
+
 TEST_CASE("a result is given once when every try of its request is answered") {
   const network net;
   std::multiset<std::string> calls;
