@@ -14,6 +14,7 @@
 #include <boost/asio/steady_timer.hpp>
 #include <boost/asio/strand.hpp>
 #include <boost/asio/use_awaitable.hpp>
+#include <exception>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -96,6 +97,9 @@ TEST_CASE("an Asio operation gives its values to a fibre") {
 }
 
 TEST_CASE("Asio's errors become exceptions, unless as_tuple keeps them") {
+  // co_spawn keeps a reference to its exception, which libstdc++ counts where the thread sanitizer
+  // cannot see. This one outlives the context's threads, so that none of them frees the exception.
+  std::exception_ptr thrown;
   busy_context context;
   test_executor on = each_real_executor();
   pipe_pair pipe(context);
@@ -106,7 +110,13 @@ TEST_CASE("Asio's errors become exceptions, unless as_tuple keeps them") {
   std::array<char, 1> byte{};
   CHECK(std::get<0>(on.run(pipe.in.async_read_some(net::buffer(byte), net::as_tuple(use_task)))) ==
         net::error::eof);
-  CHECK_THROWS_WITH(on.run(net::co_spawn(context, answer_after(0s, -1), use_task)), "no answer");
+  try {
+    on.run(net::co_spawn(context, answer_after(0s, -1), use_task));
+  } catch (...) {
+    thrown = std::current_exception();
+  }
+  REQUIRE(thrown != nullptr);
+  CHECK_THROWS_WITH(std::rethrow_exception(thrown), "no answer");
 
   const auto refuse = [](auto /*handler*/) { throw std::runtime_error("cannot start"); };
   CHECK_THROWS_WITH(on.run(net::async_initiate<decltype(use_task), void()>(refuse, use_task)),
