@@ -29,9 +29,11 @@ std::string new_inbox() {
   return std::unique_ptr<natsInbox, decltype(&natsInbox_Destroy)>(raw, natsInbox_Destroy).get();
 }
 
+enum class fate : std::uint8_t { pending, answered, failed, unanswered };
+
 struct request {
-  nats_message message;  // once it is settled, the result or the failure
-  bool is_settled = false;
+  nats_message message;  // once it is settled, its data is the result or the text of the failure
+  fate outcome = fate::pending;
   std::size_t tries = 0;  // but for those that found no worker
   time_point sent_at = {};
   bool found_no_worker = false;       // when it was last sent
@@ -41,16 +43,16 @@ struct request {
 struct request_window {
   task<> run(reader<std::string> in, writer<std::string> out) {
     const nats_subscription replies = co_await route.subscribe(inbox + '*', nullptr, period);
-    for (nats_message none; in || !requests.empty();) {
-      const bool has_result = !requests.empty() && requests.front().is_settled;
-      nats_message& result = has_result ? requests.front().message : none;
-      if (result.is_failure) {
-        co_await race(route.fail(result.data), wait_until(now_real() + cause_wait, *replies));
-        throw route.error(result.data);
-      }
-      auto event = co_await select_first(when(has_result, out.offer(std::move(result.data))),
-                                         when(in && requests.size() < options.width, in.next()),
-                                         when(unsettled > 0, replies->next()));
+    for (request none; in || !requests.empty();) {
+      const fate outcome = (requests.empty() ? none : requests.front()).outcome;
+      std::string& result = (requests.empty() ? none : requests.front()).message.data;
+      if (outcome == fate::unanswered)
+        co_await race(route.fail(result), wait_until(now_real() + cause_wait, *replies));
+      if (outcome == fate::unanswered || outcome == fate::failed) throw route.error(result);
+      auto event =
+          co_await select_first(when(outcome == fate::answered, out.offer(std::move(result))),
+                                when(in && requests.size() < options.width, in.next()),
+                                when(unsettled > 0, replies->next()));
       if (event.index() == 0) {
         if (!std::get<0>(event)) co_return;
         requests.pop_front();
@@ -63,7 +65,7 @@ struct request_window {
         // A reply that still waits in the channel came after this time, so it really is late.
         if (reply->caught_up_at >= next_review) co_await review(reply->caught_up_at);
       } else {
-        for (request& each : requests) settle(each, "no reply", true);
+        for (request& each : requests) settle(each, fate::unanswered, "no reply");
       }
     }
   }
@@ -78,7 +80,7 @@ struct request_window {
   task<> review(time_point present) {
     next_review = present + period;
     for (request& each : requests) {
-      if (each.is_settled) continue;
+      if (each.outcome != fate::pending) continue;
       if (each.found_no_worker || present >= later(each.sent_at, options.timeout))
         co_await send(each);
     }
@@ -86,13 +88,10 @@ struct request_window {
 
   // A request that cannot be sent is like one that is lost: its deadline brings the next try.
   task<> send(request& each) {
-    std::string problem = route.too_large(each.message.data.size());
-    if (each.tries == options.tries) {
-      problem = "no reply after " + std::to_string(each.tries) +
-                (each.tries == 1 ? " try" : " tries") + " of " +
-                std::to_string(whole_milliseconds(options.timeout)) + " ms";
-    }
-    if (!problem.empty()) co_return settle(each, std::move(problem), true);
+    if (std::string why = route.too_large(each.message.data.size()); !why.empty())
+      co_return settle(each, fate::failed, std::move(why));
+    if (each.tries == options.tries)
+      co_return settle(each, fate::unanswered, "no reply " + after(each.tries));
     if (!std::exchange(each.found_no_worker, false)) each.unserved_since = never;
     ++each.tries;
     co_await route.outbox().write(each.message);
@@ -104,8 +103,8 @@ struct request_window {
     if (index >= requests.size()) return;
     if (reply.found_no_worker) return wait_for_worker(requests[index]);
     has_found_worker = true;
-    if (reply.is_failure) reply.data.insert(0, "a worker failed: ");
-    settle(requests[index], std::move(reply.data), reply.is_failure);
+    if (!reply.is_failure) return settle(requests[index], fate::answered, std::move(reply.data));
+    settle(requests[index], fate::failed, "a worker failed: " + reply.data);
   }
 
   // Workers may be starting or reconnecting, so it waits for as long as all its tries could take.
@@ -116,15 +115,21 @@ struct request_window {
     const auto timeouts = (each.sent_at - each.unserved_since) / options.timeout;
     if (std::cmp_greater_equal(timeouts, options.tries) ||
         (!has_found_worker && timeouts * options.timeout >= first_worker_wait)) {
-      settle(each, "no worker serves it", true);
+      settle(each, fate::failed, "no worker serves it, " + after(timeouts));
     }
   }
 
   // Only the first outcome counts.
-  void settle(request& each, std::string outcome, bool is_failure) noexcept {
-    if (std::exchange(each.is_settled, true)) return;
-    each.message = {.data = std::move(outcome), .is_failure = is_failure};
+  void settle(request& each, fate outcome, std::string result) noexcept {
+    if (each.outcome != fate::pending) return;
+    each.outcome = outcome;
+    each.message.data = std::move(result);
     --unsettled;
+  }
+
+  [[nodiscard]] std::string after(std::size_t tries) const {
+    return "after " + std::to_string(tries) + (tries == 1 ? " try of " : " tries of ") +
+           std::to_string(whole_milliseconds(options.timeout)) + " ms";
   }
 
   const nats_route& route;

@@ -1,5 +1,6 @@
 #include <ramie/interop/nats/route.h>
 #include <ramie/io/offload.h>
+#include <ramie/io/spare_threads.h>
 #include <ramie/rtl/worker/signals_blocked.h>
 #include <ramie/sched/executor/basic_executor.h>
 
@@ -14,7 +15,8 @@ struct nats_connection {
   // It marks a failure. NATS's own services use the same name.
   static constexpr const char* error_header = "Nats-Service-Error";
 
-  ~nats_connection() { outbox.out.close(); }
+  // It then joins the sender, which ends once no copy of this writer is left.
+  ~nats_connection() { outbox.out.reset(); }
 
   natsStatus send(const nats_message& message) const noexcept {
     const auto& [subject, data, reply_to, is_failure, failures, call] = message;
@@ -120,12 +122,24 @@ struct inlet {
 };
 
 struct listener {
-  // Before version 3.6.1, libnats holds no reference to a subscription while it reads a message for
-  // it. The same thread reads the server's answer, and so has finished by then.
   ~listener() {
     if (begun.valid()) begun.wait();
-    if (natsSubscription_Unsubscribe(raw) == NATS_OK) bus->flush_if_connected();
-    natsSubscription_Destroy(raw);
+    if (natsSubscription_Unsubscribe(raw) != NATS_OK) {
+      natsSubscription_Destroy(raw);
+      return;
+    }
+    // Before version 3.6.1, libnats holds no reference to a subscription while it reads a message
+    // for it. The same thread reads the answer to a flush, and so has finished by then. The server
+    // may be slow, so only the connection waits for this, by way of the writer.
+    const auto release = [on = bus.get(), raw = raw, delays_closing = bus->outbox.out] {
+      on->flush_if_connected();
+      natsSubscription_Destroy(raw);
+    };
+    try {
+      if (try_spare_thread(release)) return;
+    } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): this thread does it.
+    }
+    release();
   }
 
   natsStatus begin(const char* name, const char* group, int tick) noexcept {
@@ -148,6 +162,11 @@ struct listener {
   std::future<void> begun = {};
   natsSubscription* raw = nullptr;
 };
+
+// Whether the server's `error`, which libnats may have cut short, refuses `action` on a subject.
+bool forbids(const std::string& error, const std::string& action, const std::string& prefix) {
+  return error.find(action + " to \"" + prefix.substr(0, 200)) != error.npos;
+}
 
 }  // namespace
 
@@ -181,10 +200,9 @@ task<nats_subscription> nats_route::subscribe(std::string filter, const char* gr
 const writer<nats_message>& nats_route::outbox() const noexcept { return bus->outbox.out; }
 
 task<natsStatus> nats_route::flush(std::string action) const {
-  action += " to \"" + subject + '"';
-  return io::offload_detached([*this, sought = action.substr(0, 200)] {  // libnats cuts its errors
+  return io::offload_detached([*this, action = std::move(action)] {
     const natsStatus status = bus->flush();
-    if (const std::string last = bus->last_error(); last.find(sought) != last.npos)
+    if (const std::string last = bus->last_error(); forbids(last, action, subject + '"'))
       throw error(last);
     return status;
   });
@@ -202,7 +220,9 @@ task<> nats_route::fail(std::string what) const {
       throw error(what + "; the connection to " + bus->address + " is lost: " + last);
     if (status != NATS_CONN_STATUS_CONNECTED)
       throw error(what + "; " + bus->address + " cannot be reached");
-    throw error(last.starts_with("Permissions Violation") ? what + "; " + last : what);
+    const bool is_cause =
+        forbids(last, "Publish", subject + '"') || forbids(last, "Subscription", "_INBOX.");
+    throw error(is_cause ? what + "; " + last : what);
   });
 }
 

@@ -86,8 +86,8 @@ TEST_CASE("a part that fails while the client reconnects says that the server is
   network net({}, {.timeout = 1s});
   ramie::run(net.server.kill());
   const auto is_away = Contains(net.server.address() + " cannot be reached");
-  CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 50ms, .tries = 1})), is_away);
   CHECK_THAT(failure_of(send(net.bus, "news", {"x"})), is_away);
+  CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 50ms, .tries = 1})), is_away);
 }
 
 TEST_CASE("parts that are cancelled or shut down at any moment leave no thread behind") {
@@ -115,6 +115,19 @@ TEST_CASE("parts that are cancelled or shut down at any moment leave no thread b
     co_return;
   });
   CHECK(threads.come_to(0));
+}
+
+TEST_CASE("parts end without waiting for a server that stands still") {
+  const network net({}, {.timeout = 1h});
+  {
+    ramie::pool worker(1);
+    worker.spawn(nats::serve(net.bus, "work", 1, echo));
+    ramie::run(mapped(net.bus, {"ready?"}));
+    net.server.pause();
+    CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 50ms, .tries = 2})),
+               Contains("no reply after 2 tries"));
+  }
+  net.server.resume();
 }
 
 TEST_CASE("with no server, the error names the address but not the password") {
@@ -202,6 +215,17 @@ TEST_CASE("the error of a request says if the server forbids it or its reply") {
                         << right << ": open}}] }";
   const network net({"--config", config}, {.user = "me", .password = "secret"});
   CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 1s, .tries = 1})), Contains(cause));
+}
+
+TEST_CASE("a subject that was forbidden is not blamed for the failure of another") {
+  const std::string config = scratch_path("permissions.conf");
+  std::ofstream(config) << "authorization { users = [{user: me, password: secret, "
+                           "permissions: {publish: work}}] }";
+  const network net({"--config", config}, {.user = "me", .password = "secret"});
+  REQUIRE_THAT(failure_of(send(net.bus, "shut", {"x"})), Contains("Permissions Violation"));
+  CHECK_THAT(failure_of(beside(listen(net.bus, "work"),
+                               mapped(net.bus, {"x"}, {.timeout = 50ms, .tries = 1}))),
+             Catch::EndsWith("no reply after 1 try of 50 ms"));
 }
 
 TEST_CASE("TLS options pass through, and both sides are verified") {

@@ -145,23 +145,30 @@ TEST_CASE("a request with no reply is sent as often as stated, and the error nam
   CHECK(failure == "ramie: NATS subject \"work\": no reply after 3 tries of 30 ms");
 }
 
-TEST_CASE("a request keeps its own timeout while the server stands still") {
+TEST_CASE("a request keeps its own timeout while libnats is stuck in a write") {
   const network net({}, {.timeout = 1h});
-  const std::size_t size = GENERATE(1, 1'000'000);  // the latter keeps libnats in a write
-  net.server.pause();
+  const auto results = ramie::channel<std::string>(64);
+  // libnats starts to deliver under its lock, so the server stops only once a reply has come.
+  const auto feed = [&](ramie::writer<std::string> out) -> task<> {
+    co_await out.write("ready?");
+    co_await results.in.read();
+    net.server.pause();
+    for (;;) co_await out.write(std::string(1'000'000, 'x'));
+  };
   const auto give_up = [&]() -> task<std::string> {
-    strings values(32, std::string(size, 'x'));
-    const nats::map_options hasty{.timeout = 50ms, .tries = 2};
+    auto line = ramie::source(feed) | nats::map(net.bus, "work", {.timeout = 1s, .tries = 2}) |
+                ramie::into(results.out);
     std::string text;
     try {
-      co_await mapped(net.bus, std::move(values), hasty);
+      co_await std::move(line);
     } catch (const nats::error& error) {
       text = error.what();
     }
     net.server.resume();
     co_return text;
   };
-  CHECK_THAT(ramie::run(give_up()), Contains("no reply after 2 tries"));
+  CHECK_THAT(ramie::run(beside(nats::serve(net.bus, "work", 1, echo), give_up())),
+             Contains("no reply after 2 tries"));
 }
 
 TEST_CASE("a result is given once when every try of its request is answered") {
