@@ -148,6 +148,8 @@ void finish_collection() noexcept {
   is_destroying = false;
 }
 
+std::uint64_t collections_so_far() noexcept { return gc::figures().collections; }
+
 }  // namespace detail
 
 void gc::collect() noexcept {

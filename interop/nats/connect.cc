@@ -4,7 +4,6 @@
 #include <ramie/rtl/worker/signals_blocked.h>
 
 #include <algorithm>
-#include <cerrno>
 #include <charconv>
 #include <ranges>
 
@@ -74,9 +73,13 @@ nats::client open_client(const std::vector<std::string>& urls, const std::string
 
   natsConnection* opened = nullptr;
   const time_point deadline = later(now_real(), chosen.timeout);
-  for (errno = 0; opened == nullptr; errno = 0) {
+  while (opened == nullptr) {
+    // A collection's signal can make an attempt fail, with an error that does not tell so.
+    const std::uint64_t before = collections_so_far();
     const natsStatus status = natsConnection_Connect(&opened, options);
-    if (errno != EINTR || now_real() > deadline) check(status);  // else a collection got in the way
+    const bool may_be_chance =
+        collections_so_far() != before && status != NATS_CONNECTION_AUTH_FAILED;
+    if (!may_be_chance || now_real() > deadline) check(status);
   }
   return make_nats_client({opened, natsConnection_Destroy}, address, chosen.timeout);
 }

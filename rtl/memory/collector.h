@@ -33,11 +33,14 @@ inline void help_collector() noexcept {
   }
 }
 
-// Whether the collector stops or restarts threads with this signal.
+// Whether the collector stops or restarts threads with this signal, and how many collections it has
+// made. Each may have interrupted a system call.
 #ifdef RAMIE_MEMORY_GC
 [[nodiscard]] bool is_collectors_signal(int number) noexcept;
+[[nodiscard]] std::uint64_t collections_so_far() noexcept;
 #else
 [[nodiscard]] constexpr bool is_collectors_signal(int /*number*/) noexcept { return false; }
+[[nodiscard]] constexpr std::uint64_t collections_so_far() noexcept { return 0; }
 #endif
 
 // The head of a collected block for a machine stack. Only the `in_use` bytes below `top` are
