@@ -44,8 +44,9 @@ struct request_window {
   task<> run(reader<std::string> in, writer<std::string> out) {
     const nats_subscription replies = co_await route.subscribe(inbox + '*', nullptr, period);
     for (request none; in || !requests.empty();) {
-      const fate outcome = (requests.empty() ? none : requests.front()).outcome;
-      std::string& result = (requests.empty() ? none : requests.front()).message.data;
+      request& oldest = requests.empty() ? none : requests.front();
+      const fate outcome = oldest.outcome;
+      std::string& result = oldest.message.data;
       if (outcome == fate::unanswered)
         co_await race(route.fail(result), wait_until(now_real() + cause_wait, *replies));
       if (outcome == fate::unanswered || outcome == fate::failed) throw route.error(result);

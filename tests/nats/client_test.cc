@@ -19,6 +19,14 @@ std::string scratch_path(const std::string& name) {
   return (folder != nullptr ? folder : std::filesystem::temp_directory_path()) / name;
 }
 
+// A server that gives its client only these permissions.
+network restricted_to(const std::string& permissions) {
+  const std::string config = scratch_path("permissions.conf");
+  std::ofstream(config) << "authorization { users = [{user: me, password: secret, permissions: {"
+                        << permissions << "}}] }";
+  return network({"--config", config}, {.user = "me", .password = "secret"});
+}
+
 task<> listen(const nats::client& bus, std::string subject) {
   return nats::subscribe(bus, std::move(subject)) | ramie::discard();
 }
@@ -194,10 +202,7 @@ TEST_CASE("collections do not make connect fail") {
 }
 
 TEST_CASE("a subject that the server forbids is an error") {
-  const std::string config = scratch_path("permissions.conf");
-  std::ofstream(config) << "authorization { users = [{user: me, password: secret, "
-                           "permissions: {publish: open, subscribe: open}}] }";
-  const network net({"--config", config}, {.user = "me", .password = "secret"});
+  const network net = restricted_to("publish: open, subscribe: open");
   CHECK_THAT(failure_of(send(net.bus, "shut", {"x"})), Contains("Permissions Violation"));
   CHECK_THAT(failure_of(send(net.bus, std::string(1000, 's'), {"x"})),
              Contains("Permissions Violation"));
@@ -206,22 +211,16 @@ TEST_CASE("a subject that the server forbids is an error") {
 }
 
 TEST_CASE("the error of a request says if the server forbids it or its reply") {
-  const std::string config = scratch_path("permissions.conf");
   const auto [right, cause] = GENERATE(table<std::string, std::string>({
       {"publish", "Permissions Violation for Publish to \"work\""},
       {"subscribe", "Permissions Violation for Subscription to \"_INBOX."},
   }));
-  std::ofstream(config) << "authorization { users = [{user: me, password: secret, permissions: {"
-                        << right << ": open}}] }";
-  const network net({"--config", config}, {.user = "me", .password = "secret"});
+  const network net = restricted_to(right + ": open");
   CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 1s, .tries = 1})), Contains(cause));
 }
 
 TEST_CASE("a subject that was forbidden is not blamed for the failure of another") {
-  const std::string config = scratch_path("permissions.conf");
-  std::ofstream(config) << "authorization { users = [{user: me, password: secret, "
-                           "permissions: {publish: work}}] }";
-  const network net({"--config", config}, {.user = "me", .password = "secret"});
+  const network net = restricted_to("publish: work");
   REQUIRE_THAT(failure_of(send(net.bus, "shut", {"x"})), Contains("Permissions Violation"));
   CHECK_THAT(failure_of(beside(listen(net.bus, "work"),
                                mapped(net.bus, {"x"}, {.timeout = 50ms, .tries = 1}))),
