@@ -9,6 +9,7 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <exception>
 #include <memory>
 #include <optional>
 #include <stop_token>
@@ -44,6 +45,9 @@ class channel_end {
   friend const void* channel_address(const channel_end& end) noexcept {
     return end.core_ != nullptr ? end.core_->note(0).subject : nullptr;
   }
+
+  // For the library: the channel itself, or null.
+  friend channel_core* core_of(const channel_end& end) noexcept { return end.core_; }
 
   // How many values are buffered, and how many can be. Other fibres may change the first at once.
   [[nodiscard]] std::size_t size() const { return state().size; }
@@ -109,6 +113,8 @@ class reader : public detail::channel_end<detail::channel_core::side::readers> {
 
   reader() = default;
 
+  // If the channel has failed, each of the ways to read throws its exception in place of the end.
+  //
   // Awaited: gives the next value. The fibre is reaped if none can ever come.
   auto read() const noexcept { return detail::read_request<T, false>(typed()); }
 
@@ -155,7 +161,8 @@ class reader : public detail::channel_end<detail::channel_core::side::readers> {
 };
 
 // The writing end of a channel. Copies are counted, and may be made and dropped on any thread. When
-// the last one goes, readers get what is buffered and then the end.
+// the last one goes, readers get what is buffered and then the end. If it goes because of an
+// exception that its fibre does not catch, or that cancels its fibre, they get that instead.
 //
 // An rvalue is moved from only if it is delivered. An lvalue is copied; one of a type that cannot
 // be copied is treated as an rvalue. A write that is made into a job takes its value at once.
@@ -223,6 +230,18 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
 
   // Ends the channel for every writer. Readers still get what is buffered. Harmless twice.
   void close() const { channel().close(); }
+
+  // As close(), but once readers have what is buffered, every read throws `error`. It does nothing
+  // if the channel is closed or has failed already.
+  void fail(const std::exception_ptr& error) const {
+    if (!error) detail::misuse("fail() was given no exception; use close() for a clean end");
+    channel().close(error);
+  }
+
+  // For the library: drops the writer, which fails the channel if it is the last.
+  friend void drop_with_failure(writer& out, const std::exception_ptr& error) noexcept {
+    if (out) std::exchange(out.core_, nullptr)->drop_failed_writer(error);
+  }
 
  private:
   friend class broadcast<T>;

@@ -3,6 +3,7 @@
 
 #include <ramie/io/offload.h>
 #include <ramie/pipeline/stages.h>
+#include <ramie/sched/combinators.h>
 
 #include <concepts>
 #include <exception>
@@ -57,7 +58,7 @@ template <class T, class F>
 task<> send_emitted(F function, writer<T> out) {
   auto ends = shared_channel<T>();
   auto both = all(run_emitting(std::move(function), std::move(ends.out)),
-                  forward_values(std::move(ends.in), out));
+                  follow(pump(from(std::move(ends.in)), out)));
   const auto [error, has_readers] = co_await both;
   if (error && has_readers) std::rethrow_exception(error);
 }

@@ -38,11 +38,7 @@ inline auto chunks(std::filesystem::path file) {
 
 // Writes each string as it is. Those that come in quick succession share a system call.
 inline auto write_chunks(stream out) {
-  detail::require_file(detail::file_of(out));
-  return sink([out = std::move(out)](reader<std::string> in) {
-           return detail::write_gathered(std::move(in), out, detail::piece_kind::chunk);
-         })
-      .of_kind("write_chunks");
+  return detail::gathering_sink("write_chunks", std::move(out), detail::piece_kind::chunk);
 }
 
 }  // namespace io

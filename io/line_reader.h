@@ -15,6 +15,9 @@
 namespace ramie {
 namespace detail {
 
+// Gives the splitter what one read of the file brings.
+progress refill(line_splitter& splitter, open_file& file);
+
 struct line_operation {
   static constexpr io_side side = io_side::input;
   static constexpr std::string_view verb = "read a line of";

@@ -3,56 +3,39 @@
 
 #include <ramie/io/line_reader.h>
 #include <ramie/io/text/gathering.h>
-#include <ramie/pipeline/lift.h>
+#include <ramie/io/text/line_steps.h>
+#include <ramie/pipeline/detail/step_part.h>
 
 #include <filesystem>
 #include <string>
 #include <utility>
 
-namespace ramie {
-namespace detail {
-
-task<> send_lines(io::stream in, io::line_options options, writer<std::string> out);
-task<> send_split(reader<std::string> in, io::line_options options, writer<std::string> out);
-
-}  // namespace detail
-
-namespace io {
+namespace ramie::io {
 
 // The lines of a stream, as a line_reader gives them. What it has read ahead is dropped if the
 // pipeline stops early.
 inline auto lines(stream in, line_options options = {}) {
   detail::require_file(detail::file_of(in));
-  return source([in = std::move(in), options](writer<std::string> out) {
-           return detail::send_lines(in, options, std::move(out));
-         })
-      .of_kind("lines");
+  return detail::step_source<detail::lines_step, detail::line_source>("lines",
+                                                                      {std::move(in), options});
 }
 
 // The lines of a file, which each run opens afresh.
 inline auto lines(std::filesystem::path file, line_options options = {}) {
-  return source([file = std::move(file), options](writer<std::string> out) {
-           return detail::send_lines(open(file), options, std::move(out));
-         })
-      .of_kind("lines");
+  return detail::step_source<detail::lines_step, detail::line_source>("lines",
+                                                                      {std::move(file), options});
 }
 
-// Makes the same lines of blocks of bytes, wherever those are cut.
+// Makes the same lines of blocks of bytes, wherever those are cut. If the input fails, a line that
+// it has cut off is not passed on.
 inline auto split_lines(line_options options = {}) {
-  return stage([options](reader<std::string> in, writer<std::string> out) {
-           return detail::send_split(std::move(in), options, std::move(out));
-         })
-      .of_kind("split_lines");
+  return detail::step_part<detail::role::stage, detail::split_lines_step, line_options,
+                           std::string>("split_lines", options);
 }
 
 // Writes each string, followed by LF. Those that come in quick succession share a system call.
 inline auto write_lines(stream out) {
-  detail::require_file(detail::file_of(out));
-  return sink([out = std::move(out)](reader<std::string> in) {
-           return detail::write_gathered(std::move(in), out, detail::piece_kind::line);
-         })
-      .of_kind("write_lines");
+  return detail::gathering_sink("write_lines", std::move(out), detail::piece_kind::line);
 }
 
-}  // namespace io
-}  // namespace ramie
+}  // namespace ramie::io

@@ -1,5 +1,6 @@
 // Types that hold any part with the right ends: for signatures, members and containers, and for
-// pipelines whose shape is known only at run time. The values flow as fast as without them.
+// pipelines whose shape is known only at run time. A value costs one indirect call as it enters
+// one.
 #pragma once
 
 #include <ramie/pipeline/compose.h>
@@ -17,9 +18,9 @@ template <role Kind, class In, class Out>
 class any_part;
 
 template <role Kind, class In>
-using wire_input = std::conditional_t<reads(Kind), reader<In>, no_input>;
+using wire_input = std::conditional_t<reads(Kind), supply<In>, no_input>;
 template <role Kind, class Out>
-using wire_output = std::conditional_t<writes(Kind), reader<Out>, task<Out>>;
+using wire_output = std::conditional_t<writes(Kind), supply<Out>, task<Out>>;
 
 template <class Part>
 inline constexpr bool has_any_part = false;
@@ -38,8 +39,13 @@ struct part_eraser {
   static part_tree erase(Part part) {
     return part_tree([part = std::move(part)](circuit& feeders, const part_tree::link& in) mutable {
       auto& input = *static_cast<wire_input<Part::kind, In>*>(in.get());
-      return part_tree::link(std::make_shared<wire_output<Part::kind, output_of<Part, In>>>(
-          std::move(part).wire(feeders, std::move(input))));
+      using wired = wire_output<Part::kind, output_of<Part, In>>;
+      auto output = std::move(part).wire(feeders, std::move(input));
+      if constexpr (writes(Part::kind)) {
+        return part_tree::link(std::make_shared<wired>(settle(feeders, std::move(output))));
+      } else {
+        return part_tree::link(std::make_shared<wired>(std::move(output)));
+      }
     });
   }
 
@@ -91,8 +97,15 @@ class [[nodiscard]] any_part : public part_base<any_part<Kind, In, Out>, Kind> {
   // Whether it holds a part.
   explicit operator bool() const noexcept { return static_cast<bool>(tree_); }
 
-  wired wire(circuit& feeders, input in) && {
-    const auto out = std::move(tree_).wire(feeders, std::make_shared<input>(std::move(in)));
+  template <class Flow>
+  wired wire(circuit& feeders, Flow values) && {
+    part_tree::link in;
+    if constexpr (reads(Kind)) {
+      in = std::make_shared<input>(settle(feeders, std::move(values)));
+    } else {
+      in = std::make_shared<input>();
+    }
+    const auto out = std::move(tree_).wire(feeders, std::move(in));
     return std::move(*static_cast<wired*>(out.get()));
   }
 

@@ -2,12 +2,13 @@
 #pragma once
 
 #include <ramie/channels/select.h>
+#include <ramie/pipeline/detail/calls.h>
+#include <ramie/pipeline/lift.h>
 #include <ramie/pipeline/shapes.h>
 #include <ramie/sched/scope.h>
 
 #include <concepts>
 #include <exception>
-#include <optional>
 #include <type_traits>
 #include <utility>
 #include <variant>
@@ -15,13 +16,17 @@
 namespace ramie {
 namespace detail {
 
-// The writer goes when the job is over, however that comes about.
+// The channel ends when the job is over, and as it does. Its exception travels that way, since
+// throwing it would cancel the fibre that holds the last value.
 template <class Result>
-task<> hold_during(task<Result> job, writer<std::monostate> /*held*/) {
-  static_cast<void>(co_await job);
+task<> hold_during(task<Result> job, writer<std::monostate> held) {
+  try {
+    static_cast<void>(co_await job);
+  } catch (...) {
+    held.fail(std::current_exception());
+  }
 }
 
-// A job that throws cancels the scope, so that does not pass for the end of input.
 template <class Result, class T>
 task<> forward_until(task<Result> job, reader<T> in, writer<T> out) {
   const auto forward = [&](scope& children) -> task<> {
@@ -37,36 +42,33 @@ task<> forward_until(task<Result> job, reader<T> in, writer<T> out) {
   co_await with_scope(forward);
 }
 
-// As forward_values(), but a value that is not yet delivered outlasts a cancel, in `held`.
-template <class T>
-task<> forward_holding(reader<T> in, const writer<T>& out, std::optional<T>& held) {
-  while (auto value = co_await in.next()) {
-    co_await out.write(std::move(held.emplace(std::move(*value))));
-    held.reset();
-  }
-}
-
 template <class Source, class F, class T>
-task<> run_recovering(Source first, F handler, writer<T> out) {
-  std::optional<T> held;
+task<sequel> run_recovering(Source first, F handler, writer_slot<T> out) {
+  sequel next;
   std::exception_ptr error;
   try {
-    auto attempt = std::move(first) |
-                   sink([&](reader<T> in) { return forward_holding(std::move(in), out, held); });
-    co_await std::move(attempt);
-    co_return;
+    task<bool> attempt = follow(pump(std::move(first), *out));
+    next.has_readers = co_await attempt;
   } catch (...) {
     error = std::current_exception();
   }
-  if (held) co_await out.write(std::move(*held));
-  if constexpr (std::is_void_v<handed_back<F, std::exception_ptr>>) {
-    hand_to(handler, error);
+  if (!error) co_return std::move(next);
+
+  constexpr bool gives_source = !std::is_void_v<outcome_of<F, std::exception_ptr>>;
+  if constexpr (is_job<handed_back<F, std::exception_ptr>>) {
+    auto job = call_with(handler, error);
+    if constexpr (gives_source) {
+      auto second = co_await job;
+      next.rest = pump(std::move(second), *out, 1);
+    } else {
+      co_await job;
+    }
+  } else if constexpr (gives_source) {
+    next.rest = pump(hand_to(handler, error), *out, 1);
   } else {
-    auto second = hand_to(handler, error);
-    pumps rest;
-    add_pumps(rest, second, out);
-    co_await pump_in_turn(std::move(rest));
+    hand_to(handler, error);
   }
+  co_return std::move(next);
 }
 
 }  // namespace detail
@@ -89,15 +91,16 @@ auto take_until(W&& job) {
       .of_kind("take_until");
 }
 
-// The values of `first`. If that throws, it goes on with the source that `handler(exception_ptr)`
-// gives, or ends if that gives nothing.
+// Every value of `first`. If that fails, it goes on with the source that `handler(exception_ptr)`
+// gives, or ends if that gives nothing. A job that the handler returns is awaited.
 template <detail::source_part Source, detail::takes<std::exception_ptr> F>
 auto recover(Source first, F handler) {
-  return source([first = std::move(first),
-                 handler = std::move(handler)](writer<detail::output_of<Source>> out) mutable {
-           return detail::run_recovering(std::move(first), std::move(handler), std::move(out));
-         })
-      .of_kind("recover");
+  using value = detail::output_of<Source>;
+  auto start = [first = std::move(first),
+                handler = std::move(handler)](detail::writer_slot<value> out) mutable {
+    return detail::run_recovering(std::move(first), std::move(handler), std::move(out));
+  };
+  return detail::pumping_source<value, decltype(start)>("recover", std::move(start));
 }
 
 }  // namespace ramie

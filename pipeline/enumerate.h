@@ -2,22 +2,35 @@
 #pragma once
 
 #include <ramie/channels/read_any.h>
-#include <ramie/pipeline/lift.h>
+#include <ramie/pipeline/detail/step_part.h>
 
 #include <cstddef>
 #include <utility>
 
 namespace ramie {
+namespace detail {
+
+template <class Index, class In>
+struct enumerate_step {
+  using input = In;
+  using output = indexed<In>;
+
+  explicit enumerate_step(Index first) noexcept : index(first) {}
+
+  template <class Next>
+  RAMIE_INLINE flow push(In&& value, const Next& next) {
+    return next(output{index++, std::move(value)});
+  }
+
+  Index index;
+};
+
+}  // namespace detail
 
 // Gives each value with its position, counting from `first`.
 inline auto enumerate(std::size_t first = 0) {
-  return stage([first]<class T>(reader<T> in, writer<indexed<T>> out) -> task<> {
-           for (std::size_t index = first; auto value = co_await in.next(); ++index) {
-             indexed<T> numbered{index, std::move(*value)};
-             co_await out.write(std::move(numbered));
-           }
-         })
-      .of_kind("enumerate");
+  return detail::step_part<detail::role::stage, detail::enumerate_step, std::size_t>("enumerate",
+                                                                                     first);
 }
 
 }  // namespace ramie

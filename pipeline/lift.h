@@ -2,34 +2,17 @@
 #pragma once
 
 #include <ramie/pipeline/compose.h>
-#include <ramie/pipeline/detail/signature.h>
-#include <ramie/sched/combinators.h>
+#include <ramie/pipeline/detail/calls.h>
 
 #include <string_view>
 #include <type_traits>
 #include <utility>
-#include <variant>
 
 namespace ramie {
 namespace detail {
 
-// As a part's input type: whatever the callable accepts. A mismatch names `T` as what was wanted.
-template <class T>
-struct like {};
-
 template <class In>
 inline constexpr bool is_open = std::is_same_v<In, unknown>;
-template <class T>
-inline constexpr bool is_open<like<T>> = true;
-
-template <class In, class F>
-struct wanted : std::conditional<std::is_same_v<In, unknown>, F, In> {};
-template <class T, class F>
-struct wanted<like<T>, F> : wanted<T, F> {};
-
-// The input of a part that hands its values to parameter I of `F`.
-template <class F, std::size_t I = 0>
-using input_for = like<typename wanted<parameter_of<F, I>, F>::type>;
 
 template <class Stated, class Found>
 using stated_or = std::conditional_t<std::is_same_v<Stated, unknown>, Found, Stated>;
@@ -41,18 +24,12 @@ handed_back<F, reader<In>> run_sink(F body, reader<In> in) {
   co_return co_await job;
 }
 
-// The same for a part that writes. It takes its writer when it starts (see circuit.h).
+// The same for a part that writes.
 template <class F, class Out, class... Inputs>
-task<> run_feeder(F body, const writer<Out>& output, Inputs... in) {
-  writer<Out> out = output;
-  task<> job = hand_to(body, in..., out);
+task<> run_feeder(F body, writer_slot<Out> out, Inputs... in) {
+  task<> job = hand_to(body, in..., *out);
   co_await job;
 }
-
-// Runs the loop of a part that awaits a user's function. The loop uses only next() and offer(), so
-// it can be reaped only inside that function, which must not pass for the end of input. It gives a
-// value and is a child fibre, so that all() then throws `starved`.
-inline task<> run_or_starve(task<std::monostate> loop) { co_await all(std::move(loop)); }
 
 template <class F, class... Ends>
 concept feeder_body = std::is_same_v<handed_back<F, Ends...>, task<>>;
@@ -94,17 +71,23 @@ auto find_output() {
 template <class Part, role Kind>
 class lifted : public part_base<Part, Kind> {
  public:
-  // For the library's own parts: what it is called unless it is named, in static storage, and the
-  // input that a profile takes a source to have.
-  Part of_kind(std::string_view word, const void* input = nullptr) && {
+  // For the library's own parts: what it is called unless it is named, in static storage.
+  Part of_kind(std::string_view word) && {
     word_ = word;
-    input_ = input;
     return std::move(static_cast<Part&>(*this));
   }
 
  protected:
+  // Its fibre, without the job.
+  template <class... In>
+  circuit::member plan(circuit& feeders, const reader<In>&... in) const {
+    circuit::member made{.part = feeders.names.add_part(word_)};
+    (made.take_input(in), ...);
+    return made;
+  }
+
+ private:
   std::string_view word_ = !reads(Kind) ? "source" : writes(Kind) ? "stage" : "sink";
-  const void* input_ = nullptr;
 };
 
 template <class Out, class F>
@@ -115,10 +98,9 @@ class [[nodiscard]] lifted_source : public lifted<lifted_source<Out, F>, role::s
 
   explicit lifted_source(F&& body) : body_(std::move(body)) {}
 
-  reader<Out> wire(circuit& feeders, no_input /*none*/) && {
-    return feeders.add_writer_of<Out>(
-        [&](const writer<Out>& out) { return run_feeder(std::move(body_), out); }, this->word_,
-        this->input_);
+  supply<Out> wire(circuit& feeders, no_input /*none*/) && {
+    return {this->plan(feeders),
+            [&](writer_slot<Out> out) { return run_feeder(std::move(body_), std::move(out)); }};
   }
 
  private:
@@ -136,7 +118,7 @@ class [[nodiscard]] lifted_stage : public lifted<lifted_stage<In, Out, F>, role:
       return std::type_identity<Out>();
     } else {
       using found = typename decltype(find_output<F, Given, Out>())::type;
-      return std::type_identity<stated_or<found, mismatch<Given, typename wanted<In, F>::type>>>();
+      return std::type_identity<stated_or<found, mismatch<Given, F>>>();
     }
   }
 
@@ -146,11 +128,13 @@ class [[nodiscard]] lifted_stage : public lifted<lifted_stage<In, Out, F>, role:
 
   explicit lifted_stage(F&& body) : body_(std::move(body)) {}
 
-  template <class Given>
-  auto wire(circuit& feeders, reader<Given> in) && {
-    return feeders.add_writer_of<output<Given>>(
-        [&](const auto& out) { return run_feeder(std::move(body_), out, std::move(in)); },
-        this->word_);
+  template <class Flow>
+  auto wire(circuit& feeders, Flow values) && {
+    using written = output<typename Flow::value_type>;
+    auto in = reader_of(feeders, std::move(values));
+    return supply<written>(this->plan(feeders, in), [&](writer_slot<written> out) {
+      return run_feeder(std::move(body_), std::move(out), std::move(in));
+    });
   }
 
  private:
@@ -168,7 +152,7 @@ class [[nodiscard]] lifted_sink : public lifted<lifted_sink<In, F>, role::sink> 
     } else if constexpr (sink_body<F, Given>) {
       return std::type_identity<outcome_of<F, reader<Given>>>();
     } else {
-      return std::type_identity<mismatch<Given, typename wanted<In, F>::type>>();
+      return std::type_identity<mismatch<Given, F>>();
     }
   }
 
@@ -178,10 +162,10 @@ class [[nodiscard]] lifted_sink : public lifted<lifted_sink<In, F>, role::sink> 
 
   explicit lifted_sink(F&& body) : body_(std::move(body)) {}
 
-  template <class Given>
-  auto wire(circuit& feeders, reader<Given> in) && {
-    feeders.names.next_part();
-    if (!this->word_.empty()) feeders.name_sink(this->word_);
+  template <class Flow>
+  auto wire(circuit& feeders, Flow values) && {
+    auto in = reader_of(feeders, std::move(values));
+    feeders.sink = this->plan(feeders, in);
     return run_sink(std::move(body_), std::move(in));
   }
 

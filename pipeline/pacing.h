@@ -1,12 +1,15 @@
 // Stages that let their two sides go at different speeds.
 #pragma once
 
+#include <ramie/channels/detail/next_or_failure.h>
 #include <ramie/channels/select.h>
+#include <ramie/pipeline/detail/step_part.h>
 #include <ramie/pipeline/lift.h>
 #include <ramie/sched/timers.h>
 
 #include <chrono>
 #include <cstddef>
+#include <exception>
 #include <optional>
 #include <utility>
 #include <variant>
@@ -23,14 +26,82 @@ class [[nodiscard]] buffer_stage : public part_base<buffer_stage, role::stage> {
 
   explicit buffer_stage(std::size_t capacity) noexcept : capacity_(capacity) {}
 
-  template <class T>
-  reader<T> wire(circuit& feeders, reader<T> in) && {
-    return feeders.add_buffer(std::move(in), capacity_);
+  template <class Flow>
+  auto wire(circuit& feeders, Flow values) && {
+    if constexpr (is_supply<Flow>) {
+      values.add_buffer(feeders, capacity_);
+      return values;
+    } else {
+      feeders.names.next_part();
+      return pending_buffer<Flow>{std::move(values), capacity_};
+    }
   }
 
  private:
   std::size_t capacity_;
 };
+
+template <class Count, class In>
+struct chunk_step {
+  using input = In;
+  using output = std::vector<In>;
+
+  explicit chunk_step(Count size) noexcept : count(size) {}
+
+  template <class Next>
+  RAMIE_INLINE flow push(In&& value, const Next& next) {
+    if (values.empty() && has_filled_one) values.reserve(count);
+    values.push_back(std::move(value));
+    if (values.size() < count) return flow::more;
+    has_filled_one = true;
+    return next(std::exchange(values, {}));
+  }
+
+  template <class Next>
+  flow finish(bool /*has_failed*/, const Next& next) {
+    return values.empty() ? flow::more : next(std::exchange(values, {}));
+  }
+
+  Count count;
+  std::vector<In> values;
+  bool has_filled_one = false;  // until then the count may be far more than will ever come
+};
+
+template <class T>
+task<> keep_latest(reader<T> in, writer<T> out) {
+  std::exception_ptr failure;
+  std::optional<T> latest = co_await in.next();
+  while (latest) {
+    auto won = co_await select_first(out.offer(std::move(*latest)), next_or_failure(in, failure));
+    if (won.index() == 0) {
+      if (!std::get<0>(won)) break;
+      latest.emplace(co_await in.read());
+    } else if (std::optional<T>& newer = std::get<1>(won)) {
+      latest.emplace(std::move(*newer));
+    } else {
+      co_await out.write(std::move(*latest));
+      break;
+    }
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+template <class T>
+task<> chunk_in_time(std::size_t count, duration span, reader<T> in, writer<std::vector<T>> out) {
+  std::exception_ptr failure;
+  while (auto first = co_await in.next()) {
+    const time_point deadline = later(now(), span);
+    std::vector<T> values;
+    values.push_back(std::move(*first));
+    while (values.size() < count) {
+      auto won = co_await select_first(sleep_until(deadline), next_or_failure(in, failure));
+      if (won.index() == 0 || !std::get<1>(won)) break;
+      values.push_back(std::move(*std::get<1>(won)));
+    }
+    co_await out.write(std::move(values));
+    if (failure) std::rethrow_exception(failure);
+  }
+}
 
 }  // namespace detail
 
@@ -40,42 +111,20 @@ inline auto buffer(std::size_t capacity) { return detail::buffer_stage(capacity)
 // Never holds up the part before it: while the part after it is busy, each value replaces the one
 // that waits. No value is given twice, and the last is always given.
 inline auto latch() {
-  auto body = []<class T>(reader<T> in, writer<T> out) -> task<> {
-    std::optional<T> latest = co_await in.next();
-    while (latest) {
-      auto won = co_await select_first(out.offer(std::move(*latest)), in.next());
-      if (won.index() == 0) {
-        if (!std::get<0>(won)) break;
-        latest.emplace(co_await in.read());
-      } else if (std::optional<T>& newer = std::get<1>(won)) {
-        latest.emplace(std::move(*newer));
-      } else {
-        co_await out.write(std::move(*latest));
-        break;
-      }
-    }
+  const auto body = []<class T>(reader<T> in, writer<T> out) -> task<> {
+    return detail::keep_latest(std::move(in), std::move(out));
   };
-  return stage(std::move(body)).of_kind("latch");
+  return stage(body).of_kind("latch");
 }
 
-// Gives vectors of `count` values, and at the end of input what is left. A vector also goes out
-// once `span` has passed since its first value was read. None is ever empty.
+// Gives vectors of `count` values, and what is left when the input ends or fails. A vector also
+// goes out once `span` has passed since its first value was read. None is ever empty.
 template <class Rep, class Period>
 auto chunk(std::size_t count, std::chrono::duration<Rep, Period> span) {
   if (count == 0) detail::misuse("chunk() needs a count of at least 1");
   auto body = [count, span = detail::saturate(span)]<class T>(
                   reader<T> in, writer<std::vector<T>> out) -> task<> {
-    while (auto first = co_await in.next()) {
-      const time_point deadline = detail::later(now(), span);
-      std::vector<T> values;
-      values.push_back(std::move(*first));
-      while (values.size() < count) {
-        auto won = co_await select_first(sleep_until(deadline), in.next());
-        if (won.index() == 0 || !std::get<1>(won)) break;
-        values.push_back(std::move(*std::get<1>(won)));
-      }
-      co_await out.write(std::move(values));
-    }
+    return detail::chunk_in_time(count, span, std::move(in), std::move(out));
   };
   return stage(std::move(body)).of_kind("chunk");
 }
@@ -83,18 +132,7 @@ auto chunk(std::size_t count, std::chrono::duration<Rep, Period> span) {
 // The same with no time limit.
 inline auto chunk(std::size_t count) {
   if (count == 0) detail::misuse("chunk() needs a count of at least 1");
-  auto body = [count]<class T>(reader<T> in, writer<std::vector<T>> out) -> task<> {
-    std::vector<T> values;
-    while (auto value = co_await in.next()) {
-      values.push_back(std::move(*value));
-      if (values.size() < count) continue;
-      co_await out.write(std::move(values));
-      values.clear();
-      values.reserve(count);
-    }
-    if (!values.empty()) co_await out.write(std::move(values));
-  };
-  return stage(std::move(body)).of_kind("chunk");
+  return detail::step_part<detail::role::stage, detail::chunk_step, std::size_t>("chunk", count);
 }
 
 }  // namespace ramie

@@ -1,21 +1,19 @@
 // map() and for_each() with several calls under way at once.
 //
 // On a pool the calls run on several threads. If calling `f` changes it, there is a copy for each
-// call that may be under way; otherwise they share it. If `f` gives a task, that is awaited, and
-// `starved` is thrown if it is reaped.
+// call that may be under way; otherwise they share it. As in stages.h, a job that `f` returns is
+// awaited. Once a call has failed, none starts for a later value.
 #pragma once
 
-#include <ramie/pipeline/detail/work_window.h>
-#include <ramie/pipeline/lift.h>
-#include <ramie/sched/group/group.h>
+#include <ramie/pipeline/chain/lane_work.h>
+#include <ramie/pipeline/sinks.h>
 
 #include <cstddef>
 #include <deque>
+#include <memory>
 #include <optional>
 #include <type_traits>
 #include <utility>
-#include <variant>
-#include <vector>
 
 namespace ramie {
 
@@ -27,150 +25,175 @@ struct parallel_options {
 
 namespace detail {
 
-// One run of a parallel part. `Out` is void if the results are dropped.
-template <class F, class In, class Out>
-class parallel_run {
- public:
-  using output = std::conditional_t<std::is_void_v<Out>, std::monostate, writer<Out>>;
+template <class F, bool HasResults, bool MayHaveWindow>
+struct parallel_settings {
+  using function_type = F;
+  static constexpr bool has_results = HasResults;
+  static constexpr bool may_have_window = MayHaveWindow;
 
-  static task<> run(work_window::limits wanted, const F& f, reader<In> in, output out) {
-    wanted.calls_may_wait = calls_may_wait;
-    parallel_run self(wanted, f);
-    if constexpr (!calls_may_wait) {
-      if (!wanted.window && this_worker->home().worker_count() == 1) {
-        co_return co_await self.map_in_place(std::move(in), std::move(out));
-      }
+  lane_limits limits;
+  F f;
+};
+
+// While its chain is one loop it is a map, and once that is spread it is the work of some lanes.
+template <class Settings, class In, class F = typename Settings::function_type>
+class parallel_calls final : public lane_work {
+ public:
+  using input = In;
+  using output = std::conditional_t<Settings::has_results, outcome_of<F, In>, nothing>;
+  static constexpr bool returns_jobs = is_job<handed_back<F, In>>;
+
+  explicit parallel_calls(Settings&& given)
+      : lane_work(given.limits, returns_jobs, value_kind_of<In>, value_kind_of<output>),
+        f_(std::move(given.f)) {}
+
+  template <class Next>
+  RAMIE_INLINE flow push(In&& given, const Next& next) {
+    if constexpr (shares_function) {
+      return next(result_of_call(f_, given));
+    } else {
+      return next(result_of_call(copies_ ? copies_->front() : f_, given));
     }
-    const std::size_t width = self.window_.width();
-    std::vector<std::optional<std::monostate>> results(width + 2);
-    group fibres(group::goal::all);
-    fibres.add(self.drain(std::move(out)), results[width]);
-    for (std::size_t i = 0; i < width; ++i)
-      fibres.add(self.map(i), results[i], self.window_.lane_identity());
-    fibres.add(self.feed(std::move(in)), results[width + 1]);
-    co_await fibres.run();
   }
 
  private:
-  static constexpr bool calls_may_wait = is_task<handed_back<F, In>>;
   static constexpr bool shares_function = takes<const F, In>;
 
-  struct item : work_window::item {
-    std::optional<In> value;
-    std::optional<value_of<Out>> result;
-  };
-
-  parallel_run(const work_window::limits& wanted, const F& f) : window_(wanted), shared_(f) {
+  void prepare(std::size_t count, bool by_position) override {
     if constexpr (!shares_function) {
-      for (std::size_t i = 0; i < window_.width(); ++i) copies_.push_back(f);
+      if (!copies_) copies_.emplace(count, f_);
+      by_position_ = by_position;
     }
   }
 
-  // Where it can, it deals values to the copies in turn, so that timing does not decide which
-  // copy sees which value.
-  auto& function_for(std::size_t number, std::size_t mapper) noexcept {
+  // Where it can, it deals values to the copies in turn, so that timing does not decide which copy
+  // sees which value.
+  auto& function_for([[maybe_unused]] const lane_batch& own) noexcept {
     if constexpr (shares_function) {
-      return shared_;
+      return std::as_const(f_);
     } else {
-      return copies_[window_.is_no_longer_than_wide() ? number % copies_.size() : mapper];
+      return (*copies_)[by_position_ ? own.position() % copies_->size() : own.lane];
     }
   }
 
-  // One worker can make only one call at a time, and this way is twice as fast on the map rows.
-  task<> map_in_place(reader<In> in, [[maybe_unused]] output out) {
-    auto& f = function_for(0, 0);
-    while (auto value = co_await in.next()) {
-      if constexpr (std::is_void_v<Out>) {
-        static_cast<void>(hand_to(f, *value));
-      } else {
-        Out result = hand_to(f, *value);
-        co_await out.write(std::move(result));
-      }
+  template <class Function>
+  RAMIE_INLINE static output result_of_call(Function& f, In& given) {
+    if constexpr (Settings::has_results) {
+      return hand_to(f, given);
+    } else {
+      static_cast<void>(hand_to(f, given));
+      return {};
     }
   }
 
-  task<> feed(reader<In> in) {
-    const work_window::membership member(window_, &work_window::feeder_leaves);
-    for (;;) {
-      for (std::optional<work_window::item*> free = window_.reserve(); free;) {
-        item& each = *free != nullptr ? static_cast<item&>(**free) : items_.emplace_back();
-        each.value.emplace(co_await in.read());
-        free = window_.submit(each);
-      }
-      co_await window_.room();
+  static In& value_in(const lane_batch& own) noexcept {
+    return std::launder(reinterpret_cast<In*>(own.block->values))[own.slot];
+  }
+  static void* place_of_result(const lane_batch& own) noexcept {
+    return own.block->results + (own.slot * sizeof(output));
+  }
+
+  flow call_all([[maybe_unused]] lane_batch& own, [[maybe_unused]] meter& limit) override {
+    if constexpr (returns_jobs) {
+      return flow::more;
+    } else {
+      return limit.repeat([&] { return own.take_next(); },
+                          [&] {
+                            ::new (place_of_result(own))
+                                output(result_of_call(function_for(own), value_in(own)));
+                            own.note_result();
+                            return flow::more;
+                          });
     }
   }
 
-  // It owes a value, so the group throws `starved` if it is reaped in a call.
-  task<std::monostate> map(std::size_t mapper) {
-    const work_window::membership member(window_, &work_window::mapper_leaves);
-    work_window::batch& own = window_.batch_of(mapper);
-    for (;;) {
-      if (!window_.take_batch(own)) {
-        const std::optional<std::monostate> signal = co_await window_.work();
-        if (!signal) co_return std::monostate();
-        continue;
-      }
-      for (item* each = nullptr; (each = static_cast<item*>(window_.advance(own, each)));) {
-        auto& f = function_for(each->number, mapper);
-        if constexpr (std::is_void_v<Out> && calls_may_wait) {
-          co_await hand_to(f, *each->value);
-        } else if constexpr (std::is_void_v<Out>) {
-          static_cast<void>(hand_to(f, *each->value));
-        } else if constexpr (calls_may_wait) {
-          each->result.emplace(co_await hand_to(f, *each->value));
-        } else {
-          each->result.emplace(hand_to(f, *each->value));
-        }
-      }
-      // With more to do it would not wait, and its results would not be passed on.
-      if (window_.has_pending()) co_await yield();
+  task<> call_one([[maybe_unused]] lane_batch& own) override {
+    if constexpr (returns_jobs) {
+      return keep_result(call_with(function_for(own), value_in(own)), own);
+    } else {
+      return {};
     }
   }
 
-  task<> drain([[maybe_unused]] output out) {
-    const work_window::membership member(window_, &work_window::drainer_leaves);
-    for (;;) {
-      auto* each = static_cast<item*>(window_.take_results());
-      if (each == nullptr) co_await window_.results();
-      for (; each != nullptr; each = static_cast<item*>(each->next)) {
-        if constexpr (!std::is_void_v<Out>) co_await out.write(std::move(*each->result));
-        each->result.reset();
-        each->value.reset();  // only now, as the result may point into it
-      }
+  template <class R>
+  static task<> keep_result(task<R> job, lane_batch& own) {
+    if constexpr (Settings::has_results) {
+      output made = co_await job;
+      ::new (place_of_result(own)) output(std::move(made));
+    } else {
+      co_await job;
+      ::new (place_of_result(own)) output();
     }
+    own.note_result();
   }
 
-  work_window window_;
-  std::deque<item> items_;  // as many as have been in flight together
-  const F& shared_;
-  std::deque<F> copies_;
+  F f_;
+  scratch<std::conditional_t<shares_function, nothing, std::deque<F>>> copies_;
+  bool by_position_ = false;
 };
 
-template <class F>
-auto parallel_stage(work_window::limits wanted, F f) {
-  auto body = [wanted, f = std::move(f)]<class T>(reader<T> in,
-                                                  writer<outcome_of<F, T>> out) -> task<> {
-    return parallel_run<F, T, outcome_of<F, T>>::run(wanted, f, std::move(in), std::move(out));
-  };
-  return stage<input_for<F>>(std::move(body))
-      .of_kind(wanted.keeps_order ? "parallel_map" : "parallel_map_unordered");
+struct ignore_step {
+  using input = nothing;
+  using output = void;
+
+  template <class Next>
+  static flow push(nothing&& /*value*/, const Next& /*none*/) noexcept {
+    return flow::more;
+  }
+};
+
+// Calls that wait, and those within limits of the user's, have their lanes for the whole run.
+template <class Settings, class In>
+  requires takes<typename Settings::function_type, In> &&
+           (!Settings::has_results ||
+            !std::is_void_v<outcome_of<typename Settings::function_type, In>>)
+struct parallel_step {
+  using calls = parallel_calls<Settings, In>;
+  using output = std::conditional_t<Settings::has_results, typename calls::output, void>;
+  static constexpr bool wires_itself = true;
+
+  template <class Flow>
+  static auto wire(circuit& feeders, Flow& values, Settings given, std::string_view kind) {
+    auto results = [&] {
+      const std::uint32_t part = feeders.names.add_part(kind);
+      if constexpr (calls::returns_jobs || Settings::may_have_window) {
+        auto before = settle(feeders, std::move(values)).into_chain(feeders);
+        return supply<typename calls::output>(chain::through_lanes(
+            std::move(before), std::make_unique<calls>(std::move(given)), part));
+      } else {
+        return pending<Flow, calls>{std::move(values), {calls(std::move(given)), part}};
+      }
+    }();
+    if constexpr (Settings::has_results) {
+      return results;
+    } else {
+      return end_with(feeders, results, placed<ignore_step>{{}, node::glue});
+    }
+  }
+};
+
+template <role Kind, bool MayHaveWindow, class F>
+auto parallel_part(std::string_view kind, const lane_limits& limits, F f) {
+  using settings = parallel_settings<F, Kind == role::stage, MayHaveWindow>;
+  return step_part<Kind, parallel_step, settings, wanted_by<F>>(kind,
+                                                                settings{limits, std::move(f)});
 }
 
 }  // namespace detail
 
-// As map(), in the same order, within the given limits.
+// As map(), in the same order and with the same failure, within the given limits.
 template <class F>
 auto parallel_map(parallel_options limits, F f) {
   if (limits.width == 0U) detail::misuse("parallel_map() needs a width of at least 1");
   if (limits.window == 0U) detail::misuse("parallel_map() needs a window of at least 1");
-  return detail::parallel_stage({.width = limits.width, .window = limits.window}, std::move(f));
+  return detail::parallel_part<detail::role::stage, true>(
+      "parallel_map", {.width = limits.width, .window = limits.window}, std::move(f));
 }
 
 // The same, with limits that suit the scheduler or pool and the time that a call takes.
 template <class F>
 auto parallel_map(F f) {
-  return parallel_map(parallel_options(), std::move(f));
+  return detail::parallel_part<detail::role::stage, false>("parallel_map", {}, std::move(f));
 }
 
 // The same, with at most `width` values in flight.
@@ -179,24 +202,22 @@ auto parallel_map(std::size_t width, F f) {
   return parallel_map({.width = width, .window = width}, std::move(f));
 }
 
-// As map(), with up to `width` calls under way. Results are passed on as they are ready.
+// As map(), with up to `width` calls under way. Results are passed on as they are ready, and a
+// failure after those of all earlier values.
 template <class F>
 auto parallel_map_unordered(std::size_t width, F f) {
   if (width == 0) detail::misuse("parallel_map_unordered() needs a width of at least 1");
-  return detail::parallel_stage({.width = width, .keeps_order = false}, std::move(f));
+  return detail::parallel_part<detail::role::stage, false>(
+      "parallel_map_unordered", {.width = width, .keeps_order = false}, std::move(f));
 }
 
-// As for_each(), with up to `width` calls under way.
+// As for_each(), with up to `width` calls under way. A failure cancels the others.
 template <class F>
 auto parallel_for_each(std::size_t width, F f) {
   if (width == 0) detail::misuse("parallel_for_each() needs a width of at least 1");
-  auto body = [width, f = std::move(f)]<class T>(reader<T> in) -> task<>
-    requires detail::takes<F, T>
-  {
-    return detail::parallel_run<F, T, void>::run({.width = width, .keeps_order = false}, f,
-                                                 std::move(in), {});
-  };
-  return sink<detail::input_for<F>>(std::move(body)).of_kind("parallel_for_each");
+  return detail::parallel_part<detail::role::sink, false>(
+      "parallel_for_each", {.width = width, .keeps_order = false, .has_results = false},
+      std::move(f));
 }
 
 }  // namespace ramie

@@ -5,15 +5,16 @@
 //
 //   template <class In> using output    what it writes when it is fed In, or a sink's result, or a
 //                                       mismatch. In is `unknown` while there is no source.
-//   auto wire(circuit&, input) &&       takes a reader, or no_input, and adds its fibres. Gives the
-//                                       reader of its output, or the task of a sink.
+//   auto wire(circuit&, input) &&       takes the output of the part before it (supply.h), or
+//                                       no_input. Gives its own output, or the task of a sink.
 #pragma once
 
-#include <ramie/pipeline/detail/circuit.h>
+#include <ramie/pipeline/detail/supply.h>
 
 #include <concepts>
 #include <coroutine>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <source_location>
 #include <type_traits>
@@ -22,7 +23,6 @@
 namespace ramie::detail {
 
 struct unknown {};
-struct no_input {};
 
 // Compilers quote the condition of a failed assertion, and so name the two types.
 template <class Given, class Wanted>
@@ -129,9 +129,9 @@ class part_base<Part, role::pipeline> {
   const Part& self() const noexcept { return static_cast<const Part&>(*this); }
 
   static auto start(Part whole) {
-    circuit feeders;
-    auto sink = std::move(whole).wire(feeders, no_input());
-    return circuit::run(std::move(feeders), std::move(sink));
+    auto wired = std::make_unique<circuit>();
+    auto sink = std::move(whole).wire(*wired, no_input());
+    return circuit::run(std::move(wired), std::move(sink));
   }
 };
 

@@ -14,3 +14,4 @@
 #include <ramie/pipeline/sinks.h>
 #include <ramie/pipeline/sources.h>
 #include <ramie/pipeline/stages.h>
+#include <ramie/pipeline/tee.h>

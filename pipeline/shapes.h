@@ -1,11 +1,12 @@
-// Pipelines that are not a line: several sources into one, and one into several sinks.
+// Several sources as one.
 #pragma once
 
-#include <ramie/pipeline/stages.h>
-#include <ramie/sched/combinators.h>
+#include <ramie/pipeline/compose.h>
+#include <ramie/pipeline/detail/pump.h>
 
 #include <cstddef>
 #include <optional>
+#include <string_view>
 #include <tuple>
 #include <type_traits>
 #include <utility>
@@ -15,9 +16,6 @@ namespace ramie {
 namespace detail {
 
 template <class S>
-concept source_part = part_in_role<S, role::source>;
-
-template <class S>
 struct one_source : std::type_identity<S> {};
 template <class S>
 struct one_source<std::vector<S>> : std::type_identity<S> {};
@@ -25,55 +23,59 @@ struct one_source<std::vector<S>> : std::type_identity<S> {};
 template <class S>
 concept source_or_vector = source_part<typename one_source<S>::type>;
 
-// It is not a fibre, but tells a pipeline which branch of a merge or a tee it is.
-class [[nodiscard]] branch_number : public part_base<branch_number, role::stage> {
+// A source whose values are those of other sources. `start(writer_slot<T>)` gives its job.
+template <class T, class Start>
+class [[nodiscard]] pumping_source : public part_base<pumping_source<T, Start>, role::source> {
  public:
-  template <class In>
-  using output = In;
+  template <class>
+  using output = T;
 
-  explicit branch_number(std::size_t number) noexcept : number_(number) {}
+  pumping_source(std::string_view kind, Start start) : kind_(kind), start_(std::move(start)) {}
 
-  template <class T>
-  reader<T> wire(circuit& feeders, reader<T> in) && {
-    feeders.names.set_branch(number_);
-    return in;
+  supply<T> wire(circuit& feeders, no_input /*none*/) && {
+    return {{.part = feeders.names.add_part(kind_), .input = any_channel}, std::move(start_)};
   }
 
  private:
-  std::size_t number_;
+  std::string_view kind_;
+  Start start_;
 };
 
-// A pump is a pipeline that ends in forward_to().
-using pumps = std::vector<task<bool>>;
+using pumps = std::vector<task<sequel>>;
 
 task<> pump_together(pumps jobs);
-task<> pump_in_turn(pumps jobs);
+task<sequel> pump_in_turn(pumps jobs);
 
-template <source_part Source, class T>
+template <bool InTurn, source_part Source, class T>
 void add_pumps(pumps& jobs, Source& values, const writer<T>& out) {
-  if constexpr (std::is_same_v<output_of<Source>, T>) {
-    jobs.push_back(std::move(values) | branch_number(jobs.size() + 1) | forward_to(out));
+  jobs.push_back(pump(std::move(values), out, jobs.size() + 1, InTurn));
+}
+
+template <bool InTurn, class Source, class T>
+void add_pumps(pumps& jobs, std::vector<Source>& sources, const writer<T>& out) {
+  for (Source& values : sources) add_pumps<InTurn>(jobs, values, out);
+}
+
+// The sources are wired only when this starts, so those within them do not recurse.
+template <bool InTurn, class T, class... Sources>
+std::conditional_t<InTurn, task<sequel>, task<>> run_pumps(writer_slot<T> out, Sources... sources) {
+  pumps jobs;
+  (add_pumps<InTurn>(jobs, sources, *out), ...);
+  if constexpr (InTurn) {
+    co_return co_await pump_in_turn(std::move(jobs));
   } else {
-    mismatch<output_of<Source>, T>::report();
+    co_await pump_together(std::move(jobs));
   }
 }
 
-template <class Source, class T>
-void add_pumps(pumps& jobs, std::vector<Source>& sources, const writer<T>& out) {
-  for (Source& values : sources) add_pumps(jobs, values, out);
-}
-
-// The source that pumps all of the given ones into its output, in the way of `run`.
-template <class First, class... Rest>
-auto pumped(task<> (*run)(pumps), First first, Rest... rest) {
+template <bool InTurn, class First, class... Rest>
+auto pumped(std::string_view kind, First first, Rest... rest) {
   using value = output_of<typename one_source<First>::type>;
-  return source([run, first = std::move(first),
-                 ... rest = std::move(rest)](const writer<value>& out) mutable {
-    pumps jobs;
-    add_pumps(jobs, first, out);
-    (add_pumps(jobs, rest, out), ...);
-    return run(std::move(jobs));
-  });
+  auto start = [first = std::move(first),
+                ... rest = std::move(rest)](writer_slot<value> out) mutable {
+    return run_pumps<InTurn>(std::move(out), std::move(first), std::move(rest)...);
+  };
+  return pumping_source<value, decltype(start)>(kind, std::move(start));
 }
 
 template <class... Sources>
@@ -86,93 +88,37 @@ class [[nodiscard]] zipped : public part_base<zipped<Sources...>, role::source> 
 
   explicit zipped(Sources&&... sources) : sources_(std::move(sources)...) {}
 
-  reader<row> wire(circuit& feeders, no_input none) && {
+  supply<row> wire(circuit& feeders, no_input /*none*/) && {
     return [&]<std::size_t... I>(std::index_sequence<I...> places) {
-      inputs in{std::move(std::get<I>(sources_)).wire(feeders, none)...};
-      return feeders.add_writer_of<row>(
-          [&](const writer<row>& out) { return write_rows(places, std::move(in), out); }, "zip",
-          any_channel);
+      inputs in{wire_branch(feeders, std::get<I>(sources_))...};
+      return supply<row>(
+          {.part = feeders.names.add_part("zip"), .input = any_channel},
+          [&](writer_slot<row> out) { return write_rows(places, std::move(in), std::move(out)); });
     }(std::index_sequence_for<Sources...>());
   }
 
  private:
   using inputs = std::tuple<reader<output_of<Sources>>...>;
 
+  template <class Source>
+  static reader<output_of<Source>> wire_branch(circuit& feeders, Source& values) {
+    const std::size_t outer = feeders.begin_branch();
+    auto in = reader_of(feeders, std::move(values).wire(feeders, no_input()));
+    feeders.end_branch(outer);
+    return in;
+  }
+
   template <std::size_t... I>
-  static task<> write_rows(std::index_sequence<I...> /*places*/, inputs in,
-                           const writer<row>& out) {
+  static task<> write_rows(std::index_sequence<I...> /*places*/, inputs in, writer_slot<row> out) {
     for (;;) {
       std::tuple<std::optional<output_of<Sources>>...> cells;
       (static_cast<void>(std::get<I>(cells).emplace(co_await std::get<I>(in).read())), ...);
       row next(std::move(*std::get<I>(cells))...);
-      co_await out.write(std::move(next));
+      co_await out->write(std::move(next));
     }
   }
 
   std::tuple<Sources...> sources_;
-};
-
-// Writes each value to every branch that still reads, and ends with the last of them.
-template <class T>
-task<> distribute(reader<T> in, std::vector<writer<T>> branches) {
-  while (!branches.empty()) {
-    T value = co_await in.read();
-    for (writer<T>& out : branches) {
-      T copy = &out == &branches.back() ? std::move(value) : T(value);
-      if (!co_await out.offer(std::move(copy))) out.reset();
-    }
-    std::erase_if(branches, [](const writer<T>& out) { return !out; });
-  }
-}
-
-// The first mismatch among the branches' results, or else what the tee gives.
-template <class... Results>
-struct tee_result
-    : std::conditional<(std::is_void_v<Results> && ...), void, std::tuple<value_of<Results>...>> {};
-
-template <class Otherwise, class... Results>
-struct first_mismatch_or : Otherwise {};
-template <class Otherwise, class First, class... Rest>
-struct first_mismatch_or<Otherwise, First, Rest...>
-    : std::conditional_t<is_mismatch<First>, std::type_identity<First>,
-                         first_mismatch_or<Otherwise, Rest...>> {};
-
-// Each branch is a pipeline of its own, so that one which has ended leaves nothing to hold up the
-// others.
-template <class... Sinks>
-class [[nodiscard]] tee_sink : public part_base<tee_sink<Sinks...>, role::sink> {
- public:
-  template <class In>
-  using output = typename first_mismatch_or<tee_result<output_of<Sinks, In>...>,
-                                            output_of<Sinks, In>...>::type;
-
-  explicit tee_sink(Sinks&&... sinks) : sinks_(std::move(sinks)...) {}
-
-  template <class T>
-  task<output<T>> wire(circuit& feeders, reader<T> in) && {
-    static_assert(std::is_copy_constructible_v<T>, "ramie: tee() needs values that can be copied");
-    std::vector<writer<T>> outputs;
-    const auto branch = [&]<class Sink>(Sink& last) -> task<output_of<Sink, T>> {
-      auto ends = channel<T>();
-      outputs.push_back(std::move(ends.out));
-      // This wires the branch only when it starts, so tees within tees do not recurse.
-      return as_task(from(std::move(ends.in)) | branch_number(outputs.size()) | std::move(last));
-    };
-    auto branches = std::apply([&](Sinks&... last) { return std::tuple{branch(last)...}; }, sinks_);
-    feeders.names.next_part();
-    feeders.add(distribute(std::move(in), outputs), outputs, "tee");
-    feeders.name_sink("tee");
-    return give<output<T>>(
-        std::apply([](auto&... each) { return all(std::move(each)...); }, branches));
-  }
-
- private:
-  template <class Result, class Results>
-  static task<Result> give(task<Results> branches) {
-    co_return static_cast<Result>(co_await branches);
-  }
-
-  std::tuple<Sinks...> sinks_;
 };
 
 }  // namespace detail
@@ -181,15 +127,13 @@ class [[nodiscard]] tee_sink : public part_base<tee_sink<Sinks...>, role::sink> 
 // vector of sources.
 template <detail::source_or_vector First, detail::source_or_vector... Rest>
 auto merge(First first, Rest... rest) {
-  return detail::pumped(detail::pump_together, std::move(first), std::move(rest)...)
-      .of_kind("merge", detail::any_channel);
+  return detail::pumped<false>("merge", std::move(first), std::move(rest)...);
 }
 
 // The values of one source after another. Each starts only when the one before it has ended.
 template <detail::source_or_vector First, detail::source_or_vector... Rest>
 auto concat(First first, Rest... rest) {
-  return detail::pumped(detail::pump_in_turn, std::move(first), std::move(rest)...)
-      .of_kind("concat", detail::any_channel);
+  return detail::pumped<true>("concat", std::move(first), std::move(rest)...);
 }
 
 // Tuples of one value from each source, read in the order given, until one of them ends.
@@ -197,14 +141,6 @@ template <detail::source_part... Sources>
   requires(sizeof...(Sources) > 0)
 auto zip(Sources... sources) {
   return detail::zipped<Sources...>(std::move(sources)...);
-}
-
-// A sink that feeds every value to each of `sinks`, at the pace of the slowest, until all have
-// ended. If any has a result, it gives a tuple of them all, with std::monostate for void.
-template <detail::part_in_role<detail::role::sink>... Sinks>
-  requires(sizeof...(Sinks) > 0)
-auto tee(Sinks... sinks) {
-  return detail::tee_sink<Sinks...>(std::move(sinks)...);
 }
 
 }  // namespace ramie

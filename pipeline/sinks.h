@@ -1,40 +1,55 @@
-// Ready-made sinks.
+// Ready-made sinks. As in stages.h, a job that a function returns is awaited.
 #pragma once
 
-#include <ramie/pipeline/lift.h>
+#include <ramie/pipeline/stages.h>
 
 #include <concepts>
-#include <functional>
 #include <ranges>
 #include <type_traits>
 #include <utility>
-#include <variant>
 
 namespace ramie {
 namespace detail {
 
-template <class F, class T>
-task<std::monostate> await_each(F& f, reader<T> in) {
-  while (auto value = co_await in.next()) co_await hand_to(f, *value);
-  co_return std::monostate();
-}
+template <class F, class In>
+  requires takes<F, In>
+struct for_each_step : handing_step<for_each_step<F, In>, F, In> {
+  using for_each_step::handing_step::handing_step;
+  using output = void;
+
+  template <class R, class Next>
+  RAMIE_INLINE static flow then(In& /*value*/, R&& /*ignored*/, const Next& /*none*/) {
+    return flow::more;
+  }
+};
+
+template <class Settings, class In>
+  requires accumulates<Settings, In>
+struct fold_step : accumulating_step<fold_step<Settings, In>, Settings, In> {
+  using fold_step::accumulating_step::accumulating_step;
+  using output = void;
+
+  template <class R, class Next>
+  RAMIE_INLINE flow then(In& /*value*/, R&& outcome, const Next& /*none*/) {
+    this->update(std::forward<R>(outcome));
+    return flow::more;
+  }
+
+  typename Settings::state_type& result() noexcept { return this->kept.state; }
+};
+
+template <class Writer, class In>
+  requires std::same_as<Writer, writer<In>>
+struct into_writer_step : write_step<In> {
+  using write_step<In>::write_step;
+};
 
 }  // namespace detail
 
-// Calls `f` with each value. If that gives a task, it is awaited, and `starved` is thrown if it is
-// reaped.
+// Calls `f` with each value.
 template <class F>
 auto for_each(F f) {
-  auto body = [f = std::move(f)]<class T>(reader<T> in) mutable -> task<>
-    requires detail::takes<F, T>
-  {
-    if constexpr (detail::is_task<detail::handed_back<F, T>>) {
-      co_await detail::run_or_starve(detail::await_each(f, std::move(in)));
-    } else {
-      while (auto value = co_await in.next()) static_cast<void>(detail::hand_to(f, *value));
-    }
-  };
-  return sink<detail::input_for<F>>(std::move(body)).of_kind("for_each");
+  return detail::calling_part<detail::for_each_step, detail::role::sink>("for_each", std::move(f));
 }
 
 // Adds each value to `container`, at the back if it has one. The container must outlive the run.
@@ -47,37 +62,33 @@ auto into(Container& container RAMIE_BORROWED) {
       container.insert(container.end(), std::move(value));
     }
   };
-  return for_each(add).of_kind("into");
+  return detail::calling_part<detail::for_each_step, detail::role::sink>("into", add);
 }
 
 // Writes each value to an existing channel, and stops early if that has no reader left. At the end
-// it drops its writer; it does not close the channel.
+// it drops its writer; it does not close the channel. If that was the last writer and the stream
+// has failed, the channel fails too.
 template <class T>
 auto into(writer<T> out) {
   if (!out) detail::misuse("into() was given an empty writer: it was moved from or reset");
-  auto body = [out = std::move(out)](reader<T> in) -> task<> {
-    while (auto value = co_await in.next()) co_await out.write(std::move(*value));
-  };
-  return sink(std::move(body)).of_kind("into");
+  return detail::step_part<detail::role::sink, detail::into_writer_step, writer<T>, T>(
+      "into", std::move(out));
 }
 
 // Combines the values into one, which running the pipeline gives. `f(state, value)` either gives
 // the next state, or takes the state by reference, changes it and gives nothing.
 template <class State, class F>
 auto fold(State initial, F f) {
-  auto body = [state = std::move(initial),
-               f = std::move(f)]<class T>(reader<T> in) mutable -> task<State>
-    requires detail::accumulates<F, State, T>
-  {
-    while (auto value = co_await in.next()) detail::accumulate(f, state, *value);
-    co_return std::move(state);
-  };
-  return sink<detail::input_for<F, 1>>(std::move(body)).of_kind("fold");
+  using settings = detail::accumulation<State, F>;
+  return detail::step_part<detail::role::sink, detail::fold_step, settings,
+                           detail::wanted_by<F, 1>>("fold",
+                                                    settings{std::move(initial), std::move(f)});
 }
 
 // Reads every value and drops it.
 inline auto discard() {
-  return for_each([](const auto& /*value*/) {}).of_kind("discard");
+  const auto ignore = [](const auto& /*value*/) {};
+  return detail::calling_part<detail::for_each_step, detail::role::sink>("discard", ignore);
 }
 
 }  // namespace ramie

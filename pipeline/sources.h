@@ -1,6 +1,8 @@
 // Ready-made sources.
 #pragma once
 
+#include <ramie/pipeline/detail/range_cursor.h>
+#include <ramie/pipeline/detail/step_part.h>
 #include <ramie/pipeline/lift.h>
 
 #include <cstddef>
@@ -14,21 +16,78 @@
 namespace ramie {
 namespace detail {
 
-// A temporary range may still be a window on someone else's elements. Those of a container are
-// known to be its own.
-template <class Range>
-concept owns_elements = requires { typename Range::allocator_type; };
+// For a source, to have caught up is to have ended.
+constexpr flow or_done(flow result) noexcept { return result == flow::more ? flow::done : result; }
 
-// An element of `Range`, which is a reference type if the range is borrowed, as a value.
-template <class Range, class Element>
-std::ranges::range_value_t<Range> element_value(Element&& element) {
-  using value = std::ranges::range_value_t<Range>;
-  if constexpr (owns_elements<Range> || !std::is_constructible_v<value, Element>) {
-    return value(std::move(element));  // NOLINT(bugprone-move-forwarding-reference)
-  } else {
-    return value(std::forward<Element>(element));
+template <class Range>
+struct range_step {
+  using input = void;
+  using output = std::ranges::range_value_t<Range>;
+  static constexpr bool may_run_ahead = std::ranges::forward_range<Range>;
+
+  explicit range_step(Range&& given) : range(std::move(given)) {}
+
+  template <class Next>
+  RAMIE_INLINE flow resume(const Next& next) {
+    if (!cursor) cursor.emplace(std::move(range));
+    return or_done(cursor->pass_on(next));
   }
-}
+
+  Range range;
+  scratch<range_cursor<Range>> cursor;
+};
+
+template <class T>
+struct repeat_step {
+  using input = void;
+  using output = T;
+  static constexpr bool may_run_ahead = true;
+
+  template <class Next>
+  RAMIE_INLINE flow resume(const Next& next) {
+    return or_done(
+        next.limit.repeat([&] { return is_endless || left-- > 0; },
+                          [&]() RAMIE_INLINE_LAMBDA { return next(std::as_const(value)); }));
+  }
+
+  T value;
+  std::size_t left;
+  bool is_endless;
+};
+
+// What generate() makes of a result R: its value if it is an optional, and else itself.
+template <class R>
+struct generated : std::type_identity<R> {};
+template <class T>
+struct generated<std::optional<T>> : std::type_identity<T> {};
+
+template <class F>
+struct generate_step {
+  using input = void;
+  using output = typename generated<outcome_of<F>>::type;
+
+  explicit generate_step(F&& given) : make(std::move(given)) {}
+
+  template <class Next>
+  RAMIE_INLINE flow resume(const Next& next) {
+    return next.limit.repeat([] { return true; },
+                             [&]() RAMIE_INLINE_LAMBDA {
+                               std::optional<output> made(make());
+                               return made ? next(std::move(*made)) : flow::done;
+                             });
+  }
+
+  task<> operator()(writer<output> out) {
+    for (;;) {
+      auto job = call_with(make);
+      std::optional<output> made(co_await job);
+      if (!made) break;
+      co_await out.write(std::move(*made));
+    }
+  }
+
+  F make;
+};
 
 // It has no fibre: the next part reads the channel itself, so nothing is taken ahead of need.
 template <class T>
@@ -39,34 +98,30 @@ class [[nodiscard]] reader_source : public part_base<reader_source<T>, role::sou
 
   explicit reader_source(reader<T> in) noexcept : in_(std::move(in)) {}
 
-  reader<T> wire(circuit& feeders, no_input /*none*/) && {
-    return feeders.add_outside(std::move(in_));
+  supply<T> wire(circuit& feeders, no_input /*none*/) && {
+    feeders.names.next_part();
+    return supply<T>(std::move(in_));
   }
 
  private:
   reader<T> in_;
 };
 
-template <class T>
-inline constexpr bool is_optional = false;
-template <class T>
-inline constexpr bool is_optional<std::optional<T>> = true;
-
 }  // namespace detail
 
 // The elements of a range, which may be endless. A temporary is kept and a view is copied; any
-// other range is borrowed, and must outlive the run. Elements that cannot be copied are moved out.
+// other range is borrowed, and must outlive the run. Elements that cannot be copied are moved out,
+// and so their container has to be handed over with std::move.
 template <std::ranges::input_range Range>
 auto from(Range&& range) {
-  using value = std::ranges::range_value_t<Range>;
-  if constexpr (!std::is_lvalue_reference_v<Range>) {
-    auto body = [kept = std::forward<Range>(range)](writer<value> out) mutable -> task<> {
-      for (auto&& element : kept) {
-        value next = detail::element_value<Range>(std::forward<decltype(element)>(element));
-        co_await out.write(std::move(next));
-      }
-    };
-    return source(std::move(body)).of_kind("from");
+  if constexpr (detail::would_be_emptied<Range>) {
+    static_assert(!detail::would_be_emptied<Range>,
+                  "ramie: from() would empty this container, whose elements cannot be copied; hand "
+                  "it over with std::move(container)");
+    return detail::refused();
+  } else if constexpr (!std::is_lvalue_reference_v<Range>) {
+    using kept = std::remove_const_t<Range>;
+    return detail::step_source<detail::range_step<kept>, kept>("from", std::forward<Range>(range));
   } else if constexpr (std::ranges::viewable_range<Range>) {
     return from(std::views::all(range));
   } else {
@@ -79,45 +134,37 @@ auto from(std::initializer_list<T> values) {
   return from(std::vector<T>(values));
 }
 
-// The values of an existing channel, until it ends.
+// The values of an existing channel, and then its end or its failure.
 template <class T>
 auto from(reader<T> in) {
   if (!in) detail::misuse("from() was given an empty reader: it was moved from or reset");
   return detail::reader_source<T>(std::move(in));
 }
 
-// The results of calling `make` again and again. If it gives optionals, their values up to the
-// first that is empty.
+// The results of calling `make` again and again, awaited if they are jobs. If they are optionals,
+// their values up to the first that is empty.
 template <std::invocable F>
 auto generate(F make) {
-  using made = detail::handed_back<F>;
-  if constexpr (detail::is_optional<made>) {
-    using value = typename made::value_type;
-    auto body = [make = std::move(make)](writer<value> out) mutable -> task<> {
-      while (made next = make()) co_await out.write(std::move(*next));
-    };
-    return source(std::move(body)).of_kind("generate");
+  using step = detail::generate_step<F>;
+  if constexpr (detail::is_job<detail::handed_back<F>>) {
+    return source<typename step::output>(step(std::move(make))).of_kind("generate");
   } else {
-    return generate([make = std::move(make)]() mutable { return std::optional<made>(make()); });
+    return detail::step_source<step, F>("generate", std::move(make));
   }
 }
 
 // `value` for ever.
 template <class T>
 auto repeat(T value) {
-  auto body = [value = std::move(value)](writer<T> out) -> task<> {
-    for (;;) co_await out.write(value);
-  };
-  return source(std::move(body)).of_kind("repeat");
+  using step = detail::repeat_step<T>;
+  return detail::step_source<step, step>("repeat", step{std::move(value), 0, true});
 }
 
 // `value`, `count` times.
 template <class T>
 auto repeat(T value, std::size_t count) {
-  auto body = [value = std::move(value), count](writer<T> out) -> task<> {
-    for (std::size_t i = 0; i < count; ++i) co_await out.write(value);
-  };
-  return source(std::move(body)).of_kind("repeat");
+  using step = detail::repeat_step<T>;
+  return detail::step_source<step, step>("repeat", step{std::move(value), count, false});
 }
 
 }  // namespace ramie

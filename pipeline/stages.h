@@ -1,6 +1,11 @@
 // Ready-made stages that deal with one value at a time.
+//
+// A function that returns a job, such as a task, a write or a pipeline, has it awaited, and the
+// job's value counts as the function's. If the job is reaped, the stream fails with `starved`.
 #pragma once
 
+#include <ramie/pipeline/detail/accumulate.h>
+#include <ramie/pipeline/detail/pump.h>
 #include <ramie/pipeline/sources.h>
 
 #include <concepts>
@@ -9,167 +14,255 @@
 #include <ranges>
 #include <type_traits>
 #include <utility>
-#include <variant>
 
 namespace ramie {
 namespace detail {
 
-// Writes what `in` gives to `out`. Gives false if `out` has lost its readers first.
-template <class T>
-task<bool> forward_values(reader<T> in, const writer<T>& out) {
-  while (auto value = co_await in.next()) {
-    if (!co_await out.offer(std::move(*value))) co_return false;
+// The base of a step that hands each value over to its function.
+template <class Step, class F, class In>
+struct handing_step
+    : calling_step<Step, decltype(hand_to(std::declval<F&>(), std::declval<In&>()))> {
+  using input = In;
+
+  explicit handing_step(F&& given) : f(std::move(given)) {}
+  RAMIE_INLINE decltype(auto) call(In& value) { return call_with(f, value); }
+
+  F f;
+};
+
+// The base of one that only shows it, as a `Shown`, and may pass it on.
+template <class Step, class F, class In, class Shown = In&>
+struct showing_step : calling_step<Step, std::invoke_result_t<F&, Shown>> {
+  using input = In;
+  using output = In;
+
+  explicit showing_step(F&& given) : f(std::move(given)) {}
+  RAMIE_INLINE decltype(auto) call(Shown value) {
+    return std::invoke(callable<std::invoke_result_t<F&, Shown>>(f), value);
   }
-  co_return true;
-}
 
-// A sink that does so, as part of the stage or source whose output that is.
-template <class T>
-auto forward_to(const writer<T>& out) {
-  return sink([&out](reader<T> in) { return forward_values(std::move(in), out); }).of_kind({});
-}
+  F f;
+};
 
-template <class F, class In, class Out>
-task<std::monostate> map_awaiting(F& f, reader<In> in, writer<Out> out) {
-  while (auto value = co_await in.next()) {
-    Out result = co_await hand_to(f, *value);
-    if (!co_await out.offer(std::move(result))) break;
+template <class F, class In>
+  requires(!std::is_void_v<outcome_of<F, In>>)
+struct map_step : handing_step<map_step<F, In>, F, In> {
+  using map_step::handing_step::handing_step;
+  using output = outcome_of<F, In>;
+
+  template <class R, class Next>
+  RAMIE_INLINE static flow then(In& /*value*/, R&& result, const Next& next) {
+    return next(std::forward<R>(result));
   }
-  co_return std::monostate();
-}
+};
 
-template <class Many>
-struct element : std::type_identity<std::ranges::range_value_t<Many>> {};
-template <part_in_role<role::source> Many>
-struct element<Many> : std::type_identity<output_of<Many>> {};
+template <class F, class In>
+  requires std::invocable<F&, In&>
+struct filter_step : showing_step<filter_step<F, In>, F, In> {
+  using filter_step::showing_step::showing_step;
 
-// The type of the values in a range or a source.
-template <class Many>
-using element_of = typename element<Many>::type;
+  template <class R, class Next>
+  RAMIE_INLINE static flow then(In& value, R&& is_kept, const Next& next) {
+    return is_kept ? next(std::move(value)) : flow::more;
+  }
+};
+
+template <class F, class In>
+  requires requires { typename outcome_of<F, In>::value_type; }
+struct filter_map_step : handing_step<filter_map_step<F, In>, F, In> {
+  using filter_map_step::handing_step::handing_step;
+  using output = typename outcome_of<F, In>::value_type;
+
+  template <class Next>
+  RAMIE_INLINE static flow then(In& /*value*/, outcome_of<F, In> result, const Next& next) {
+    return result ? next(std::move(*result)) : flow::more;
+  }
+};
+
+template <class F, class In>
+  requires std::invocable<F&, const In&>
+struct inspect_step : showing_step<inspect_step<F, In>, F, In, const In&> {
+  using inspect_step::showing_step::showing_step;
+
+  template <class R, class Next>
+  RAMIE_INLINE static flow then(In& value, R&& /*ignored*/, const Next& next) {
+    return next(std::move(value));
+  }
+};
+
+template <class F, class In>
+  requires std::invocable<F&, In&>
+struct take_while_step : showing_step<take_while_step<F, In>, F, In> {
+  using take_while_step::showing_step::showing_step;
+
+  template <class R, class Next>
+  RAMIE_INLINE static flow then(In& value, R&& is_kept, const Next& next) {
+    return is_kept ? next(std::move(value)) : flow::done;
+  }
+};
+
+template <class Settings, class In>
+  requires accumulates<Settings, In>
+struct scan_step : accumulating_step<scan_step<Settings, In>, Settings, In> {
+  using scan_step::accumulating_step::accumulating_step;
+  using output = typename Settings::state_type;
+
+  template <class R, class Next>
+  RAMIE_INLINE flow then(In& /*value*/, R&& result, const Next& next) {
+    this->update(std::forward<R>(result));
+    return next(std::as_const(this->kept.state));
+  }
+};
+
+template <class Count, class In>
+struct take_step {
+  using input = In;
+  using output = In;
+
+  explicit take_step(Count count) noexcept : left(count) {}
+
+  template <class Next>
+  RAMIE_INLINE flow push(In&& value, const Next& next) {
+    const flow result = next(std::move(value));
+    return --left == 0 ? flow::done : result;
+  }
+
+  template <class Next>
+  flow resume(const Next& /*next*/) const noexcept {
+    return left == 0 ? flow::done : flow::more;
+  }
+
+  Count left;
+};
+
+// What the function of a flat_map() gives, with the reference if it gives one.
+template <class F, class In, class R = decltype(hand_to(std::declval<F&>(), std::declval<In&>()))>
+using many_of = std::conditional_t<is_job<std::remove_cvref_t<R>>, value_after<R>, R>;
+
+template <class F, class In>
+  requires takes<F, In> &&
+           (std::ranges::input_range<many_of<F, In>> || source_part<outcome_of<F, In>>)
+struct flat_map_step : handing_step<flat_map_step<F, In>, F, In> {
+  using flat_map_step::handing_step::handing_step;
+  using many = many_of<F, In>;
+  using output = std::ranges::range_value_t<many>;
+  static_assert(!would_be_emptied<many>,
+                "ramie: flat_map() would empty this container, whose elements cannot be copied; "
+                "return it with std::move(container)");
+
+  // The range may refer to the value, and may have to outlast the call of push().
+  RAMIE_INLINE decltype(auto) call(In& value) {
+    return call_with(this->f, kept.emplace(std::move(value)));
+  }
+
+  template <class Next>
+  RAMIE_INLINE flow then(In& /*value*/, many&& result, const Next& next) {
+    cursor.emplace(std::forward<many>(result));
+    return resume(next);
+  }
+
+  template <class Next>
+  RAMIE_INLINE flow resume(const Next& next) {
+    if (!cursor) return flow::more;
+    const flow result = cursor->pass_on(next);
+    if (result == flow::more) {
+      cursor.reset();
+      kept.reset();
+    }
+    return result;
+  }
+
+  scratch<In> kept;
+  scratch<range_cursor<many>> cursor;
+};
+
+// A source is run as a pipeline of its own, which may wait.
+template <class F, class In>
+  requires takes<F, In> &&
+           (std::ranges::input_range<many_of<F, In>> || source_part<outcome_of<F, In>>) &&
+           source_part<outcome_of<F, In>>
+struct flat_map_step<F, In> {
+  using output = output_of<outcome_of<F, In>>;
+  static constexpr bool wires_itself = true;
+
+  template <class Flow>
+  static supply<output> wire(circuit& feeders, Flow& values, F f, std::string_view kind) {
+    reader<In> in = reader_of(feeders, std::move(values));
+    circuit::member plan{.part = feeders.names.add_part(kind), .must_return = true};
+    plan.take_input(in);
+    return {std::move(plan), [&](writer_slot<output> out) {
+              return run(std::move(f), std::move(in), std::move(out));
+            }};
+  }
+
+  static task<> run(F f, reader<In> in, writer_slot<output> out) {
+    for (bool has_readers = true; has_readers;) {
+      std::optional<In> value = co_await in.next();
+      if (!value) break;
+      task<sequel> inner;
+      if constexpr (is_job<handed_back<F, In>>) {
+        auto job = call_with(f, *value);
+        auto many = co_await job;
+        inner = pump(std::move(many), *out);
+      } else {
+        inner = pump(hand_to(f, *value), *out);
+      }
+      has_readers = co_await follow(std::move(inner));
+    }
+  }
+};
 
 }  // namespace detail
 
-// Gives `f(value)` for each value. If that is a task, it is awaited, and `starved` is thrown if it
-// is reaped.
+// Gives `f(value)` for each value. The result must not point into the value.
 template <class F>
 auto map(F f) {
-  auto body = [f = std::move(f)]<class T>(reader<T> in,
-                                          writer<detail::outcome_of<F, T>> out) mutable -> task<> {
-    if constexpr (detail::is_task<detail::handed_back<F, T>>) {
-      co_await detail::run_or_starve(detail::map_awaiting(f, std::move(in), std::move(out)));
-    } else {
-      while (auto value = co_await in.next()) {
-        auto result = detail::hand_to(f, *value);
-        co_await out.write(std::move(result));
-      }
-    }
-  };
-  return stage<detail::input_for<F>>(std::move(body)).of_kind("map");
+  return detail::calling_part<detail::map_step>("map", std::move(f));
 }
 
 // Passes on the values for which `keep` is true.
 template <class F>
 auto filter(F keep) {
-  auto body = [keep = std::move(keep)]<class T>(reader<T> in, writer<T> out) mutable -> task<>
-    requires std::invocable<F&, T&>
-  {
-    while (auto value = co_await in.next()) {
-      if (std::invoke(keep, *value)) co_await out.write(std::move(*value));
-    }
-  };
-  return stage<detail::input_for<F>>(std::move(body)).of_kind("filter");
+  return detail::calling_part<detail::filter_step>("filter", std::move(keep));
 }
 
 // Gives the value in `f(value)`, an optional, when it has one.
 template <class F>
 auto filter_map(F f) {
-  auto body = [f = std::move(f)]<class T>(
-                  reader<T> in,
-                  writer<typename detail::handed_back<F, T>::value_type> out) mutable -> task<> {
-    while (auto value = co_await in.next()) {
-      if (auto result = detail::hand_to(f, *value)) co_await out.write(std::move(*result));
-    }
-  };
-  return stage<detail::input_for<F>>(std::move(body)).of_kind("filter_map");
+  return detail::calling_part<detail::filter_map_step>("filter_map", std::move(f));
 }
 
 // Gives everything in `f(value)`, a range or a source. That may refer to the value if `f` takes it
 // by reference.
 template <class F>
 auto flat_map(F f) {
-  auto body = [f = std::move(f)]<class T>(
-                  reader<T> in,
-                  writer<detail::element_of<detail::handed_back<F, T>>> out) mutable -> task<> {
-    while (auto value = co_await in.next()) {
-      decltype(auto) many = detail::hand_to(f, *value);
-      using many_type = decltype(many);
-      if constexpr (std::ranges::range<many_type>) {
-        for (auto&& each : many) {
-          auto next = detail::element_value<many_type>(std::forward<decltype(each)>(each));
-          co_await out.write(std::move(next));
-        }
-      } else {
-        auto inner = std::forward<many_type>(many) | detail::forward_to(out);
-        if (!co_await std::move(inner)) break;
-      }
-    }
-  };
-  return stage<detail::input_for<F>>(std::move(body)).of_kind("flat_map");
+  return detail::calling_part<detail::flat_map_step>("flat_map", std::move(f));
 }
 
 // As fold(), but gives the state after each value.
 template <class State, class F>
 auto scan(State initial, F f) {
-  auto body = [state = std::move(initial), f = std::move(f)]<class T>(
-                  reader<T> in, writer<State> out) mutable -> task<>
-    requires detail::accumulates<F, State, T>
-  {
-    while (auto value = co_await in.next()) {
-      detail::accumulate(f, state, *value);
-      co_await out.write(std::as_const(state));
-    }
-  };
-  return stage<detail::input_for<F, 1>, State>(std::move(body)).of_kind("scan");
+  using settings = detail::accumulation<State, F>;
+  return detail::step_part<detail::role::stage, detail::scan_step, settings,
+                           detail::wanted_by<F, 1>>("scan",
+                                                    settings{std::move(initial), std::move(f)});
 }
 
 // Shows each value to `f`, and passes it on.
 template <class F>
 auto inspect(F f) {
-  auto body = [f = std::move(f)]<class T>(reader<T> in, writer<T> out) mutable -> task<>
-    requires std::invocable<F&, const T&>
-  {
-    while (auto value = co_await in.next()) {
-      std::invoke(f, std::as_const(*value));
-      co_await out.write(std::move(*value));
-    }
-  };
-  return stage<detail::input_for<F>>(std::move(body)).of_kind("inspect");
+  return detail::calling_part<detail::inspect_step>("inspect", std::move(f));
 }
 
 // Passes on the first `count` values, and reads no more than that.
 inline auto take(std::size_t count) {
-  auto body = [count](auto in, auto out) -> task<> {
-    for (std::size_t i = 0; i < count; ++i) {
-      auto value = co_await in.next();
-      if (!value) break;
-      co_await out.write(std::move(*value));
-    }
-  };
-  return stage(std::move(body)).of_kind("take");
+  return detail::step_part<detail::role::stage, detail::take_step, std::size_t>("take", count);
 }
 
 // Passes on values up to the first for which `keep` is false, and drops that one.
 template <class F>
 auto take_while(F keep) {
-  auto body = [keep = std::move(keep)]<class T>(reader<T> in, writer<T> out) mutable -> task<>
-    requires std::invocable<F&, T&>
-  {
-    while (auto value = co_await in.next()) {
-      if (!std::invoke(keep, *value)) break;
-      co_await out.write(std::move(*value));
-    }
-  };
-  return stage<detail::input_for<F>>(std::move(body)).of_kind("take_while");
+  return detail::calling_part<detail::take_while_step>("take_while", std::move(keep));
 }
 
 // Passes on all but the first `count` values.
@@ -179,7 +272,7 @@ inline auto drop(std::size_t count) {
     --count;
     return false;
   };
-  return filter(std::move(keep)).of_kind("drop");
+  return detail::calling_part<detail::filter_step>("drop", keep);
 }
 
 }  // namespace ramie

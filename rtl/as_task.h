@@ -44,11 +44,10 @@ auto as_borrowing_task(W&& job) {
   }
 }
 
-// `make_terms` is called only for a request that borrows.
-template <class W, class MakeTerms>
-auto as_owning_task(W&& job, [[maybe_unused]] MakeTerms make_terms) {
+template <class W>
+auto as_owning_task(W&& job, [[maybe_unused]] const ownership& terms) {
   if constexpr (borrows<std::decay_t<W>>) {
-    return await_in_task(owned(std::forward<W>(job), make_terms()));
+    return await_in_task(owned(std::forward<W>(job), terms));
   } else {
     return as_borrowing_task(std::forward<W>(job));
   }
@@ -66,7 +65,11 @@ concept work = detail::makes_task<std::decay_t<W>> || detail::is_awaiter<std::de
 // safe. A read or a write takes its value now, and a copy of its end.
 template <work W>
 auto as_task(W&& job) {
-  return detail::as_owning_task(std::forward<W>(job), [] { return detail::ownership(); });
+  if constexpr (detail::borrows<std::decay_t<W>>) {
+    return detail::as_owning_task(std::forward<W>(job), {});
+  } else {
+    return detail::as_borrowing_task(std::forward<W>(job));
+  }
 }
 
 // What doing `W` gives.

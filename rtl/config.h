@@ -32,8 +32,9 @@
 // they are built with hidden visibility.
 #define RAMIE_ONE_COPY [[gnu::visibility("default")]]
 
-// Marks a type whose values do nothing until they are awaited.
-#define RAMIE_AWAITABLE [[nodiscard("this does nothing without co_await")]]
+// Marks a type whose values do nothing until they are awaited. The compiler warns of one that is
+// dropped, and of one that is put in a variable and never used.
+#define RAMIE_AWAITABLE [[nodiscard("this does nothing without co_await"), gnu::warn_unused]]
 
 // Part of a short path. Without optimisation, inlining it would only slow the compiler.
 #ifdef __OPTIMIZE__

@@ -7,6 +7,7 @@
 
 #include <concepts>
 #include <cstddef>
+#include <cstdint>
 #include <exception>
 #include <optional>
 #include <source_location>
@@ -22,6 +23,13 @@ template <class T>
 class writer;
 
 namespace detail {
+
+// Which memory is the members of a hand-written frame.
+struct frame_extent {
+  template <class Frame>
+  static Frame& note(Frame& frame) noexcept;
+  static ownership terms_of(const hand_requests& frame) noexcept;
+};
 
 // The requests of a hand-written frame. Each is made when it is called, and resume() must return
 // what it gives at once. Values pass through members of the frame, because locals do not outlive
@@ -162,6 +170,9 @@ class hand_requests : public hand_frame {
   template <class T>
   friend class runtime_frame_of;
   friend struct frame_place;
+  friend struct frame_extent;
+
+  std::uint32_t ramie_frame_size_ = 0;  // from this base to the end, if make_task() has made it
 
   // What the compiler can place at a fixed distance from the frame is a member.
   [[gnu::always_inline]] void require_member(const worker& self, const void* place) const {
@@ -191,8 +202,7 @@ class hand_requests : public hand_frame {
   template <class W>
   step enter(worker& self, W&& job, destination<value_of<result_of<W>>> target,
              std::exception_ptr* sink) {
-    auto callee =
-        as_owning_task(std::forward<W>(job), [] { return ownership{.has_waiting_caller = true}; });
+    auto callee = as_owning_task(std::forward<W>(job), frame_extent::terms_of(*this));
     error_sink_ = sink;
     if (sink != nullptr) *sink = nullptr;
     self.call(task_access::release(callee, target));
@@ -208,7 +218,7 @@ class hand_requests : public hand_frame {
       const auto start = [&](Members*... each) {
         (require_member(self, each), ...);
         auto arms = select_of<Order>(std::forward<First>(first), std::forward<Rest>(rest)...);
-        return select_into(owned(std::move(arms), {.has_waiting_caller = true}), index, each...);
+        return select_into(owned(std::move(arms), frame_extent::terms_of(*this)), index, each...);
       };
       return enter(self, std::apply(start, members), {}, nullptr);
     } else {
@@ -225,6 +235,19 @@ class hand_requests : public hand_frame {
 
   static step make_step() noexcept { return step(); }
 };
+
+template <class Frame>
+Frame& frame_extent::note(Frame& frame) noexcept {
+  hand_requests& base = frame;
+  const auto end = reinterpret_cast<std::uintptr_t>(std::addressof(frame)) + sizeof(Frame);
+  base.ramie_frame_size_ =
+      static_cast<std::uint32_t>(end - reinterpret_cast<std::uintptr_t>(&base));
+  return frame;
+}
+
+inline ownership frame_extent::terms_of(const hand_requests& frame) noexcept {
+  return {.members = {reinterpret_cast<const std::byte*>(&frame), frame.ramie_frame_size_}};
+}
 
 // Adds the return.
 template <class T>
@@ -274,7 +297,8 @@ class continuation_of : public detail::returning<T> {};
 template <class Frame, class... Args>
   requires std::derived_from<Frame, detail::hand_requests>
 auto make_task(Args&&... args) {
-  return detail::adopt_frame(detail::hand_entry::install(*new Frame(std::forward<Args>(args)...)));
+  Frame& frame = *new Frame(std::forward<Args>(args)...);
+  return detail::adopt_frame(detail::hand_entry::install(detail::frame_extent::note(frame)));
 }
 
 namespace detail {

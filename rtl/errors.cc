@@ -3,6 +3,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <exception>
+#include <new>
 #include <string>
 
 namespace ramie {
@@ -20,6 +21,25 @@ void detail::throw_value_lost() {
   std::throw_with_nested(std::runtime_error(
       "ramie: a value was delivered and is now lost, because its move constructor threw; make that "
       "noexcept, or send a std::unique_ptr"));
+}
+
+std::exception_ptr detail::starved_error() noexcept try {
+  return std::make_exception_ptr(starved());
+} catch (const std::bad_alloc&) {
+  return std::current_exception();
+}
+
+void detail::report_lost(const std::exception_ptr& error) noexcept {
+  const auto print = [](const char* what) {
+    static_cast<void>(std::fprintf(stderr, "ramie: nobody is left to catch this: %s\n", what));
+  };
+  try {
+    std::rethrow_exception(error);
+  } catch (const std::exception& known) {
+    print(known.what());
+  } catch (...) {
+    print("an exception that is not a std::exception");
+  }
 }
 
 void detail::fatal_misuse(const char* what) noexcept {

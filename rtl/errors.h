@@ -3,6 +3,7 @@
 
 #include <ramie/rtl/config.h>
 
+#include <exception>
 #include <stdexcept>
 #include <string_view>
 
@@ -14,10 +15,11 @@ class usage_error : public std::logic_error {
   using std::logic_error::logic_error;
 };
 
-// The value of a fibre was asked for, but the fibre was reaped before it had one.
+// Work was cut short by a read or a write that could never complete, and somebody needs its result.
 class starved : public std::runtime_error {
  public:
   starved();
+  using std::runtime_error::runtime_error;
 };
 
 // The value of a fibre was asked for, but the fibre was cancelled before it had one.
@@ -40,6 +42,12 @@ namespace detail {
 // Throws an error that says that a delivered value is lost, with the current exception nested in
 // it.
 [[noreturn]] void throw_value_lost();
+
+// A `starved`, or std::bad_alloc if there is no memory for one.
+[[nodiscard]] std::exception_ptr starved_error() noexcept;
+
+// Prints an exception that nobody can be given to standard error.
+void report_lost(const std::exception_ptr& error) noexcept;
 
 // For misuse inside a destructor, which cannot throw: prints `what` and aborts.
 [[noreturn]] void fatal_misuse(const char* what) noexcept;

@@ -31,6 +31,25 @@ struct result_slot {
 template <>
 struct result_slot<void> {};
 
+// g++ 12 lays a coroutine's frame out wrongly if a condition awaits and there is no local variable.
+// Its handle then differs from the one that its promise leads to, and resuming that would crash.
+class first_suspension : public std::suspend_always {
+#if defined(__clang__) || __GNUC__ >= 16
+ public:
+  explicit first_suspension(frame_base& /*promise*/) noexcept {}
+#else
+ public:
+  explicit first_suspension(frame_base& promise) noexcept : expected_(promise) {}
+
+  void await_suspend(std::coroutine_handle<> frame) const {
+    if (frame != expected_.coroutine()) expected_.refuse_as_miscompiled();
+  }
+
+ private:
+  frame_ptr expected_;
+#endif
+};
+
 class promise_base : public frame_base {
  public:
   // The seam aligns a block by its size, and clang's size for a frame need not be a multiple of the
@@ -48,10 +67,10 @@ class promise_base : public frame_base {
   }
 #endif
 
-  std::suspend_always initial_suspend(
+  first_suspension initial_suspend(
       std::source_location site = std::source_location::current()) noexcept {
     wait_site = site;
-    return {};
+    return first_suspension(*this);
   }
 
   // The coroutine runs off its end and so destroys itself, which spares the worker a call.

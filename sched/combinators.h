@@ -1,12 +1,15 @@
 // Running several jobs at once: all, race and timeout.
 //
-// Each job is a fibre of its own, and they start in the order given. All are gone before the caller
-// goes on or is destroyed, so they may borrow its locals. One job's exception cancels the others
-// and reaches the caller. In results, std::monostate stands for void.
+// Each job is a fibre of its own, but for the arms of race and timeout, and they start in the order
+// given. All are gone before the caller goes on or is destroyed, so they may borrow its locals. One
+// job's exception cancels the others and reaches the caller. In results, std::monostate stands for
+// void.
 #pragma once
 
+#include <ramie/sched/group/contest.h>
 #include <ramie/sched/group/group.h>
 
+#include <array>
 #include <chrono>
 #include <cstddef>
 #include <memory>
@@ -43,31 +46,36 @@ class all_frame final : public runtime_frame_of<std::tuple<value_of<T>...>> {
   group children_{group::goal::all};
 };
 
-// Throws if every child was reaped without its value.
-inline std::size_t winner_of(const group& children) {
+// `arms` waits for the jobs that are arms, whose tasks are empty, or is itself empty. An arm that
+// has happened wins even if a task has ended first, since it may have taken or given a value.
+template <class... T, std::size_t... I>
+task<std::variant<value_of<T>...>> run_race(std::index_sequence<I...> /*places*/,
+                                            task<std::variant<value_of<T>...>> arms,
+                                            task<T>... jobs) {
+  std::tuple<std::optional<value_of<T>>...> results;
+  std::optional<std::variant<value_of<T>...>> first;
+  std::array<std::size_t, sizeof...(T)> place_of_child{};
+  std::size_t count = 0;
+  group children(group::goal::first);
+  const auto add = [&](std::size_t place, auto& job, auto& result) {
+    if (!job && !arms) return;
+    job ? children.add(std::move(job), result) : children.add(std::move(arms), first);
+    place_of_child[count++] = place;
+  };
+  (add(I, jobs, std::get<I>(results)), ...);
+  co_await children.run();
+  if (first) co_return std::move(*first);
   const std::optional<std::size_t> winner = children.winner();
   if (!winner) throw starved();
-  return *winner;
-}
-
-template <class... T, std::size_t... I>
-task<std::variant<value_of<T>...>> run_race(std::index_sequence<I...> /*places*/, task<T>... jobs) {
-  std::tuple<std::optional<value_of<T>>...> results;
-  group children(group::goal::first);
-  (children.add(std::move(jobs), std::get<I>(results)), ...);
-  co_await children.run();
-  const std::size_t winner = winner_of(children);
-  std::optional<std::variant<value_of<T>...>> first;
-  ((I == winner ? void(first.emplace(std::in_place_index<I>, std::move(*std::get<I>(results))))
-                : void()),
+  ((I == place_of_child[*winner]
+        ? void(first.emplace(std::in_place_index<I>, std::move(*std::get<I>(results))))
+        : void()),
    ...);
   co_return std::move(*first);
 }
 
 template <class T>
-task<std::optional<value_of<T>>> run_timeout(duration span, task<T> job,
-                                             std::shared_ptr<expression_state> caller) {
-  if (caller) caller->note_start();
+task<std::optional<value_of<T>>> run_timeout(duration span, task<T> job) {
   std::optional<value_of<T>> result;
   group children(group::goal::all);
   children.add(std::move(job), result);
@@ -97,22 +105,40 @@ task<std::vector<detail::value_of<T>>> all(std::vector<task<T>> jobs) {
   co_return values;
 }
 
-// Gives a variant with the value of the first job to end, and cancels the rest. A job that is
-// reaped without its value drops out, and `starved` is thrown if all are. A loser may have done
-// some or all of its work; to wait on channels without taking a second value, use select.
+// Gives a variant with the value of the first job to end, and cancels the rest. Of the jobs that
+// are arms, such as reads and writes, only the winner happens; any other loser may have done some
+// or all of its work. An arm that can never happen drops out, as does a task that is reaped without
+// its value, and `starved` is thrown if every job has.
 template <work... W>
   requires(sizeof...(W) > 0)
 auto race(W&&... jobs) {
-  return detail::run_race(std::index_sequence_for<W...>(), as_task(std::forward<W>(jobs))...);
+  if constexpr ((selectable<W> && ...)) {
+    return detail::first_arm(detail::starving_arm(detail::arm_or_absent(std::forward<W>(jobs)))...);
+  } else {
+    task<std::variant<detail::value_of<result_of<W>>...>> arms;
+    if constexpr ((selectable<W> || ...))
+      arms = detail::first_arm(detail::arm_or_absent(std::forward<W>(jobs))...);
+    // NOLINTNEXTLINE(bugprone-use-after-move): each job is taken by only one of the two.
+    return detail::run_race(std::index_sequence_for<W...>(), std::move(arms),
+                            detail::task_or_empty(std::forward<W>(jobs))...);
+  }
 }
 
 // Gives the job's value, or cancels it after `span` and gives nullopt. If the job still produces a
-// value while it is being cancelled, that value is given.
+// value while it is being cancelled, that value is given. Throws `starved` at once if the job is an
+// arm that can never happen.
 template <class Rep, class Period, work W>
 auto timeout(std::chrono::duration<Rep, Period> span, W&& job,
              detail::expression_scope&& caller = {}) {
-  auto owning = detail::as_owning_task(std::forward<W>(job), [&] { return caller.open(); });
-  return detail::run_timeout(detail::saturate(span), std::move(owning), caller.state());
+  const duration limit = detail::saturate(span);
+  if constexpr (selectable<W>) {
+    auto arm = std::decay_t<W>(std::forward<W>(job)).as_arm();
+    if constexpr (detail::borrows<decltype(arm)>) caller.open();
+    return detail::await_in_time(detail::owned(std::move(arm), caller.terms), limit);
+  } else {
+    if constexpr (detail::borrows<std::decay_t<W>>) caller.open();
+    return detail::run_timeout(limit, detail::as_owning_task(std::forward<W>(job), caller.terms));
+  }
 }
 
 }  // namespace ramie

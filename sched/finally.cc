@@ -8,6 +8,9 @@ namespace ramie::detail {
 class cleanup::runner final : public extended_fibre {
  public:
   runner() : extended_fibre(std::string_view()) {}
+  ~runner() override {
+    if (failure) report_lost(failure);
+  }
 
   // Its exception is the owner's, so for reports it has just finished.
   ending on_end(ending how, std::exception_ptr& thrown) noexcept override {

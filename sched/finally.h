@@ -3,6 +3,7 @@
 
 #include <ramie/rtl/continuation.h>
 
+#include <cstdint>
 #include <exception>
 #include <optional>
 #include <type_traits>
@@ -57,10 +58,17 @@ class finally_frame final : public runtime_frame_of<T> {
         return this->try_call(std::move(job_), value_, error_);
       }
     }
+    worker& self = *this_worker;
     this->pc = job_is_over;
-    if (!cleanup_.run(*this_worker)) return this->issued();
+    if (error_) self.fail_loose_ends(error_);
+    if (!cleanup_.run(self)) return this->issued();
     if (!error_) error_ = cleanup_.take_error();
     if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
+    if (reaped_side_) {
+      this->pc = reaped_again;
+      self.reap(*reaped_side_);
+      return this->issued();
+    }
     if constexpr (std::is_void_v<T>) {
       return this->done();
     } else {
@@ -72,8 +80,15 @@ class finally_frame final : public runtime_frame_of<T> {
   static constexpr int calling = 0;
   static constexpr int in_job = 1;
   static constexpr int job_is_over = 2;
+  static constexpr int reaped_again = 3;
 
+  // Reaping is a normal end, after which the clean-up may throw. So the fibre lives on until then.
   void wait_for_borrowers(worker& self) noexcept override {
+    const fibre& owner = *self.running;
+    if (this->pc == in_job && owner.outcome == ending::reaped && !owner.is_cancelled()) {
+      reaped_side_ = owner.mode;
+      return self.call_off_reaping();
+    }
     job_ = {};  // one that never started also goes before the clean-up
     cleanup_.run_while_dying(self, this->pc == job_is_over);
   }
@@ -82,6 +97,7 @@ class finally_frame final : public runtime_frame_of<T> {
   task<T> job_;
   std::optional<value_of<T>> value_;
   std::exception_ptr error_;
+  std::optional<std::uint8_t> reaped_side_;
 };
 
 }  // namespace detail
@@ -90,7 +106,8 @@ class finally_frame final : public runtime_frame_of<T> {
 // does `cleanup`, which may borrow the caller's locals; the ending then goes on as it would have. A
 // cancel does not cut `cleanup` short, so bound it with timeout().
 //
-// The value of `cleanup` is dropped. So is its exception, unless `job` has returned.
+// The value of `cleanup` is dropped. Its exception is thrown if `job` has returned or been reaped,
+// and otherwise printed to standard error.
 template <work W, work Cleanup>
 task<result_of<W>> finally(W&& job, Cleanup&& cleanup) {
   auto first = as_task(std::forward<W>(job));

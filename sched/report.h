@@ -35,6 +35,7 @@ struct wait_info {
   std::size_t writers = 0;
   // An end of the other side has been dropped, so those that remain may be spare copies of it.
   bool partner_left = false;
+  bool sees_end = false;  // it is a next() or an offer(), and so the fibre would go on at the end
 };
 
 struct fibre_info {
@@ -75,6 +76,11 @@ struct counters {
 std::ostream& operator<<(std::ostream& out, const report& subject);
 std::ostream& operator<<(std::ostream& out, const snapshot& subject);
 std::ostream& operator<<(std::ostream& out, const counters& subject);
+
+namespace detail {
+// The part of a report's text that describes its stuck fibres.
+void print_stuck(std::ostream& out, const std::vector<fibre_info>& stuck);
+}  // namespace detail
 
 // Draws fibres, channels and who waits where, for Graphviz. Give it `report::stuck` or
 // `snapshot::fibres`.

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <ramie/rtl/errors.h>
+#include <ramie/rtl/frame/returned_job.h>
 #include <ramie/sim/condition.h>
 #include <ramie/sim/simulation.h>
 
@@ -187,8 +188,9 @@ class RAMIE_AWAITABLE put_arm : public queue_arm<T>, public awaitable_arm<put_ar
  public:
   using result_type = bool;
 
-  put_arm(std::shared_ptr<queue_end<T>> tail, T* borrowed) noexcept
-      : queue_arm<T>(std::move(tail)), borrowed_(borrowed) {}
+  put_arm(std::shared_ptr<queue_end<T>> tail, T* borrowed)
+      : queue_arm<T>(std::move(tail)),
+        borrowed_(std::addressof(returned_job::keep_if_open(*borrowed))) {}
   put_arm(std::shared_ptr<queue_end<T>> tail, std::in_place_t /*copy*/, const T& item)
       : queue_arm<T>(std::move(tail)), copy_(item) {}
 

@@ -92,27 +92,63 @@ void channel_core::end_and_release(void* channel) noexcept {
     break;
   }
   if constexpr (DestroyValues) self.destroy_values();
-  if (is_last || self.holds_.fetch_sub(1, std::memory_order_acq_rel) == 1) self.destroy_channel();
+  is_last ? self.destroy_channel() : self.release_hold();
+}
+
+void channel_core::release_hold() noexcept {
+  if (holds_.fetch_sub(1, std::memory_order_acq_rel) == 1) destroy_channel();
+}
+
+void channel_core::end_queue(ready_list& claimed) noexcept {
+  if (waiters_.may_hold(wait_mode::reads)) {
+    const bool has_failed = source_record().has_failed();
+    if (!has_failed) end_was_read_.store(true, std::memory_order_relaxed);
+    while (waiter* const reader = has_failed ? waiters_.claim(wait_mode::reads) : nullptr)
+      claimed.push_last(must_retry(*reader));
+  }
+  waiters_.end(claimed);
+}
+
+void channel_core::hang_up_writers(void* channel, const std::exception_ptr& error,
+                                   fibre* origin) noexcept {
+  channel_record& record = static_cast<channel_core*>(channel)->record_;
+  error ? record.fail(error, origin) : record.end_cleanly(channel_record::verdict::dropped);
+  end_and_release<false>(channel);
 }
 
 void channel_core::hang_up(side which) noexcept {
-  if (which == side::readers && (key() & kind_bits) != 0) {
+  if (which == side::writers) {
+    worker* const self = this_worker;
+    self != nullptr ? self->let_go(hang_up_writers, this) : hang_up_writers(this, nullptr, nullptr);
+  } else if ((key() & kind_bits) != 0) {
     destroy_flat(end_and_release<true>, this);
   } else {
     end_and_release<false>(this);
   }
 }
 
-void channel_core::close() noexcept {
+void channel_core::drop_failed_writer(const std::exception_ptr& error) noexcept {
+  writer_left_.store(true, std::memory_order_relaxed);
+  if (writers_.fetch_sub(1, std::memory_order_acq_rel) == 1) hang_up_writers(this, error, nullptr);
+}
+
+void channel_core::close(const std::exception_ptr& error) noexcept {
+  error ? record_.fail(error, nullptr) : record_.end_cleanly(channel_record::verdict::closed);
   constexpr unsigned plenty = 1U << 15U;  // of closes waiting for a busy scheduler
   if (holds_.load(std::memory_order_relaxed) > plenty) return;
   holds_.fetch_add(1, std::memory_order_relaxed);
   end_and_release<false>(this);
 }
 
-void channel_core::refuse_request(worker& self, party own) noexcept {
+void channel_core::meet_end() {
+  end_was_read_.store(true, std::memory_order_relaxed);
+  source_record().throw_failure();
+}
+
+void channel_core::refuse_request(worker& self, party own) {
+  if ((own.mode & wait_mode::reads) != 0) meet_end();
   if ((own.mode & wait_mode::sees_end) == 0) {
-    self.pending = action::reap;
+    self.reap(wait_mode::side(own.mode));
   } else if ((own.mode & wait_mode::writes) != 0) {
     self.running->refuse_offer();
   }
@@ -149,11 +185,12 @@ wait_note channel_core::note(std::uint8_t mode) const noexcept {
   const bool reads = (mode & wait_mode::reads) != 0;
   return {.kind = reads ? wait_kind::read : wait_kind::write,
           .subject = this,
-          .name = name_.text(),
+          .name = record_.name(),
           .value_type = &value_type(),
           .readers = readers_.load(std::memory_order_relaxed),
           .writers = writers_.load(std::memory_order_relaxed),
-          .partner_left = (reads ? writer_left_ : reader_left_).load(std::memory_order_relaxed)};
+          .partner_left = (reads ? writer_left_ : reader_left_).load(std::memory_order_relaxed),
+          .sees_end = (mode & wait_mode::sees_end) != 0};
 }
 
 void channel_core::describe(const fibre& sleeper, std::vector<wait_note>& notes) const {

@@ -2,8 +2,8 @@
 #pragma once
 
 #include <ramie/channels/detail/buffer.h>
+#include <ramie/channels/detail/channel_record.h>
 #include <ramie/rtl/errors.h>
-#include <ramie/rtl/fibre/label.h>
 #include <ramie/rtl/sync/spin_lock.h>
 #include <ramie/rtl/wait/blocker.h>
 #include <ramie/rtl/wait/wait.h>
@@ -43,7 +43,9 @@ struct channel_state {
 //  - No reader waits while the buffer holds a value, and no writer while it has room, except while
 //    a reader that has just made room is on its way to admit_writers().
 //  - A reader and a writer that could match are never both waiting, unless they are one select's.
-//  - `waiters_` has ended once the channel is closed or either side has no end left.
+//  - `waiters_` has ended once the channel is closed or either side has no end left. If it was
+//    the writers who ended it, the record has their verdict by then.
+//  - A failure comes behind the values: only a read that would otherwise find the end throws it.
 //
 // Who may touch `waiters_` and the buffer depends on owner():
 //
@@ -81,7 +83,11 @@ class channel_core : public blocker, public seam_allocated {
     }
   }
 
-  void close() noexcept;
+  // Ends the channel for every writer: with `error`, or cleanly if that is null.
+  void close(const std::exception_ptr& error = nullptr) noexcept;
+
+  // Drops a writer. If that is the last, the channel ends with `error`.
+  void drop_failed_writer(const std::exception_ptr& error) noexcept;
 
   // As try_read() does, this throws if the channel's scheduler is running on another thread.
   [[nodiscard]] virtual channel_state state();
@@ -114,6 +120,8 @@ class channel_core : public blocker, public seam_allocated {
   void unlock() noexcept { is_buffered() ? values().unlock() : lock_.unlock(); }
 
  protected:
+  friend class channel_watch;
+
   // The right to touch the waiters and the buffer.
   class access {
    public:
@@ -179,7 +187,7 @@ class channel_core : public blocker, public seam_allocated {
   channel_core(kind made, bool shared, std::string_view name)
       : key_((shared ? everybody : nobody) | (made == kind::buffered ? buffered_bit : 0) |
              (made == kind::relayed ? relayed_bit : 0)),
-        name_(name) {}
+        record_(name) {}
   ~channel_core() = default;
 
   // Who asks: try_read() or try_write(), a select, or a request that is parked if it is `not_yet`.
@@ -190,8 +198,13 @@ class channel_core : public blocker, public seam_allocated {
 
   bool relay_request(worker& self, party own);
 
-  // For a request that can never complete.
-  static void refuse_request(worker& self, party own) noexcept;
+  // For a request that can never complete, and for a read that has found the end. Both throw the
+  // channel's failure at a reader, so the caller does not hold the channel.
+  void refuse_request(worker& self, party own);
+  void meet_end();
+
+  // Ends `waiters_`. After a failure its readers are woken to ask again, and so to meet that.
+  void end_queue(ready_list& claimed) noexcept;
 
   [[nodiscard]] executor_id owner() const noexcept { return key() & ~kind_bits; }
   void set_owner(executor_id id) noexcept {
@@ -253,7 +266,9 @@ class channel_core : public blocker, public seam_allocated {
 
  private:
   [[nodiscard]] virtual const std::type_info& value_type() const noexcept = 0;
-  virtual void end_waits(ready_list& claimed) noexcept { waiters_.end(claimed); }
+  // The record of the channel that the values are written to.
+  [[nodiscard]] virtual const channel_record& source_record() const noexcept { return record_; }
+  virtual void end_waits(ready_list& claimed) noexcept { end_queue(claimed); }
   // Called once nothing can read or write any more, with no lock held.
   virtual void destroy_values() noexcept = 0;
   virtual void destroy_channel() noexcept = 0;
@@ -271,6 +286,9 @@ class channel_core : public blocker, public seam_allocated {
   void adopt(executor_id claimant);
   executor* find_owner() noexcept;
   void hang_up(side which) noexcept;
+  static void hang_up_writers(void* channel, const std::exception_ptr& error,
+                              fibre* origin) noexcept;
+  void release_hold() noexcept;
   template <bool DestroyValues>
   static void end_and_release(void* channel) noexcept;
 
@@ -282,16 +300,15 @@ class channel_core : public blocker, public seam_allocated {
   std::atomic<executor_id> key_;
   std::atomic<std::uint32_t> readers_{1};
   std::atomic<std::uint32_t> writers_{1};
-  std::atomic<std::uint16_t> holds_{2};  // each side with ends left, and each close() under way
+  std::atomic<std::uint16_t> holds_{2};  // each side with ends, each watch, each close() under way
   // Whether an end has ever been dropped. Reports use it to point at a spare copy.
   std::atomic<bool> reader_left_{false};
   std::atomic<bool> writer_left_{false};
+  std::atomic<bool> end_was_read_{false};
 
  protected:
   spin_lock lock_;
-
- private:
-  label name_;
+  channel_record record_;
 };
 
 static_assert(sizeof(channel_core) <= 48, "the next size of block is 64");

@@ -173,7 +173,7 @@ class hub final : public typed_channel<T> {
 
   void end_waits(ready_list& claimed) noexcept override {
     this->waiters_.end(claimed);
-    for_each_hungry([&](subscription<T>& each) { each.waiters_.end(claimed); });
+    for_each_hungry([&](subscription<T>& each) { each.end_queue(claimed); });
   }
 
   channel_state state() override {

@@ -3,6 +3,7 @@
 
 #include <ramie/channels/detail/typed_channel.h>
 #include <ramie/rtl/errors.h>
+#include <ramie/rtl/frame/returned_job.h>
 
 #include <memory>
 #include <optional>
@@ -32,7 +33,7 @@ auto counted_end(typed_channel<T>* channel, bool in_use) noexcept {
   return end;
 }
 
-// Whether a transfer that has waited can throw. A broadcast copies its values, and allocates for
+// Whether a write that has waited can throw. A broadcast copies its values, and allocates for
 // them.
 template <class T>
 inline constexpr bool may_fail_after_waiting =
@@ -64,7 +65,11 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd, E
   }
 
   result_type await_resume() {
-    if constexpr (may_fail_after_waiting<T>) this_worker->rethrow_error();
+    if constexpr (SeesEnd) {
+      if (!value_) this_worker->rethrow_error();
+    } else {
+      this_worker->rethrow_error();
+    }
     return result(false);
   }
 
@@ -145,7 +150,7 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
     if constexpr (is_copy) {
       return source;
     } else {
-      return std::addressof(source);
+      return std::addressof(returned_job::keep_if_open(source));
     }
   }
 

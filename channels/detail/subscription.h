@@ -133,6 +133,10 @@ class subscription final : public typed_channel<T> {
     return hub_.note(mode);
   }
 
+  [[nodiscard]] const channel_record& source_record() const noexcept override {
+    return hub_.record_;
+  }
+
   void destroy_values() noexcept override { leave_hub(this); }
 
   static void leave_hub(void* subject) noexcept {

@@ -75,11 +75,13 @@ class typed_channel : public channel_core {
   // can run first only if this is part of a request, as it is in a select.
   template <bool Reads>
   [[gnu::noinline]] transfer_result try_transfer(worker* self, party own, bool in_request) {
-    if (is_relayed())
-      return relay(self, own, in_request ? relay_mode::attempts : relay_mode::tries);
-    return with_access(self, [&](access& held) RAMIE_INLINE_LAMBDA {
+    const auto here = [&](access& held) RAMIE_INLINE_LAMBDA {
       return transfer<threading::many, Reads>(held, self, own, in_request);
-    });
+    };
+    const relay_mode mode = in_request ? relay_mode::attempts : relay_mode::tries;
+    const transfer_result result = is_relayed() ? relay(self, own, mode) : with_access(self, here);
+    if (Reads && result == transfer_result::never) meet_end();
+    return result;
   }
 
  protected:
@@ -130,6 +132,7 @@ class typed_channel : public channel_core {
     const transfer_result result = transfer<Mode, Reads>(held, &self, own, true);
     if (result == transfer_result::not_yet) return park<Mode>(self, own);
     if (result == transfer_result::scheduled) return !Reads;
+    held.unlock();
     if (result == transfer_result::never) refuse_request(self, own);
     return self.end_request();
   }

@@ -1,8 +1,10 @@
 // The calling side of a request. One fibre keeps a window of values, whose replies come to subjects
 // that end in their numbers. Every try of a value has the same number, so its first reply counts
 // whichever try it answers, and later ones find it settled or gone.
+#include <ramie/channels/detail/next_or_failure.h>
 #include <ramie/channels/select.h>
 #include <ramie/interop/nats/route.h>
+#include <ramie/sched/combinators.h>
 
 #include <deque>
 
@@ -43,6 +45,7 @@ struct request {
 struct request_window {
   task<> run(reader<std::string> in, writer<std::string> out) {
     const nats_subscription replies = co_await route.subscribe(inbox + '*', nullptr, period);
+    std::exception_ptr input_failure;
     for (request none; in || !requests.empty();) {
       request& oldest = requests.empty() ? none : requests.front();
       const fate outcome = oldest.outcome;
@@ -50,10 +53,10 @@ struct request_window {
       if (outcome == fate::unanswered)
         co_await race(route.fail(result), wait_until(now_real() + cause_wait, *replies));
       if (outcome == fate::unanswered || outcome == fate::failed) throw route.error(result);
-      auto event =
-          co_await select_first(when(outcome == fate::answered, out.offer(std::move(result))),
-                                when(in && requests.size() < options.width, in.next()),
-                                when(unsettled > 0, replies->next()));
+      auto event = co_await select_first(
+          when(outcome == fate::answered, out.offer(std::move(result))),
+          when(in && requests.size() < options.width, next_or_failure(in, input_failure)),
+          when(unsettled > 0, replies->next()));
       if (event.index() == 0) {
         if (!std::get<0>(event)) co_return;
         requests.pop_front();
@@ -69,6 +72,7 @@ struct request_window {
         for (request& each : requests) settle(each, fate::unanswered, "no reply");
       }
     }
+    if (input_failure) std::rethrow_exception(input_failure);
   }
 
   request& add(std::string value) {

@@ -1,6 +1,8 @@
 // serve(), subscribe() and publish(): the parts that handle each message by itself.
+#include <ramie/channels/detail/next_or_failure.h>
 #include <ramie/channels/select.h>
 #include <ramie/interop/nats/route.h>
+#include <ramie/sched/combinators.h>
 
 namespace ramie::detail {
 namespace {
@@ -53,8 +55,9 @@ task<> run_publish(nats_route route, reader<std::string> in) {
   // Each queued message holds a writer, so the channel ends when the last has been sent.
   auto failures = shared_channel<natsStatus>("failures to publish", 1);
   std::string problem;
+  std::exception_ptr input_failure;
   for (;;) {
-    auto event = co_await select_first(failures.in.read(), in.next());
+    auto event = co_await select_first(failures.in.read(), next_or_failure(in, input_failure));
     if (event.index() == 0) co_await fail(std::get<0>(event));
     std::optional<std::string>& value = std::get<1>(event);
     if (value) problem = route.too_large(value->size());
@@ -68,6 +71,7 @@ task<> run_publish(nats_route route, reader<std::string> in) {
   if (!status) status = co_await route.flush("Publish");
   if (status != NATS_OK) co_await fail(*status);
   if (!problem.empty()) throw route.error(problem);
+  if (input_failure) std::rethrow_exception(input_failure);
 }
 
 }  // namespace

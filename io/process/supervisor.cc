@@ -33,6 +33,7 @@ class child_supervisor final : public runtime_frame {
   step resume() override {
     if (job_) return try_call(std::exchange(job_, {}), error_);
     worker& self = *this_worker;
+    if (error_) self.fail_loose_ends(error_);
     if (!self.begin_request() || !stop_child(self)) return issued();
     if (error_) std::rethrow_exception(error_);
     return done();

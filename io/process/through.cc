@@ -1,6 +1,7 @@
 #include <ramie/io/child.h>
 #include <ramie/io/chunks.h>
 #include <ramie/io/process/supervisor.h>
+#include <ramie/pipeline/sources.h>
 #include <ramie/sched/scope.h>
 
 #include <system_error>
@@ -12,7 +13,8 @@ namespace {
 // the whole.
 task<> feed_child(reader<std::string> in, io::stream input) {
   try {
-    co_await write_gathered(std::move(in), input, piece_kind::chunk);
+    task<> writing = from(std::move(in)) | gathering_sink({}, input, piece_kind::chunk);
+    co_await writing;
   } catch (const std::system_error& error) {
     // The child has stopped reading, and its status will say whether that is a failure.
     if (error.code() != std::errc::broken_pipe) throw;

@@ -1,5 +1,5 @@
-// One fibre fills a buffer, and another flushes it when the input pauses. A pause is a round of all
-// the ready fibres that brings nothing new, so a reply waits for no timer.
+// The chain's fibre fills a buffer, and another flushes it when the input pauses. A pause is a
+// round of all the ready fibres that brings nothing new, so a reply waits for no timer.
 #include <ramie/io/text/gathering.h>
 #include <ramie/io/text/output_buffer.h>
 #include <ramie/sched/combinators.h>
@@ -14,14 +14,6 @@
 
 namespace ramie::detail {
 namespace {
-
-task<> gather(reader<std::string> pieces, output_buffer& buffer, writer<std::monostate> holding) {
-  while (auto piece = co_await pieces.next()) {
-    const output_buffer::duty next = buffer.add(std::move(*piece));
-    if (next == output_buffer::duty::flush_now) co_await buffer.flush();
-    if (next == output_buffer::duty::flush_soon) static_cast<void>(holding.try_write({}));
-  }
-}
 
 // With several workers a round can be over in no time, while the input flows on another. So the
 // pause has to last a moment, and a flow that goes on is left alone for longer. Otherwise the
@@ -38,7 +30,7 @@ task<> stand_aside(bool is_flowing) {
   }
 }
 
-// A notice is waiting or being heeded whenever anything is held, so this flushes at the end too.
+// A notice is waiting or being heeded whenever anything is held.
 task<> flush_in_pauses(output_buffer& buffer, reader<std::monostate> holding) {
   constexpr std::size_t rounds_of_a_burst = 4;
   for (;;) {
@@ -53,11 +45,26 @@ task<> flush_in_pauses(output_buffer& buffer, reader<std::monostate> holding) {
 
 }  // namespace
 
-task<> write_gathered(reader<std::string> pieces, io::stream out, piece_kind kind) {
-  output_buffer buffer(out, kind == piece_kind::line, this_worker->home());
+flow gatherer::add(std::string&& piece) {
+  const output_buffer::duty next = buffer_->add(std::move(piece));
+  if (next == output_buffer::duty::flush_soon) static_cast<void>(holding_.try_write({}));
+  must_flush_ = next == output_buffer::duty::flush_now;
+  return must_flush_ ? flow::paused : flow::more;
+}
+
+flow gatherer::flush(worker& self) {
+  task<> job = as_task(buffer_->flush());
+  self.call(task_access::release(job));
+  must_flush_ = false;
+  return flow::waiting;
+}
+
+task<> gatherer::around(task<> job) {
+  output_buffer buffer(target_.out, target_.kind == piece_kind::line, this_worker->home());
   auto holding = channel<std::monostate>("gathered output", 1);
-  auto both = all(gather(std::move(pieces), buffer, std::move(holding.out)),
-                  flush_in_pauses(buffer, std::move(holding.in)));
+  buffer_ = &buffer;
+  holding_ = std::move(holding.out);
+  auto both = all(std::move(job), flush_in_pauses(buffer, std::move(holding.in)));
   co_await both;
 }
 

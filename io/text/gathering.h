@@ -1,15 +1,74 @@
+// The sink that writes strings with few system calls, and yet holds none back.
 #pragma once
 
-#include <ramie/channels/channel.h>
 #include <ramie/io/stream.h>
+#include <ramie/pipeline/detail/step_part.h>
 
+#include <concepts>
+#include <exception>
 #include <string>
+#include <string_view>
+#include <utility>
+#include <variant>
 
 namespace ramie::detail {
 
+class output_buffer;
+
 enum class piece_kind : bool { chunk, line };
 
-// Writes all of `pieces` with few system calls, and yet holds none back.
-task<> write_gathered(reader<std::string> pieces, io::stream out, piece_kind kind);
+struct gathering_target {
+  io::stream out;
+  piece_kind kind;
+};
+
+class gatherer {
+ public:
+  using input = std::string;
+  using output = void;
+  static constexpr bool waits = true;
+
+  explicit gatherer(gathering_target&& given) noexcept : target_(std::move(given)) {}
+
+  template <class Next>
+  flow push(std::string&& piece, const Next& /*none*/) {
+    return add(std::move(piece));
+  }
+
+  template <class Next>
+  flow resume(const Next& none) {
+    return must_flush_ ? flush(none.limit.self) : flow::more;
+  }
+
+  // What came before a failure is written too.
+  template <class Next>
+  flow finish(bool /*has_failed*/, const Next& /*none*/) noexcept {
+    must_flush_ = true;
+    return flow::paused;
+  }
+
+  task<> around(task<> job);
+  void close(const std::exception_ptr& /*error*/) noexcept { holding_.reset(); }
+
+ private:
+  flow add(std::string&& piece);
+  flow flush(worker& self);
+
+  gathering_target target_;
+  output_buffer* buffer_ = nullptr;  // these two are set while around() runs
+  writer<std::monostate> holding_;
+  bool must_flush_ = false;
+};
+
+template <class Target, std::same_as<std::string> In>
+struct gather_step : gatherer {
+  using gatherer::gatherer;
+};
+
+inline auto gathering_sink(std::string_view name, io::stream out, piece_kind kind) {
+  require_file(file_of(out));
+  return step_part<role::sink, gather_step, gathering_target, std::string>(name,
+                                                                           {std::move(out), kind});
+}
 
 }  // namespace ramie::detail

@@ -4,7 +4,6 @@
 
 namespace ramie {
 namespace detail {
-namespace {
 
 // The buffer is on the machine stack, so that a reader which waits holds none.
 [[gnu::noinline]] progress refill(line_splitter& splitter, open_file& file) {
@@ -15,6 +14,8 @@ namespace {
   if (got == progress::blocked) splitter.shrink();
   return got;
 }
+
+namespace {
 
 progress find_line(line_splitter& splitter, open_file& file, std::optional<std::string>& line) {
   constexpr int most_reads = 32;

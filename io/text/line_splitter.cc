@@ -57,6 +57,12 @@ std::optional<std::string_view> line_splitter::take(std::string_view origin) {
   return std::nullopt;
 }
 
+bool line_splitter::take_into(std::string& line, std::string_view origin) {
+  const std::optional<std::string_view> text = take(origin);
+  if (text) line.assign(*text);
+  return text.has_value();
+}
+
 void line_splitter::shrink() {
   constexpr std::size_t negligible = 1024;
   drop_taken();

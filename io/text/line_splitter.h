@@ -25,6 +25,9 @@ class line_splitter {
   // `origin` names the input in a line_too_long.
   std::optional<std::string_view> take(std::string_view origin);
 
+  // The same, but it copies the line and gives whether there was one.
+  bool take_into(std::string& line, std::string_view origin);
+
   // Gives back memory, for a reader that is about to wait.
   void shrink();
 

@@ -1,26 +1,33 @@
-#include <ramie/io/lines.h>
+#include <ramie/io/line_reader.h>
+#include <ramie/io/text/line_steps.h>
+#include <ramie/rtl/as_task.h>
 
 namespace ramie::detail {
+namespace {
 
-// A line that has been read already needs no wait, and so none of its atomic operations.
-task<> send_lines(io::stream in, io::line_options options, writer<std::string> out) {
-  line_splitter splitter(options);
-  const std::string_view origin = in.name();
-  while (auto first = co_await next_line(file_of(in), splitter)) {
-    co_await out.write(std::move(*first));
-    while (const auto line = splitter.take(origin)) co_await out.write(std::string(*line));
-  }
-}
+struct refill_operation {
+  static constexpr io_side side = io_side::input;
+  static constexpr std::string_view verb = line_operation::verb;
 
-task<> send_split(reader<std::string> in, io::line_options options, writer<std::string> out) {
-  line_splitter splitter(options);
-  while (!splitter.is_finished()) {
-    const std::optional<std::string> chunk = co_await in.next();
-    chunk ? splitter.feed(*chunk) : splitter.finish();
-    while (const auto line = splitter.take("the input of split_lines()")) {
-      co_await out.write(std::string(*line));
-    }
+  progress advance(open_file& file) const {
+    return file.without_gap([&] { return refill(*splitter, file); });
   }
+  static void result() noexcept {}
+
+  line_splitter* splitter;
+};
+
+}  // namespace
+
+flow lines_step::read_more(worker& self) {
+  if (const auto* const path = std::get_if<std::filesystem::path>(&where_))
+    where_ = io::open(*path);
+  const io::stream& in = std::get<io::stream>(where_);
+  origin_ = in.name();
+  task<> job = as_task(descriptor_arm<refill_operation>(file_of(in), {&splitter_}));
+  self.call(task_access::release(job));
+  is_dry_ = false;
+  return flow::waiting;
 }
 
 }  // namespace ramie::detail

@@ -101,8 +101,9 @@ void output_buffer::make_room(bool may_hold) {
 }
 
 // The caller holds a use of the file.
-progress output_buffer::send() {
+progress output_buffer::send() try {
   limit_ = 0;
+  if (failure_) std::rethrow_exception(failure_);
   for (std::size_t count = 0; sent_ < bytes_.size(); sent_ += count) {
     std::string_view part = std::string_view(bytes_).substr(sent_);
     // Another writer may have taken the room. A write that fell short would let it into the middle
@@ -117,6 +118,9 @@ progress output_buffer::send() {
   bytes_.clear();
   sent_ = 0;
   return progress::done;
+} catch (...) {
+  failure_ = std::current_exception();
+  throw;
 }
 
 }  // namespace ramie::detail

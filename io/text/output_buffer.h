@@ -6,6 +6,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <exception>
 #include <memory>
 #include <optional>
 #include <string>
@@ -69,6 +70,7 @@ class output_buffer {
   std::size_t sent_ = 0;
   std::size_t limit_ = 0;  // how long `bytes_` may grow
   std::optional<write_room> room_;
+  std::exception_ptr failure_;  // each fibre that flushes gets the same one
   std::uint64_t pieces_ = 0;
   std::uint64_t last_slow_piece_ = 0;
   time_point last_look_;

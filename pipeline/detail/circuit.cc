@@ -1,90 +1,217 @@
+#include <ramie/pipeline/chain/chain.h>
 #include <ramie/pipeline/detail/circuit.h>
 #include <ramie/sched/group/group.h>
 
-#include <atomic>
-#include <cstddef>
+#include <algorithm>
+#include <mutex>
+#include <new>
+#include <string>
 #include <variant>
 
 namespace ramie::detail {
 namespace {
 
-// Lives in the bottom frame of a feeder, and so sees it go however it ends.
-class departure {
- public:
-  departure(std::shared_ptr<void>& outputs, std::atomic<std::size_t>& remaining) noexcept
-      : outputs_(outputs), remaining_(remaining) {}
-  departure(const departure&) = delete;
-  departure& operator=(const departure&) = delete;
-  ~departure() {
-    remaining_.fetch_sub(1, std::memory_order_relaxed);
-    if (returned || this_worker->running->outcome == ending::reaped) outputs_.reset();
-  }
+using verdict = channel_record::verdict;
 
-  bool returned = false;
+constexpr std::size_t the_sink = SIZE_MAX;
 
- private:
-  std::shared_ptr<void>& outputs_;
-  std::atomic<std::size_t>& remaining_;
-};
-
-task<> feed(task<> job, std::shared_ptr<void>& outputs, std::atomic<std::size_t>& remaining) {
-  departure end(outputs, remaining);
-  co_await job;
-  end.returned = true;
+bool is_open_to_readers(const channel_watch& output) noexcept {
+  return output.has_readers() && output.record().outcome() == verdict::open;
 }
 
-class RAMIE_AWAITABLE start_part : public awaitable<start_part> {
- public:
-  start_part(group& parts, std::unique_ptr<identity>& own, task<> job) noexcept
-      : parts_(&parts), own_(&own), job_(std::move(job)) {}
+// Its part has let go of it, and the next has taken that for the end of input.
+bool has_been_read_to_end(const channel_watch& output) noexcept {
+  return output.record().outcome() == verdict::dropped && output.end_was_read();
+}
 
-  void issue(worker& self) {
-    if (self.begin_request()) started_ = parts_->spawn(self, std::move(*own_), std::move(job_));
-  }
-  handle<> await_resume() noexcept { return std::move(started_); }
-
- private:
-  group* parts_;
-  std::unique_ptr<identity>* own_;
-  task<> job_;
-  handle<> started_;
-};
-
-// Feeders that find their readers gone end by themselves, one after another, as they would if they
-// were wired by hand. This stands aside for as long as that goes on.
-task<> let_collapse(const std::atomic<std::size_t>& remaining) {
-  for (std::size_t before = remaining.load(std::memory_order_relaxed); before > 0;) {
-    co_await yield();
-    const std::size_t after = remaining.load(std::memory_order_relaxed);
-    if (std::exchange(before, after) == after) break;
-  }
+std::exception_ptr cut_short(std::string_view part) noexcept try {
+  return std::make_exception_ptr(starved(
+      "ramie: part \"" + std::string(part) +
+      "\" of a pipeline was reaped at a channel that is not its own, with its work unfinished; use "
+      "next() or offer() to see the end of that channel"));
+} catch (const std::bad_alloc&) {
+  return std::current_exception();
 }
 
 }  // namespace
 
-void circuit::add_feeder(task<> job, std::shared_ptr<void> outputs) {
-  feeders_.push_back({std::move(job), std::move(outputs)});
+class circuit::part_fibre final : public group::child {
+ public:
+  part_fibre(std::unique_ptr<const identity>&& own, circuit& whole, const member& plan,
+             std::size_t number) noexcept
+      : child(std::move(own), number == the_sink && plan.must_return),
+        whole_(whole),
+        plan_(plan),
+        number_(number) {}
+
+  std::exception_ptr on_teardown(ending why) noexcept override {
+    if (why == ending::cancelled) {
+      std::exception_ptr cause = child::on_teardown(why);
+      if (!cause && !std::exchange(holds_outputs_open_, true)) hold_outputs_open();
+      return cause;
+    }
+    if (!std::exchange(was_reaped_, true) && is_cut_short()) pass_on(starved_ = cut_short(title()));
+    return starved_;
+  }
+
+  ending on_end(ending how, std::exception_ptr& thrown) noexcept override {
+    starved_ = nullptr;
+    if (number_ == the_sink) {
+      if (how != ending::cancelled) whole_.note_end();
+    } else {
+      if (how == ending::failed && !plan_.writes.empty()) {
+        pass_on(std::exchange(thrown, nullptr));
+        how = ending::finished;
+      }
+      whole_.feeders_left_.fetch_sub(1, std::memory_order_relaxed);
+    }
+    return child::on_end(how, thrown);
+  }
+
+  std::atomic<bool> has_stopped_earlier_parts{false};
+
+ private:
+  // Whether it has been reaped with work left that the next part is waiting for. To a source, the
+  // end of any channel that it reads is the end of its input.
+  [[nodiscard]] bool is_cut_short() const noexcept {
+    if (std::ranges::none_of(plan_.writes, is_open_to_readers)) return false;
+    if (plan_.must_return || (mode & wait_mode::writes) != 0) return true;
+    return plan_.reads && plan_.reads.has_readers() && !plan_.reads.end_was_read();
+  }
+
+  // After it has been reaped for want of readers, an exception is that of a clean-up.
+  void pass_on(const std::exception_ptr& failure) noexcept {
+    const bool is_cleanups =
+        was_reaped_ && std::ranges::none_of(plan_.writes, &channel_watch::has_readers);
+    const channel_watch* carrier = nullptr;
+    for (const channel_watch& output : plan_.writes) {
+      if (output.fail(failure)) carrier = &output;
+    }
+    whole_.stop_parts_before(number_, failure);
+    if (carrier != nullptr && !is_cleanups) return whole_.note_failure(failure, carrier);
+    std::unique_lock guard(whole_.lock_);
+    if (!whole_.late_) whole_.late_ = failure;
+    const bool is_another = whole_.late_ != failure;
+    guard.unlock();
+    if (is_another) report_lost(failure);
+  }
+
+  // The parts after it are being cancelled too, but their children may not have been yet.
+  void hold_outputs_open() noexcept {
+    const std::lock_guard guard(whole_.lock_);
+    for (const channel_watch& output : plan_.writes) {
+      if (output.hold_open()) whole_.held_open_.push_back(&output);
+    }
+  }
+
+  circuit& whole_;
+  const member& plan_;
+  const std::size_t number_;
+  bool was_reaped_ = false;
+  bool holds_outputs_open_ = false;
+  std::exception_ptr starved_;
+};
+
+circuit::circuit() noexcept = default;
+
+circuit::~circuit() {
+  for (const channel_watch* const output : held_open_) output->let_end();
+  const bool was_read = under_way_on_ != nullptr && under_way_on_->end_was_read();
+  if (late_) {
+    report_lost(late_);
+  } else if (under_way_ && !was_read && !demand_.is_over()) {
+    report_lost(under_way_);
+  }
 }
 
-task<> circuit::run(circuit feeders, task<> sink) {
-  std::atomic<std::size_t> remaining{feeders.feeders_.size()};
-  auto identities = feeders.names.identities(this_worker->running->served());
-  identities.resize(feeders.feeders_.size() + 1);  // the sink may have none
-  group parts(group::goal::all);
-  const auto supervise = [&]() -> task<> {
-    // From the sink back, so that each part finds the next one waiting.
-    const handle<> last = co_await start_part(parts, identities.back(), std::move(sink));
-    for (std::size_t i = feeders.feeders_.size(); i-- > 0;) {
-      feeder& each = feeders.feeders_[i];
-      co_await start_part(parts, identities[i], feed(std::move(each.job), each.outputs, remaining));
-    }
-    co_await last.join();
-    co_await let_collapse(remaining);
-    parts.cancel();
+std::size_t circuit::add(member feeder) {
+  feeders_.push_back({std::move(feeder), branch_begins_});
+  return feeders_.size() - 1;
+}
+
+const identity& circuit::identity_of(std::uint32_t part) {
+  if (identities_.empty()) {
+    identities_ = names.identities(outer_);
+    for (identity& each : identities_) each.wanted = &demand_;
+  }
+  return identities_[part];
+}
+
+void circuit::note_failure(const std::exception_ptr& error, const channel_watch* on) noexcept {
+  std::exception_ptr earlier = error;
+  const std::lock_guard guard(lock_);
+  under_way_.swap(earlier);
+  under_way_on_ = on;
+}
+
+// A part that has done this itself is passed over with all that feeds it, so a failure that travels
+// down a long pipeline takes linear time.
+void circuit::stop_parts_before(std::size_t feeder, const std::exception_ptr& cause) noexcept {
+  const auto fibre_of = [&](std::size_t number) -> part_fibre& {
+    return static_cast<part_fibre&>(*feeders_[number].running);
   };
-  std::optional<std::monostate> done;
-  parts.add(supervise(), done);
-  co_await parts.run();
+  fibre_of(feeder).has_stopped_earlier_parts.store(true, std::memory_order_relaxed);
+  for (std::size_t i = feeder; i-- > feeders_[feeder].branch_begins;) {
+    part_fibre& earlier = fibre_of(i);
+    fibres_->cancel(earlier, cause);
+    if (earlier.has_stopped_earlier_parts.load(std::memory_order_relaxed))
+      i = feeders_[i].branch_begins;
+  }
+}
+
+bool circuit::begin() noexcept {
+  outer_ = this_worker->running->served();
+  if (outer_ != nullptr) demand_.outer = outer_->wanted;
+  return feeders_.empty() && sink.steps != nullptr && sink.steps->begins_with_source() &&
+         !names.has_names();
+}
+
+fibre_ref circuit::start(member& each, std::size_t number) {
+  std::unique_ptr<identity> own;
+  if (each.steps != nullptr) {
+    own = each.steps->prepare_fibre();
+  } else if (each.part) {
+    own = std::make_unique<identity>(identity_of(*each.part));
+    own->input = each.input;
+    own->output = each.output;
+  }
+  auto& made = *new part_fibre(std::move(own), *this, each, number);
+  fibres_->add(made, std::move(each.job));
+  return fibre_ref(made);
+}
+
+task<> circuit::run_fibres() {
+  std::size_t outputs = 0;
+  for (const feeder& each : feeders_) outputs += each.writes.size();
+  held_open_.reserve(outputs);
+  feeders_left_.store(feeders_.size(), std::memory_order_relaxed);
+
+  std::optional<std::monostate> nothing;
+  group fibres(group::goal::all);
+  fibres_ = &fibres;
+  // From the sink back, so that each part finds the next one waiting.
+  fibre_ref last = start(sink, the_sink);
+  for (std::size_t i = feeders_.size(); i-- > 0;) feeders_[i].running = start(feeders_[i], i);
+  fibres.add(supervise(std::move(last)), nothing);
+  co_await fibres.run();
+  if (late_) std::rethrow_exception(std::exchange(late_, nullptr));
+}
+
+task<> circuit::supervise(fibre_ref last) {
+  co_await sole<watch_arm>(watch_arm(*last));
+  // A part that has only dropped its writer may yet find that it has failed.
+  for (const feeder& each : feeders_) {
+    if (std::ranges::any_of(each.writes, has_been_read_to_end))
+      co_await sole<watch_arm>(watch_arm(*each.running));
+  }
+  // Parts that find their readers gone end by themselves, one after another, as they would if they
+  // were wired by hand. This stands aside for as long as that goes on.
+  for (std::size_t before = feeders_left_.load(std::memory_order_relaxed); before > 0;) {
+    co_await yield();
+    const std::size_t after = feeders_left_.load(std::memory_order_relaxed);
+    if (std::exchange(before, after) == after) break;
+  }
+  fibres_->cancel();
 }
 
 }  // namespace ramie::detail

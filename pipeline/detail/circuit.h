@@ -2,115 +2,123 @@
 #pragma once
 
 #include <ramie/channels/channel.h>
+#include <ramie/channels/detail/channel_watch.h>
 #include <ramie/pipeline/detail/part_names.h>
 
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <exception>
 #include <memory>
 #include <optional>
-#include <string_view>
 #include <type_traits>
 #include <utility>
 #include <vector>
 
 namespace ramie::detail {
 
-// The parts that feed a sink, already joined by channels. Grouping leaves no trace in it, which is
+class chain;
+class group;
+
+// The fibres of a pipeline, already joined by channels. Grouping leaves no trace in it, which is
 // what makes `|` associative, and it takes no part in a transfer.
 //
-// The circuit holds a copy of each feeder's output, and drops it only if the feeder returns or is
-// reaped. So neither an exception nor a cancel can pass for the end of input further down.
-class circuit {
+// A part's exception travels down its output behind its values, by the channel's own rule, and so
+// comes out of the sink. The circuit adds only what needs a view of the whole:
+//  - The parts before a failed one are cancelled at once, and all that outlast the sink.
+//  - A part that is reaped before its input has ended fails with `starved`.
+//  - The output of a part that is merely cancelled does not end before the pipeline has.
+//  - An exception that comes after its part's output has ended reaches the caller all the same.
+class circuit : public seam_allocated {
  public:
-  // Adds a second fibre to the sink that is being wired. `outputs` is any value that holds the
-  // job's writers.
-  template <class Outputs>
-  void add(task<> job, Outputs outputs, std::string_view kind) {
-    names.add_fibre(kind, latest_.channel, any_channel);
-    add_feeder(std::move(job), std::make_shared<Outputs>(std::move(outputs)));
-  }
-
-  // Adds the task that `start` makes of a new channel's writer, and gives the reader. The task must
-  // keep the reference that it is given, and copy the writer only once it runs, since add_buffer()
-  // may put another in its place. `input` is what it reads, if not the reader that was given last.
-  template <class T, class Start>
-  reader<T> add_writer_of(Start start, std::string_view kind = "stage",
-                          const void* input = nullptr) {
-    auto [out, in] = channel<T>();
-    const auto held = std::make_shared<writer<T>>(std::move(out));
-    add_feeder(start(std::as_const(*held)), held);
-    names.next_part();
-    names.add_fibre(kind, input != nullptr ? input : latest_.channel, channel_address(in));
-    latest_ = {.channel = channel_address(in), .output = held.get(), .capacity = 0};
-    return std::move(in);
-  }
-
-  // Gives a reader that comes from outside the pipeline, for the next part to read.
-  template <class T>
-  reader<T> add_outside(reader<T> in) noexcept {
-    names.next_part();
-    latest_ = {.channel = channel_address(in)};
-    return in;
-  }
-
-  // Lets whatever writes to `in`, the reader that was given last, get `more` values further ahead.
-  // A channel of the pipeline's own is replaced by one with that capacity. Any other is followed by
-  // a fibre that relays its values, and holds one of them.
-  template <class T>
-  reader<T> add_buffer(reader<T> in, std::size_t more) {
-    if (latest_.output == nullptr && more > 0) {
-      in = add_writer_of<T>([&](const writer<T>& out) { return relay(std::move(in), out); },
-                            "buffer");
-      --more;
-    } else {
-      names.next_part();
+  // A fibre that runs a chain, or one part that has a loop of its own.
+  struct member {
+    template <class T>
+    void take_input(const reader<T>& in) noexcept {
+      input = channel_address(in);
+      reads = channel_watch(core_of(in));
     }
-    if (more == 0) return in;
-    auto larger = channel<T>(latest_.capacity += more);
-    *static_cast<writer<T>*>(latest_.output) = std::move(larger.out);
-    names.replace_output(latest_.channel = channel_address(larger.in));
-    return std::move(larger.in);
-  }
 
-  // Names the sink, once all the feeders have been added. One that is not named works for the part
-  // in which its pipeline runs.
-  void name_sink(std::string_view kind) { names.add_fibre(kind, latest_.channel, nullptr); }
-
-  // Runs every part until `sink` has ended, and cancels those that outlast it.
-  static task<> run(circuit feeders, task<> sink);
-
-  template <class Result>
-  static task<Result> run(circuit feeders, task<Result> sink) {
-    std::optional<Result> result;
-    co_await run(std::move(feeders), store(std::move(sink), result));
-    if (!result) throw starved();
-    co_return std::move(*result);
-  }
-
-  part_names names;
-
- private:
-  struct feeder {
-    task<> job;
-    std::shared_ptr<void> outputs;
+    task<> job{};
+    chain* steps = nullptr;  // the job owns it
+    // For any other: its entry in `names` if it has one, and its channels as a profile knows them.
+    std::optional<std::uint32_t> part{};
+    const void* input = nullptr;
+    const void* output = nullptr;
+    bool must_return = false;  // it can be reaped only inside a user's function
+    channel_watch reads{};
+    std::vector<channel_watch> writes{};
   };
 
-  void add_feeder(task<> job, std::shared_ptr<void> outputs);
+  circuit() noexcept;
+  circuit(const circuit&) = delete;
+  circuit& operator=(const circuit&) = delete;
+  ~circuit();
 
+  // Adds a fibre that comes before the sink, and gives its number.
+  std::size_t add(member feeder);
+
+  // The fibres that are added between these two calls are fed by none that was added before.
+  [[nodiscard]] std::size_t begin_branch() noexcept {
+    return std::exchange(branch_begins_, feeders_.size());
+  }
+  void end_branch(std::size_t outer) noexcept { branch_begins_ = outer; }
+
+  [[nodiscard]] bool has_feeders() const noexcept { return !feeders_.empty(); }
+
+  // Runs every part until `last`, the job of `sink`, has ended.
   template <class Result>
-  static task<> store(task<Result> sink, std::optional<Result>& result) {
-    result.emplace(co_await sink);
+  static task<Result> run(std::unique_ptr<circuit> whole, task<Result> last) {
+    if (whole->begin()) co_return co_await last;
+    std::optional<value_of<Result>> result;
+    whole->sink.must_return |= !std::is_void_v<Result>;
+    whole->sink.job = task_access::adopt<void>(
+        task_access::release(last, destination<value_of<Result>>(result)), nullptr);
+    co_await whole->run_fibres();
+    if constexpr (!std::is_void_v<Result>) co_return std::move(*result);
   }
 
-  template <class T>
-  static task<> relay(reader<T> in, const writer<T>& out) {
-    while (auto value = co_await in.next()) co_await out.write(std::move(*value));
-  }
+  // ---- For its fibres, during run().
+
+  [[nodiscard]] const identity& identity_of(std::uint32_t part);
+  // That of the fibre which runs the pipeline, if it has one.
+  [[nodiscard]] const identity* outer() const noexcept { return outer_; }
+
+  void stop_parts_before(std::size_t feeder, const std::exception_ptr& cause) noexcept;
+  // An exception is on its way to the sink. It is printed if a cancel keeps it from getting there.
+  void note_failure(const std::exception_ptr& error, const channel_watch* on = nullptr) noexcept;
+  void note_end() noexcept { demand_.has_sink_ended.store(true, std::memory_order_relaxed); }
+
+  part_names names;
+  member sink;
+
+ private:
+  class part_fibre;
+
+  struct feeder : member {
+    std::size_t branch_begins = 0;  // the fibres from that number up to its own are what feeds it
+    fibre_ref running{};
+  };
+
+  // Gives whether the whole pipeline is one chain, which the caller's fibre can run by itself.
+  [[nodiscard]] bool begin() noexcept;
+  task<> run_fibres();
+  task<> supervise(fibre_ref last);
+  fibre_ref start(member& each, std::size_t number);
 
   std::vector<feeder> feeders_;
-  struct {
-    const void* channel = nullptr;  // of the reader that was given last
-    void* output = nullptr;         // its writer<T>, if it is the circuit's own
-    std::size_t capacity = 0;
-  } latest_;
+  std::size_t branch_begins_ = 0;
+  const identity* outer_ = nullptr;
+  std::vector<identity> identities_;
+  group* fibres_ = nullptr;
+  std::atomic<std::size_t> feeders_left_{0};
+  demand demand_;
+
+  spin_lock lock_;  // guards the rest
+  std::exception_ptr under_way_;
+  const channel_watch* under_way_on_ = nullptr;
+  std::exception_ptr late_;  // from a part whose output had ended
+  std::vector<const channel_watch*> held_open_;
 };
 
 }  // namespace ramie::detail

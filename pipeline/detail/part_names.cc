@@ -33,16 +33,18 @@ void part_names::close() {
   }
 }
 
-void part_names::add_fibre(std::string_view kind, const void* input, const void* output) {
-  fibres_.push_back({kind, input, output, places_, open_.empty() ? no_name : open_.back()});
+std::uint32_t part_names::add_part(std::string_view kind) {
+  if (entries_.empty()) entries_.reserve(8);
+  entries_.push_back({kind, ++places_, open_.empty() ? no_name : open_.back()});
+  return static_cast<std::uint32_t>(entries_.size() - 1);
 }
 
 void part_names::set_branch(std::size_t number) noexcept {
   branch_ = number;
-  if (fibres_.empty()) places_ = 0;
+  if (entries_.empty()) places_ = 0;
 }
 
-std::vector<std::unique_ptr<identity>> part_names::identities(const identity* outer) const {
+std::vector<identity> part_names::identities(const identity* outer) const {
   constexpr std::size_t longest_prefix = 60;  // pipelines may nest to any depth
   std::string prefix;
   std::size_t pipeline = branch_;
@@ -52,24 +54,22 @@ std::vector<std::unique_ptr<identity>> part_names::identities(const identity* ou
   }
   if (branch_ != 0) prefix += std::to_string(branch_) + '.';
 
-  std::vector<std::unique_ptr<identity>> all;
-  all.reserve(fibres_.size());
-  for (const fibre_entry& each : fibres_) {
-    identity& made = *all.emplace_back(std::make_unique<identity>());
+  std::vector<identity> all;
+  all.reserve(entries_.size());
+  for (const entry& each : entries_) {
+    identity& made = all.emplace_back();
     const bool is_named = each.name != no_name;
     made.name = is_named ? names_[each.name].text
                          : (prefix + std::to_string(each.place) + ' ').append(each.kind);
-    made.input = each.input;
-    made.output = each.output;
     made.place = each.place;
     made.row = is_named ? names_[each.name].first_place : each.place;
     pipeline = mix(pipeline, std::hash<std::string>()(made.name));
   }
   const bool is_branch = branch_ != 0 && outer != nullptr && outer->is_part();
-  for (const auto& each : all) {
-    each->pipeline = pipeline | 1U;
-    each->family = is_branch ? mix(outer->pipeline, outer->place) : each->pipeline;
-    each->branch = branch_;
+  for (identity& each : all) {
+    each.pipeline = pipeline | 1U;
+    each.family = is_branch ? mix(outer->pipeline, outer->place) : each.pipeline;
+    each.branch = branch_;
   }
   return all;
 }

@@ -2,17 +2,17 @@
 #pragma once
 
 #include <ramie/rtl/fibre/identity.h>
+#include <ramie/rtl/memory/memory.h>
 
 #include <cstddef>
 #include <cstdint>
-#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
 
 namespace ramie::detail {
 
-// Follows the wiring of a pipeline, and then gives each fibre its identity. A part with no name is
+// Follows the wiring of a pipeline, and then gives each part its identity. A part with no name is
 // called by its place and kind: `2 map`. If its pipeline runs inside another's part, that part's
 // name comes first, and then the number of the branch if it has several: `3 tee/2.1 for_each`.
 class part_names {
@@ -21,25 +21,24 @@ class part_names {
   void open(std::string name);
   void close();
 
+  [[nodiscard]] bool has_names() const noexcept { return !names_.empty(); }
+
   // Goes on to the next part.
   void next_part() noexcept { ++places_; }
-  // Adds a fibre to the present part. `kind` has static storage.
-  void add_fibre(std::string_view kind, const void* input, const void* output);
-  void replace_output(const void* output) noexcept { fibres_.back().output = output; }
+  // The same for one that has a row in a profile, and gives its entry. `kind` has static storage.
+  std::uint32_t add_part(std::string_view kind);
 
   // Makes this a branch of a merge or a tee. A reader that it begins with is not the user's part.
   void set_branch(std::size_t number) noexcept;
 
-  // One for each fibre that was added. `outer` is that of the fibre which runs the pipeline.
-  [[nodiscard]] std::vector<std::unique_ptr<identity>> identities(const identity* outer) const;
+  // One for each entry. `outer` is that of the fibre which runs the pipeline.
+  [[nodiscard]] std::vector<identity> identities(const identity* outer) const;
 
  private:
   static constexpr std::size_t no_name = SIZE_MAX;
 
-  struct fibre_entry {
+  struct entry {
     std::string_view kind;
-    const void* input;
-    const void* output;
     std::uint32_t place;
     std::size_t name;
   };
@@ -49,7 +48,7 @@ class part_names {
     std::uint32_t last_place;
   };
 
-  std::vector<fibre_entry> fibres_;
+  std::vector<entry, seam_allocator<entry>> entries_;
   std::vector<given_name> names_;
   std::vector<std::size_t> open_;
   std::size_t last_closed_ = no_name;

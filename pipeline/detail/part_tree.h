@@ -17,7 +17,7 @@ namespace ramie::detail {
 // even then if no other tree has it.
 class part_tree {
  public:
-  // Points at a reader, at no_input, or at the task of a sink.
+  // Points at a supply, at no_input, or at the task of a sink.
   using link = std::shared_ptr<void>;
   // Wires a part to its input, and gives its output.
   using leaf = std::function<link(circuit&, const link&)>;

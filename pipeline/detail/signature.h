@@ -74,38 +74,4 @@ using handed_back = std::remove_cvref_t<
     typename std::conditional_t<std::invocable<F&, Args...>, std::invoke_result<F&, Args...>,
                                 std::invoke_result<F&, Args&...>>::type>;
 
-template <class T>
-struct task_value : std::type_identity<T> {};
-template <class T>
-struct task_value<task<T>> : std::type_identity<T> {};
-
-// The same, after awaiting it if it is a task.
-template <class F, class... Args>
-using outcome_of = typename task_value<handed_back<F, Args...>>::type;
-
-template <class F, class State, class T>
-concept accumulates = takes<F, State, T> || std::invocable<F&, State&, T>;
-
-// One step of a fold or a scan.
-template <class F, class State, class T>
-void accumulate(F& f, State& state, T& value) {
-  const auto step = [&]() -> decltype(auto) {
-    if constexpr (takes<F, State, T>) {
-      return hand_to(f, state, value);
-    } else {
-      return std::invoke(f, state, std::move(value));
-    }
-  };
-  if constexpr (std::is_void_v<decltype(step())>) {
-    if constexpr (has_signature<F>) {  // a generic one cannot be tried with a const state
-      static_assert(!std::invocable<F&, const State&, T>,
-                    "ramie: a function that gives no new state must take the state by reference");
-    }
-    step();
-  } else {
-    State next = step();  // `f` may give a reference to the state itself
-    state = std::move(next);
-  }
-}
-
 }  // namespace ramie::detail

@@ -53,7 +53,7 @@ class fibre : public waiter, public seam_allocated {
   fibre(const fibre&) = delete;
   fibre& operator=(const fibre&) = delete;
   ~fibre() {
-    if (outcome == ending::failed) error.~exception_ptr();
+    if (outcome == ending::failed) drop_error();
   }
 
   // Whether a worker that takes this ready fibre has more to do than resume its top frame.
@@ -203,6 +203,9 @@ class fibre : public waiter, public seam_allocated {
   static constexpr std::uint8_t frozen = 64;
   static constexpr std::uint8_t yielded = 128;
 
+  // Prints the exception if nobody has been given it.
+  void drop_error() noexcept;
+
   [[nodiscard]] std::uint8_t state() const noexcept {
     return state_.load(std::memory_order_relaxed);
   }
@@ -237,7 +240,7 @@ class fibre : public waiter, public seam_allocated {
   static constexpr std::uint32_t extended = 1;    // the fibre is an extended_fibre
   static constexpr std::uint32_t urgent = 2;      // its failure is reported though a handle exists
   static constexpr std::uint32_t unjoined = 4;    // it failed, and nobody has seen the exception
-  static constexpr std::uint32_t taken = 8;       // a join has taken its result
+  static constexpr std::uint32_t taken = 8;       // somebody has its value or its exception
   static constexpr std::uint32_t abandoned = 16;  // it was the collector that cancelled it
   static constexpr std::uint32_t one_reference = 32;
 
@@ -264,6 +267,9 @@ class extended_fibre : public fibre {
   }
   virtual ~extended_fibre() = default;
 
+  // Its frames are about to be destroyed, as it is reaped or cancelled. Gives the exception that is
+  // the cause of that, if there is one. It is asked again whenever its teardown has had to wait.
+  virtual std::exception_ptr on_teardown(ending /*why*/) noexcept { return nullptr; }
   // Its frames are gone, and it is about to be retired. Gives its outcome, which may be other than
   // `how` if it takes the exception out of `error`.
   virtual ending on_end(ending how, std::exception_ptr& /*error*/) noexcept { return how; }

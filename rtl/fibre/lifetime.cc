@@ -36,9 +36,12 @@ void end_joins(fibre& over, ready_list& joiners) noexcept {
       joiners.push_last(fibre_of(*joiner));
     failed.joiners.end(watchers);
   }
-  const bool is_joined = !joiners.empty();
-  if (!is_joined) {
-    executor& owner = failed.home->owner();
+  executor& owner = failed.home->owner();
+  const bool is_given = !joiners.empty() || owner.give_to_caller(failed) ||
+                        (failed.life.load(std::memory_order_relaxed) & fibre::taken) != 0;
+  if (is_given) {
+    release(failed);
+  } else {
     owner.keep_failure(failed);
     const std::uint32_t life = failed.life.fetch_or(fibre::unjoined, std::memory_order_relaxed);
     if (is_last_reference(life) || (life & fibre::urgent) != 0) owner.abandon_failure(failed);
@@ -46,10 +49,14 @@ void end_joins(fibre& over, ready_list& joiners) noexcept {
   lock.unlock();
   wake_all(joiners);
   wake_all(watchers);
-  if (is_joined) release(failed);
 }
 
 }  // namespace
+
+void fibre::drop_error() noexcept {
+  if ((life.load(std::memory_order_relaxed) & taken) == 0) report_lost(error);
+  error.~exception_ptr();
+}
 
 void extended_fibre::dispose() noexcept {
   destroy_flat([](void* full) noexcept { delete static_cast<extended_fibre*>(full); }, this);
@@ -90,13 +97,22 @@ bool is_over(fibre& subject) noexcept {
   return subject.joiners.has_ended();
 }
 
-std::exception_ptr observe_failure(fibre& failed) noexcept {
+void disown_failure(fibre& failed) noexcept {
   const auto lock = lock_executors();
-  if ((failed.life.load(std::memory_order_relaxed) & fibre::unjoined) != 0) {
-    failed.home->owner().forget_failure(failed);
-    // Release pairs with the acquire in life_of().
-    failed.life.fetch_sub(fibre::unjoined + fibre::one_reference, std::memory_order_release);
-  }
+  if ((failed.life.load(std::memory_order_relaxed) & fibre::unjoined) == 0) return;
+  failed.home->owner().forget_failure(failed);
+  // Release pairs with the acquire in life_of().
+  failed.life.fetch_sub(fibre::unjoined + fibre::one_reference, std::memory_order_release);
+}
+
+void note_failure_taken(fibre& failing) noexcept {
+  const auto lock = lock_executors();
+  failing.life.fetch_or(fibre::taken, std::memory_order_relaxed);
+  disown_failure(failing);
+}
+
+std::exception_ptr observe_failure(fibre& failed) noexcept {
+  note_failure_taken(failed);
   return failed.error;
 }
 

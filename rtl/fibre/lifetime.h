@@ -2,6 +2,7 @@
 //
 // A fibre is counted. It holds one reference to itself until it is over; handles and joins hold the
 // others. If it fails with nobody waiting to join it, its executor takes that first reference over.
+// An exception that nobody has been given by the time that the last reference goes is printed.
 #pragma once
 
 #include <ramie/rtl/errors.h>
@@ -81,8 +82,13 @@ void conclude(fibre& over, ending how, std::exception_ptr& error) noexcept;
 // Once this is true the fibre's outcome and result may be read.
 [[nodiscard]] bool is_over(fibre& subject) noexcept;
 
-// Gives the exception of a failed fibre, which then no longer comes out of run(). The caller holds
-// a reference.
+// The caller holds a reference for these three.
+//
+// Makes its executor let go of a failed fibre, whose exception then no longer comes out of run().
+void disown_failure(fibre& failed) noexcept;
+// The same, because somebody has been given the exception. The fibre need not be over yet.
+void note_failure_taken(fibre& failing) noexcept;
+// The same for a fibre that is over, and gives its exception.
 [[nodiscard]] std::exception_ptr observe_failure(fibre& failed) noexcept;
 
 // Cancels a fibre from one of its executor's threads.

@@ -49,6 +49,9 @@ class frame_ptr {
   // The same for a frame that never started, and may own others like it to any depth.
   void discard() const noexcept;
 
+  // Throws from the start of a coroutine that the compiler has got wrong.
+  [[noreturn]] void refuse_as_miscompiled() const;
+
  private:
   static constexpr std::uintptr_t hand_written_bit = 1;
 

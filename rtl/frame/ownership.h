@@ -6,29 +6,24 @@
 
 #include <ramie/rtl/worker/worker.h>
 
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <optional>
+#include <span>
 #include <type_traits>
 #include <utility>
 
 namespace ramie::detail {
 
-// Tells whether the expression that made a job is suspended in awaiting it.
-struct expression_state {
-  // The job calls this as it starts. Only the fibre that made it looks at `is_open`.
-  void note_start() noexcept { awaits_job = this_worker->running == maker && is_open; }
-
-  const fibre* maker = current_worker() != nullptr ? current_worker()->running : nullptr;
-  bool is_open = true;
-  bool awaits_job = false;
-};
-
+// A value that is not delivered goes back to where it was taken from, if that is sure to exist.
 struct ownership {
   bool in_use = true;  // an arm that will never be attempted must take nothing
-  // A value that is not delivered goes back to where it was taken from, if that is known to exist:
-  // in an expression that awaits the job, or off the machine stack of a hand-written caller.
-  std::shared_ptr<expression_state> expression = nullptr;
-  bool has_waiting_caller = false;
+  // These exist: the members of a hand-written frame that calls the job, and anything in an
+  // expression that awaits it. `evaluator` is the fibre that is in that expression, until it ends.
+  std::span<const std::byte> members{};
+  std::shared_ptr<std::atomic<const fibre*>> evaluator{};
 };
 
 // As a default argument, it lasts until the end of the caller's expression.
@@ -38,14 +33,15 @@ class expression_scope {
   expression_scope(const expression_scope&) = delete;
   expression_scope& operator=(const expression_scope&) = delete;
   ~expression_scope() {
-    if (state_) state_->is_open = false;
+    if (terms.evaluator) terms.evaluator->store(nullptr, std::memory_order_relaxed);
   }
 
-  ownership open() { return {.expression = state_ = std::make_shared<expression_state>()}; }
-  [[nodiscard]] std::shared_ptr<expression_state> state() const noexcept { return state_; }
+  void open() {
+    if (const worker* const self = current_worker())
+      terms.evaluator = std::make_shared<std::atomic<const fibre*>>(self->running);
+  }
 
- private:
-  std::shared_ptr<expression_state> state_;
+  ownership terms;
 };
 
 template <class A>
@@ -65,21 +61,21 @@ template <class T>
 class taken_value {
  public:
   // `origin` may have the value back only if it is the user's own variable.
-  taken_value(T& origin, bool is_users, const ownership& terms) : expression_(terms.expression) {
+  taken_value(T& origin, bool is_users, const ownership& terms) : evaluator_(terms.evaluator) {
     if (!terms.in_use) return;
     value_.emplace(std::move(origin));
-    const bool lasts =
-        terms.has_waiting_caller && !this_worker->is_on_machine_stack(std::addressof(origin));
-    if (is_users && (expression_ || lasts)) origin_ = std::addressof(origin);
+    const auto offset = reinterpret_cast<std::uintptr_t>(std::addressof(origin)) -
+                        reinterpret_cast<std::uintptr_t>(terms.members.data());
+    if (is_users && (evaluator_ || offset < terms.members.size())) origin_ = std::addressof(origin);
   }
   // NOLINTNEXTLINE(performance-noexcept-move-constructor): as T is.
   taken_value(taken_value&& other)
       : value_(std::move(other.value_)),
         origin_(std::exchange(other.origin_, nullptr)),
-        expression_(std::move(other.expression_)) {}
+        evaluator_(std::move(other.evaluator_)) {}
   ~taken_value() {
     if constexpr (std::is_move_assignable_v<T>) {
-      if (origin_ == nullptr || (expression_ && !expression_->awaits_job)) return;
+      if (origin_ == nullptr || (evaluator_ && !is_running(*evaluator_))) return;
       try {
         *origin_ = std::move(*value_);
       } catch (...) {  // NOLINT(bugprone-empty-catch): it then goes with the job.
@@ -91,9 +87,14 @@ class taken_value {
   void note_delivery() noexcept { origin_ = nullptr; }
 
  private:
+  static bool is_running(const fibre* subject) noexcept {
+    return subject != nullptr && current_worker() != nullptr &&
+           current_worker()->running == subject;
+  }
+
   std::optional<T> value_;
   T* origin_ = nullptr;
-  std::shared_ptr<expression_state> expression_;
+  std::shared_ptr<std::atomic<const fibre*>> evaluator_;
 };
 
 }  // namespace ramie::detail

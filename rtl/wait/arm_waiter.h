@@ -1,6 +1,7 @@
 // The waiters of a wait that has arms (see wait.h), and what they share.
 #pragma once
 
+#include <ramie/rtl/errors.h>
 #include <ramie/rtl/wait/blocker.h>
 #include <ramie/rtl/worker/worker.h>
 
@@ -14,6 +15,11 @@ class wait : public blocker {
  public:
   // Something beyond the executor can end this wait, so run() must not give up on it.
   void mark_outside() noexcept { mode_ |= wait_mode::outside; }
+
+  // If no arm can ever happen, the wait throws `starved` in place of having its fibre reaped.
+  void mark_starving() noexcept { mode_ |= wait_mode::sees_end; }
+  // The waiter that was prepared last may win, but is no reason by itself to go on waiting.
+  void discount_waiter() noexcept { live_.fetch_sub(1, std::memory_order_relaxed); }
 
  protected:
   wait() = default;
@@ -45,6 +51,13 @@ class wait : public blocker {
       owner_->expose();
     }
     return true;
+  }
+
+  // For a wait in which no arm can ever happen.
+  void give_up(worker& self) const {
+    if ((mode_ & wait_mode::sees_end) != 0)
+      throw starved("ramie: nothing that timeout() or race() waits for can ever happen");
+    self.reap(0);
   }
 
   // Takes back a wait that is partly enlisted. Gives false if an arm has been chosen first.

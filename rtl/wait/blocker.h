@@ -28,6 +28,7 @@ struct wait_note {
   std::size_t readers = 0;
   std::size_t writers = 0;
   bool partner_left = false;  // an end of the channel's other side has been dropped
+  bool sees_end = false;
   std::chrono::steady_clock::time_point deadline = std::chrono::steady_clock::time_point::max();
 };
 

@@ -82,7 +82,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
         add_fallback();
       }
       if (!begin_enlisting(self)) {
-        self.pending = action::reap;
+        give_up(self);
         return false;
       }
     } while (!enlist(self, order));

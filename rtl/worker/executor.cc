@@ -119,9 +119,46 @@ void executor::abandon_failure(fibre& failed) noexcept {
   if (!is_left_behind_) alert();
 }
 
+bool executor::give_to_caller(const fibre& failed) noexcept {
+  job_call* call = newest_call_;
+  while (call != nullptr && call->job != &failed) call = call->older;
+  if (call == nullptr) return false;
+  call->has_failed.store(true, std::memory_order_relaxed);
+  alert();
+  return true;
+}
+
+void executor::add_call(job_call& call) noexcept {
+  const auto lock = lock_executors();
+  call.older = std::exchange(newest_call_, &call);
+  if (call.older == nullptr) return;
+  call.has_company.store(true, std::memory_order_relaxed);
+  call.older->has_company.store(true, std::memory_order_relaxed);
+}
+
+void executor::remove_call(job_call& call) noexcept {
+  const auto lock = lock_executors();
+  job_call** link = &newest_call_;
+  while (*link != &call) link = &(*link)->older;
+  *link = call.older;
+}
+
+bool executor::drop_failures() noexcept {
+  for (bool any = false;; any = true) {
+    auto lock = lock_executors();
+    if (stray_failure_) report_lost(std::exchange(stray_failure_, nullptr));
+    waiter* oldest = abandoned_failures_.oldest();
+    if (oldest == nullptr) oldest = joinable_failures_.oldest();
+    if (oldest == nullptr) return any;
+    const fibre_ref failed(static_cast<fibre&>(*oldest));
+    disown_failure(*failed);
+    lock.unlock();
+  }
+}
+
 void executor::keep_stray_failure(std::exception_ptr error) noexcept {
   const auto lock = lock_executors();
-  if (!stray_failure_) stray_failure_ = std::move(error);
+  stray_failure_ ? report_lost(error) : void(stray_failure_ = std::move(error));
   update_urgency();
   alert();
 }

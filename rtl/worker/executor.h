@@ -23,6 +23,14 @@ inline constexpr executor_id everybody = 1;
 // other lock.
 [[nodiscard]] std::unique_lock<std::recursive_mutex> lock_executors();
 
+// One call of run(job). The job's exception goes to this caller and to no other.
+struct job_call {
+  fibre* job;
+  std::atomic<bool> has_failed{false};   // alert() publishes it
+  std::atomic<bool> has_company{false};  // another thread's call has overlapped it
+  job_call* older = nullptr;
+};
+
 // A scheduler or pool, as the fibres and threads outside it see it.
 //
 // A scheduler's fibres and channels have no locks. Another thread may touch them only while it
@@ -77,7 +85,18 @@ class executor {
   // Nobody can join `failed` any more, so run() should not wait for the end to throw.
   void abandon_failure(fibre& failed) noexcept;
 
-  // Has run() throw an exception that has no fibre to carry it, unless another such is waiting.
+  // If `failed` is the job of a run(job), tells that call and gives true. The caller holds the
+  // lock.
+  [[nodiscard]] bool give_to_caller(const fibre& failed) noexcept;
+  void add_call(job_call& call) noexcept;
+  void remove_call(job_call& call) noexcept;
+
+  // For an executor that will never throw again. Lets go of the failures that it keeps, so that
+  // each is printed unless a handle still takes it. Gives whether there were any.
+  bool drop_failures() noexcept;
+
+  // Has run() throw an exception that has no fibre to carry it. If another such is waiting, this
+  // one is printed.
   void keep_stray_failure(std::exception_ptr error) noexcept;
 
  protected:
@@ -124,6 +143,7 @@ class executor {
   bool is_left_behind_ = false;
   remote_calls remote_calls_;
   std::atomic<bool> has_remote_calls_{false};
+  job_call* newest_call_ = nullptr;
   wait_queue joinable_failures_;
   wait_queue abandoned_failures_;
   std::exception_ptr stray_failure_;

@@ -60,6 +60,7 @@ template <threading Mode>
 RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noexcept {
   const action asked = std::exchange(pending, action::none);
   if (asked == action::none && !error) {
+    loose_.tie_all(nullptr);
     retire(current, ending::finished);
   } else if (asked == action::yield) {
     current.mark_yielded<Mode>();
@@ -185,6 +186,7 @@ int worker::run_turn(fibre& first, int budget) noexcept {
     is_pooled() ? loop<threading::many, true>(&first) : loop<threading::one, true>(&first);
   }
   running = nullptr;
+  loose_.tie_all(nullptr);
   return budget - static_cast<int>(turn_end_.get() - switches());
 }
 
@@ -198,18 +200,36 @@ RAMIE_FLATTEN bool worker::commit_park(fibre& sleeper, bool cancellable) noexcep
   return result == fibre::parking::parked;
 }
 
-// Destroys the frames, callee first, and retires the fibre. A frame may have to wait for its
-// children before it goes, and the teardown then carries on when the fibre wakes. Gives false if it
-// has woken already.
-[[gnu::noinline]] bool worker::tear_down(fibre& current, ending why) noexcept {
-  if (why != ending::failed) current.outcome = why;  // destructors may want to know
+// Destroys the frames, callee first, until one asks for something. Gives what that is.
+action worker::destroy_frames(fibre& current) noexcept {
   for (; current.top; current.pop_frame()) {
     if (!current.top.is_hand_written()) continue;
     current.top.hand_written().wait_for_borrowers(*this);
-    if (std::exchange(pending, action::none) == action::park) {
-      static_cast<void>(current.mark_cancelled());  // so that no later cancel ends this wait
-      return commit_park(current, false);
-    }
+    if (pending != action::none) break;
+  }
+  return std::exchange(pending, action::none);
+}
+
+// Destroys the frames and retires the fibre. A frame may have to wait for its children before it
+// goes, and the teardown then carries on when the fibre wakes. Gives false if the fibre has to run
+// again at once.
+[[gnu::noinline]] bool worker::tear_down(fibre& current, ending why) noexcept {
+  if (why == ending::failed) {  // the exception has destroyed the frames
+    loose_.tie_all(error, &current);
+    retire(current, why);
+    return true;
+  }
+  current.outcome = why;  // destructors may want to know
+  if (current.is_extended()) cause_ = static_cast<extended_fibre&>(current).on_teardown(why);
+  const action asked = destroy_frames(current);
+  loose_.tie_all(std::exchange(cause_, nullptr));
+  if (asked == action::turn_over) {
+    current.outcome = ending::none;
+    return false;
+  }
+  if (asked == action::park) {
+    static_cast<void>(current.mark_cancelled());  // so that no later cancel ends this wait
+    return commit_park(current, false);
   }
   retire(current, why);
   return true;

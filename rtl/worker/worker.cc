@@ -15,14 +15,19 @@ void worker::leave_wait(fibre& sleeper) noexcept {
 
 void worker::finish_wait(fibre& sleeper) {
   leave_wait(sleeper);
-  if (sleeper.outcome == ending::again) {
+  // A wait that must not be reaped finds out by itself that it can never happen.
+  const bool looks_again =
+      sleeper.outcome == ending::reaped && (sleeper.mode & wait_mode::sees_end) != 0;
+  if (sleeper.outcome == ending::again || looks_again) {
     sleeper.outcome = ending::none;
     sleeper.blocked_on->reissue(*this);
     return;
   }
   const std::uint8_t mode = std::exchange(sleeper.mode, 0);
-  if (sleeper.outcome == ending::reaped || sleeper.outcome == ending::cancelled) {
-    pending = sleeper.outcome == ending::reaped ? action::reap : action::cancel;
+  if (sleeper.outcome == ending::reaped) {
+    reap(wait_mode::side(mode));
+  } else if (sleeper.outcome == ending::cancelled) {
+    pending = action::cancel;
   } else if (std::exchange(sleeper.outcome, ending::none) == ending::closed) {
     if ((mode & wait_mode::writes) != 0) sleeper.refuse_offer();
   }
@@ -60,6 +65,17 @@ void worker::finish_wait(fibre& sleeper) {
       break;
     }
   }
+}
+
+void worker::let_go(loose_ends::tie_off tie, void* subject) noexcept {
+  if (running == nullptr || (!error && std::uncaught_exceptions() == 0))
+    return tie(subject, cause_, nullptr);
+  if (!loose_.try_add(tie, subject)) {
+    return tie(subject, error ? error : std::make_exception_ptr(std::bad_alloc()), nullptr);
+  }
+  // The fibre's next request then brings it back to the loop, before any other fibre runs.
+  end_single_threading();
+  end_turn();
 }
 
 void worker::put_off_teardown() noexcept {

@@ -16,6 +16,7 @@
 #include <ramie/rtl/fibre/registry.h>
 #include <ramie/rtl/worker/action.h>
 #include <ramie/rtl/worker/executor.h>
+#include <ramie/rtl/worker/loose_ends.h>
 #include <ramie/rtl/worker/random_source.h>
 #include <ramie/rtl/worker/stealable_list.h>
 #include <ramie/rtl/worker/worker_counts.h>
@@ -88,6 +89,12 @@ class worker {
     return pending != action::none;
   }
 
+  // Ends a request that can never complete. The fibre's mode keeps the `side` on which it waited.
+  void reap(std::uint8_t side) noexcept {
+    running->mode = side;
+    pending = action::reap;
+  }
+
   // Ends a request by parking the running fibre, and gives that fibre. Its own waiter may be queued
   // only after this, since the stack uses the same link.
   template <threading Mode = threading::many>
@@ -147,6 +154,17 @@ class worker {
       std::rethrow_exception(std::exchange(error, nullptr));
   }
 
+  // Calls `tie` with the exception for which the running fibre lets go of `subject`, or with null.
+  // While an exception is passing through the fibre, that waits until the fibre has failed, or has
+  // caught it and come to its next request.
+  void let_go(loose_ends::tie_off tie, void* subject) noexcept;
+
+  // For the library's code that catches the running fibre's exception only to pass it on later.
+  void fail_loose_ends(const std::exception_ptr& caught) noexcept { loose_.tie_all(caught); }
+
+  // The exception because of which the running fibre is being destroyed, or null.
+  [[nodiscard]] const std::exception_ptr& teardown_cause() const noexcept { return cause_; }
+
   // Whether `address` is in a local variable of the frame that the loop has resumed.
   [[nodiscard]] bool is_on_machine_stack(const void* address) const noexcept {
 #ifdef RAMIE_ADDRESS_SANITIZER
@@ -199,9 +217,12 @@ class worker {
   // A turn is measured in switches, so that a switch has only one thing to count. A request that
   // causes no switch brings the end of the turn nearer instead.
   [[nodiscard]] bool turn_is_over() const noexcept { return switches() >= turn_end_.get(); }
-  void shorten_turn() noexcept {
-    turn_end_.add(-1);
-    unchecked_until_.add(-1);
+  [[nodiscard]] int turn_left() const noexcept {
+    return static_cast<int>(turn_end_.get() - switches());
+  }
+  void shorten_turn(int requests = 1) noexcept {
+    turn_end_.add(-requests);
+    unchecked_until_.add(-requests);
   }
   // Any thread may call this, but another's call is lost if it coincides with a request.
   void end_turn() noexcept {
@@ -224,6 +245,9 @@ class worker {
   // For wait_for_borrowers(): the frame is resumed after all, once any wait that it has started is
   // over. The fibre stays cancelled. Call it only once, as a shutdown resumes nothing.
   void put_off_teardown() noexcept;
+  // For wait_for_borrowers(), in a fibre that is reaped and not cancelled: the frame is resumed at
+  // once, and the fibre lives on.
+  void call_off_reaping() noexcept { pending = action::turn_over; }
   // Destroys a ready fibre without resuming it.
   void dismiss(fibre& ready) noexcept;
 
@@ -275,6 +299,7 @@ class worker {
   void leave_wait(fibre& sleeper) noexcept;
   void throw_from(frame_ptr thrower, fibre& current) noexcept;
   void change_frame(fibre& current) noexcept;
+  action destroy_frames(fibre& current) noexcept;
   bool tear_down(fibre& current, ending why) noexcept;
 
   fibre* successor_ = nullptr;
@@ -285,6 +310,8 @@ class worker {
   // one may.
   relaxed<std::int64_t> unchecked_until_;
   stealable_list ready_;
+  loose_ends loose_;
+  std::exception_ptr cause_;
 };
 
 // Makes this thread run `self` while it exists. Scopes nest, as `run` inside a fibre does.

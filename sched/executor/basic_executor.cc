@@ -124,8 +124,14 @@ void basic_executor::admit_fibres() noexcept {
   });
 }
 
-void basic_executor::throw_failure(bool any) {
-  if (const std::exception_ptr error = take_failure(any)) std::rethrow_exception(error);
+// Where calls of run(job) overlap, nothing tells whose job spawned a fibre that has failed.
+void basic_executor::throw_failure(bool any, const job_call* call) {
+  if (has_failed(call)) std::rethrow_exception(observe_failure(*call->job));
+  if (call != nullptr && call->has_company.load(std::memory_order_relaxed)) {
+    while (const std::exception_ptr error = take_failure(false)) report_lost(error);
+  } else if (const std::exception_ptr error = take_failure(any)) {
+    std::rethrow_exception(error);
+  }
 }
 
 bool basic_executor::has_fibres() noexcept {
@@ -159,7 +165,7 @@ void basic_executor::destroy_fibres() noexcept {
       each->with_ready([&](ready_list& list) { doomed.append(list); });
     if (doomed.empty()) {
       if (!has_fibres()) {
-        if (take_failure(true)) continue;  // the destructor of an exception may spawn
+        if (drop_failures()) continue;  // the destructor of an exception may spawn
         return;
       }
       if (now_real() >= patience_ends) {

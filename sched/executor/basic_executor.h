@@ -63,8 +63,9 @@ class basic_executor : public executor {
 
   // Throws unless the calling thread may run_to_rest() now.
   virtual void require_may_run() = 0;
-  // Returns when nothing can run any more, or on stop(). Throws an exception that nobody joined.
-  virtual report run_to_rest() = 0;
+  // Returns when nothing can run any more, or on stop(). Throws an exception that nobody joined,
+  // or that of the job of `call`, which may be null.
+  virtual report run_to_rest(const job_call* call) = 0;
   // Returns when a fibre that has been cancelled is over.
   virtual void await_end(fibre& cancelled) noexcept = 0;
   // Destroys every fibre and closes the executor. It must come before the destructor. Gives false
@@ -77,6 +78,9 @@ class basic_executor : public executor {
   // a request each in turn, so that no busy one can keep that fibre waiting.
   std::atomic<int> unset_timers{0};
   profiler profiles;
+  // The ids, sorted, of the fibres that the latest run(job) left stuck with work to do, unless the
+  // program has had a report since. Guarded by lock_executors().
+  std::vector<std::uintptr_t> unreported;
   // Completes once a shutdown has waited a second, for frames that may wait for a loop nobody runs.
   completion patience;
 
@@ -107,6 +111,10 @@ class basic_executor : public executor {
   // Takes in mail, remote calls, due timers and, now and then, the poller's events.
   void gather(paced_worker& self) noexcept;
 
+  void end_turns() noexcept {
+    for (const auto& each : workers_) each->end_turn();
+  }
+
   // Moves virtual time forward. No fibre is running.
   void jump_to(time_point target) noexcept;
 
@@ -114,7 +122,10 @@ class basic_executor : public executor {
   bool count_fibres(census& result);
   // The counts since the last call. One thread at a time calls it.
   report take_counts() noexcept;
-  void throw_failure(bool any);
+  [[nodiscard]] static bool has_failed(const job_call* call) noexcept {
+    return call != nullptr && call->has_failed.load(std::memory_order_relaxed);
+  }
+  void throw_failure(bool any, const job_call* call);
 
   // For await_end(), at rest: cancels a clean-up of finally() that would keep it waiting for ever.
   void cancel_stuck_cleanup() noexcept;
@@ -153,9 +164,7 @@ class basic_executor : public executor {
   std::atomic<std::uint64_t> spawns_from_outside_{0};
   report reported_;
   trace_recorder recorder_;
-  watchdog watchdog_{[this] {
-    for (const auto& each : workers_) each->end_turn();
-  }};
+  watchdog watchdog_{[this] { end_turns(); }};
 };
 
 }  // namespace ramie::detail

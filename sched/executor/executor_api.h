@@ -38,7 +38,8 @@ class executor_api {
   }
 
   // Spawns `job`, goes on until nothing can run, and gives its value. Throws `deadlock` if the job
-  // is stuck, and `cancelled` if stop() came first. However it ends, the job is over by then.
+  // is stuck, and `cancelled` if stop() came first. However it ends, the job is over by then. If
+  // it leaves other fibres stuck with work to do, the destructor prints them.
   template <work W>
   result_of<W> run(W&& job) {
     require_may_run();
@@ -73,6 +74,7 @@ class executor_api {
   ~executor_api();
 
   void require_may_run();
+  report run_and_report();
 
   // Throws if a fork has left the executor behind.
   void require_usable() const;

@@ -56,7 +56,7 @@ class pool_executor final : public basic_executor {
 
   void require_may_run() override { refuse_to_block_a_fibre("a pool's wait() or run()"); }
 
-  report run_to_rest() override {
+  report run_to_rest(const job_call* call) override {
     require_may_run();
     for (;;) {
       census left;
@@ -64,13 +64,14 @@ class pool_executor final : public basic_executor {
       const std::uint64_t stops_seen = stops_reported_;
       settled_.wait(held, [&] {
         left.fibres.clear();
-        return stops_ != stops_seen || has_urgent_failure() || has_settled(left);
+        return stops_ != stops_seen || has_urgent_failure() || has_failed(call) ||
+               has_settled(left);
       });
       const bool stopped = stops_ != stops_seen;
       const bool interrupted = stopped || has_urgent_failure();
       held.unlock();
       trim();
-      throw_failure(!interrupted);
+      throw_failure(!interrupted, call);
       if (interrupted && !stopped) continue;  // somebody else has taken the exception
 
       held.lock();
@@ -247,6 +248,9 @@ class pool_executor final : public basic_executor {
       trim_in_time();
       gather(self);
       const bool found = self.has_ready() || steal(self, policy);
+      // A fibre that does many steps in one request finds out in this way that they have turned
+      // slow.
+      if (!found && span == longest_sleep) end_turns();
       held.lock();
       if (found) break;
       if (asks && !still_asks) policy.back_off();
@@ -326,9 +330,6 @@ std::size_t pool::default_size() { return detail::usable_cpus(); }
 
 std::size_t pool::size() const noexcept { return executor_->worker_count(); }
 
-report pool::wait() {
-  require_usable();
-  return executor_->run_to_rest();
-}
+report pool::wait() { return run_and_report(); }
 
 }  // namespace ramie

@@ -23,17 +23,17 @@ class scheduler_executor final : public basic_executor {
   // Runs until `limit` on its own clock; if `waits` is false, only until nothing is ready.
   halt run_until(time_point limit, bool waits) {
     const running guard(*this);
-    return finish(loop(limit, waits));
+    return finish(loop(limit, waits, nullptr), nullptr);
   }
 
-  report run_to_rest() override {
+  report run_to_rest(const job_call* call) override {
     const running guard(*this);
     census left;
     bool stopped = false;
     // A fibre that is not parked at rest is on its way from another thread, or from the collector.
     do {
       left.fibres.clear();
-      stopped = finish(loop(never, true)) == halt::stopped;
+      stopped = finish(loop(never, true, call), call) == halt::stopped;
     } while (!stopped && !count_fibres(left));
     report result = take_counts();
     result.stuck = std::move(left.fibres);
@@ -145,12 +145,12 @@ class scheduler_executor final : public basic_executor {
     mail.alert();
   }
 
-  halt loop(time_point limit, bool waits) noexcept {
+  halt loop(time_point limit, bool waits, const job_call* call) noexcept {
     // A real limit is checked after every request, as any one of them may be slow.
     const bool watches_clock = limit != never && !has_virtual_time();
     gather(self());
     if (mail.find_poller() != nullptr) mail.poll();
-    while (!has_urgent_failure() && !stop_.load(std::memory_order_relaxed)) {
+    while (!has_urgent_failure() && !has_failed(call) && !stop_.load(std::memory_order_relaxed)) {
       trim_if_due();
       horizon_ = waits ? limit : time_point();
       const bool worked = watches_clock ? work(self(), 1) : work(self());
@@ -191,9 +191,9 @@ class scheduler_executor final : public basic_executor {
     sleeps_next_ = shared_turns_++ % yields_for_a_sleep == 0;
   }
 
-  halt finish(halt why) {
+  halt finish(halt why, const job_call* call) {
     if (why != halt::out_of_time) trim();
-    throw_failure(why == halt::at_rest);
+    throw_failure(why == halt::at_rest, call);
     if (why == halt::stopped) stop_.store(false, std::memory_order_relaxed);
     return why;
   }
@@ -216,10 +216,7 @@ using halt = detail::scheduler_executor::halt;
 scheduler::scheduler(const options& chosen)
     : executor_api(std::make_unique<detail::scheduler_executor>(chosen)) {}
 
-report scheduler::run() {
-  require_usable();
-  return executor_->run_to_rest();
-}
+report scheduler::run() { return run_and_report(); }
 
 bool scheduler::run_ready() {
   require_usable();

@@ -7,37 +7,17 @@
 #include <utility>
 
 namespace ramie::detail {
-namespace {
 
-std::exception_ptr starved_error() noexcept {
-  try {
-    return std::make_exception_ptr(starved());
-  } catch (const std::bad_alloc&) {
-    return std::current_exception();
-  }
+std::exception_ptr group::child::on_teardown(ending why) noexcept {
+  if (why != ending::cancelled) return nullptr;
+  const std::lock_guard guard(parent_->lock_);
+  return cause_;
 }
 
-}  // namespace
-
-// A fibre that tells its group when nothing of it is left, however it has ended.
-class group::child final : public extended_fibre {
- public:
-  child(std::unique_ptr<const identity>&& own, bool must_give_value) noexcept
-      : extended_fibre(std::move(own)), owes_value(must_give_value) {}
-
-  // Its exception is the group's, so for reports and joiners the child has just finished.
-  ending on_end(ending how, std::exception_ptr& thrown) noexcept override {
-    parent->leave(*this, how, thrown);
-    return how == ending::failed ? ending::finished : how;
-  }
-  void dispose() noexcept override { delete this; }
-
-  group* parent = nullptr;
-  child* older = nullptr;
-  child* newer = nullptr;
-  std::size_t index = 0;
-  bool owes_value;
-};
+ending group::child::on_end(ending how, std::exception_ptr& thrown) noexcept {
+  parent_->leave(*this, how, thrown);
+  return how == ending::failed ? ending::finished : how;
+}
 
 class group::supervisor final : public runtime_frame {
  public:
@@ -54,20 +34,18 @@ class group::supervisor final : public runtime_frame {
 // Only children that never started are left.
 group::~group() {
   stop_hurrying();
+  if (error_ && !has_thrown_) [[unlikely]] {
+    const demand* const wanted = served_ != nullptr ? served_->wanted : nullptr;
+    if (wanted == nullptr || !wanted->is_over()) report_lost(error_);
+  }
   while (newest_ != nullptr) {
-    release_fresh(*std::exchange(newest_, newest_->older));
+    release_fresh(*std::exchange(newest_, newest_->older_));
   }
 }
 
 task<> group::run(time_point deadline) {
   deadline_ = deadline;
   return make_task<supervisor>(*this);
-}
-
-void group::add_child(task<>&& job, bool owes_value, std::unique_ptr<const identity>&& own) {
-  child& member = *new child(std::move(own), owes_value);
-  member.top = task_access::release(job);
-  link(member);
 }
 
 bool group::advance(worker& self) {
@@ -87,6 +65,7 @@ bool group::advance(worker& self) {
       cancel();
     }
   }
+  has_thrown_ = true;
   if (error_) std::rethrow_exception(error_);
   if (timer_error_) std::rethrow_exception(timer_error_);
   return true;
@@ -94,8 +73,8 @@ bool group::advance(worker& self) {
 
 void group::cancel_and_wait(worker& self) noexcept {
   if (home_ == nullptr) return;
-  cancel();
-  wait_for_children(self);
+  cancel(self.teardown_cause());
+  if (wait_for_children(self) && error_ == self.teardown_cause()) has_thrown_ = true;
 }
 
 bool group::has_children() noexcept {
@@ -142,9 +121,9 @@ void group::launch(worker& self) noexcept {
   home_ = &self.home();
   served_ = self.running->served();
   fibre* first = nullptr;
-  for (child* member = newest_; member != nullptr; member = member->older) {
+  for (child* member = newest_; member != nullptr; member = member->older_) {
     // The first starts at once, before anybody can cancel it, unless the turn is over.
-    if (member->older != nullptr || self.turn_is_over()) member->mark_yielded<threading::one>();
+    if (member->older_ != nullptr || self.turn_is_over()) member->mark_yielded<threading::one>();
     if (member->serves == nullptr) member->serves = served_;
     self.register_fibre(*member);
     member->next = std::exchange(first, member);
@@ -166,9 +145,9 @@ bool group::try_wait_first(worker& self) noexcept {
   return false;
 }
 
-handle<> group::spawn(worker& self, std::unique_ptr<const identity> own, task<> job) {
+handle<> group::spawn(worker& self, std::string_view name, task<> job) {
   require_same_executor();
-  child& member = *new child(std::move(own), false);
+  child& member = *new child(name.empty() ? nullptr : identity::of_fibre(name), false);
   if (member.serves == nullptr) member.serves = served_;
   fresh_fibre<void> fresh(member, std::move(job));
   const std::lock_guard guard(lock_);
@@ -177,7 +156,7 @@ handle<> group::spawn(worker& self, std::unique_ptr<const identity> own, task<> 
   self.register_fibre(fresh.start());
   self.hand_over(member);
   link(member);
-  if (cancelled_) cancel_here(member);
+  if (cancelled_) cancel_child(member, error_);
   return result;
 }
 
@@ -188,49 +167,65 @@ void group::require_same_executor() const {
 }
 
 void group::link(child& member) noexcept {
-  member.parent = this;
-  member.index = added_++;
-  member.older = std::exchange(newest_, &member);
-  if (member.older != nullptr) member.older->newer = &member;
+  member.parent_ = this;
+  member.index_ = added_++;
+  member.older_ = std::exchange(newest_, &member);
+  if (member.older_ != nullptr) member.older_->newer_ = &member;
 }
 
 void group::leave(child& member, ending how, std::exception_ptr& error) noexcept {
-  const bool succeeded = how == ending::finished || (how == ending::reaped && !member.owes_value);
+  const bool succeeded = how == ending::finished || (how == ending::reaped && !member.owes_value_);
   if (how == ending::failed) [[unlikely]] {
     fail(std::exchange(error, nullptr));
-  } else if (how == ending::reaped && member.owes_value && goal_ == goal::all) [[unlikely]] {
+  } else if (how == ending::reaped && member.owes_value_ && goal_ == goal::all) [[unlikely]] {
     fail(starved_error());
   }
 
   ready_list parent;
   {
     const std::lock_guard guard(lock_);
-    if (member.older != nullptr) member.older->newer = member.newer;
-    (member.newer != nullptr ? member.newer->older : newest_) = member.older;
-    if (succeeded && !winner_) winner_ = member.index;
-    if (succeeded && goal_ == goal::first) cancel_locked();
+    if (member.older_ != nullptr) member.older_->newer_ = member.newer_;
+    (member.newer_ != nullptr ? member.newer_->older_ : newest_) = member.older_;
+    member.has_left_ = true;
+    member.cause_ = nullptr;  // whoever cancelled it has another reference
+    if (succeeded && !winner_) winner_ = member.index_;
+    if (succeeded && goal_ == goal::first) cancel_locked(nullptr);
     if (newest_ == nullptr) parent_.end(parent);
   }  // the group may be gone from here on
   if (fibre* claimed = parent.pop()) wake(*claimed, place::next);
 }
 
 // An exception that is not the first is destroyed here, while what it may have borrowed is alive.
-void group::fail(std::exception_ptr error) noexcept {
-  const std::lock_guard guard(lock_);
-  if (!error_) error_ = std::move(error);
-  cancel_locked();
+// The first may come again, from a child that has read it from a channel.
+void group::fail(const std::exception_ptr& error) noexcept {
+  std::unique_lock guard(lock_);
+  if (!error_) error_ = error;
+  const bool is_another = error_ != error;
+  cancel_locked(error_);
+  guard.unlock();
+  if (is_another) report_lost(error);
 }
 
-void group::cancel() noexcept {
+void group::cancel(const std::exception_ptr& cause) noexcept {
   const std::lock_guard guard(lock_);
-  cancel_locked();
+  cancel_locked(cause);
 }
 
-void group::cancel_locked() noexcept {
+void group::cancel(child& member, const std::exception_ptr& cause) noexcept {
+  const std::lock_guard guard(lock_);
+  if (!member.has_left_) cancel_child(member, cause);
+}
+
+void group::cancel_locked(const std::exception_ptr& cause) noexcept {
   if (newest_ == nullptr || std::exchange(cancelled_, true)) return;
-  for (child* member = newest_; member != nullptr; member = member->older) {
-    cancel_here(*member);
+  for (child* member = newest_; member != nullptr; member = member->older_) {
+    cancel_child(*member, cause);
   }
+}
+
+void group::cancel_child(child& member, const std::exception_ptr& cause) noexcept {
+  if (!member.cause_) member.cause_ = cause;
+  cancel_here(member);
 }
 
 }  // namespace ramie::detail

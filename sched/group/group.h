@@ -6,6 +6,7 @@
 
 #include <atomic>
 #include <cstddef>
+#include <cstdint>
 #include <exception>
 #include <memory>
 #include <optional>
@@ -16,10 +17,34 @@ namespace ramie::detail {
 
 // Child fibres that end before their parent does. The group lives in a frame of the parent's, and
 // while a child remains, the parent's top frame can be neither left nor destroyed. A child's
-// exception cancels the others, and the first is thrown in the parent.
+// exception cancels the others, and the first is thrown in the parent. Any that the parent cannot
+// be given is printed.
 class group {
  public:
   enum class goal : std::uint8_t { all, first };
+
+  // A fibre that tells its group when nothing of it is left, however it has ended.
+  class child : public extended_fibre {
+   public:
+    child(std::unique_ptr<const identity>&& own, bool owes_value) noexcept
+        : extended_fibre(std::move(own)), owes_value_(owes_value) {}
+
+    std::exception_ptr on_teardown(ending why) noexcept override;
+    // Its exception is the group's, so for reports and joiners the child has just finished.
+    ending on_end(ending how, std::exception_ptr& thrown) noexcept override;
+    void dispose() noexcept override { delete this; }
+
+   private:
+    friend class group;
+
+    group* parent_ = nullptr;
+    child* older_ = nullptr;
+    child* newer_ = nullptr;
+    std::exception_ptr cause_;  // of its cancel; guarded by the group's lock
+    std::uint32_t index_ = 0;
+    bool owes_value_;
+    bool has_left_ = false;
+  };
 
   explicit group(goal wanted) noexcept : goal_(wanted) {}
   group(const group&) = delete;
@@ -33,8 +58,13 @@ class group {
            std::unique_ptr<const identity> own = nullptr) {
     if constexpr (std::is_void_v<T>) result.emplace();
     const destination<value_of<T>> target(result);
-    add_child(task_access::adopt<void>(task_access::release(job, target), nullptr),
-              !std::is_void_v<T>, std::move(own));
+    task<> erased = task_access::adopt<void>(task_access::release(job, target), nullptr);
+    add(*new child(std::move(own), !std::is_void_v<T>), std::move(erased));
+  }
+  // The same with a new fibre of the caller's making, which the group takes over.
+  void add(child& member, task<>&& job) noexcept {
+    member.top = task_access::release(job);
+    link(member);
   }
 
   // Starts the children in the order added, and returns when all are gone. At `deadline` they are
@@ -47,13 +77,12 @@ class group {
   void cancel_and_wait(worker& self) noexcept;
 
   // During run(), from a fibre of the same executor: starts one more child, ahead of that fibre.
-  handle<> spawn(worker& self, std::unique_ptr<const identity> own, task<> job);
-  handle<> spawn(worker& self, std::string_view name, task<> job) {
-    return spawn(self, name.empty() ? nullptr : identity::of_fibre(name), std::move(job));
-  }
+  handle<> spawn(worker& self, std::string_view name, task<> job);
 
   // During run(), from any fibre of the same executor.
-  void cancel() noexcept;
+  void cancel(const std::exception_ptr& cause = nullptr) noexcept;
+  // Cancels one child, unless it has ended. The caller holds a reference to it.
+  void cancel(child& member, const std::exception_ptr& cause) noexcept;
   void set_deadline(time_point deadline) noexcept;
 
   void require_same_executor() const;
@@ -62,7 +91,6 @@ class group {
   [[nodiscard]] std::optional<std::size_t> winner() const noexcept { return winner_; }
 
  private:
-  class child;
   class supervisor;
 
   // A deadline that a report leaves out if it is `never`.
@@ -77,12 +105,12 @@ class group {
   bool try_wait_first(worker& self) noexcept;
   bool has_children() noexcept;
   void stop_hurrying() noexcept;
-  void add_child(task<>&& job, bool owes_value, std::unique_ptr<const identity>&& own);
   void launch(worker& self) noexcept;
   void link(child& member) noexcept;
   void leave(child& member, ending how, std::exception_ptr& error) noexcept;
-  void fail(std::exception_ptr error) noexcept;
-  void cancel_locked() noexcept;
+  void fail(const std::exception_ptr& error) noexcept;
+  void cancel_locked(const std::exception_ptr& cause) noexcept;
+  static void cancel_child(child& member, const std::exception_ptr& cause) noexcept;
 
   const goal goal_;
   const executor* home_ = nullptr;  // these two are set once the children have started
@@ -95,10 +123,11 @@ class group {
   // Guarded by `lock_` once the children have started.
   spin_lock lock_;
   bool cancelled_ = false;
+  bool has_thrown_ = false;  // the parent has been given `error_`, or knows of it
   time_point deadline_ = never;
   std::atomic<int>* unset_timers_ = nullptr;  // the executor's count, while it includes this group
   child* newest_ = nullptr;
-  std::size_t added_ = 0;
+  std::uint32_t added_ = 0;
   std::optional<std::size_t> winner_;
   std::exception_ptr error_;
   wait_queue parent_;  // ends with the last child, and until the parent has seen a new deadline

@@ -15,7 +15,7 @@ bool census::add(fibre& subject) {
   for (const wait_note& note : notes_) {
     info.waits.push_back({note.kind, reinterpret_cast<std::uintptr_t>(note.subject),
                           std::string(note.name), note.value_type, note.readers, note.writers,
-                          note.partner_left});
+                          note.partner_left, note.sees_end});
   }
   return true;
 }

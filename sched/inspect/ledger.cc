@@ -30,28 +30,6 @@ profile_row plain_row(const account& sums) {
           .ready = time(activity::ready)};
 }
 
-// A lane knows only that it has no call to make. The fibres that feed and drain the lanes, whose
-// row is `rest`, know why. What they do not explain was spent behind another lane's slow call.
-profile_row parallel_row(const account& lanes, const profile_row& rest) {
-  profile_row row = plain_row(lanes);
-  duration idle = row.starved;
-  const auto take = [&](duration most) {
-    const duration taken = std::min(idle, most);
-    idle -= taken;
-    return taken;
-  };
-  const double width = width_of(lanes);
-  row.values_in = rest.values_in;
-  row.values_out = rest.values_out;
-  row.busy += rest.busy;
-  take(rest.busy);
-  row.blocked = take(times(rest.blocked, width));
-  row.starved = take(times(rest.starved, width));
-  row.ready += take(times(rest.ready + rest.busy, width));
-  row.waiting += idle;
-  return row;
-}
-
 // Children may wait side by side, or beside a sibling that is starved. So the row's own work is no
 // more than what is left of its heads' time.
 void settle(profile_row& row, const account& sums, std::size_t workers) noexcept {
@@ -132,26 +110,33 @@ profile ledger::to_profile(std::size_t workers) const {
       return owner.is_part() ? firsts.try_emplace(group, i).first->second : i;
     };
     order.emplace_back(first_in(first_of_family, owner.family), owner.branch,
-                       first_in(first_of_pipeline, owner.pipeline), owner.place, owner.is_lane, i);
+                       first_in(first_of_pipeline, owner.pipeline), owner.place, owner.is_helper,
+                       i);
   }
   std::ranges::sort(order);
 
   profile result{.rows = {}, .edges = {}, .elapsed = live.time};
   std::map<key, std::size_t> row_named;
   std::vector<std::size_t> row_of(accounts.size());
-  for (const auto& [family, branch, first, place, is_lane, i] : order) {
-    const account* sums = &accounts[i];
-    const identity& owner = sums->owner;
+  const identity* latest = nullptr;
+  std::size_t latest_row = 0;
+  for (const auto& [family, branch, first, place, is_helper, i] : order) {
+    const account& sums = accounts[i];
+    const identity& owner = sums.owner;
+    // A helper comes straight after the fibres that it stands in for, if those have run.
+    if (is_helper && latest != nullptr && latest->pipeline == owner.pipeline &&
+        latest->place == place) {
+      row_of[i] = latest_row;
+      continue;
+    }
     const auto [found, is_new] =
         row_named.try_emplace({owner.pipeline, owner.row, false, owner.name}, result.rows.size());
-    row_of[i] = found->second;
+    latest = &owner;
+    latest_row = row_of[i] = found->second;
     if (is_new) result.rows.emplace_back().name = owner.name;
-    if (is_lane) continue;
 
-    profile_row row = plain_row(*sums);
-    const auto lanes = indices_.find({owner.pipeline, place, true, owner.name});
-    if (lanes != indices_.end()) row = parallel_row(*(sums = &accounts[lanes->second]), row);
-    settle(row, *sums, workers);
+    profile_row row = plain_row(sums);
+    settle(row, sums, workers);
     if (is_new) result.rows.back().values_in = row.values_in;
     extend(result.rows[row_of[i]], row, workers);
   }

@@ -63,7 +63,7 @@ class ledger {
  private:
   using key = std::tuple<std::size_t, std::uint32_t, bool, std::string_view>;
   static key key_of(const identity& owner) noexcept {
-    return {owner.pipeline, owner.place, owner.is_lane, owner.name};
+    return {owner.pipeline, owner.place, owner.is_helper, owner.name};
   }
 
   std::map<key, index> indices_;

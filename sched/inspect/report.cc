@@ -91,6 +91,10 @@ void print_advice(std::ostream& out, const std::vector<fibre_group>& stuck) {
 
 }  // namespace
 
+void detail::print_stuck(std::ostream& out, const std::vector<fibre_info>& stuck) {
+  print_advice(out, print_fibres(out, stuck));
+}
+
 std::ostream& operator<<(std::ostream& out, const report& subject) {
   out << subject.finished << " finished, " << subject.reaped << " reaped, ";
   if (subject.cancelled > 0) out << subject.cancelled << " cancelled, ";
@@ -98,7 +102,7 @@ std::ostream& operator<<(std::ostream& out, const report& subject) {
   if (subject.collected > 0) out << subject.collected << " collected, ";
   if (subject.stopped) return out << "stopped\n";
   out << subject.stuck.size() << " stuck\n";
-  print_advice(out, print_fibres(out, subject.stuck));
+  detail::print_stuck(out, subject.stuck);
   return out;
 }
 

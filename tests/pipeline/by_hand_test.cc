@@ -70,9 +70,9 @@ TEST_CASE("a stuck report shows the names of parts, or else their places and kin
   for (const ramie::fibre_info& fibre : on.finish().stuck) {
     if (!fibre.name.empty()) names.insert(fibre.name);
     if (fibre.name == "2 scale") CHECK(fibre.stack->front().pc == 1);
-    if (fibre.name == "5 filter") CHECK(!fibre.stack->front().pc);
+    if (fibre.name == "5 filter | 6 fold") CHECK(!fibre.stack->front().pc);
   }
-  CHECK(names == std::multiset<std::string>{"2 scale", "later", "later", "5 filter", "6 fold"});
+  CHECK(names == std::multiset<std::string>{"2 scale", "later", "5 filter | 6 fold"});
 }
 
 TEST_CASE("names may be nested to any depth") {

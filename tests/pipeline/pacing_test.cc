@@ -37,7 +37,7 @@ TEST_CASE("buffer lets its source get exactly so far ahead") {
   const int capacity = GENERATE(0, 1, 4);
   std::atomic<int> made = 0;
   const int waiting_to_write = 1;
-  CHECK(on.run(naturals() | counting(made) | buffer(capacity) | idling(made)) ==
+  CHECK(on.run(counted_naturals(made) | buffer(capacity) | idling(made)) ==
         capacity + waiting_to_write);
   CHECK(collect(on, one_to(3) | buffer(capacity) | resting(1s)) == ints{1, 2, 3});
 }
@@ -47,11 +47,11 @@ TEST_CASE("buffers add up, and only one after an outside channel takes a fibre")
   std::atomic<int> made = 0;
   const auto spawns_of = [&](const int_stage& middle) {
     const std::uint64_t before = on->counters().spawns;
-    CHECK(on.run(one_to(3) | middle | sum()) == 6);
+    CHECK(on.run(one_to(3) | middle | sum()) == 14);
     return on->counters().spawns - before;
   };
-  CHECK(spawns_of(buffer(2) | buffer(3)) == spawns_of(buffer(0)));
-  CHECK(on.run(naturals() | counting(made) | buffer(2) | buffer(3) | idling(made)) == 5 + 1);
+  CHECK(spawns_of(stage(square) | buffer(2) | buffer(3)) == spawns_of(stage(square)));
+  CHECK(on.run(counted_naturals(made) | buffer(2) | buffer(3) | idling(made)) == 5 + 1);
 
   auto ends = channel<int>(10);
   for (int i = 0; i < 10; ++i) REQUIRE(ends.out.try_write(i));

@@ -86,7 +86,7 @@ TEST_CASE("the width limits the calls, and the window the values") {
   std::atomic<int> taken = 0;
   const int waiting_to_write = 1;
   const int_stage copies = parallel_map({.window = window}, same);
-  CHECK(std::cmp_equal(on.run(naturals() | counting(taken) | copies | idling(taken)),
+  CHECK(std::cmp_equal(on.run(counted_naturals(taken) | copies | idling(taken)),
                        window + waiting_to_write));
 }
 

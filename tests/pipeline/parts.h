@@ -67,6 +67,13 @@ inline int_stage counting(std::atomic<int>& count) {
   return ramie::inspect([&count](int /*value*/) { ++count; });
 }
 
+// A part of the user's, and so never more than one value ahead.
+inline int_source counted_naturals(std::atomic<int>& count) {
+  return ramie::source([&count](ramie::writer<int> out) -> ramie::task<> {
+    for (;;) co_await out.write(++count);
+  });
+}
+
 inline int_stage throwing_at(int fatal) {
   return ramie::inspect([fatal](int value) {
     if (value == fatal) throw std::runtime_error("broken");

@@ -105,17 +105,18 @@ TEST_CASE("a read that coincides with its timeout gives the value, or does not t
   int in_time = 0;
   play(on, [&]() -> task<> {
     auto ends = kind.make<int>();
+    int round = 0;
     const auto write_late = [&]() -> task<bool> {
-      co_await ramie::sleep_for(1s);
+      co_await ramie::sleep_for(1s - (round % 2 * 1ns));
       co_return ends.out.try_write(7);
     };
-    for (int round = 0; round < 100; ++round) {
+    for (; round < 100; ++round) {
       const auto [got, gave] = co_await ramie::all(ramie::timeout(1s, ends.in.read()), write_late);
       ensure(got.has_value() == gave);
       in_time += gave ? 1 : 0;
     }
   });
-  if (!on.is_pool()) CHECK((in_time > 0 && in_time < 100));
+  CHECK(in_time == 50);
 }
 
 TEST_CASE("one child's exception cancels the others and reaches the parent") {

@@ -115,16 +115,18 @@ TEST_CASE("a value that is not delivered goes back to a variable that is sure to
   struct try_once final : ramie::continuation_of<int> {
     explicit try_once(ramie::writer<tracked> end) : out(std::move(end)) {}
     ramie::step resume() override {
-      if (pc++ > 0) return done(queue.front().value());
-      return call(ramie::select(out.write(std::move(queue.front())), ramie::after(1s)));
+      if (pc++ > 0) return done(member.value() * 10 + on_heap.front().value());
+      return call(ramie::select(out.write(std::move(member)), out.write(std::move(on_heap.front())),
+                                ramie::after(1s)));
     }
     ramie::writer<tracked> out;
-    std::vector<tracked> queue{tracked(7)};
+    tracked member{7};
+    std::vector<tracked> on_heap{tracked(8)};  // nothing tells this from the heap of a local
   };
   const leak_check leaks;
   test_executor on = each_executor();
   const auto ends = ramie::channel<tracked>();
-  CHECK(on.run(ramie::make_task<try_once>(ends.out)) == 7);
+  CHECK(on.run(ramie::make_task<try_once>(ends.out)) == 70 + tracked::moved_from);
   const auto offer_twice = [&]() -> ramie::task<std::pair<int, int>> {
     tracked value(7);
     co_await ramie::timeout(1s, ends.out.offer(std::move(value)));

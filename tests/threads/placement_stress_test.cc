@@ -7,6 +7,7 @@
 #include <catch2/catch.hpp>
 #include <chrono>
 #include <cstdint>
+#include <functional>
 #include <random>
 #include <ranges>
 #include <thread>
@@ -73,15 +74,27 @@ void compute_for(duration span) {
   }
 }
 
+// As inspect(), but always a fibre of its own.
+ramie::stage_of<int> showing(std::function<void(int)> look) {
+  return ramie::stage(
+      [look = std::move(look)](ramie::reader<int> in, ramie::writer<int> out) -> ramie::task<> {
+        for (;;) {
+          const int value = co_await in.read();
+          look(value);
+          co_await out.write(value);
+        }
+      });
+}
+
 TEST_CASE("after each stretch of empty messages, two stages still come to compute at once") {
   test_executor on(GENERATE(2U, 5U));
   constexpr int stretch = 5000;
   std::atomic<int> meetings = 0;
   // The second stage holds a value until the first has started on the next.
-  const auto first = ramie::inspect([&](int value) {
+  const auto first = showing([&](int value) {
     if (value % stretch == 1 && value > 1) ++meetings;
   });
-  const auto second = ramie::inspect([&](int value) {
+  const auto second = showing([&](int value) {
     if (value % stretch == 0) ensure(eventually([&] { return meetings == value / stretch; }));
   });
   on.run(ramie::from(std::views::iota(1, (5 * stretch) + 2)) | first | second | ramie::discard());

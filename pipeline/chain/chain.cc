@@ -1,0 +1,211 @@
+#include <ramie/pipeline/chain/chain.h>
+#include <ramie/pipeline/chain/conveyor_nodes.h>
+#include <ramie/pipeline/chain/line.h>
+#include <ramie/pipeline/detail/circuit.h>
+#include <ramie/sched/group/group.h>
+
+#include <algorithm>
+#include <deque>
+#include <optional>
+#include <ranges>
+#include <string>
+#include <utility>
+
+namespace ramie::detail {
+namespace {
+
+bool is_part(const node* each) noexcept { return each->part != node::glue; }
+bool has_lanes(const node* each) noexcept { return each->lanes != nullptr; }
+
+}  // namespace
+
+// A parallel part between two chains. Its conveyor is made once the number of workers is known.
+struct parallel_link {
+  conveyor& belt() {
+    return made ? *made : made.emplace(*work, this_worker->home().worker_count());
+  }
+
+  std::unique_ptr<lane_work> work;
+  std::uint32_t part = 0;
+  std::size_t feeder = 0;  // the number of the fibre that feeds it
+  std::optional<conveyor> made;
+};
+
+// One fibre of a spread chain. It owns the conveyor that it takes from.
+struct chain::station {
+  task<> run(circuit& whole, line::duties duties, group& all) {
+    line& own = loop.emplace(nodes, whole, duties);
+    task<> job = own.run();
+    if (from_lanes != nullptr)
+      job = from->with_lanes(std::move(job), whole, whole.identity_of(from_lanes->part));
+    co_await job;
+    if (from) from->stop();
+    to != nullptr ? to->end(own.error, own.is_recalled) : all.cancel();
+  }
+
+  std::optional<conveyor> from;
+  const node* from_lanes = nullptr;
+  conveyor* to = nullptr;
+  std::optional<unloader> head;
+  std::optional<loader> tail;
+  std::vector<node*> nodes;
+  std::uint32_t neighbour = node::glue;  // a parallel part beside it
+  bool may_batch = false;
+  std::optional<line> loop;
+};
+
+chain::chain(circuit& whole, bool may_run_ahead) : whole_(whole), may_run_ahead_(may_run_ahead) {}
+
+chain::~chain() {
+  for (node* const each : std::views::reverse(nodes_)) {
+    if (!each->is_member) delete each;
+  }
+}
+
+void chain::make_room(std::size_t more) {
+  if (nodes_.size() + more > nodes_.capacity()) nodes_.reserve(2 * (nodes_.size() + more));
+}
+
+std::unique_ptr<chain> chain::through_lanes(std::unique_ptr<chain> before,
+                                            std::unique_ptr<lane_work> work, std::uint32_t part) {
+  circuit& whole = before->whole_;
+  auto after = std::make_unique<chain>(whole, false);
+  after->before_ = before->after_ = std::make_shared<parallel_link>();
+  after->before_->work = std::move(work);
+  after->before_->part = part;
+  chain* const steps = before.get();
+  after->before_->feeder =
+      whole.add({.job = run_for<void>(std::move(before), nullptr), .steps = steps});
+  return after;
+}
+
+// A fibre that runs exactly one part is that part. Any other is a helper, of the first part that it
+// has or else of a parallel part beside it, and is called by the names of all that it has.
+std::unique_ptr<identity> chain::identity_of(std::span<node* const> some,
+                                             std::uint32_t neighbour) const {
+  std::unique_ptr<identity> made;
+  const std::string* latest_name = nullptr;
+  for (const node* const each : some | std::views::filter(is_part)) {
+    if (made) made->is_helper = true;
+    if (each->part == node::unnamed) continue;
+    const identity& part = whole_.identity_of(each->part);
+    if (!made) {
+      made = std::make_unique<identity>(part);
+      made->is_helper = has_lanes(each);
+    } else if (part.name != *latest_name) {
+      made->name += " | " + part.name;
+    }
+    latest_name = &part.name;
+  }
+  if (!made) {
+    if (std::ranges::any_of(some, is_part)) return nullptr;
+    if (neighbour == node::glue) neighbour = (before_ ? before_ : after_)->part;
+    made = std::make_unique<identity>(whole_.identity_of(neighbour));
+    made->is_helper = true;
+  }
+  made->input = some.front()->channel;
+  made->output = some.back()->channel;
+  return made;
+}
+
+std::unique_ptr<identity> chain::prepare_fibre() {
+  if (before_) {
+    make_room(1);
+    nodes_.insert(nodes_.begin(), new unloader(before_->belt()));
+  }
+  if (after_) {
+    make_room(1);
+    nodes_.push_back(new loader(after_->belt(), *nodes_.back(), may_run_ahead_ || before_));
+  }
+  return identity_of(nodes_);
+}
+
+task<> chain::run() {
+  task<> job = nodes_.back()->around(run_phases());
+  if (!before_) return job;
+  return before_->belt().with_lanes(std::move(job), whole_, whole_.identity_of(before_->part));
+}
+
+task<> chain::run_phases() {
+  const std::size_t workers = this_worker->home().worker_count();
+  const auto parts = static_cast<std::size_t>(std::ranges::count_if(nodes_, is_part));
+  const bool is_parallel = std::ranges::any_of(nodes_, has_lanes);
+  const bool can_spread = parts > 1 || is_parallel;
+  std::optional<spread_policy> policy;
+  if (can_spread && workers > 1) policy.emplace(may_run_ahead_, workers, parts);
+
+  std::exception_ptr error;
+  // A parallel part has its lanes from the start, since its first calls may be long ones.
+  bool is_spread = (is_parallel && workers > 1) || (can_spread && this_worker->observer != nullptr);
+  for (bool goes_on = true; goes_on; is_spread = !is_spread) {
+    if (policy) policy->begin_phase(is_spread);
+    if (is_spread) {
+      task<bool> spread = run_spread(policy ? &*policy : nullptr, error);
+      goes_on = co_await spread;
+    } else {
+      line whole(nodes_, whole_,
+                 {.is_paced = workers > 1 && (can_spread || after_),
+                  .policy = policy ? &*policy : nullptr,
+                  .can_spread = can_spread});
+      task<> loop = whole.run();
+      co_await loop;
+      goes_on = whole.is_recalled;
+      error = std::move(whole.error);
+    }
+  }
+  nodes_.back()->close(error);
+  nodes_.front()->close(error);
+  if (is_last) whole_.note_end();
+  if (error && !after_) std::rethrow_exception(std::exchange(error, nullptr));
+  if (error) whole_.stop_parts_before(after_->feeder, error);
+}
+
+// Gives true if the chain is to go on as one loop.
+task<bool> chain::run_spread(spread_policy* policy, std::exception_ptr& error) {
+  const std::size_t workers = this_worker->home().worker_count();
+  // A station's loader goes before the next one's conveyor.
+  const auto destroy_in_order = [](std::deque<station>* all) noexcept {
+    while (!all->empty()) all->pop_front();
+  };
+  std::deque<station> stations(1);
+  const std::unique_ptr<std::deque<station>, decltype(destroy_in_order)> guard(&stations,
+                                                                               destroy_in_order);
+
+  stations.back().may_batch = may_run_ahead_ && workers > 1;
+  for (node* const each : nodes_) {
+    station& before = stations.back();
+    if (has_lanes(each) || (is_part(each) && std::ranges::any_of(before.nodes, is_part))) {
+      station& after = stations.emplace_back();
+      node& last = *before.nodes.back();
+      before.to = has_lanes(each) ? &after.from.emplace(*each->lanes, workers)
+                                  : &after.from.emplace(*last.output, before.may_batch);
+      before.nodes.push_back(&before.tail.emplace(*before.to, last, before.may_batch));
+      after.nodes.push_back(&after.head.emplace(*after.from));
+      after.may_batch = before.may_batch || (has_lanes(each) && workers > 1);
+      if (has_lanes(each)) {
+        after.from_lanes = each;
+        before.neighbour = after.neighbour = each->part;
+        continue;
+      }
+    }
+    stations.back().nodes.push_back(each);
+  }
+
+  group fibres(group::goal::all);
+  for (station& each : std::views::reverse(stations)) {
+    const bool is_first = &each == &stations.front();
+    const line::duties duties{.is_paced = each.may_batch && (each.to != nullptr || after_),
+                              .policy = is_first ? policy : nullptr,
+                              .can_spread = is_first,
+                              .is_spread = true};
+    task<> job = each.run(whole_, duties, fibres);
+    auto& member = *new group::child(identity_of(each.nodes, each.neighbour), false);
+    if (member.serves == nullptr) member.serves = whole_.outer();
+    fibres.add(member, std::move(job));
+  }
+  co_await fibres.run();
+  error = stations.back().loop->error;
+  co_return stations.back().loop->is_recalled;
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,71 @@
+// The loop that runs some nodes on one fibre: a whole chain, or one part of a chain that is spread.
+#pragma once
+
+#include <ramie/pipeline/chain/node.h>
+#include <ramie/pipeline/chain/pace.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <exception>
+#include <span>
+
+namespace ramie::detail {
+
+class circuit;
+
+// Awaited: counts some values as requests of the running fibre, so that its turn may end and a
+// cancel take effect. With `yields`, the fibres that are ready go first.
+class RAMIE_AWAITABLE checkpoint : public awaitable<checkpoint> {
+ public:
+  checkpoint(int values, bool yields) noexcept : values_(values), yields_(yields) {}
+
+  bool issue(worker& self) const noexcept {
+    if (!self.begin_request()) return true;
+    self.shorten_turn(std::min(values_ - 1, self.turn_left()));
+    if (yields_ && self.has_ready()) self.pending = action::yield;
+    return self.end_request();
+  }
+  static void await_resume() noexcept {}
+
+ private:
+  int values_;
+  bool yields_;
+};
+
+class line {
+ public:
+  struct duties {
+    bool is_paced = false;            // it pauses every few microseconds, so that batches move on
+    spread_policy* policy = nullptr;  // its head is the chain's, and it ends the phase when asked
+    bool can_spread = false;          // its head is that of a chain of several parts
+    bool is_spread = false;
+  };
+
+  // Links the nodes to each other.
+  line(std::span<node* const> nodes, circuit& whole, const duties& given) noexcept;
+
+  // Returns once the last node has had the stream's ending, or the line is recalled. An exception
+  // from a node ends the stream there, and is left in `error` unless a later node has had enough
+  // without it.
+  task<> run();
+
+  std::exception_ptr error;
+  bool is_recalled = false;
+
+ private:
+  flow advance(meter& limit);
+  flow run_stint(int& spent);
+  void end_stream(std::exception_ptr thrown) noexcept;
+
+  const std::span<node* const> nodes_;
+  circuit& whole_;
+  const duties duties_;
+  std::size_t first_live_ = 0;  // the nodes before it have ended
+  std::size_t current_ = 0;     // the one that was last resumed
+  bool has_finished_first_ = false;
+  bool wants_recall_ = false;
+  std::uint64_t values_ = 0;
+  pace pace_;
+};
+
+}  // namespace ramie::detail

@@ -1,0 +1,171 @@
+// Steps, and how they become the nodes of a chain.
+//
+// A step is the logic of one ready-made part, for one type of input. `next(value)` passes a value
+// on and gives a flow. A step that is given anything but `more` must pass on nothing further for
+// now.
+//
+//   using input, output                 void for the input of a source, and the output of a sink
+//   flow push(input&&, next)            takes a value
+//   flow resume(next)                   optional; as in node.h. A source makes its values here.
+//   flow finish(bool has_failed, next)  optional; the same
+//   around(job), close(error)           optional; the same
+//   may_run_ahead                       true in a source that loses nothing by being read early
+//   waits                               true in a sink that may have to wait
+#pragma once
+
+#include <ramie/pipeline/chain/node.h>
+
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <exception>
+#include <tuple>
+#include <type_traits>
+#include <utility>
+
+namespace ramie::detail {
+
+// A step's `next`.
+template <class T, class Send>
+struct outflow {
+  RAMIE_INLINE flow operator()(T&& value) const { return send(value); }
+  RAMIE_INLINE flow operator()(const T& value) const { return (*this)(T(value)); }
+
+  Send send;
+  meter& limit;
+};
+
+template <class Send>
+struct outflow<void, Send> {
+  Send send;
+  meter& limit;
+};
+
+// For asking which members a step has.
+template <class Step>
+using any_outflow =
+    const outflow<typename Step::output, flow (*)(value_of<typename Step::output>&)>&;
+
+template <class Step>
+concept resumable = requires(Step& logic, any_outflow<Step> next) { logic.resume(next); };
+
+// A step with its entry in the pipeline's part_names.
+template <class Step>
+struct placed {
+  Step logic;
+  std::uint32_t part;
+};
+
+// A step that passes its values to whichever node comes next.
+template <class Step>
+class step_node : public node {
+ public:
+  using input = typename Step::input;
+
+  explicit step_node(placed<Step>& given) : logic(std::move(given.logic)) {
+    part = given.part;
+    resumes = resumable<Step>;
+    if constexpr (!std::is_void_v<typename Step::output>)
+      output = &value_kind_of<typename Step::output>;
+    if constexpr (std::is_convertible_v<Step*, lane_work*>) lanes = &logic;
+  }
+
+  flow push(void* value, meter& limit) override { return push_to(value, to_next(limit)); }
+  flow resume(meter& limit) override { return resume_to(to_next(limit)); }
+
+  flow finish([[maybe_unused]] bool has_failed, [[maybe_unused]] meter& limit) final {
+    if constexpr (requires(any_outflow<Step> next) { logic.finish(has_failed, next); }) {
+      return logic.finish(has_failed, to_next(limit));
+    } else {
+      return flow::more;
+    }
+  }
+
+  task<> around(task<> job) final {
+    if constexpr (requires { logic.around(std::move(job)); }) {
+      return logic.around(std::move(job));
+    } else {
+      return job;
+    }
+  }
+
+  void close([[maybe_unused]] const std::exception_ptr& error) noexcept final {
+    if constexpr (requires { logic.close(error); }) logic.close(error);
+  }
+
+  RAMIE_INLINE auto to_next(meter& limit) noexcept {
+    return outflow_of([this, &limit](auto& value)
+                          RAMIE_INLINE_LAMBDA { return this->emit(value, limit); },
+                      limit);
+  }
+
+  template <class Send>
+  RAMIE_INLINE static auto outflow_of(Send send, meter& limit) noexcept {
+    return outflow<typename Step::output, Send>{send, limit};
+  }
+
+  template <class Next>
+  RAMIE_INLINE flow push_to([[maybe_unused]] void* value, [[maybe_unused]] const Next& onward) {
+    if constexpr (std::is_void_v<input>) {
+      return flow::done;
+    } else {
+      return noting_end([&]() RAMIE_INLINE_LAMBDA {
+        return logic.push(std::move(*static_cast<input*>(value)), onward);
+      });
+    }
+  }
+
+  template <class Next>
+  RAMIE_INLINE flow resume_to([[maybe_unused]] const Next& onward) {
+    if constexpr (resumable<Step>) {
+      return logic.resume(onward);
+    } else {
+      return flow::more;
+    }
+  }
+
+  Step logic;
+};
+
+// Steps whose types are known together. Unless they are spread, the first calls the others
+// directly, so that the compiler makes one loop of them.
+template <class First, class... Later>
+class segment final : public step_node<First> {
+ public:
+  explicit segment(placed<First>& first, placed<Later>&... later)
+      : step_node<First>(first), later_(later...) {}
+
+  flow push(void* value, meter& limit) override {
+    if (this->is_spread) return step_node<First>::push(value, limit);
+    return this->push_to(value, onward<0>(*this, limit));
+  }
+
+  flow resume(meter& limit) override {
+    if (this->is_spread) return step_node<First>::resume(limit);
+    return this->resume_to(onward<0>(*this, limit));
+  }
+
+  template <class Visit>
+  void for_each_later(Visit visit) {
+    std::apply([&](auto&... each) { (visit(each), ...); }, later_);
+  }
+
+ private:
+  // The `next` of `before`, which the later step number I follows.
+  template <std::size_t I, class Node>
+  RAMIE_INLINE auto onward(Node& before, meter& limit) noexcept {
+    if constexpr (I == sizeof...(Later)) {
+      return before.to_next(limit);
+    } else {
+      const auto send = [this, &limit](auto& value) RAMIE_INLINE_LAMBDA {
+        auto& following = std::get<I>(later_);
+        return following.push_to(std::addressof(value), onward<I + 1>(following, limit));
+      };
+      return before.outflow_of(send, limit);
+    }
+  }
+
+  std::tuple<step_node<Later>...> later_;
+};
+
+}  // namespace ramie::detail

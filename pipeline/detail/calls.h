@@ -1,0 +1,69 @@
+// Calling a user's function from a part, and awaiting the job that it may return.
+#pragma once
+
+#include <ramie/pipeline/detail/signature.h>
+#include <ramie/rtl/frame/returned_job.h>
+
+#include <functional>
+#include <type_traits>
+#include <utility>
+
+namespace ramie::detail {
+
+// A source, a stage or a sink is a value like any other, but a whole pipeline is a job.
+template <class R>
+concept is_job = !std::is_void_v<R> && (!part<R> || part_in_role<R, role::pipeline>) &&
+                 (is_own_awaitable<R> || makes_task<R>);
+
+template <class R>
+struct job_value : std::type_identity<R> {};
+template <is_job R>
+struct job_value<R> : std::type_identity<result_of<R>> {};
+
+// What a function that returns R gives, once any job has been awaited.
+template <class R>
+using value_after = typename job_value<std::remove_cvref_t<R>>::type;
+
+template <class F, class... Args>
+using outcome_of = value_after<handed_back<F, Args...>>;
+
+// Calls a function that returns a job, and gives a task that owns whatever the job refers to. The
+// call is direct where it can be, so that a parameter such as a writer lasts until then.
+template <class F>
+struct task_maker {
+  template <class... Args>
+    requires std::invocable<F&, Args...>
+  auto operator()(Args&&... args) const {
+    using job = std::remove_cvref_t<std::invoke_result_t<F&, Args...>>;
+    if constexpr (is_task<job> || std::is_member_pointer_v<F>) {
+      auto&& made = std::invoke(f, std::forward<Args>(args)...);
+      return as_task(std::move(made));
+    } else if constexpr (borrows<job>) {
+      returned_job keeper;  // NOLINT(misc-const-correctness): the function's writes change it.
+      return as_task(f(std::forward<Args>(args)...));
+    } else {
+      return as_task(f(std::forward<Args>(args)...));
+    }
+  }
+
+  F& f;
+};
+
+// `f` itself, unless its result R is a job.
+template <class R, class F>
+decltype(auto) callable(F& f) noexcept {
+  if constexpr (is_job<std::remove_cvref_t<R>>) {
+    return task_maker<F>{f};
+  } else {
+    return (f);
+  }
+}
+
+// As hand_to(), but a job is made a task.
+template <class F, class... Args>
+decltype(auto) call_with(F& f, Args&... args) {
+  auto&& ready = callable<handed_back<F, Args...>>(f);
+  return hand_to(ready, args...);
+}
+
+}  // namespace ramie::detail
