@@ -4,6 +4,7 @@
 #include <array>
 #include <cstring>
 #include <string>
+#include <vector>
 
 #include "bench/harness/trial.h"
 
@@ -13,6 +14,8 @@ inline constexpr word skynet_branches = 10;
 inline constexpr word line_stages = 4;
 inline constexpr word farm_workers = 8;
 inline constexpr word buffer_capacity = 64;
+inline constexpr word window_size = 16;
+inline constexpr word batch_size = 512;  // where a peer's batches are made by hand
 
 // A payload wraps a number in a message of its `type`, and unwraps it again.
 struct word_payload {
@@ -63,5 +66,15 @@ inline word churn(word job, word rounds) { return stir(seed_of(job), rounds); }
 inline word churn_unevenly(word job, word rounds) {
   return churn(job, seed_of(job) >> 60U == 0 ? 17 * rounds / 2 : rounds / 2);
 }
+
+// The input and the three steps of the chain rows.
+inline std::vector<word> chain_input(word size) {
+  std::vector<word> values(size);
+  for (word i = 0; i < size; ++i) values[i] = churn(i + 1, 1);
+  return values;
+}
+inline constexpr auto chain_scale = [](word x) { return (3 * x) + 1; };
+inline constexpr auto chain_keeps = [](word x) { return x % 5 != 0; };
+inline constexpr auto chain_shift = [](word x) { return x >> 8U; };
 
 }  // namespace bench

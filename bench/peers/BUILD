@@ -72,11 +72,17 @@ bench_program(
     linkopts = MIMALLOC,
 )
 
-bench_program(
-    name = "tbb",
-    srcs = glob(["tbb/*"]),
-    linkopts = MIMALLOC + ["-ltbb"],
-)
+[
+    bench_program(
+        name = folder,
+        srcs = glob([folder + "/*"]),
+        linkopts = MIMALLOC + ["-ltbb"],
+    )
+    for folder in [
+        "tbb",
+        "tbb_batched",
+    ]
+]
 
 [
     bench_program(

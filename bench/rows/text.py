@@ -49,7 +49,8 @@ def memory(job: str, label: str, millions: int, *goals: Goal) -> Row:
 
 
 ROWS = [
-    *(speed("filter", way, "empty lines are cut", 2, {GREP: 0.8, GO_FILTER: 3}) for way in WAYS),
+    speed("filter", "file", "empty lines are cut", 2, {GREP: 2, GO_FILTER: 3}),
+    speed("filter", "pipe", "empty lines are cut", 2, {GREP: 1.3, GO_FILTER: 3}),
     *(speed("copy", way, "400 MB is copied by chunks", 8, {CAT: 0.9}) for way in WAYS),
     *(
         row

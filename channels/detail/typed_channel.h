@@ -71,6 +71,15 @@ class typed_channel : public channel_core {
     return request_with_locks<Reads>(self, own) || !Exact;
   }
 
+  // A transfer with the buffer alone, if the fibre can make one now. It is not a request, and lets
+  // no other fibre go first.
+  template <bool Reads>
+  RAMIE_INLINE bool try_buffer(worker& self, party own) {
+    if (!is_buffered()) return false;
+    return owner() == self.unlocked_id ? try_buffer_alone<threading::one, Reads>(self, own)
+                                       : try_buffer_alone<threading::many, Reads>(self, own);
+  }
+
   // A read or a write that never waits. `self` is null on a plain thread. A reader that is matched
   // can run first only if this is part of a request, as it is in a select.
   template <bool Reads>
@@ -116,9 +125,17 @@ class typed_channel : public channel_core {
 
   template <bool Reads>
   [[gnu::noinline]] bool request_with_locks(worker& self, party own) {
+    if (is_buffered()) return use_buffer_with_locks<Reads>(self, own);
     if (is_relayed()) [[unlikely]]
       return relay_request(self, own);
     return request<Reads, true, threading::many>(self, own);
+  }
+
+  template <bool Reads>
+  [[gnu::noinline]] bool use_buffer_with_locks(worker& self, party own) {
+    if (!self.begin_request()) return true;
+    if (try_buffer_alone<threading::many, Reads>(self, own)) return self.end_request();
+    return transfer_or_park<threading::many, Reads>(self, own);
   }
 
   // The rest of request(), which is out of line.
@@ -127,7 +144,8 @@ class typed_channel : public channel_core {
     if (Mode == threading::one && !is_first_or_absent(other_side<Reads>))
       return transfer_or_park<threading::many, Reads>(self, own);
     if (Mode == threading::many && !self.begin_request()) return true;
-    if (is_buffered() && try_buffer_alone<Mode, Reads>(self, own)) return self.end_request();
+    if (Mode == threading::one && is_buffered() && try_buffer_alone<Mode, Reads>(self, own))
+      return self.end_request();
     access held = Mode == threading::one ? access() : access(*this, self);
     const transfer_result result = transfer<Mode, Reads>(held, &self, own, true);
     if (result == transfer_result::not_yet) return park<Mode>(self, own);

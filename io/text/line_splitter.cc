@@ -57,12 +57,6 @@ std::optional<std::string_view> line_splitter::take(std::string_view origin) {
   return std::nullopt;
 }
 
-bool line_splitter::take_into(std::string& line, std::string_view origin) {
-  const std::optional<std::string_view> text = take(origin);
-  if (text) line.assign(*text);
-  return text.has_value();
-}
-
 void line_splitter::shrink() {
   constexpr std::size_t negligible = 1024;
   drop_taken();
@@ -80,7 +74,8 @@ std::size_t line_splitter::find_break() noexcept {
     return next;
   };
   const std::size_t lf = advance(next_lf_, '\n');
-  return options_.lone_cr_ends_line ? std::min(lf, advance(next_cr_, '\r')) : lf;
+  const std::size_t cr = advance(next_cr_, '\r');
+  return options_.lone_cr_ends_line ? std::min(lf, cr) : lf;
 }
 
 void line_splitter::drop_taken() noexcept {

@@ -22,25 +22,29 @@ class read_step {
 
   template <class Next>
   flow resume(const Next& next) {
+    worker& self = next.limit.self;
+    auto& channel = static_cast<typed_channel<T>&>(*core_of(in_));
+    const party own{&value_, wait_mode::reads | wait_mode::optional | wait_mode::sees_end};
     if (!std::exchange(has_asked_, true)) {
-      constexpr std::uint8_t mode = wait_mode::reads | wait_mode::optional | wait_mode::sees_end;
       value_.reset();
-      if (typed(in_).template request<true>(next.limit.self, {&value_, mode})) return flow::waiting;
+      if (channel.template request<true>(self, own)) return flow::waiting;
     }
     has_asked_ = false;
     if (!value_) return flow::done;
-    const flow result = next(std::move(*value_));
-    next.limit.last_run = 1;
+    // The values that are in a buffer follow with no request of their own.
+    const auto has_value = [&, is_first = true]() mutable {
+      if (std::exchange(is_first, false)) return true;
+      value_.reset();
+      return channel.template try_buffer<true>(self, own);
+    };
+    const flow result = next.limit.repeat(
+        has_value, [&]() RAMIE_INLINE_LAMBDA { return next(std::move(*value_)); });
     return result == flow::more ? flow::paused : result;
   }
 
   void close(const std::exception_ptr& /*error*/) noexcept { in_.reset(); }
 
  private:
-  static typed_channel<T>& typed(const reader<T>& in) noexcept {
-    return static_cast<typed_channel<T>&>(*core_of(in));
-  }
-
   reader<T> in_;
   std::optional<T> value_;
   bool has_asked_ = false;
@@ -57,7 +61,10 @@ class write_step {
   write_step(write_step&& unstarted) noexcept : out_(std::move(unstarted.out_)) {}
 
   template <class Next>
-  flow push(T&& value, const Next& /*none*/) {
+  flow push(T&& value, const Next& none) {
+    if (channel().template try_buffer<false>(none.limit.self,
+                                             {std::addressof(value), wait_mode::writes}))
+      return flow::more;
     value_.emplace(std::move(value));
     return flow::paused;
   }
@@ -68,8 +75,7 @@ class write_step {
     worker& self = none.limit.self;
     if (!std::exchange(has_asked_, true)) {
       const party own{std::addressof(*value_), wait_mode::writes | wait_mode::sees_end};
-      if (static_cast<typed_channel<T>&>(*core_of(out_)).template request<false>(self, own))
-        return flow::waiting;
+      if (channel().template request<false>(self, own)) return flow::waiting;
     }
     has_asked_ = false;
     value_.reset();
@@ -82,6 +88,10 @@ class write_step {
   bool has_readers = true;
 
  private:
+  typed_channel<T>& channel() const noexcept {
+    return static_cast<typed_channel<T>&>(*core_of(out_));
+  }
+
   writer<T> out_;
   std::optional<T> value_;
   bool has_asked_ = false;

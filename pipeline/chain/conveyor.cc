@@ -19,7 +19,7 @@ constexpr std::size_t waiting_calls_per_worker = 8;
 
 std::uint32_t slots_for(std::size_t size_of_each) noexcept {
   constexpr std::size_t bytes = 32 << 10;
-  return static_cast<std::uint32_t>(std::clamp<std::size_t>(bytes / size_of_each, 1, 256));
+  return static_cast<std::uint32_t>(std::clamp<std::size_t>(bytes / size_of_each, 1, 512));
 }
 
 std::size_t width_of(const lane_work& work, std::size_t workers) noexcept {
@@ -248,7 +248,7 @@ bool conveyor::has_come_to_failure() const noexcept {
   });
 }
 
-flow conveyor::fetch(worker& self, run& next) {
+flow conveyor::fetch(worker& self, value_run& next) {
   destroy(lent_);
   {
     visit here(*this);

@@ -47,12 +47,6 @@ class conveyor {
     const std::type_info* type_;
   };
 
-  // Neighbouring values for the unloader.
-  struct run {
-    std::byte* first = nullptr;
-    std::size_t count = 0;
-  };
-
   // Without lanes. Unless `may_batch`, the loader is never more than one value ahead.
   conveyor(const value_kind& values, bool may_batch);
   // For a parallel part. `work` has to last until the lanes have ended.
@@ -87,7 +81,7 @@ class conveyor {
 
   // Destroys the values that it gave last, and gives the next. The result is `more`, `waiting` for
   // values_arm(), `done` or `recalled`. Throws the stream's failure.
-  flow fetch(worker& self, run& next);
+  flow fetch(worker& self, value_run& next);
   [[nodiscard]] bell_arm values_arm() noexcept;
   // No more values are wanted.
   void stop() noexcept;

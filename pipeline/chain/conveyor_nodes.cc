@@ -17,10 +17,13 @@ loader::~loader() {
 }
 
 // This is for an unloader, which does not know the type of its values.
-flow loader::push(void* value, meter& /*limit*/) {
-  belt_.given().move(value, before_.room);
-  before_.room += belt_.given().size;
-  return before_.room == before_.room_end ? flow::paused : flow::more;
+flow loader::feed(value_run& values, meter& limit) {
+  const value_kind& kind = belt_.given();
+  return feed_each(values, kind.size, limit, [&](void* value) {
+    kind.move(value, before_.room);
+    before_.room += kind.size;
+    return before_.room == before_.room_end ? flow::paused : flow::more;
+  });
 }
 
 flow loader::resume(meter& limit) {
@@ -58,14 +61,7 @@ flow unloader::resume(meter& limit) {
     if (result != flow::waiting || wait_.emplace(belt_.values_arm()).issue(limit.self))
       return result;
   }
-  conveyor::run left = left_;
-  const flow result =
-      limit.repeat([&] { return left.count > 0; },
-                   [&, size = output->size, &to = *next] {
-                     --left.count;
-                     return to.push(std::exchange(left.first, left.first + size), limit);
-                   });
-  left_ = left;
+  const flow result = next->feed(left_, limit);
   return result == flow::more ? flow::paused : result;
 }
 

@@ -18,7 +18,7 @@ class loader final : public node {
   loader(conveyor& belt, node& before, bool may_batch) noexcept;
   ~loader() override;
 
-  flow push(void* value, meter& limit) override;
+  flow feed(value_run& values, meter& limit) override;
   flow resume(meter& limit) override;
   void close(const std::exception_ptr& error) noexcept override { belt_.end(error, false); }
 
@@ -40,7 +40,7 @@ class unloader final : public node {
 
  private:
   conveyor& belt_;
-  conveyor::run left_;
+  value_run left_;
   bell_wait wait_;
 };
 

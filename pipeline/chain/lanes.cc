@@ -5,7 +5,6 @@
 #include <ramie/sched/group/group.h>
 
 #include <algorithm>
-#include <climits>
 #include <utility>
 #include <variant>
 
@@ -52,7 +51,7 @@ task<> conveyor::run_lane(lane& self, circuit& whole) {
     int calls = 1;
     try {
       if (!work_->calls_wait) {
-        meter limit(*this_worker, INT_MAX);
+        meter limit(*this_worker, values_for_turn(*this_worker));
         has_finished_batch = work_->call_all(self.own, limit) == flow::more;
         calls = limit.spent;
       } else if (self.own.take_next()) {

@@ -1,7 +1,7 @@
 #include <ramie/pipeline/chain/line.h>
 #include <ramie/pipeline/detail/circuit.h>
 
-#include <climits>
+#include <algorithm>
 #include <coroutine>
 #include <source_location>
 #include <utility>
@@ -47,7 +47,8 @@ RAMIE_INLINE inline flow line::advance(meter& limit) {
 
 RAMIE_INLINE inline flow line::run_stint(int& spent) {
   worker& self = *this_worker;
-  meter limit(self, duties_.is_paced ? pace_.stint() : INT_MAX);
+  meter limit(self,
+              duties_.is_paced ? std::min(pace_.stint(), values_for_turn(self)) : self.turn_left());
   if (duties_.is_paced) pace_.begin_stint();
   const flow result = advance(limit);
   spent = limit.spent;

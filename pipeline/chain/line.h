@@ -32,6 +32,12 @@ class RAMIE_AWAITABLE checkpoint : public awaitable<checkpoint> {
   bool yields_;
 };
 
+// How many values a fibre of a pool may take on in the rest of its turn. A turn there costs as much
+// as dozens of quick values, and an idle worker ends one that has become slow.
+inline int values_for_turn(const worker& self) noexcept {
+  return self.turn_left() > 1 ? 8 * self.turn_left() : 1;
+}
+
 class line {
  public:
   struct duties {

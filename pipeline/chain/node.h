@@ -33,15 +33,14 @@ enum class flow : std::uint8_t {
 class meter {
  public:
   meter(worker& self, int most_values) noexcept
-      : self(self),
-        running_(*self.running),
-        allowed_(std::max(1, std::min(most_values, self.turn_left()))) {}
+      : self(self), running_(*self.running), allowed_(std::max(1, most_values)) {}
 
   // Calls `one()`, which gives a flow, for as long as `has_next()`. Gives `more` if that has run
   // out.
   template <class HasNext, class One>
   RAMIE_INLINE flow repeat(HasNext has_next, One one) {
     const int allowed = allowed_ - spent;
+    const std::int64_t switches = self.switches();
     int count = 0;
     flow result = flow::more;
     while (has_next()) {
@@ -49,7 +48,8 @@ class meter {
       ++count;
       if (result != flow::more) [[unlikely]]
         break;
-      if (count >= allowed || self.turn_is_over() || running_.is_cancelled()) [[unlikely]] {
+      if (count >= allowed || self.turn_is_over_at(switches) || running_.is_cancelled())
+          [[unlikely]] {
         result = flow::paused;
         break;
       }
@@ -84,6 +84,12 @@ inline constexpr value_kind value_kind_of{
     [](void* first, std::size_t count) noexcept { std::destroy_n(static_cast<T*>(first), count); },
     &typeid(T)};
 
+// Values that lie side by side.
+struct value_run {
+  std::byte* first = nullptr;
+  std::size_t count = 0;
+};
+
 class lane_work;
 
 class node : public seam_allocated {
@@ -100,6 +106,8 @@ class node : public seam_allocated {
 
   // Takes a value, which it may move from.
   virtual flow push(void* /*value*/, meter& /*limit*/) { return flow::done; }
+  // Takes values off the front of `values` until it pauses. Gives `more` if it has taken them all.
+  virtual flow feed(value_run& /*values*/, meter& /*limit*/) { return flow::done; }
   // Goes on with what it has kept. Gives `more` once it has caught up, which a head never has.
   virtual flow resume(meter& /*limit*/) { return flow::more; }
   // Its input has ended, cleanly or not, so it passes on what it holds. It is resumed afterwards.
@@ -132,6 +140,19 @@ class node : public seam_allocated {
   bool is_member = false;              // of an earlier node, and so not to be deleted
 
  protected:
+  // feed(), for a node that takes each value, of `size` bytes, with `take`.
+  template <class Take>
+  RAMIE_INLINE static flow feed_each(value_run& values, std::size_t size, meter& limit, Take take) {
+    value_run left = values;
+    const auto one = [&]() RAMIE_INLINE_LAMBDA {
+      --left.count;
+      return take(std::exchange(left.first, left.first + size));
+    };
+    const flow result = limit.repeat([&]() RAMIE_INLINE_LAMBDA { return left.count > 0; }, one);
+    values = left;
+    return result;
+  }
+
   // Does `action`, and notes if that ends this node. An ending passes back through every node
   // before it, so the last one that has ended is where it began.
   template <class Action>

@@ -11,7 +11,7 @@ using namespace std::chrono_literals;
 constexpr fine_duration stint_time = 10us;
 
 // Cheaper values than these are not worth a trial, when they go in batches and one by one.
-constexpr fine_duration least_cost_in_batches = 30ns;
+constexpr fine_duration least_cost_in_batches = 15ns;
 constexpr fine_duration least_cost_singly = 1us;
 // Beside values that take this long, spreading costs nothing that could be measured.
 constexpr fine_duration sure_cost = 20us;
@@ -29,7 +29,7 @@ bool pace::measure(int values) noexcept {
   const fine_duration each = fine_duration(now_real() - began_) / values;
   cost_ = std::min(each, std::exchange(latest_, each));
   const double fitting = stint_time / std::max(each, fine_duration(1));
-  stint_ = static_cast<int>(std::clamp(fitting, 1.0, 2.0 * stint_));
+  stint_ = static_cast<int>(std::clamp(fitting, 1.0, 16.0 * stint_));
   until_timed_ = stint_ - values;
   return true;
 }

@@ -35,7 +35,7 @@ class pace {
   bool measure(int values) noexcept;
 
   int stint_ = 1;
-  int until_timed_ = 0;
+  int until_timed_ = 2;
   time_point began_;
   fine_duration cost_{};
   fine_duration latest_{};

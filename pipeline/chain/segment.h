@@ -19,6 +19,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <exception>
+#include <memory>
 #include <tuple>
 #include <type_traits>
 #include <utility>
@@ -71,6 +72,18 @@ class step_node : public node {
   }
 
   flow push(void* value, meter& limit) override { return push_to(value, to_next(limit)); }
+  flow feed([[maybe_unused]] value_run& values, [[maybe_unused]] meter& limit) final {
+    if constexpr (std::is_void_v<input>) {
+      return flow::done;
+    } else if (!is_spread) {
+      return feed_each(values, sizeof(input), limit,
+                       [&](void* value) { return push(value, limit); });
+    } else {
+      return feed_each(values, sizeof(input), limit, [&](void* value) RAMIE_INLINE_LAMBDA {
+        return push_to(value, to_next(limit));
+      });
+    }
+  }
   flow resume(meter& limit) override { return resume_to(to_next(limit)); }
 
   flow finish([[maybe_unused]] bool has_failed, [[maybe_unused]] meter& limit) final {
@@ -109,10 +122,13 @@ class step_node : public node {
     if constexpr (std::is_void_v<input>) {
       return flow::done;
     } else {
-      return noting_end([&]() RAMIE_INLINE_LAMBDA {
-        return logic.push(std::move(*static_cast<input*>(value)), onward);
-      });
+      return push_with(logic, *static_cast<input*>(value), onward);
     }
+  }
+
+  template <class In, class Next>
+  RAMIE_INLINE flow push_with(Step& own, In& value, const Next& onward) {
+    return noting_end([&]() RAMIE_INLINE_LAMBDA { return own.push(std::move(value), onward); });
   }
 
   template <class Next>
@@ -127,6 +143,13 @@ class step_node : public node {
   Step logic;
 };
 
+// A sink such as a sum. A loop that has a copy of it can keep that in registers, and then needs no
+// branch for a filter, which halves the time of the chain rows.
+template <class Step>
+concept is_small_sum =
+    std::is_trivially_copy_constructible_v<Step> && std::is_trivially_destructible_v<Step> &&
+    sizeof(Step) <= 4 * sizeof(void*) && requires(Step& logic) { logic.result(); };
+
 // Steps whose types are known together. Unless they are spread, the first calls the others
 // directly, so that the compiler makes one loop of them.
 template <class First, class... Later>
@@ -137,12 +160,19 @@ class segment final : public step_node<First> {
 
   flow push(void* value, meter& limit) override {
     if (this->is_spread) return step_node<First>::push(value, limit);
-    return this->push_to(value, onward<0>(*this, limit));
+    return this->push_to(value, onward<0>(*this, last().logic, limit));
   }
 
   flow resume(meter& limit) override {
     if (this->is_spread) return step_node<First>::resume(limit);
-    return this->resume_to(onward<0>(*this, limit));
+    if constexpr (is_small_sum<last_step>) {
+      last_step in_registers = last().logic;
+      const flow result = this->resume_to(onward<0>(*this, in_registers, limit));
+      std::construct_at(std::addressof(last().logic), in_registers);
+      return result;
+    } else {
+      return this->resume_to(onward<0>(*this, last().logic, limit));
+    }
   }
 
   template <class Visit>
@@ -151,15 +181,24 @@ class segment final : public step_node<First> {
   }
 
  private:
-  // The `next` of `before`, which the later step number I follows.
+  using last_step = std::tuple_element_t<sizeof...(Later) - 1, std::tuple<Later...>>;
+
+  auto& last() noexcept { return std::get<sizeof...(Later) - 1>(later_); }
+
+  // The `next` of `before`, which the later step number I follows. `ending` is the last step.
   template <std::size_t I, class Node>
-  RAMIE_INLINE auto onward(Node& before, meter& limit) noexcept {
+  RAMIE_INLINE auto onward(Node& before, last_step& ending, meter& limit) noexcept {
     if constexpr (I == sizeof...(Later)) {
       return before.to_next(limit);
     } else {
-      const auto send = [this, &limit](auto& value) RAMIE_INLINE_LAMBDA {
+      const auto send = [this, &ending, &limit](auto& value) RAMIE_INLINE_LAMBDA {
         auto& following = std::get<I>(later_);
-        return following.push_to(std::addressof(value), onward<I + 1>(following, limit));
+        const auto rest = onward<I + 1>(following, ending, limit);
+        if constexpr (I + 1 == sizeof...(Later)) {
+          return following.push_with(ending, value, rest);
+        } else {
+          return following.push_with(following.logic, value, rest);
+        }
       };
       return before.outflow_of(send, limit);
     }

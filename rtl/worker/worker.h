@@ -216,7 +216,13 @@ class worker {
 
   // A turn is measured in switches, so that a switch has only one thing to count. A request that
   // causes no switch brings the end of the turn nearer instead.
-  [[nodiscard]] bool turn_is_over() const noexcept { return switches() >= turn_end_.get(); }
+  [[nodiscard]] std::int64_t switches() const noexcept {
+    return static_cast<std::int64_t>(counts.switches.get());
+  }
+  [[nodiscard]] bool turn_is_over() const noexcept { return turn_is_over_at(switches()); }
+  [[nodiscard]] bool turn_is_over_at(std::int64_t switches) const noexcept {
+    return switches >= turn_end_.get();
+  }
   [[nodiscard]] int turn_left() const noexcept {
     return static_cast<int>(turn_end_.get() - switches());
   }
@@ -271,10 +277,6 @@ class worker {
   random_source random;
 
  private:
-  [[nodiscard]] std::int64_t switches() const noexcept {
-    return static_cast<std::int64_t>(counts.switches.get());
-  }
-
   void begin_single_threading() noexcept {
     unlocked_id = inline_id = home_id;
     unchecked_until_.set(ready_.lend_stack(*running) ? 0 : turn_end_.get());

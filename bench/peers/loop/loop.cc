@@ -13,10 +13,11 @@ word loop(trial& t) {
 }
 
 const registration workloads{
-    {"line", loop<churn>}, {"buffered-line", loop<churn>},
-    {"farm", loop<churn>}, {"buffered-farm", loop<churn>},
-    {"map", loop<churn>},  {"uneven-map", loop<churn_unevenly>},
-    {"tree", loop<churn>},
+    {"line", loop<churn>},   {"buffered-line", loop<churn>},
+    {"farm", loop<churn>},   {"buffered-farm", loop<churn>},
+    {"map", loop<churn>},    {"uneven-map", loop<churn_unevenly>},
+    {"tree", loop<churn>},   {"own-stages", loop<churn>},
+    {"window", loop<churn>},
 };
 
 }  // namespace

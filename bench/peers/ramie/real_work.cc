@@ -26,6 +26,25 @@ ramie::task<> line(trial& t, word& digest) {
   digest = co_await std::move(whole);
 }
 
+template <word (*Work)(word, word)>
+auto own_stage(word rounds) {
+  return ramie::stage([rounds](ramie::reader<word> in, ramie::writer<word> out) -> ramie::task<> {
+    for (;;) {
+      const word value = co_await in.read();
+      co_await out.write(Work(value, rounds));
+    }
+  });
+}
+
+ramie::task<> own_stages(trial& t, word& digest) {
+  const auto gap = ramie::buffer(256);
+  const auto first = own_stage<churn>(t.size / line_stages) | gap;
+  const auto later = own_stage<stir>(t.size / line_stages) | gap;
+  // NOLINTNEXTLINE(misc-redundant-expression): this `|` joins stages.
+  auto whole = job_numbers(t) | gap | first | later | later | later | xor_of_all();
+  digest = co_await std::move(whole);
+}
+
 ramie::task<> farm_worker(ramie::reader<word> jobs, ramie::writer<word> results, word rounds) {
   for (;;) {
     const word job = co_await jobs.read();
@@ -56,6 +75,12 @@ ramie::task<> map(trial& t, word& digest) {
   digest = co_await std::move(whole);
 }
 
+ramie::task<> window(trial& t, word& digest) {
+  const auto work = [rounds = t.size](word job) { return churn(job, rounds); };
+  auto whole = job_numbers(t) | ramie::parallel_map(window_size, work) | xor_of_all();
+  digest = co_await std::move(whole);
+}
+
 ramie::task<word> subtree(word from, word to, word rounds) {
   if (to - from == 1) co_return churn(from, rounds);
   const word middle = (from + to) / 2;
@@ -70,7 +95,8 @@ const registration workloads{
     {"line", run<line<0>>},   {"buffered-line", run<line<buffer_capacity>>},
     {"farm", run<farm<0>>},   {"buffered-farm", run<farm<buffer_capacity>>},
     {"map", run<map<churn>>}, {"uneven-map", run<map<churn_unevenly>>},
-    {"tree", run<tree>},
+    {"tree", run<tree>},      {"own-stages", run<own_stages>},
+    {"window", run<window>},
 };
 
 }  // namespace

@@ -67,6 +67,7 @@ const registration workloads{
     {"buffered-farm", spread<buffer_capacity, filter_mode::serial_out_of_order, churn>},
     {"map", spread<buffer_capacity, filter_mode::serial_in_order, churn>},
     {"uneven-map", spread<buffer_capacity, filter_mode::serial_in_order, churn_unevenly>},
+    {"window", spread<window_size, filter_mode::serial_in_order, churn>},
     {"tree", tree},
 };
 
