@@ -1,6 +1,7 @@
 // Parts that change how a stream ends: sooner than its input, or not at an exception.
 #pragma once
 
+#include <ramie/channels/detail/held_failure.h>
 #include <ramie/channels/select.h>
 #include <ramie/pipeline/detail/calls.h>
 #include <ramie/pipeline/lift.h>
@@ -16,30 +17,35 @@
 namespace ramie {
 namespace detail {
 
-// The channel ends when the job is over, and as it does. Its exception travels that way, since
-// throwing it would cancel the fibre that holds the last value.
+// `held` is dropped when the job is over. Its exception is kept, since throwing it would cancel the
+// fibre that holds the last value.
 template <class Result>
-task<> hold_during(task<Result> job, writer<std::monostate> held) {
+task<> hold_during(task<Result> job, [[maybe_unused]] writer<std::monostate> held,
+                   held_failure& failure) {
   try {
-    static_cast<void>(co_await job);
+    task<Result> own = std::move(job);
+    static_cast<void>(co_await own);
   } catch (...) {
-    held.fail(std::current_exception());
+    failure.keep_current();
   }
 }
 
 template <class Result, class T>
 task<> forward_until(task<Result> job, reader<T> in, writer<T> out) {
+  held_failure failure;
+  bool has_readers = true;
   const auto forward = [&](scope& children) -> task<> {
     auto running = channel<std::monostate>("the job of take_until");
-    co_await children.spawn(hold_during(std::move(job), std::move(running.out)));
-    for (bool goes_on = true; goes_on;) {
+    co_await children.spawn(hold_during(std::move(job), std::move(running.out), failure));
+    while (has_readers) {
       auto event = co_await select_first(running.in.next(), in.next());
       if (event.index() == 0 || !std::get<1>(event)) break;
-      goes_on = co_await out.offer(std::move(*std::get<1>(event)));
+      has_readers = co_await out.offer(std::move(*std::get<1>(event)));
     }
     children.cancel();
   };
   co_await with_scope(forward);
+  if (has_readers) failure.rethrow_if_any();
 }
 
 template <class Source, class F, class T>

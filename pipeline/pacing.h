@@ -69,7 +69,7 @@ struct chunk_step {
 
 template <class T>
 task<> keep_latest(reader<T> in, writer<T> out) {
-  std::exception_ptr failure;
+  held_failure failure;
   std::optional<T> latest = co_await in.next();
   while (latest) {
     auto won = co_await select_first(out.offer(std::move(*latest)), next_or_failure(in, failure));
@@ -83,12 +83,12 @@ task<> keep_latest(reader<T> in, writer<T> out) {
       break;
     }
   }
-  if (failure) std::rethrow_exception(failure);
+  failure.rethrow_if_any();
 }
 
 template <class T>
 task<> chunk_in_time(std::size_t count, duration span, reader<T> in, writer<std::vector<T>> out) {
-  std::exception_ptr failure;
+  held_failure failure;
   while (auto first = co_await in.next()) {
     const time_point deadline = later(now(), span);
     std::vector<T> values;
@@ -99,7 +99,7 @@ task<> chunk_in_time(std::size_t count, duration span, reader<T> in, writer<std:
       values.push_back(std::move(*std::get<1>(won)));
     }
     co_await out.write(std::move(values));
-    if (failure) std::rethrow_exception(failure);
+    failure.rethrow_if_any();
   }
 }
 

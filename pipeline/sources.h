@@ -29,7 +29,7 @@ struct range_step {
 
   template <class Next>
   RAMIE_INLINE flow resume(const Next& next) {
-    if (!cursor) cursor.emplace(std::move(range));
+    if (!cursor) cursor.emplace([this]() -> Range { return std::move(range); });
     return or_done(cursor->pass_on(next));
   }
 

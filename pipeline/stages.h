@@ -151,13 +151,22 @@ struct flat_map_step : handing_step<flat_map_step<F, In>, F, In> {
                 "return it with std::move(container)");
 
   // The range may refer to the value, and may have to outlast the call of push().
-  RAMIE_INLINE decltype(auto) call(In& value) {
-    return call_with(this->f, kept.emplace(std::move(value)));
+  RAMIE_INLINE auto call(In& value) {
+    const auto make = [&]() RAMIE_INLINE_LAMBDA -> decltype(auto) {
+      return call_with(this->f, kept.emplace(std::move(value)));
+    };
+    if constexpr (flat_map_step::awaits) {
+      return make();
+    } else {
+      cursor.emplace(make);
+      return nothing();
+    }
   }
 
-  template <class Next>
-  RAMIE_INLINE flow then(In& /*value*/, many&& result, const Next& next) {
-    cursor.emplace(std::forward<many>(result));
+  template <class Result, class Next>
+  RAMIE_INLINE flow then(In& /*value*/, [[maybe_unused]] Result&& result, const Next& next) {
+    if constexpr (flat_map_step::awaits)
+      cursor.emplace([&]() -> many { return std::forward<Result>(result); });
     return resume(next);
   }
 

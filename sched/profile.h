@@ -44,6 +44,7 @@ struct profile {
   duration elapsed{};  // for how long any of the rows had a fibre
 
   // The row that limits the throughput, which is the one with the most load. Null if there is none.
+  // If that row mostly waits for a worker, this is a row named "(workers)", which is not in `rows`.
   [[nodiscard]] const profile_row* bottleneck() const noexcept;
 
   // Writes an object with these members. Times are in nanoseconds, and their names end in `_ns`.

@@ -1,5 +1,6 @@
 #include <ramie/channels/detail/channel_core.h>
 #include <ramie/rtl/errors.h>
+#include <ramie/rtl/frame/returned_job.h>
 #include <ramie/rtl/memory/flatten.h>
 
 #include <string>
@@ -109,17 +110,24 @@ void channel_core::end_queue(ready_list& claimed) noexcept {
   waiters_.end(claimed);
 }
 
-void channel_core::hang_up_writers(void* channel, const std::exception_ptr& error,
-                                   fibre* origin) noexcept {
+void channel_core::hang_up_writers(void* channel, const std::exception_ptr& error) noexcept {
   channel_record& record = static_cast<channel_core*>(channel)->record_;
-  error ? record.fail(error, origin) : record.end_cleanly(channel_record::verdict::dropped);
+  error ? record.fail(error, running_root()) : record.end_cleanly(channel_record::verdict::dropped);
   end_and_release<false>(channel);
 }
 
 void channel_core::hang_up(side which) noexcept {
-  if (which == side::writers) {
+  const auto release_reader = [](void* self) noexcept {
+    static_cast<channel_core*>(self)->release_end(side::readers);
+  };
+  const auto release_writer = [](void* self) noexcept {
+    static_cast<channel_core*>(self)->release_end(side::writers);
+  };
+  if (returned_job::put_off(which == side::writers ? +release_writer : +release_reader, this)) {
+    add_end(which);
+  } else if (which == side::writers) {
     worker* const self = this_worker;
-    self != nullptr ? self->let_go(hang_up_writers, this) : hang_up_writers(this, nullptr, nullptr);
+    self != nullptr ? self->let_go(hang_up_writers, this) : hang_up_writers(this, nullptr);
   } else if ((key() & kind_bits) != 0) {
     destroy_flat(end_and_release<true>, this);
   } else {
@@ -129,7 +137,7 @@ void channel_core::hang_up(side which) noexcept {
 
 void channel_core::drop_failed_writer(const std::exception_ptr& error) noexcept {
   writer_left_.store(true, std::memory_order_relaxed);
-  if (writers_.fetch_sub(1, std::memory_order_acq_rel) == 1) hang_up_writers(this, error, nullptr);
+  if (writers_.fetch_sub(1, std::memory_order_acq_rel) == 1) hang_up_writers(this, error);
 }
 
 void channel_core::close(const std::exception_ptr& error) noexcept {

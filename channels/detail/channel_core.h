@@ -286,8 +286,7 @@ class channel_core : public blocker, public seam_allocated {
   void adopt(executor_id claimant);
   executor* find_owner() noexcept;
   void hang_up(side which) noexcept;
-  static void hang_up_writers(void* channel, const std::exception_ptr& error,
-                              fibre* origin) noexcept;
+  static void hang_up_writers(void* channel, const std::exception_ptr& error) noexcept;
   void release_hold() noexcept;
   template <bool DestroyValues>
   static void end_and_release(void* channel) noexcept;

@@ -62,7 +62,7 @@ void channel_record::fail(const std::exception_ptr& error, fibre* origin) noexce
 void channel_record::throw_failure() const {
   if (!has_failed()) return;
   if (const entry* const kept = entry_in(word()); kept != nullptr && kept->origin)
-    note_failure_taken(*kept->origin);
+    note_failure_read(*kept->origin, kept->error);
   std::rethrow_exception(failure());
 }
 

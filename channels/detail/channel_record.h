@@ -39,8 +39,8 @@ class channel_record {
 
   // `how` is `dropped` or `closed`.
   void end_cleanly(verdict how) noexcept;
-  // The record counts as a handle of `origin`, the fibre that fails with `error`, if there is one.
-  // So run() leaves that exception to the readers for as long as there are any.
+  // The record counts as a handle of `origin`, the fibre that may fail with `error`, if there is
+  // one. So run() leaves that exception to the readers for as long as there are any.
   void fail(const std::exception_ptr& error, fibre* origin) noexcept;
 
   // For a reader that has come to the end: throws if it has failed. That counts as joining the

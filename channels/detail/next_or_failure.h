@@ -1,8 +1,8 @@
 #pragma once
 
 #include <ramie/channels/channel.h>
+#include <ramie/channels/detail/held_failure.h>
 
-#include <exception>
 #include <optional>
 #include <utility>
 
@@ -15,7 +15,7 @@ class [[nodiscard]] next_or_failure : public channel_arm<read_request<T, true>> 
   using base = channel_arm<read_request<T, true>>;
 
  public:
-  next_or_failure(const reader<T>& in, std::exception_ptr& failure)
+  next_or_failure(const reader<T>& in, held_failure& failure)
       : base(in.next()), failure_(&failure) {}
 
   next_or_failure as_arm() && { return std::move(*this); }
@@ -23,12 +23,12 @@ class [[nodiscard]] next_or_failure : public channel_arm<read_request<T, true>> 
   attempt_result attempt(worker& self, wait& parent) try {
     return base::attempt(self, parent);
   } catch (...) {
-    *failure_ = std::current_exception();
+    failure_->keep_current();
     return attempt_result::won;
   }
 
  private:
-  std::exception_ptr* failure_;
+  held_failure* failure_;
 };
 
 }  // namespace ramie::detail

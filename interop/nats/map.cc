@@ -45,7 +45,7 @@ struct request {
 struct request_window {
   task<> run(reader<std::string> in, writer<std::string> out) {
     const nats_subscription replies = co_await route.subscribe(inbox + '*', nullptr, period);
-    std::exception_ptr input_failure;
+    ramie::detail::held_failure input_failure;
     for (request none; in || !requests.empty();) {
       request& oldest = requests.empty() ? none : requests.front();
       const fate outcome = oldest.outcome;
@@ -72,7 +72,7 @@ struct request_window {
         for (request& each : requests) settle(each, fate::unanswered, "no reply");
       }
     }
-    if (input_failure) std::rethrow_exception(input_failure);
+    input_failure.rethrow_if_any();
   }
 
   request& add(std::string value) {

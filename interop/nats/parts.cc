@@ -55,7 +55,7 @@ task<> run_publish(nats_route route, reader<std::string> in) {
   // Each queued message holds a writer, so the channel ends when the last has been sent.
   auto failures = shared_channel<natsStatus>("failures to publish", 1);
   std::string problem;
-  std::exception_ptr input_failure;
+  ramie::detail::held_failure input_failure;
   for (;;) {
     auto event = co_await select_first(failures.in.read(), next_or_failure(in, input_failure));
     if (event.index() == 0) co_await fail(std::get<0>(event));
@@ -71,7 +71,7 @@ task<> run_publish(nats_route route, reader<std::string> in) {
   if (!status) status = co_await route.flush("Publish");
   if (status != NATS_OK) co_await fail(*status);
   if (!problem.empty()) throw route.error(problem);
-  if (input_failure) std::rethrow_exception(input_failure);
+  input_failure.rethrow_if_any();
 }
 
 }  // namespace

@@ -27,22 +27,39 @@ struct parallel_link {
 
   std::unique_ptr<lane_work> work;
   std::uint32_t part = 0;
-  std::size_t feeder = 0;  // the number of the fibre that feeds it
   std::optional<conveyor> made;
 };
 
 // One fibre of a spread chain. It owns the conveyor that it takes from.
 struct chain::station {
-  task<> run(circuit& whole, line::duties duties, group& all) {
-    line& own = loop.emplace(nodes, whole, duties);
+  task<> run(line::duties duties) {
+    line& own = loop.emplace(nodes, [this](const auto& cause) { stop_input(cause); }, duties);
     task<> job = own.run();
-    if (from_lanes != nullptr)
-      job = from->with_lanes(std::move(job), whole, whole.identity_of(from_lanes->part));
+    if (from_lanes != nullptr) {
+      job = from->with_lanes(
+          std::move(job), [this](const auto& cause) { stop_earlier(cause); },
+          owner->whole_.identity_of(from_lanes->part));
+    }
     co_await job;
     if (from) from->stop();
-    to != nullptr ? to->end(own.error, own.is_recalled) : all.cancel();
+    to != nullptr ? to->end(own.error, own.is_recalled) : all->cancel();
   }
 
+  void stop_earlier(const std::exception_ptr& cause) const noexcept {
+    owner->stop_input(cause);
+    for (const station* each = previous; each != nullptr; each = each->previous)
+      all->cancel(static_cast<group::child&>(*each->running), cause);
+  }
+
+  void stop_input(const std::exception_ptr& cause) noexcept {
+    stop_earlier(cause);
+    if (from) from->stop();
+  }
+
+  chain* owner = nullptr;
+  const station* previous = nullptr;
+  group* all = nullptr;
+  fibre_ref running;
   std::optional<conveyor> from;
   const node* from_lanes = nullptr;
   conveyor* to = nullptr;
@@ -54,12 +71,18 @@ struct chain::station {
   std::optional<line> loop;
 };
 
-chain::chain(circuit& whole, bool may_run_ahead) : whole_(whole), may_run_ahead_(may_run_ahead) {}
+chain::chain(circuit& whole, bool may_run_ahead)
+    : whole_(whole), may_run_ahead_(may_run_ahead), number_(circuit::the_sink) {}
 
 chain::~chain() {
-  for (node* const each : std::views::reverse(nodes_)) {
-    if (!each->is_member) delete each;
-  }
+  const auto destroy = [this] {
+    for (node* const each : std::views::reverse(nodes_)) {
+      if (!each->is_member) delete each;
+    }
+    after_.reset();
+    before_.reset();
+  };
+  error_ ? this_worker->destroy_because(error_, destroy) : destroy();
 }
 
 void chain::make_room(std::size_t more) {
@@ -74,9 +97,26 @@ std::unique_ptr<chain> chain::through_lanes(std::unique_ptr<chain> before,
   after->before_->work = std::move(work);
   after->before_->part = part;
   chain* const steps = before.get();
-  after->before_->feeder =
-      whole.add({.job = run_for<void>(std::move(before), nullptr), .steps = steps});
+  whole.add({.job = run_feeder(std::move(before)), .steps = steps});
   return after;
+}
+
+// If a later failure has stopped it, the cancel that came with that has to destroy it.
+task<> chain::run_feeder(std::unique_ptr<chain> owned) {
+  task<> job = owned->start();
+  co_await job;
+  checkpoint cancel_point(1, false);
+  co_await cancel_point;
+}
+
+void chain::stop_earlier_fibres(const std::exception_ptr& cause) noexcept {
+  whole_.note_failure(cause);
+  whole_.stop_parts_before(number_, cause);
+}
+
+void chain::stop_input(const std::exception_ptr& cause) noexcept {
+  stop_earlier_fibres(cause);
+  if (before_) before_->belt().stop();
 }
 
 // A fibre that runs exactly one part is that part. Any other is a helper, of the first part that it
@@ -108,7 +148,8 @@ std::unique_ptr<identity> chain::identity_of(std::span<node* const> some,
   return made;
 }
 
-std::unique_ptr<identity> chain::prepare_fibre() {
+std::unique_ptr<identity> chain::prepare_fibre(std::size_t number) {
+  number_ = number;
   if (before_) {
     make_room(1);
     nodes_.insert(nodes_.begin(), new unloader(before_->belt()));
@@ -120,10 +161,12 @@ std::unique_ptr<identity> chain::prepare_fibre() {
   return identity_of(nodes_);
 }
 
-task<> chain::run() {
+task<> chain::start() {
   task<> job = nodes_.back()->around(run_phases());
   if (!before_) return job;
-  return before_->belt().with_lanes(std::move(job), whole_, whole_.identity_of(before_->part));
+  return before_->belt().with_lanes(
+      std::move(job), [this](const auto& cause) { stop_earlier_fibres(cause); },
+      whole_.identity_of(before_->part));
 }
 
 task<> chain::run_phases() {
@@ -134,38 +177,38 @@ task<> chain::run_phases() {
   std::optional<spread_policy> policy;
   if (can_spread && workers > 1) policy.emplace(may_run_ahead_, workers, parts);
 
-  std::exception_ptr error;
   // A parallel part has its lanes from the start, since its first calls may be long ones.
   bool is_spread = (is_parallel && workers > 1) || (can_spread && this_worker->observer != nullptr);
   for (bool goes_on = true; goes_on; is_spread = !is_spread) {
     if (policy) policy->begin_phase(is_spread);
     if (is_spread) {
-      task<bool> spread = run_spread(policy ? &*policy : nullptr, error);
+      task<bool> spread = run_spread(policy ? &*policy : nullptr);
       goes_on = co_await spread;
     } else {
-      line whole(nodes_, whole_,
+      line whole(nodes_, [this](const auto& cause) { stop_input(cause); },
                  {.is_paced = workers > 1 && (can_spread || after_),
                   .policy = policy ? &*policy : nullptr,
                   .can_spread = can_spread});
       task<> loop = whole.run();
       co_await loop;
       goes_on = whole.is_recalled;
-      error = std::move(whole.error);
+      error_ = std::move(whole.error);
     }
   }
-  nodes_.back()->close(error);
-  nodes_.front()->close(error);
+  nodes_.back()->close(error_);
+  nodes_.front()->close(error_);
   if (is_last) whole_.note_end();
-  if (error && !after_) std::rethrow_exception(std::exchange(error, nullptr));
-  if (error) whole_.stop_parts_before(after_->feeder, error);
+  if (error_ && !after_) std::rethrow_exception(error_);
 }
 
 // Gives true if the chain is to go on as one loop.
-task<bool> chain::run_spread(spread_policy* policy, std::exception_ptr& error) {
+task<bool> chain::run_spread(spread_policy* policy) {
   const std::size_t workers = this_worker->home().worker_count();
   // A station's loader goes before the next one's conveyor.
-  const auto destroy_in_order = [](std::deque<station>* all) noexcept {
-    while (!all->empty()) all->pop_front();
+  const auto destroy_in_order = [this](std::deque<station>* all) noexcept {
+    this_worker->destroy_because(error_, [&] {
+      while (!all->empty()) all->pop_front();
+    });
   };
   std::deque<station> stations(1);
   const std::unique_ptr<std::deque<station>, decltype(destroy_in_order)> guard(&stations,
@@ -176,6 +219,7 @@ task<bool> chain::run_spread(spread_policy* policy, std::exception_ptr& error) {
     station& before = stations.back();
     if (has_lanes(each) || (is_part(each) && std::ranges::any_of(before.nodes, is_part))) {
       station& after = stations.emplace_back();
+      after.previous = &before;
       node& last = *before.nodes.back();
       before.to = has_lanes(each) ? &after.from.emplace(*each->lanes, workers)
                                   : &after.from.emplace(*last.output, before.may_batch);
@@ -198,13 +242,16 @@ task<bool> chain::run_spread(spread_policy* policy, std::exception_ptr& error) {
                               .policy = is_first ? policy : nullptr,
                               .can_spread = is_first,
                               .is_spread = true};
-    task<> job = each.run(whole_, duties, fibres);
+    each.owner = this;
+    each.all = &fibres;
+    task<> job = each.run(duties);
     auto& member = *new group::child(identity_of(each.nodes, each.neighbour), false);
     if (member.serves == nullptr) member.serves = whole_.outer();
     fibres.add(member, std::move(job));
+    each.running = fibre_ref(member);
   }
   co_await fibres.run();
-  error = stations.back().loop->error;
+  error_ = stations.back().loop->error;
   co_return stations.back().loop->is_recalled;
 }
 

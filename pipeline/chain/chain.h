@@ -57,15 +57,14 @@ class chain : public seam_allocated {
 
   // Before run(), unless it is the whole pipeline. Gives what its fibre is to be known as, or null
   // if that works for the part in which the pipeline runs.
-  [[nodiscard]] std::unique_ptr<identity> prepare_fibre();
+  [[nodiscard]] std::unique_ptr<identity> prepare_fibre(std::size_t number);
 
   // Runs it to the end, and throws the exception that it ends with, unless a parallel part has
   // taken that.
-  task<> run();
-
   template <class Result>
-  static task<Result> run_for(std::unique_ptr<chain> owned, [[maybe_unused]] Result* result) {
-    task<> job = owned->run();
+  static task<Result> run(std::unique_ptr<chain> given, [[maybe_unused]] Result* result) {
+    const std::unique_ptr<chain> owned = std::move(given);
+    task<> job = owned->start();
     co_await job;
     if constexpr (!std::is_void_v<Result>) co_return std::move(*result);
   }
@@ -82,11 +81,17 @@ class chain : public seam_allocated {
   void make_room(std::size_t more);
   [[nodiscard]] std::unique_ptr<identity> identity_of(std::span<node* const> some,
                                                       std::uint32_t neighbour = node::glue) const;
+  task<> start();
   task<> run_phases();
-  task<bool> run_spread(spread_policy* policy, std::exception_ptr& error);
+  task<bool> run_spread(spread_policy* policy);
+  static task<> run_feeder(std::unique_ptr<chain> owned);
+  void stop_earlier_fibres(const std::exception_ptr& cause) noexcept;
+  void stop_input(const std::exception_ptr& cause) noexcept;
 
   circuit& whole_;
   const bool may_run_ahead_;
+  std::size_t number_;        // of its fibre in the circuit
+  std::exception_ptr error_;  // that it has ended with
   // The parallel parts that it takes from and feeds, if any. They outlast the nodes.
   std::shared_ptr<parallel_link> before_;
   std::shared_ptr<parallel_link> after_;

@@ -228,6 +228,13 @@ std::size_t conveyor::finished_at_front(std::size_t most) const noexcept {
   const batch& front = ready_.front();
   most = std::min(most, front.size());
   if (work_ == nullptr || !keeps_order_) return most;
+  if (this_worker->observer != nullptr)
+      [[unlikely]] {  // it hears of a result when that is reported
+    for (const lane& each : lanes_) {
+      if (each.is_busy && each.own.block == front.in && each.reported_to >= front.begin)
+        most = std::min<std::size_t>(most, each.reported_to - front.begin);
+    }
+  }
   std::size_t count = 0;
   // Acquire pairs with the release in note_result().
   while (count < most &&

@@ -32,8 +32,6 @@
 
 namespace ramie::detail {
 
-class circuit;
-
 class conveyor {
  public:
   // The wait of a fibre that has nothing to do, which a report shows as one at a channel.
@@ -87,7 +85,7 @@ class conveyor {
   void stop() noexcept;
 
   // Runs `unloader` with the lanes beside it, each under a copy of `known_as`.
-  task<> with_lanes(task<> unloader, circuit& whole, identity known_as);
+  task<> with_lanes(task<> unloader, upstream_stop stop_earlier, identity known_as);
 
  private:
   struct block : slot_block {
@@ -111,8 +109,9 @@ class conveyor {
   struct alignas(64) lane {
     lane_batch own;
     std::uint32_t reported_to = 0;
-    bool is_busy = false;  // it has a batch
-    bool is_long = false;  // of more than one value
+    bool is_busy = false;   // it has a batch
+    bool is_long = false;   // of more than one value
+    bool is_large = false;  // of more than a few
     bool is_called = false;
     bell alarm;
     wait_note idleness;
@@ -134,7 +133,7 @@ class conveyor {
   static void trace(worker& self, const void* side, const batch& moved, bool writes) noexcept;
 
   // In lanes.cc.
-  task<> run_lane(lane& self, circuit& whole);
+  task<> run_lane(lane& self);
   [[nodiscard]] bool find_work(lane& self);
   void go_idle(lane& self, visit& here) noexcept;
   void report(lane& self, bool has_finished_batch);
@@ -147,6 +146,7 @@ class conveyor {
   const bool keeps_order_ = true;
   const std::uint32_t block_size_;
   std::vector<lane> lanes_;
+  upstream_stop stop_earlier_;  // for a call that fails
 
   // The first position that is not wanted, as a call has failed or the unloader has stopped.
   alignas(64) std::atomic<std::uint64_t> cutoff_{UINT64_MAX};
@@ -156,7 +156,7 @@ class conveyor {
   bool is_recalled_ = false;
   bool has_called_lane_ = false;
   std::size_t capacity_ = 2;
-  std::size_t least_capacity_ = 2;
+  std::size_t least_capacity_ = 2;  // these two are equal if it is a fixed window
   std::size_t most_capacity_ = 2;
   std::uint64_t published_ = 0;
   std::uint64_t released_ = 0;

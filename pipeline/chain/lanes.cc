@@ -1,7 +1,6 @@
 // The lanes of a conveyor: the fibres that make a parallel part's calls.
 #include <ramie/pipeline/chain/conveyor.h>
 #include <ramie/pipeline/chain/line.h>
-#include <ramie/pipeline/detail/circuit.h>
 #include <ramie/sched/group/group.h>
 
 #include <algorithm>
@@ -21,19 +20,20 @@ task<> then_cancel(task<> job, group& others) {
 
 }  // namespace
 
-task<> conveyor::with_lanes(task<> unloader, circuit& whole, identity known_as) {
+task<> conveyor::with_lanes(task<> unloader, upstream_stop stop_earlier, identity known_as) {
+  stop_earlier_ = std::move(stop_earlier);
   known_as.input = entrance();
   known_as.output = exit();
   std::optional<std::monostate> nothing;
   group fibres(group::goal::all);
   fibres.add(then_cancel(std::move(unloader), fibres), nothing);
   for (lane& each : lanes_) {
-    fibres.add(run_lane(each, whole), nothing, std::make_unique<identity>(known_as));
+    fibres.add(run_lane(each), nothing, std::make_unique<identity>(known_as));
   }
   co_await fibres.run();
 }
 
-task<> conveyor::run_lane(lane& self, circuit& whole) {
+task<> conveyor::run_lane(lane& self) {
   // A lane uses no channel, so it can be reaped only inside a call.
   const auto if_reaped = [&](conveyor* /*this*/) noexcept {
     if (this_worker->running->outcome == ending::reaped) fail_call(self, starved_error());
@@ -51,6 +51,7 @@ task<> conveyor::run_lane(lane& self, circuit& whole) {
     int calls = 1;
     try {
       if (!work_->calls_wait) {
+        if (self.is_large) this_worker->home().keep_turns_short();
         meter limit(*this_worker, values_for_turn(*this_worker));
         has_finished_batch = work_->call_all(self.own, limit) == flow::more;
         calls = limit.spent;
@@ -61,7 +62,6 @@ task<> conveyor::run_lane(lane& self, circuit& whole) {
         is_time_to_yield = speed.end_stint(1, false);
       }
     } catch (...) {
-      whole.note_failure(std::current_exception());
       fail_call(self, std::current_exception());
       continue;
     }
@@ -100,6 +100,8 @@ bool conveyor::find_work(lane& self) {
   self.is_busy = true;
   self.reported_to = self.own.finished_to;
   self.is_long = taken.size() != 1;
+  self.is_large =
+      taken.size() == 0 ? capacity_ > 2 * lanes_.size() * few_values : taken.size() > few_values;
   if (self.is_long) ++long_batches_;
   if (pending_count_ > 0 || self.is_long) call_a_lane(here);
   return true;
@@ -117,8 +119,7 @@ void conveyor::go_idle(lane& self, visit& here) noexcept {
     self.idleness = {.kind = wait_kind::read, .subject = entrance(), .value_type = value_.type};
   }
   const std::size_t most = std::min(most_capacity_, most_behind_a_slow_call * lanes_.size());
-  if (is_behind_slow_call && capacity_ < most)
-    capacity_ = least_capacity_ = std::min(2 * capacity_, most);
+  if (is_behind_slow_call && capacity_ < most) capacity_ = std::min(2 * capacity_, most);
   if (published_ - released_ < capacity_) here.ring(room_);
   visit::reset(self.alarm);
   idle_.push_back(&self);
@@ -144,6 +145,7 @@ void conveyor::report(lane& self, bool has_finished_batch) {
 // Of several failures the stream ends with the earliest, as it would with one lane.
 void conveyor::fail_call(lane& self, const std::exception_ptr& error) noexcept {
   this_worker->fail_loose_ends(error);
+  stop_earlier_(error);  // first, so that the loader cannot take the cut-off for a clean stop
   std::exception_ptr replaced;
   {
     visit here(*this);

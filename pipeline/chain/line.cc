@@ -1,5 +1,4 @@
 #include <ramie/pipeline/chain/line.h>
-#include <ramie/pipeline/detail/circuit.h>
 
 #include <algorithm>
 #include <coroutine>
@@ -21,8 +20,8 @@ struct suspension : std::suspend_always {
 
 }  // namespace
 
-line::line(std::span<node* const> nodes, circuit& whole, const duties& given) noexcept
-    : nodes_(nodes), whole_(whole), duties_(given) {
+line::line(std::span<node* const> nodes, upstream_stop stop_earlier, const duties& given) noexcept
+    : nodes_(nodes), stop_earlier_(std::move(stop_earlier)), duties_(given) {
   for (std::size_t i = 0; i < nodes.size(); ++i) {
     nodes[i]->next = i + 1 < nodes.size() ? nodes[i + 1] : nullptr;
     nodes[i]->is_spread = given.is_spread;
@@ -50,6 +49,8 @@ RAMIE_INLINE inline flow line::run_stint(int& spent) {
   meter limit(self,
               duties_.is_paced ? std::min(pace_.stint(), values_for_turn(self)) : self.turn_left());
   if (duties_.is_paced) pace_.begin_stint();
+  if (duties_.is_paced && duties_.is_spread && pace_.stint() > few_values)
+    self.home().keep_turns_short();
   const flow result = advance(limit);
   spent = limit.spent;
   if (result != flow::paused) return result;
@@ -68,7 +69,8 @@ RAMIE_INLINE inline flow line::run_stint(int& spent) {
   return result;
 }
 
-// The current node, or one that it has pushed to, has answered `done` or has thrown.
+// The current node, or one that it has pushed to, has answered `done` or has thrown. That comes
+// earlier in the stream than any failure that was on its way, and so replaces it.
 void line::end_stream(std::exception_ptr thrown) noexcept {
   std::size_t last = current_;
   while (last + 1 < nodes_.size() && nodes_[last + 1]->has_ended) ++last;
@@ -76,7 +78,7 @@ void line::end_stream(std::exception_ptr thrown) noexcept {
   has_finished_first_ = false;
   if (thrown) {
     this_worker->fail_loose_ends(thrown);
-    whole_.note_failure(thrown);
+    stop_earlier_(thrown);
   }
   error = std::move(thrown);
 }

@@ -11,8 +11,6 @@
 
 namespace ramie::detail {
 
-class circuit;
-
 // Awaited: counts some values as requests of the running fibre, so that its turn may end and a
 // cancel take effect. With `yields`, the fibres that are ready go first.
 class RAMIE_AWAITABLE checkpoint : public awaitable<checkpoint> {
@@ -33,10 +31,13 @@ class RAMIE_AWAITABLE checkpoint : public awaitable<checkpoint> {
 };
 
 // How many values a fibre of a pool may take on in the rest of its turn. A turn there costs as much
-// as dozens of quick values, and an idle worker ends one that has become slow.
+// as dozens of quick values, and another thread ends one that has become slow.
 inline int values_for_turn(const worker& self) noexcept {
   return self.turn_left() > 1 ? 8 * self.turn_left() : 1;
 }
+
+// A batch of more than this needs somebody to end the turn if its values turn out to be slow.
+inline constexpr int few_values = 8;
 
 class line {
  public:
@@ -48,7 +49,7 @@ class line {
   };
 
   // Links the nodes to each other.
-  line(std::span<node* const> nodes, circuit& whole, const duties& given) noexcept;
+  line(std::span<node* const> nodes, upstream_stop stop_earlier, const duties& given) noexcept;
 
   // Returns once the last node has had the stream's ending, or the line is recalled. An exception
   // from a node ends the stream there, and is left in `error` unless a later node has had enough
@@ -64,7 +65,7 @@ class line {
   void end_stream(std::exception_ptr thrown) noexcept;
 
   const std::span<node* const> nodes_;
-  circuit& whole_;
+  const upstream_stop stop_earlier_;
   const duties duties_;
   std::size_t first_live_ = 0;  // the nodes before it have ended
   std::size_t current_ = 0;     // the one that was last resumed

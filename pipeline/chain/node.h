@@ -13,6 +13,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <exception>
+#include <functional>
 #include <memory>
 #include <typeinfo>
 #include <utility>
@@ -89,6 +90,9 @@ struct value_run {
   std::byte* first = nullptr;
   std::size_t count = 0;
 };
+
+// Stops whatever feeds a part that has failed, at once, with the exception as the cause.
+using upstream_stop = std::function<void(const std::exception_ptr&)>;
 
 class lane_work;
 

@@ -7,6 +7,7 @@
 #include <functional>
 #include <type_traits>
 #include <utility>
+#include <variant>
 
 namespace ramie::detail {
 
@@ -35,12 +36,10 @@ struct task_maker {
     requires std::invocable<F&, Args...>
   auto operator()(Args&&... args) const {
     using job = std::remove_cvref_t<std::invoke_result_t<F&, Args...>>;
+    [[maybe_unused]] std::conditional_t<borrows<job>, returned_job, std::monostate> keeper;
     if constexpr (is_task<job> || std::is_member_pointer_v<F>) {
       auto&& made = std::invoke(f, std::forward<Args>(args)...);
       return as_task(std::move(made));
-    } else if constexpr (borrows<job>) {
-      returned_job keeper;  // NOLINT(misc-const-correctness): the function's writes change it.
-      return as_task(f(std::forward<Args>(args)...));
     } else {
       return as_task(f(std::forward<Args>(args)...));
     }

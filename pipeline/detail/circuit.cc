@@ -13,8 +13,6 @@ namespace {
 
 using verdict = channel_record::verdict;
 
-constexpr std::size_t the_sink = SIZE_MAX;
-
 bool is_open_to_readers(const channel_watch& output) noexcept {
   return output.has_readers() && output.record().outcome() == verdict::open;
 }
@@ -45,10 +43,10 @@ class circuit::part_fibre final : public group::child {
         number_(number) {}
 
   std::exception_ptr on_teardown(ending why) noexcept override {
+    if (std::exception_ptr cause = child::on_teardown(why)) return cause;
     if (why == ending::cancelled) {
-      std::exception_ptr cause = child::on_teardown(why);
-      if (!cause && !std::exchange(holds_outputs_open_, true)) hold_outputs_open();
-      return cause;
+      if (!std::exchange(holds_outputs_open_, true)) hold_outputs_open();
+      return nullptr;
     }
     if (!std::exchange(was_reaped_, true) && is_cut_short()) pass_on(starved_ = cut_short(title()));
     return starved_;
@@ -146,12 +144,14 @@ void circuit::note_failure(const std::exception_ptr& error, const channel_watch*
 
 // A part that has done this itself is passed over with all that feeds it, so a failure that travels
 // down a long pipeline takes linear time.
-void circuit::stop_parts_before(std::size_t feeder, const std::exception_ptr& cause) noexcept {
+void circuit::stop_parts_before(std::size_t own, const std::exception_ptr& cause) noexcept {
   const auto fibre_of = [&](std::size_t number) -> part_fibre& {
     return static_cast<part_fibre&>(*feeders_[number].running);
   };
-  fibre_of(feeder).has_stopped_earlier_parts.store(true, std::memory_order_relaxed);
-  for (std::size_t i = feeder; i-- > feeders_[feeder].branch_begins;) {
+  if (own != the_sink)
+    fibre_of(own).has_stopped_earlier_parts.store(true, std::memory_order_relaxed);
+  const std::size_t first = own == the_sink ? 0 : feeders_[own].branch_begins;
+  for (std::size_t i = std::min(own, feeders_.size()); i-- > first;) {
     part_fibre& earlier = fibre_of(i);
     fibres_->cancel(earlier, cause);
     if (earlier.has_stopped_earlier_parts.load(std::memory_order_relaxed))
@@ -169,7 +169,7 @@ bool circuit::begin() noexcept {
 fibre_ref circuit::start(member& each, std::size_t number) {
   std::unique_ptr<identity> own;
   if (each.steps != nullptr) {
-    own = each.steps->prepare_fibre();
+    own = each.steps->prepare_fibre(number);
   } else if (each.part) {
     own = std::make_unique<identity>(identity_of(*each.part));
     own->input = each.input;

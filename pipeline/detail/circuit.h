@@ -50,6 +50,8 @@ class circuit : public seam_allocated {
     std::vector<channel_watch> writes{};
   };
 
+  static constexpr std::size_t the_sink = SIZE_MAX;  // as the number of a fibre
+
   circuit() noexcept;
   circuit(const circuit&) = delete;
   circuit& operator=(const circuit&) = delete;
@@ -84,7 +86,7 @@ class circuit : public seam_allocated {
   // That of the fibre which runs the pipeline, if it has one.
   [[nodiscard]] const identity* outer() const noexcept { return outer_; }
 
-  void stop_parts_before(std::size_t feeder, const std::exception_ptr& cause) noexcept;
+  void stop_parts_before(std::size_t own, const std::exception_ptr& cause) noexcept;
   // An exception is on its way to the sink. It is printed if a cancel keeps it from getting there.
   void note_failure(const std::exception_ptr& error, const channel_watch* on = nullptr) noexcept;
   void note_end() noexcept { demand_.has_sink_ended.store(true, std::memory_order_relaxed); }

@@ -3,6 +3,7 @@
 
 #include <ramie/pipeline/chain/node.h>
 
+#include <concepts>
 #include <ranges>
 #include <type_traits>
 #include <utility>
@@ -29,10 +30,10 @@ class range_cursor {
  public:
   using value = std::ranges::range_value_t<Range>;
 
-  explicit range_cursor(Range&& range)
-      : range_(std::forward<Range>(range)),
-        at_(std::ranges::begin(range_)),
-        end_(std::ranges::end(range_)) {}
+  // The range is what `make()` gives, so it need not be movable.
+  template <std::invocable Make>
+  explicit range_cursor(Make make)
+      : range_(make()), at_(std::ranges::begin(range_)), end_(std::ranges::end(range_)) {}
   range_cursor(const range_cursor&) = delete;
   range_cursor& operator=(const range_cursor&) = delete;
 

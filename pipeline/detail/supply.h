@@ -80,7 +80,7 @@ class supply {
       placed<write_step<T>> last{write_step<T>(std::move(out)), node::glue};
       open_->add(last).channel = plan_.output;
       plan_.steps = open_.get();
-      plan_.job = chain::run_for<void>(std::move(open_), nullptr);
+      plan_.job = chain::run<void>(std::move(open_), nullptr);
     } else {
       *slot_ = std::move(out);
       if (pump_) plan_.job = as_void(follow(std::move(pump_)));
@@ -227,9 +227,9 @@ auto end_with(circuit& whole, Flow& values, placed<Step> last) {
   whole.sink.steps = made.steps.get();
   Step& logic = static_cast<step_node<Step>*>(made.last)->logic;
   if constexpr (requires { logic.result(); }) {
-    return chain::run_for(std::move(made.steps), std::addressof(logic.result()));
+    return chain::run(std::move(made.steps), std::addressof(logic.result()));
   } else {
-    return chain::run_for<void>(std::move(made.steps), nullptr);
+    return chain::run<void>(std::move(made.steps), nullptr);
   }
 }
 

@@ -190,6 +190,10 @@ class fibre : public waiter, public seam_allocated {
   [[nodiscard]] std::string_view name() const noexcept;
   // These three are for a live fibre, and may give null. Its title is its name, or its part's.
   [[nodiscard]] const identity* served() const noexcept;
+  // The fibre that waits for this child of a group, or null.
+  [[nodiscard]] fibre* parent() const noexcept;
+  // Its ancestor that has no parent, which may be itself. Any exception ends up there.
+  [[nodiscard]] fibre& root() noexcept;
   [[nodiscard]] std::string_view title() const noexcept;
   [[nodiscard]] fibre_record* record() const noexcept;
 
@@ -281,8 +285,15 @@ class extended_fibre : public fibre {
   const identity* serves;  // its own or, for a child that has none, its parent's
   mutable std::unique_ptr<fibre_record> kept;
 
+  void set_parent(fibre& waiting) noexcept {
+    parent_fibre_ = &waiting;
+    root_ = &waiting.root();
+  }
+
  private:
   friend class fibre;
+  fibre* parent_fibre_ = nullptr;
+  fibre* root_ = this;
   std::unique_ptr<const identity> own_;
 };
 
@@ -297,6 +308,14 @@ inline std::string_view fibre::name() const noexcept {
   if (!is_extended()) return {};
   const auto& own = static_cast<const extended_fibre*>(this)->own_;
   return own ? std::string_view(own->name) : std::string_view();
+}
+
+inline fibre* fibre::parent() const noexcept {
+  return is_extended() ? static_cast<const extended_fibre*>(this)->parent_fibre_ : nullptr;
+}
+
+inline fibre& fibre::root() noexcept {
+  return is_extended() ? *static_cast<extended_fibre*>(this)->root_ : *this;
 }
 
 inline const identity* fibre::served() const noexcept {

@@ -5,6 +5,7 @@
 
 #include <memory>
 #include <mutex>
+#include <new>
 
 namespace ramie::detail {
 namespace {
@@ -20,23 +21,39 @@ namespace {
   return true;
 }
 
-void end_joins(fibre& over, ready_list& joiners) noexcept {
+// Gives whether it may be in `failures_read`, which is what `taken` means until a fibre is over.
+bool end_joins(fibre& over, ready_list& joiners) noexcept {
   const std::lock_guard guard(over.joiners_lock);
+  const bool was_read = (over.life.load(std::memory_order_relaxed) & fibre::taken) != 0;
+  if (was_read) over.life.fetch_and(~fibre::taken, std::memory_order_relaxed);
   over.joiners.end(joiners);
+  return was_read;
+}
+
+// Gives what note_failure_read() has kept for a fibre that is ending, or null.
+[[gnu::noinline]] std::exception_ptr take_failure_read(executor& owner, fibre& over) noexcept {
+  const auto lock = lock_executors();
+  auto found = owner.failures_read.extract(&over);
+  if (!found) return nullptr;
+  over.life.fetch_sub(fibre::one_reference, std::memory_order_relaxed);
+  return std::move(found.mapped());
 }
 
 // A joiner waits on the readers' side and will take the exception. One that only watches will not.
 [[gnu::noinline]] void conclude_failure(fibre& failed) noexcept {
   ready_list joiners;
   ready_list watchers;
+  std::exception_ptr read;
   auto lock = lock_executors();
+  executor& owner = failed.home->owner();
+  read = take_failure_read(owner, failed);
+  if (read && read != failed.error) failed.life.fetch_and(~fibre::taken, std::memory_order_relaxed);
   {
     const std::lock_guard guard(failed.joiners_lock);
     while (waiter* const joiner = failed.joiners.claim(wait_mode::reads))
       joiners.push_last(fibre_of(*joiner));
     failed.joiners.end(watchers);
   }
-  executor& owner = failed.home->owner();
   const bool is_given = !joiners.empty() || owner.give_to_caller(failed) ||
                         (failed.life.load(std::memory_order_relaxed) & fibre::taken) != 0;
   if (is_given) {
@@ -87,7 +104,9 @@ void conclude(fibre& over, ending how, std::exception_ptr& error) noexcept {
     return;
   }
   ready_list joiners;
-  end_joins(over, joiners);
+  executor& owner = over.home->owner();
+  if (end_joins(over, joiners)) [[unlikely]]
+    static_cast<void>(take_failure_read(owner, over));
   wake_all(joiners);
   release(over);
 }
@@ -109,6 +128,34 @@ void note_failure_taken(fibre& failing) noexcept {
   const auto lock = lock_executors();
   failing.life.fetch_or(fibre::taken, std::memory_order_relaxed);
   disown_failure(failing);
+}
+
+fibre* running_root() noexcept {
+  const worker* const self = this_worker;
+  return self != nullptr && self->running != nullptr ? &self->running->root() : nullptr;
+}
+
+// An exception that goes round, within one tree of fibres or through several, is taken by nobody.
+void note_failure_read(fibre& origin, const std::exception_ptr& error) noexcept {
+  const fibre* const reader = running_root();
+  if (reader == &origin) return;
+  std::exception_ptr earlier = error;
+  const auto lock = lock_executors();
+  if (reader != nullptr) {
+    const auto& read = reader->home->owner().failures_read;
+    if (const auto own = read.find(reader); own != read.end() && own->second == error) return;
+  }
+  if (const std::lock_guard guard(origin.joiners_lock); !origin.joiners.has_ended()) {
+    try {
+      const auto [entry, is_new] = origin.home->owner().failures_read.try_emplace(&origin);
+      entry->second.swap(earlier);
+      if (is_new) origin.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
+      origin.life.fetch_or(fibre::taken, std::memory_order_relaxed);
+    } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): run() then throws it too.
+    }
+    return;
+  }
+  if (origin.outcome == ending::failed && origin.error == error) note_failure_taken(origin);
 }
 
 std::exception_ptr observe_failure(fibre& failed) noexcept {

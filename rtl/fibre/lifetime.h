@@ -88,6 +88,12 @@ void conclude(fibre& over, ending how, std::exception_ptr& error) noexcept;
 void disown_failure(fibre& failed) noexcept;
 // The same, because somebody has been given the exception. The fibre need not be over yet.
 void note_failure_taken(fibre& failing) noexcept;
+// The caller has read `error` from a channel. That counts as taking it from `origin`, if that has
+// failed with this very exception or goes on to.
+void note_failure_read(fibre& origin, const std::exception_ptr& error) noexcept;
+
+// The root of the running fibre, or null.
+[[nodiscard]] fibre* running_root() noexcept;
 // The same for a fibre that is over, and gives its exception.
 [[nodiscard]] std::exception_ptr observe_failure(fibre& failed) noexcept;
 

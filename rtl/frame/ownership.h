@@ -75,7 +75,7 @@ class taken_value {
         evaluator_(std::move(other.evaluator_)) {}
   ~taken_value() {
     if constexpr (std::is_move_assignable_v<T>) {
-      if (origin_ == nullptr || (evaluator_ && !is_running(*evaluator_))) return;
+      if (origin_ == nullptr || (evaluator_ && !runs_or_waits(*evaluator_))) return;
       try {
         *origin_ = std::move(*value_);
       } catch (...) {  // NOLINT(bugprone-empty-catch): it then goes with the job.
@@ -87,9 +87,12 @@ class taken_value {
   void note_delivery() noexcept { origin_ = nullptr; }
 
  private:
-  static bool is_running(const fibre* subject) noexcept {
-    return subject != nullptr && current_worker() != nullptr &&
-           current_worker()->running == subject;
+  // Whether `subject` is the running fibre, or waits for it as an ancestor.
+  static bool runs_or_waits(const fibre* subject) noexcept {
+    if (subject == nullptr || current_worker() == nullptr) return false;
+    const fibre* each = current_worker()->running;
+    while (each != nullptr && each != subject) each = each->parent();
+    return each != nullptr;
   }
 
   std::optional<T> value_;

@@ -6,6 +6,7 @@
 #include <atomic>
 #include <cstdint>
 #include <exception>
+#include <map>
 #include <mutex>
 #include <thread>
 
@@ -65,6 +66,10 @@ class executor {
   // A scheduler's fibre has been cancelled while it was not waiting, and may be the running one.
   virtual void note_cancel(const fibre& /*subject*/) noexcept {}
 
+  // The caller is starting a batch of work that may turn out to be slow. Has the workers' turns
+  // ended every millisecond or so for a while.
+  virtual void keep_turns_short() noexcept {}
+
   // Whether this is the child of a fork, and the threads that run it are in the parent. Its state
   // may then be half changed and locked, so nothing may wake its fibres or send it a call.
   [[nodiscard]] bool is_left_behind() const noexcept { return is_left_behind_; }
@@ -84,6 +89,10 @@ class executor {
   void forget_failure(fibre& failed) noexcept;
   // Nobody can join `failed` any more, so run() should not wait for the end to throw.
   void abandon_failure(fibre& failed) noexcept;
+
+  // For fibres that are not over yet, the exception of theirs that was last read from a channel.
+  // Each has a reference from here. The lock guards it.
+  std::map<const fibre*, std::exception_ptr> failures_read;
 
   // If `failed` is the job of a run(job), tells that call and gives true. The caller holds the
   // lock.

@@ -215,7 +215,7 @@ action worker::destroy_frames(fibre& current) noexcept {
 // again at once.
 [[gnu::noinline]] bool worker::tear_down(fibre& current, ending why) noexcept {
   if (why == ending::failed) {  // the exception has destroyed the frames
-    loose_.tie_all(error, &current);
+    loose_.tie_all(error);
     retire(current, why);
     return true;
   }

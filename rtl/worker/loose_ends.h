@@ -8,15 +8,13 @@
 
 namespace ramie::detail {
 
-class fibre;
-
 // What the running fibre has let go of while an exception was passing through it, such as the last
 // writer of a channel. Whether that counts as a failure is not known until the fibre has either
 // caught the exception or ended with it, so each waits here to be tied off with the answer.
 class loose_ends {
  public:
-  // `error` is null if it was caught. `origin`, if it is not null, is the fibre that fails with it.
-  using tie_off = void (*)(void* subject, const std::exception_ptr& error, fibre* origin) noexcept;
+  // `error` is null if it was caught.
+  using tie_off = void (*)(void* subject, const std::exception_ptr& error) noexcept;
 
   [[nodiscard]] bool try_add(tie_off tie, void* subject) noexcept try {
     ends_.push_back({tie, subject});
@@ -25,12 +23,12 @@ class loose_ends {
     return false;
   }
 
-  void tie_all(const std::exception_ptr& error, fibre* origin = nullptr) noexcept {
+  void tie_all(const std::exception_ptr& error) noexcept {
     while (!ends_.empty()) [[unlikely]] {
       const end last = ends_.back();
       clear_stale(ends_.back().subject);
       ends_.pop_back();
-      last.tie(last.subject, error, origin);
+      last.tie(last.subject, error);
     }
   }
 

@@ -69,9 +69,9 @@ void worker::finish_wait(fibre& sleeper) {
 
 void worker::let_go(loose_ends::tie_off tie, void* subject) noexcept {
   if (running == nullptr || (!error && std::uncaught_exceptions() == 0))
-    return tie(subject, cause_, nullptr);
+    return tie(subject, cause_);
   if (!loose_.try_add(tie, subject)) {
-    return tie(subject, error ? error : std::make_exception_ptr(std::bad_alloc()), nullptr);
+    return tie(subject, error ? error : std::make_exception_ptr(std::bad_alloc()));
   }
   // The fibre's next request then brings it back to the loop, before any other fibre runs.
   end_single_threading();

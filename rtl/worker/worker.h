@@ -162,6 +162,15 @@ class worker {
   // For the library's code that catches the running fibre's exception only to pass it on later.
   void fail_loose_ends(const std::exception_ptr& caught) noexcept { loose_.tie_all(caught); }
 
+  // Calls `destroy`, whose writers then fail with `cause`, if there is one, whoever catches it.
+  template <class Destroy>
+  void destroy_because(const std::exception_ptr& cause, Destroy destroy) noexcept {
+    std::exception_ptr outer = std::exchange(cause_, cause ? cause : cause_);
+    destroy();
+    if (cause) loose_.tie_all(cause);
+    cause_ = std::move(outer);
+  }
+
   // The exception because of which the running fibre is being destroyed, or null.
   [[nodiscard]] const std::exception_ptr& teardown_cause() const noexcept { return cause_; }
 

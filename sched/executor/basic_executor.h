@@ -111,6 +111,8 @@ class basic_executor : public executor {
   // Takes in mail, remote calls, due timers and, now and then, the poller's events.
   void gather(paced_worker& self) noexcept;
 
+  void keep_turns_short() noexcept override;
+
   void end_turns() noexcept {
     for (const auto& each : workers_) each->end_turn();
   }

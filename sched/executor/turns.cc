@@ -77,6 +77,10 @@ bool basic_executor::has_real_duties() const noexcept {
   return mail.find_poller() != nullptr || (!virtual_time_ && timers.next() != never);
 }
 
+void basic_executor::keep_turns_short() noexcept {
+  if (worker_count() > 1 && !watchdog_.is_ticking(now_real())) watchdog_.start();
+}
+
 // Keeps deadlines and descriptors from waiting long behind fibres that compute. Any request may be
 // followed by a slow stretch, so a turn is one request, unless the watchdog is there to end it.
 void basic_executor::follow_clock(paced_worker& self) noexcept {

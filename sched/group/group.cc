@@ -8,8 +8,23 @@
 
 namespace ramie::detail {
 
-std::exception_ptr group::child::on_teardown(ending why) noexcept {
-  if (why != ending::cancelled) return nullptr;
+namespace {
+
+// It is what a child throws when its partner has gone, so it says nothing beside another ending.
+bool is_starved(const std::exception_ptr& error) noexcept {
+  try {
+    std::rethrow_exception(error);
+  } catch (const starved&) {
+    return true;
+  } catch (...) {
+    return false;
+  }
+}
+
+}  // namespace
+
+// One that is reaped may have been cancelled as well.
+std::exception_ptr group::child::on_teardown(ending /*why*/) noexcept {
   const std::lock_guard guard(parent_->lock_);
   return cause_;
 }
@@ -34,7 +49,7 @@ class group::supervisor final : public runtime_frame {
 // Only children that never started are left.
 group::~group() {
   stop_hurrying();
-  if (error_ && !has_thrown_) [[unlikely]] {
+  if (error_ && !has_thrown_ && !is_starved_) [[unlikely]] {
     const demand* const wanted = served_ != nullptr ? served_->wanted : nullptr;
     if (wanted == nullptr || !wanted->is_over()) report_lost(error_);
   }
@@ -125,6 +140,7 @@ void group::launch(worker& self) noexcept {
     // The first starts at once, before anybody can cancel it, unless the turn is over.
     if (member->older_ != nullptr || self.turn_is_over()) member->mark_yielded<threading::one>();
     if (member->serves == nullptr) member->serves = served_;
+    member->set_parent(*self.running);
     self.register_fibre(*member);
     member->next = std::exchange(first, member);
   }
@@ -152,6 +168,7 @@ handle<> group::spawn(worker& self, std::string_view name, task<> job) {
   fresh_fibre<void> fresh(member, std::move(job));
   const std::lock_guard guard(lock_);
   if (newest_ == nullptr) misuse("spawn() was called on a scope whose last child has ended");
+  member.set_parent(*newest_->parent());
   handle<> result = fresh.make_handle();
   self.register_fibre(fresh.start());
   self.hand_over(member);
@@ -198,9 +215,13 @@ void group::leave(child& member, ending how, std::exception_ptr& error) noexcept
 // An exception that is not the first is destroyed here, while what it may have borrowed is alive.
 // The first may come again, from a child that has read it from a channel.
 void group::fail(const std::exception_ptr& error) noexcept {
+  const bool starves = is_starved(error);
   std::unique_lock guard(lock_);
-  if (!error_) error_ = error;
-  const bool is_another = error_ != error;
+  if (!error_ || (is_starved_ && !starves)) {
+    error_ = error;
+    is_starved_ = starves;
+  }
+  const bool is_another = error_ != error && !starves;
   cancel_locked(error_);
   guard.unlock();
   if (is_another) report_lost(error);

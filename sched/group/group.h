@@ -124,6 +124,7 @@ class group {
   spin_lock lock_;
   bool cancelled_ = false;
   bool has_thrown_ = false;  // the parent has been given `error_`, or knows of it
+  bool is_starved_ = false;  // `error_` is a `starved`, which any other exception replaces
   time_point deadline_ = never;
   std::atomic<int>* unset_timers_ = nullptr;  // the executor's count, while it includes this group
   child* newest_ = nullptr;

@@ -98,10 +98,18 @@ std::string node_text(const profile_row& row, const profile& whole) {
   return text + '\n' + most.title + ' ' + percent(share(row, most));
 }
 
+const profile_row& the_workers() noexcept {
+  static const profile_row row{.name = "(workers)"};
+  return row;
+}
+
 }  // namespace
 
 const profile_row* profile::bottleneck() const noexcept {
-  return rows.empty() ? nullptr : &*std::ranges::max_element(rows, {}, &profile_row::load);
+  if (rows.empty()) return nullptr;
+  const profile_row& most = *std::ranges::max_element(rows, {}, &profile_row::load);
+  const bool lacks_workers = most.ready > most.busy + most.waiting && most.load < elapsed / 2;
+  return lacks_workers ? &the_workers() : &most;
 }
 
 std::ostream& operator<<(std::ostream& out, const profile& subject) {
@@ -124,6 +132,8 @@ std::ostream& operator<<(std::ostream& out, const profile& subject) {
     text += lines[i + 1] + ' ' + bar(load_of(row, subject));
     text += &row == slowest ? " <- bottleneck\n" : "\n";
   }
+  if (slowest == &the_workers())
+    text += "the workers are the limit: even the busiest part mostly waits for one\n";
   return out << text;  // in one piece, as other threads may be writing to the standard error
 }
 
@@ -150,7 +160,9 @@ void profile::write_json(std::ostream& out) const {
   const auto time_member = [](const std::string& key, duration span) {
     return ",\"" + key + "_ns\":" + std::to_string(std::chrono::nanoseconds(span).count());
   };
-  out << "{\"bottleneck\":" << (rows.empty() ? "null" : std::to_string(bottleneck() - rows.data()))
+  const profile_row* const slowest = bottleneck();
+  const bool is_row = slowest != nullptr && slowest != &the_workers();
+  out << "{\"bottleneck\":" << (is_row ? std::to_string(slowest - rows.data()) : "null")
       << ",\"rows\":[";
   for (const profile_row& row : rows) {
     out << (&row == rows.data() ? "\n" : ",\n") << "{\"name\":" << detail::json_literal(row.name)

@@ -328,3 +328,28 @@ TEST_CASE("starting a profile twice, or stopping none, is a usage_error") {
 }
 
 }  // namespace
+
+TEST_CASE("no part is blamed if the busiest mostly waits for a worker") {
+  ramie::scheduler s;
+  const auto compute = [] {
+    for (const std::clock_t end = std::clock() + (CLOCKS_PER_SEC / 1000); std::clock() < end;) {
+    }
+  };
+  const auto busy = [&]() -> ramie::task<> {
+    for (int i = 0; i < 20; ++i) {
+      compute();
+      co_await ramie::yield();
+    }
+  };
+  s.start_profile();
+  for (const char* name : {"a", "b", "c", "d", "e", "f"}) s.spawn(name, busy);
+  s.run();
+  const profile taken = s.stop_profile();
+  CHECK(taken.bottleneck()->name == "(workers)");
+  std::ostringstream text;
+  text << taken;
+  taken.write_json(text);
+  CHECK_THAT(text.str(), Catch::Contains("the workers are the limit") &&
+                             Catch::Contains(R"("bottleneck":null)") &&
+                             !Catch::Contains("<- bottleneck"));
+}

@@ -298,3 +298,12 @@ TEST_CASE("a child needs no thread, unless there is no pidfd") {
   std::string text;
   if (without_system_call(SYS_pidfd_open, [&] { text = ramie::run(echo); })) CHECK(text == "text");
 }
+
+TEST_CASE("all that a child has printed arrives before its failure") {
+  test_executor on = each_executor({});
+  std::vector<std::string> lines;
+  CHECK_THROWS_AS(on.run(ramie::from(command{}) | io::through(shell("seq 200; exit 1")) |
+                         io::split_lines() | ramie::into(lines)),
+                  io::child_failed);
+  CHECK(lines.size() == 200);
+}

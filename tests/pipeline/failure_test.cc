@@ -1,4 +1,4 @@
-// How a failure passes through particular parts. endings_stress_test.cc tries them in combination.
+// How a failure passes through particular parts. random_stress_test.cc tries them in combination.
 #include <atomic>
 #include <memory>
 #include <optional>

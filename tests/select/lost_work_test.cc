@@ -203,3 +203,29 @@ TEST_CASE("a coroutine whose condition awaits runs, or is refused where g++ gets
 }
 
 }  // namespace
+
+TEST_CASE("a child that starves because its partner has failed is not reported beside that") {
+  test_executor on = each_executor();
+  auto ends = ramie::channel<int>();
+  const auto produce = [](writer<int> out) -> task<int> {
+    for (int i = 0; i < 10; ++i) co_await out.write(i);
+    co_return 10;
+  };
+  const auto consume = [](reader<int> in) -> task<> {
+    co_await in.read();
+    co_await fail_after(1s, "broken");
+  };
+  auto both = ramie::all(produce(std::move(ends.out)), consume(std::move(ends.in)));
+  CHECK(printed_by([&] { CHECK_THROWS_WITH(on.run(std::move(both)), "broken"); }).empty());
+}
+
+TEST_CASE("a select that times out gives back the value that it offered") {
+  test_executor on = each_executor();
+  CHECK(on.run([]() -> task<std::string> {
+    const auto texts = ramie::channel<std::string>();
+    const auto numbers = ramie::channel<int>();
+    std::string text = "precious";
+    co_await ramie::timeout(1s, ramie::select(texts.out.offer(std::move(text)), numbers.in.read()));
+    co_return text;  // NOLINT(bugprone-use-after-move)
+  }) == "precious");
+}
