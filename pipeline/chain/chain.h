@@ -5,7 +5,7 @@
 // and forth between the two at points where no value is on its way.
 #pragma once
 
-#include <ramie/pipeline/chain/segment.h>
+#include <ramie/pipeline/chain/relay.h>
 #include <ramie/rtl/fibre/identity.h>
 
 #include <cstddef>
@@ -35,9 +35,12 @@ class chain : public seam_allocated {
   node& add(placed<First>& first, placed<Later>&... later) {
     make_room(1 + sizeof...(Later));
     if constexpr (sizeof...(Later) == 0) {
-      nodes_.push_back(new step_node<First>(first));
+      auto* const made = new step_node<First>(first);
+      offer_relay(*made);
+      nodes_.push_back(made);
     } else {
       auto* const made = new segment<First, Later...>(first, later...);
+      offer_relay(*made);
       nodes_.push_back(made);
       made->for_each_later([&](node& member) {
         member.is_member = true;

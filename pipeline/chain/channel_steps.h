@@ -17,13 +17,13 @@ class read_step {
   using input = void;
   using output = T;
 
-  explicit read_step(reader<T> in) noexcept : in_(std::move(in)) {}
-  read_step(read_step&& unstarted) noexcept : in_(std::move(unstarted.in_)) {}
+  explicit read_step(reader<T> given) noexcept : in(std::move(given)) {}
+  read_step(read_step&& unstarted) noexcept : in(std::move(unstarted.in)) {}
 
   template <class Next>
   flow resume(const Next& next) {
     worker& self = next.limit.self;
-    auto& channel = static_cast<typed_channel<T>&>(*core_of(in_));
+    auto& channel = static_cast<typed_channel<T>&>(*core_of(in));
     const party own{&value_, wait_mode::reads | wait_mode::optional | wait_mode::sees_end};
     if (!std::exchange(has_asked_, true)) {
       value_.reset();
@@ -42,10 +42,13 @@ class read_step {
     return result == flow::more ? flow::paused : result;
   }
 
-  void close(const std::exception_ptr& /*error*/) noexcept { in_.reset(); }
+  void close(const std::exception_ptr& /*error*/) noexcept { in.reset(); }
+
+  read_step* channel_step() noexcept { return this; }
+
+  reader<T> in;
 
  private:
-  reader<T> in_;
   std::optional<T> value_;
   bool has_asked_ = false;
 };
@@ -57,8 +60,8 @@ class write_step {
   using output = void;
   static constexpr bool waits = true;
 
-  explicit write_step(writer<T> out) noexcept : out_(std::move(out)) {}
-  write_step(write_step&& unstarted) noexcept : out_(std::move(unstarted.out_)) {}
+  explicit write_step(writer<T> given) noexcept : out(std::move(given)) {}
+  write_step(write_step&& unstarted) noexcept : out(std::move(unstarted.out)) {}
 
   template <class Next>
   flow push(T&& value, const Next& none) {
@@ -83,16 +86,18 @@ class write_step {
     return has_readers ? flow::more : flow::done;
   }
 
-  void close(const std::exception_ptr& error) noexcept { drop_with_failure(out_, error); }
+  void close(const std::exception_ptr& error) noexcept { drop_with_failure(out, error); }
 
+  write_step* channel_step() noexcept { return this; }
+
+  writer<T> out;
   bool has_readers = true;
 
  private:
   typed_channel<T>& channel() const noexcept {
-    return static_cast<typed_channel<T>&>(*core_of(out_));
+    return static_cast<typed_channel<T>&>(*core_of(out));
   }
 
-  writer<T> out_;
   std::optional<T> value_;
   bool has_asked_ = false;
 };

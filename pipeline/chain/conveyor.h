@@ -112,6 +112,7 @@ class conveyor {
     bool is_busy = false;   // it has a batch
     bool is_long = false;   // of more than one value
     bool is_large = false;  // of more than a few
+    bool is_quick = false;  // its latest calls were
     bool is_called = false;
     bell alarm;
     wait_note idleness;

@@ -4,6 +4,7 @@
 #include <ramie/sched/group/group.h>
 
 #include <algorithm>
+#include <chrono>
 #include <utility>
 #include <variant>
 
@@ -12,6 +13,9 @@ namespace {
 
 // Where order is kept, results pile up behind a slow call. There may be this many for each lane.
 constexpr std::size_t most_behind_a_slow_call = 16;
+
+// Less work than this is not worth a second lane's visits to the lock.
+constexpr duration least_to_share = std::chrono::nanoseconds(500);
 
 task<> then_cancel(task<> job, group& others) {
   co_await job;
@@ -53,8 +57,12 @@ task<> conveyor::run_lane(lane& self) {
       if (!work_->calls_wait) {
         if (self.is_large) this_worker->home().keep_turns_short();
         meter limit(*this_worker, values_for_turn(*this_worker));
+        speed.begin_stint();
         has_finished_batch = work_->call_all(self.own, limit) == flow::more;
         calls = limit.spent;
+        if (speed.end_stint(calls, false))
+          self.is_quick = speed.cost() * few_values < least_to_share;
+        is_time_to_yield = !self.is_quick || calls > few_values;
       } else if (self.own.take_next()) {
         speed.begin_stint();
         task<> call = work_->call_one(self.own);
@@ -86,8 +94,9 @@ bool conveyor::find_work(lane& self) {
   if (std::exchange(self.is_called, false)) has_called_lane_ = false;
   batch taken;
   if (pending_count_ > 0) {
-    const std::size_t share = std::min(pending_count_, capacity_ / 2) / lanes_.size();
-    taken = take_front(pending_, work_->calls_wait ? 1 : std::max<std::size_t>(share, 1));
+    const std::size_t share = std::max<std::size_t>(
+        std::min(pending_count_, capacity_ / 2) / lanes_.size(), self.is_quick ? few_values : 1);
+    taken = take_front(pending_, work_->calls_wait ? 1 : share);
     pending_count_ -= taken.size();
     self.own.assign(*taken.in, taken.begin, taken.end);
     trace(*this_worker, entrance(), taken, false);

@@ -1,46 +1,58 @@
 #include <ramie/pipeline/chain/line.h>
 
 #include <algorithm>
-#include <coroutine>
-#include <source_location>
 #include <utility>
 
 namespace ramie::detail {
-namespace {
-
-// Awaited after a node has made a request or a call.
-struct suspension : std::suspend_always {
-  template <class Promise>
-  static void await_suspend(std::coroutine_handle<Promise> frame,
-                            std::source_location site = std::source_location::current()) noexcept {
-    note_site(frame, site);
-  }
-  static void await_resume() { this_worker->rethrow_error(); }
-};
-
-}  // namespace
 
 line::line(std::span<node* const> nodes, upstream_stop stop_earlier, const duties& given) noexcept
-    : nodes_(nodes), stop_earlier_(std::move(stop_earlier)), duties_(given) {
+    : stop_earlier_(std::move(stop_earlier)), duties_(given), head_(nodes.front()) {
   for (std::size_t i = 0; i < nodes.size(); ++i) {
-    nodes[i]->next = i + 1 < nodes.size() ? nodes[i + 1] : nullptr;
-    nodes[i]->is_spread = given.is_spread;
+    node& each = *nodes[i];
+    each.next = i + 1 < nodes.size() ? nodes[i + 1] : nullptr;
+    each.is_spread = given.is_spread;
+    each.earlier_resumable = last_resumable_;
+    if (i > 0 && each.resumes) last_resumable_ = &each;
   }
+  if (!given.is_spread) find_relay(nodes);
 }
 
-// Resumes the last node that has not caught up. Once the head has ended, the others are finished
-// one by one, each when all after it have caught up.
-RAMIE_INLINE inline flow line::advance(meter& limit) {
-  for (current_ = nodes_.size(); current_-- > first_live_;) {
-    node& each = *nodes_[current_];
-    if (!each.resumes) continue;
-    if (current_ == 0 && wants_recall_) return flow::recalled;
-    if (const flow result = each.resume(limit); result != flow::more) return result;
+// A relay takes one node with its members, and a channel on each side on which that has values.
+void line::find_relay(std::span<node* const> nodes) noexcept {
+  if (nodes.size() > 1 && nodes.back()->channel_step != nullptr) {
+    relay_.writing = nodes.back()->channel_step;
+    nodes = nodes.first(nodes.size() - 1);
+  } else if (nodes.back()->channel != nullptr) {  // it leads to a conveyor
+    return;
   }
-  current_ = first_live_;
-  has_finished_first_ = !has_finished_first_;
-  if (has_finished_first_) return nodes_[current_]->finish(error != nullptr, limit);
-  ++first_live_;
+  if (nodes.size() > 1 && head_->channel_step != nullptr && !nodes[1]->is_member) {
+    relay_.reading = head_->channel_step;
+    nodes = nodes.subspan(1);
+  }
+  if (nodes.front()->relay != nullptr && std::ranges::all_of(nodes.subspan(1), &node::is_member))
+    relayed_ = nodes.front();
+}
+
+// The stints that are timed, or that may end the phase, are the line's own.
+bool line::may_relay() const noexcept {
+  if (relayed_ == nullptr || is_head_waiting_) return false;
+  if (duties_.can_spread && this_worker->observer != nullptr) return false;
+  return !duties_.is_paced || pace_.until_timed() > 0;
+}
+
+task<flow> line::begin_relay() {
+  constexpr int between_looks = 1024;
+  relay_.most = duties_.is_paced ? pace_.until_timed() : between_looks;
+  relay_.values = 0;
+  return relayed_->relay(*relayed_, relay_);
+}
+
+// Resumes the nodes after the head, from the last back. Gives `more` if all have caught up.
+RAMIE_INLINE inline flow line::catch_up(meter& limit) {
+  for (node* each = last_resumable_; each != nullptr; each = each->earlier_resumable) {
+    current_ = each;
+    if (const flow result = each->resume(limit); result != flow::more) return result;
+  }
   return flow::more;
 }
 
@@ -51,12 +63,19 @@ RAMIE_INLINE inline flow line::run_stint(int& spent) {
   if (duties_.is_paced) pace_.begin_stint();
   if (duties_.is_paced && duties_.is_spread && pace_.stint() > few_values)
     self.home().keep_turns_short();
-  const flow result = advance(limit);
+  flow result = catch_up(limit);
+  if (result == flow::more) {
+    if (wants_recall_ && !is_head_waiting_) return flow::recalled;
+    current_ = head_;
+    if (may_relay()) return flow::relays;
+    result = head_->resume(limit);
+    is_head_waiting_ = result == flow::waiting;
+  }
   spent = limit.spent;
   if (result != flow::paused) return result;
 
   const bool was_timed = duties_.is_paced && pace_.end_stint(limit.last_run, self.turn_is_over());
-  if (current_ != 0) return result;
+  if (current_ != head_) return result;
   values_ += static_cast<std::uint64_t>(limit.last_run);
   // A profile or a trace has to see each part on a fibre of its own.
   if (self.observer != nullptr) {
@@ -69,13 +88,32 @@ RAMIE_INLINE inline flow line::run_stint(int& spent) {
   return result;
 }
 
+// Once the head has ended, the others are finished one by one, each when all have caught up. Gives
+// `recalled` at the end.
+flow line::wind_down(int& spent) {
+  meter limit(*this_worker, this_worker->turn_left());
+  flow result = catch_up(limit);
+  if (result == flow::more) {
+    if (to_finish_ == nullptr) return flow::recalled;
+    current_ = std::exchange(to_finish_, to_finish_->next);
+    result = current_->finish(error != nullptr, limit);
+  }
+  spent = limit.spent;
+  return result;
+}
+
 // The current node, or one that it has pushed to, has answered `done` or has thrown. That comes
 // earlier in the stream than any failure that was on its way, and so replaces it.
 void line::end_stream(std::exception_ptr thrown) noexcept {
-  std::size_t last = current_;
-  while (last + 1 < nodes_.size() && nodes_[last + 1]->has_ended) ++last;
-  first_live_ = last + 1;
-  has_finished_first_ = false;
+  node* last = current_;
+  const bool was_write = std::exchange(relay_.is_writing, false);
+  while (last->next != nullptr && (was_write || last->next->has_ended)) last = last->next;
+  to_finish_ = last->next;
+  last_resumable_ = nullptr;
+  for (node* each = to_finish_; each != nullptr; each = each->next) {
+    if (each->resumes) each->earlier_resumable = std::exchange(last_resumable_, each);
+  }
+  has_head_ended_ = true;
   if (thrown) {
     this_worker->fail_loose_ends(thrown);
     stop_earlier_(thrown);
@@ -84,16 +122,22 @@ void line::end_stream(std::exception_ptr thrown) noexcept {
 }
 
 task<> line::run() {
-  while (first_live_ < nodes_.size()) {
+  for (;;) {
     try {
       int spent = 0;
-      const flow result = run_stint(spent);
+      flow result = has_head_ended_ ? wind_down(spent) : run_stint(spent);
+      if (result == flow::relays) {
+        task<flow> relay = begin_relay();
+        result = co_await relay;
+        values_ += static_cast<std::uint64_t>(relay_.values);
+        pace_.pass_over(relay_.values);
+      }
       if (result == flow::waiting) {
         co_await suspension();
       } else if (result == flow::done) {
         end_stream(nullptr);
       } else if (result == flow::recalled) {
-        is_recalled = true;
+        is_recalled = !has_head_ended_;
         break;
       } else if (spent > 0) {
         co_await checkpoint(spent, false);

@@ -4,12 +4,24 @@
 #include <ramie/pipeline/chain/node.h>
 #include <ramie/pipeline/chain/pace.h>
 
+#include <coroutine>
 #include <cstddef>
 #include <cstdint>
 #include <exception>
+#include <source_location>
 #include <span>
 
 namespace ramie::detail {
+
+// Awaited after a node has made a request or a call.
+struct suspension : std::suspend_always {
+  template <class Promise>
+  static void await_suspend(std::coroutine_handle<Promise> frame,
+                            std::source_location site = std::source_location::current()) noexcept {
+    note_site(frame, site);
+  }
+  static void await_resume() { this_worker->rethrow_error(); }
+};
 
 // Awaited: counts some values as requests of the running fibre, so that its turn may end and a
 // cancel take effect. With `yields`, the fibres that are ready go first.
@@ -60,16 +72,24 @@ class line {
   bool is_recalled = false;
 
  private:
-  flow advance(meter& limit);
+  void find_relay(std::span<node* const> nodes) noexcept;
+  [[nodiscard]] bool may_relay() const noexcept;
+  task<flow> begin_relay();
+  flow catch_up(meter& limit);
   flow run_stint(int& spent);
+  flow wind_down(int& spent);
   void end_stream(std::exception_ptr thrown) noexcept;
 
-  const std::span<node* const> nodes_;
   const upstream_stop stop_earlier_;
   const duties duties_;
-  std::size_t first_live_ = 0;  // the nodes before it have ended
-  std::size_t current_ = 0;     // the one that was last resumed
-  bool has_finished_first_ = false;
+  node* const head_;
+  node* last_resumable_ = nullptr;  // of those after the head that have not ended
+  node* current_ = nullptr;         // the one that was last resumed
+  node* to_finish_ = nullptr;       // once the head has ended, the next to hear of that
+  node* relayed_ = nullptr;         // the steps between the channels, if a relay can run them
+  relay_job relay_;
+  bool is_head_waiting_ = false;
+  bool has_head_ended_ = false;
   bool wants_recall_ = false;
   std::uint64_t values_ = 0;
   pace pace_;

@@ -27,6 +27,7 @@ enum class flow : std::uint8_t {
   // Only resume() gives these two.
   waiting,   // it has made a request or a call, and the loop has to suspend
   recalled,  // the parts have been spread over several fibres, and are to become one loop again
+  relays,    // only within a line: its relay is to take over
 };
 
 // Limits how long a chain runs before its fibre goes back to the worker. Each value counts as a
@@ -96,6 +97,15 @@ using upstream_stop = std::function<void(const std::exception_ptr&)>;
 
 class lane_work;
 
+// What a line asks of a relay (relay.h).
+struct relay_job {
+  void* reading = nullptr;  // the read_step and the write_step, where the steps need them
+  void* writing = nullptr;
+  int most = 0;  // it gives `paused` after this many values
+  int values = 0;
+  bool is_writing = false;  // if it has ended: that was the write's doing
+};
+
 class node : public seam_allocated {
  public:
   // Values of `part` for a node that only joins the chain to a channel or to another chain, and for
@@ -131,7 +141,12 @@ class node : public seam_allocated {
     return room == room_end ? flow::paused : flow::more;
   }
 
+  // Runs this node and its members between channels. It is null if it cannot.
+  task<flow> (*relay)(node& self, relay_job& job) = nullptr;
+  void* channel_step = nullptr;  // its step, if that reads or writes a channel
+
   node* next = nullptr;
+  node* earlier_resumable = nullptr;  // in its line, and not the head
   std::byte* room = nullptr;
   std::byte* room_end = nullptr;
   const value_kind* output = nullptr;  // null for the last node

@@ -4,6 +4,7 @@
 
 #include <ramie/rtl/wait/deadline.h>
 
+#include <algorithm>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -20,6 +21,10 @@ class pace {
   // How long a value takes: the less of the last two measurements, as one may have been
   // interrupted.
   [[nodiscard]] fine_duration cost() const noexcept { return cost_; }
+
+  // How many values may go by before a stint has to be timed, and the news that some have.
+  [[nodiscard]] int until_timed() const noexcept { return until_timed_; }
+  void pass_over(int values) noexcept { until_timed_ = std::max(until_timed_ - values, 0); }
 
   void begin_stint() noexcept {
     if (until_timed_ <= 0) began_ = now_real();

@@ -62,6 +62,9 @@ template <class Step>
 class step_node : public node {
  public:
   using input = typename Step::input;
+  using last_output = typename Step::output;
+  // Whether a step that takes values may have to be resumed before the next.
+  static constexpr bool pauses_midway = resumable<Step> && !std::is_void_v<input>;
 
   explicit step_node(placed<Step>& given) : logic(std::move(given.logic)) {
     part = given.part;
@@ -69,6 +72,17 @@ class step_node : public node {
     if constexpr (!std::is_void_v<typename Step::output>)
       output = &value_kind_of<typename Step::output>;
     if constexpr (std::is_convertible_v<Step*, lane_work*>) lanes = &logic;
+    if constexpr (requires { logic.channel_step(); }) channel_step = logic.channel_step();
+  }
+
+  // push() and resume(), with `out` in place of the next node.
+  template <class In, class Out>
+  RAMIE_INLINE flow push_through(In& value, const Out& out) {
+    return push_with(logic, value, out);
+  }
+  template <class Out>
+  RAMIE_INLINE flow resume_through(const Out& out) {
+    return resume_to(out);
   }
 
   flow push(void* value, meter& limit) override { return push_to(value, to_next(limit)); }
@@ -155,24 +169,38 @@ concept is_small_sum =
 template <class First, class... Later>
 class segment final : public step_node<First> {
  public:
+  using last_step = std::tuple_element_t<sizeof...(Later) - 1, std::tuple<Later...>>;
+  using last_output = typename last_step::output;
+  static constexpr bool pauses_midway =
+      (step_node<First>::pauses_midway || ... || resumable<Later>);
+
   explicit segment(placed<First>& first, placed<Later>&... later)
       : step_node<First>(first), later_(later...) {}
 
   flow push(void* value, meter& limit) override {
     if (this->is_spread) return step_node<First>::push(value, limit);
-    return this->push_to(value, onward<0>(*this, last().logic, limit));
+    return this->push_to(value, onward<0>(*this, last().logic, last().to_next(limit)));
   }
 
   flow resume(meter& limit) override {
     if (this->is_spread) return step_node<First>::resume(limit);
     if constexpr (is_small_sum<last_step>) {
       last_step in_registers = last().logic;
-      const flow result = this->resume_to(onward<0>(*this, in_registers, limit));
+      const flow result = this->resume_to(onward<0>(*this, in_registers, last().to_next(limit)));
       std::construct_at(std::addressof(last().logic), in_registers);
       return result;
     } else {
-      return this->resume_to(onward<0>(*this, last().logic, limit));
+      return resume_through(last().to_next(limit));
     }
+  }
+
+  template <class In, class Out>
+  RAMIE_INLINE flow push_through(In& value, const Out& out) {
+    return this->push_with(this->logic, value, onward<0>(*this, last().logic, out));
+  }
+  template <class Out>
+  RAMIE_INLINE flow resume_through(const Out& out) {
+    return this->resume_to(onward<0>(*this, last().logic, out));
   }
 
   template <class Visit>
@@ -181,26 +209,26 @@ class segment final : public step_node<First> {
   }
 
  private:
-  using last_step = std::tuple_element_t<sizeof...(Later) - 1, std::tuple<Later...>>;
-
   auto& last() noexcept { return std::get<sizeof...(Later) - 1>(later_); }
 
-  // The `next` of `before`, which the later step number I follows. `ending` is the last step.
-  template <std::size_t I, class Node>
-  RAMIE_INLINE auto onward(Node& before, last_step& ending, meter& limit) noexcept {
+  // The `next` of `before`, which the later step number I follows. `ending` is the last step, and
+  // `out` is its `next`.
+  template <std::size_t I, class Node, class Out>
+  RAMIE_INLINE auto onward([[maybe_unused]] Node& before, [[maybe_unused]] last_step& ending,
+                           const Out& out) noexcept {
     if constexpr (I == sizeof...(Later)) {
-      return before.to_next(limit);
+      return out;
     } else {
-      const auto send = [this, &ending, &limit](auto& value) RAMIE_INLINE_LAMBDA {
+      const auto send = [this, &ending, out](auto& value) RAMIE_INLINE_LAMBDA {
         auto& following = std::get<I>(later_);
-        const auto rest = onward<I + 1>(following, ending, limit);
+        const auto rest = onward<I + 1>(following, ending, out);
         if constexpr (I + 1 == sizeof...(Later)) {
           return following.push_with(ending, value, rest);
         } else {
           return following.push_with(following.logic, value, rest);
         }
       };
-      return before.outflow_of(send, limit);
+      return before.outflow_of(send, out.limit);
     }
   }
 

@@ -222,7 +222,14 @@ reader<typename Flow::value_type> reader_of(circuit& whole, Flow values) {
 // has one.
 template <class Flow, class Step>
 auto end_with(circuit& whole, Flow& values, placed<Step> last) {
-  built made = build(whole, values, last);
+  built made = [&] {
+    if constexpr (requires { last.logic.channel_step(); }) {  // a relay needs it apart
+      auto settled = settle(whole, std::move(values));
+      return build(whole, settled, last);
+    } else {
+      return build(whole, values, last);
+    }
+  }();
   made.steps->is_last = true;
   whole.sink.steps = made.steps.get();
   Step& logic = static_cast<step_node<Step>*>(made.last)->logic;
