@@ -111,7 +111,7 @@ class conveyor {
     std::uint32_t reported_to = 0;
     bool is_busy = false;   // it has a batch
     bool is_long = false;   // of more than one value
-    bool is_large = false;  // of more than a few
+    bool is_large = false;  // perhaps of more than a few
     bool is_quick = false;  // its latest calls were
     bool is_called = false;
     bell alarm;

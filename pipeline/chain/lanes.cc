@@ -109,8 +109,7 @@ bool conveyor::find_work(lane& self) {
   self.is_busy = true;
   self.reported_to = self.own.finished_to;
   self.is_long = taken.size() != 1;
-  self.is_large =
-      taken.size() == 0 ? capacity_ > 2 * lanes_.size() * few_values : taken.size() > few_values;
+  self.is_large = self.is_long && capacity_ / 2 > lanes_.size() * few_values;
   if (self.is_long) ++long_batches_;
   if (pending_count_ > 0 || self.is_long) call_a_lane(here);
   return true;

@@ -65,7 +65,7 @@ RAMIE_INLINE inline flow line::run_stint(int& spent) {
     self.home().keep_turns_short();
   flow result = catch_up(limit);
   if (result == flow::more) {
-    if (wants_recall_ && !is_head_waiting_) return flow::recalled;
+    if (wants_recall_) return flow::recalled;
     current_ = head_;
     if (may_relay()) return flow::relays;
     result = head_->resume(limit);
@@ -88,13 +88,13 @@ RAMIE_INLINE inline flow line::run_stint(int& spent) {
   return result;
 }
 
-// Once the head has ended, the others are finished one by one, each when all have caught up. Gives
-// `recalled` at the end.
+// Once the head has ended, the others are finished one by one, each when all have caught up.
 flow line::wind_down(int& spent) {
   meter limit(*this_worker, this_worker->turn_left());
   flow result = catch_up(limit);
   if (result == flow::more) {
-    if (to_finish_ == nullptr) return flow::recalled;
+    is_over_ = to_finish_ == nullptr;
+    if (is_over_) return result;
     current_ = std::exchange(to_finish_, to_finish_->next);
     result = current_->finish(error != nullptr, limit);
   }
@@ -122,7 +122,7 @@ void line::end_stream(std::exception_ptr thrown) noexcept {
 }
 
 task<> line::run() {
-  for (;;) {
+  while (!is_over_) {
     try {
       int spent = 0;
       flow result = has_head_ended_ ? wind_down(spent) : run_stint(spent);
@@ -137,8 +137,7 @@ task<> line::run() {
       } else if (result == flow::done) {
         end_stream(nullptr);
       } else if (result == flow::recalled) {
-        is_recalled = !has_head_ended_;
-        break;
+        is_over_ = is_recalled = true;
       } else if (spent > 0) {
         co_await checkpoint(spent, false);
       }

@@ -90,6 +90,7 @@ class line {
   relay_job relay_;
   bool is_head_waiting_ = false;
   bool has_head_ended_ = false;
+  bool is_over_ = false;
   bool wants_recall_ = false;
   std::uint64_t values_ = 0;
   pace pace_;

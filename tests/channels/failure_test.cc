@@ -61,7 +61,7 @@ task<std::string> story_of(reader<int> in, ramie::duration rest = {}) {
     }
     story += "end";
   } catch (const std::runtime_error& error) {
-    story += error.what();
+    story += text_of_shared(error);
   }
   co_return story;
 }

@@ -81,6 +81,20 @@ TEST_CASE("after memory has run out, a stream gives all of its input or goes on 
   }
   CHECK(refusals > 0);
 }
+
+TEST_CASE("a line that the next part only looks at needs no allocation") {
+  constexpr int lines = 20'000;
+  std::string text;
+  for (int i = 0; i < lines; ++i) text.append(50, 'x').push_back('\n');
+  const scratch_file file(text);
+  const auto size_of = [](const std::string& line) { return static_cast<int>(line.size()); };
+  news_left = 10 * lines;
+  const int total =
+      ramie::run(io::lines(file.path) | ramie::map(size_of) | ramie::fold(0, std::plus()));
+  const int news = (10 * lines) - std::exchange(news_left, -1);
+  CHECK(total == 50 * lines);
+  CHECK(news < lines / 100);
+}
 #endif
 
 TEST_CASE("with no thread to spare, long lines and uncached files are read on the spot") {

@@ -20,11 +20,6 @@ ints before_failure(test_executor& on, int_source values) {
   return got;
 }
 
-task<> fail_after(duration span) {
-  co_await sleep_for(span);
-  throw std::runtime_error("broken");
-}
-
 }  // namespace
 
 TEST_CASE("the parts before a failed one stop at once, while those after it take their time") {

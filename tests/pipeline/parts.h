@@ -80,6 +80,11 @@ inline int_stage throwing_at(int fatal) {
   });
 }
 
+inline ramie::task<> fail_after(ramie::duration span) {
+  co_await ramie::sleep_for(span);
+  throw std::runtime_error("broken");
+}
+
 // Reads nothing for a second, and gives what `count` has reached by then.
 inline ramie::sink_of<int, int> idling(std::atomic<int>& count) {
   return ramie::sink([&count](ramie::reader<int> /*in*/) -> ramie::task<int> {

@@ -182,7 +182,9 @@ class dealer {
       a.failure = b.failure;
     }
     if (shape == 0) return {concat(first, second), a};
-    return {recover(first, [second](const std::exception_ptr& /*error*/) { return second; }), a};
+    return {recover(first,
+                    [second](const std::exception_ptr& /*error*/) { return int_source(second); }),
+            a};
   }
 
   // Each of the three can make any tree of `|` over its parts.

@@ -20,7 +20,7 @@ task<std::string> ending_of(reader<int> in) {
   try {
     for (bool goes_on = true; goes_on;) goes_on = (co_await in.next()).has_value();
   } catch (const std::runtime_error& error) {
-    co_return error.what();
+    co_return text_of_shared(error);
   }
   co_return "clean";
 }
@@ -46,11 +46,6 @@ struct request {
   int value;
   writer<int> reply;
 };
-
-task<> fail_after(duration span) {
-  co_await sleep_for(span);
-  throw std::runtime_error("broken");
-}
 
 }  // namespace
 
