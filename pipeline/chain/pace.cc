@@ -19,7 +19,11 @@ constexpr fine_duration sure_cost = 20us;
 // An idle worker may take a millisecond to notice work, so a spread's first window does not count.
 constexpr duration loop_window = 250us;
 constexpr duration spread_window = 1500us;
+// A spread is interrupted after this long, to time the loop again. The first such time is shorter.
 constexpr duration longest_spread = 200ms;
+// A loop that follows a spread finds its data in other cores' caches, and may seem three times as
+// slow as it is. So it is given a share of the spread's time to settle, up to this.
+constexpr duration longest_settling = 6ms;
 constexpr duration least_patience = 40ms;
 constexpr duration most_patience = 640ms;
 
@@ -40,7 +44,10 @@ spread_policy::spread_policy(bool may_batch, std::size_t workers, std::size_t pa
       parts_(parts) {}
 
 void spread_policy::begin_phase(bool is_spread) noexcept {
-  is_spread_ = is_spread;
+  if (std::exchange(is_spread_, is_spread) && !is_spread) {
+    const time_point present = now_real();
+    settled_at_ = present + std::min((present - phase_began_) / 8, longest_settling);
+  }
   windows_ = losses_ = 0;
   values_before_window_ = 0;
   phase_began_ = window_began_ = is_spread ? now_real() : time_point();
@@ -62,7 +69,7 @@ bool spread_policy::wants_spread(std::uint64_t values, fine_duration cost) noexc
     window_began_ = {};
     return false;
   }
-  if (!close_window(values, loop_window, as_one_loop_)) return false;
+  if (!close_window(values, loop_window, as_one_loop_) || window_began_ < settled_at_) return false;
   const bool mostly_waits = 3 * cost < as_one_loop_;
   return !mostly_waits && (window_began_ >= next_trial_ || cost > 1.5 * at_last_loss_);
 }
@@ -73,8 +80,9 @@ bool spread_policy::wants_one_loop(std::uint64_t values) noexcept {
     return false;
   if (++windows_ == 1 || each >= sure_cost) return false;
 
-  const bool is_measure_stale = as_one_loop_ == fine_duration::zero() ||
-                                window_began_ - phase_began_ > longest_spread ||
+  const bool is_long = window_began_ - phase_began_ > longest_spread / (has_been_long_ ? 1 : 4);
+  has_been_long_ |= is_long;
+  const bool is_measure_stale = as_one_loop_ == fine_duration::zero() || is_long ||
                                 each * static_cast<double>(2 * workers_) < as_one_loop_;
   if (is_measure_stale) {
     patience_ = {};

@@ -74,8 +74,9 @@ class spread_policy {
   const std::size_t workers_;
   const std::size_t parts_;
   bool is_spread_ = false;
-  int windows_ = 0;  // in this phase
-  int losses_ = 0;   // of the latest windows
+  bool has_been_long_ = false;  // some spread has
+  int windows_ = 0;             // in this phase
+  int losses_ = 0;              // of the latest windows
   time_point phase_began_;
   time_point window_began_;
   std::uint64_t values_before_window_ = 0;
@@ -83,6 +84,7 @@ class spread_policy {
   fine_duration at_last_loss_{};
   duration patience_{};
   time_point next_trial_;
+  time_point settled_at_;
 };
 
 }  // namespace ramie::detail
