@@ -22,7 +22,8 @@ constexpr duration spread_window = 1500us;
 // A spread is interrupted after this long, to time the loop again. The first such time is shorter.
 constexpr duration longest_spread = 200ms;
 // A loop that follows a spread finds its data in other cores' caches, and may seem three times as
-// slow as it is. So it is given a share of the spread's time to settle, up to this.
+// slow as it is. So it is given this long to settle, or less if the spread was short and has not
+// lost.
 constexpr duration longest_settling = 6ms;
 constexpr duration least_patience = 40ms;
 constexpr duration most_patience = 640ms;
@@ -46,7 +47,8 @@ spread_policy::spread_policy(bool may_batch, std::size_t workers, std::size_t pa
 void spread_policy::begin_phase(bool is_spread) noexcept {
   if (std::exchange(is_spread_, is_spread) && !is_spread) {
     const time_point present = now_real();
-    settled_at_ = present + std::min((present - phase_began_) / 8, longest_settling);
+    const duration share = losses_ < 2 ? (present - phase_began_) / 8 : longest_settling;
+    settled_at_ = present + std::min(share, longest_settling);
   }
   windows_ = losses_ = 0;
   values_before_window_ = 0;
@@ -69,7 +71,12 @@ bool spread_policy::wants_spread(std::uint64_t values, fine_duration cost) noexc
     window_began_ = {};
     return false;
   }
-  if (!close_window(values, loop_window, as_one_loop_) || window_began_ < settled_at_) return false;
+  // It goes by the better of two windows, as one may have been interrupted.
+  fine_duration each{};
+  if (!close_window(values, loop_window, each)) return false;
+  const fine_duration before = std::exchange(last_window_, each);
+  as_one_loop_ = windows_++ == 0 ? each : std::min(each, before);
+  if (window_began_ < settled_at_) return false;
   const bool mostly_waits = 3 * cost < as_one_loop_;
   return !mostly_waits && (window_began_ >= next_trial_ || cost > 1.5 * at_last_loss_);
 }

@@ -81,6 +81,7 @@ class spread_policy {
   time_point window_began_;
   std::uint64_t values_before_window_ = 0;
   fine_duration as_one_loop_{};  // for a value, when that was last measured
+  fine_duration last_window_{};
   fine_duration at_last_loss_{};
   duration patience_{};
   time_point next_trial_;
