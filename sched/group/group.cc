@@ -54,7 +54,9 @@ group::~group() {
     if (wanted == nullptr || !wanted->is_over()) report_lost(error_);
   }
   while (newest_ != nullptr) {
-    release_fresh(*std::exchange(newest_, newest_->older_));
+    child& unstarted = *std::exchange(newest_, newest_->older_);
+    unstarted.top.discard();
+    release(unstarted);  // whoever made it may have a reference too
   }
 }
 
