@@ -22,6 +22,14 @@ bool has_been_read_to_end(const channel_watch& output) noexcept {
   return output.record().outcome() == verdict::dropped && output.end_was_read();
 }
 
+// The sink of a pipeline within a part also ends when a cancel takes away that part's readers. It
+// has not had enough then, so only the outer pipelines count.
+bool is_unwanted(const demand& own) noexcept {
+  const fibre* each = this_worker != nullptr ? this_worker->running : nullptr;
+  while (each != nullptr && !each->is_cancelled()) each = each->parent();
+  return each != nullptr && own.outer != nullptr ? own.outer->is_over() : own.is_over();
+}
+
 std::exception_ptr cut_short(std::string_view part) noexcept try {
   return std::make_exception_ptr(starved(
       "ramie: part \"" + std::string(part) +
@@ -117,7 +125,7 @@ circuit::~circuit() {
   const bool was_read = under_way_on_ != nullptr && under_way_on_->end_was_read();
   if (late_) {
     report_lost(late_);
-  } else if (under_way_ && !was_read && !demand_.is_over()) {
+  } else if (under_way_ && !was_read && !is_unwanted(demand_)) {
     report_lost(under_way_);
   }
 }
