@@ -28,6 +28,12 @@ cleanup::cleanup(task<> job) : cleanup(*new runner, std::move(job)) {}
 cleanup::cleanup(runner& made, task<>&& job) noexcept
     : runner_(made), fresh_(made, std::move(job)) {}
 
+// The runner's worker may still hold a reference, and would print only after run() had returned.
+cleanup::~cleanup() {
+  if (!started_ || !is_over(runner_)) return;
+  if (const std::exception_ptr unclaimed = take_error()) report_lost(unclaimed);
+}
+
 bool cleanup::run(worker& self) noexcept {
   if (!started_) {
     started_ = fibre_ref(fresh_.start());

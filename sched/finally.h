@@ -17,6 +17,9 @@ namespace detail {
 class cleanup {
  public:
   explicit cleanup(task<> job);
+  cleanup(const cleanup&) = delete;
+  cleanup& operator=(const cleanup&) = delete;
+  ~cleanup();
 
   // For the owner's top frame: starts it unless it has started, and gives whether it is over. If
   // not, the owner has made a request to wait for it.
