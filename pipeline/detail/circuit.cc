@@ -146,7 +146,7 @@ const identity& circuit::identity_of(std::uint32_t part) {
 void circuit::note_failure(const std::exception_ptr& error, const channel_watch* on) noexcept {
   std::exception_ptr earlier = error;
   const std::lock_guard guard(lock_);
-  under_way_.swap(earlier);
+  std::swap(under_way_, earlier);
   under_way_on_ = on;
 }
 

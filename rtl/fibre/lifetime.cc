@@ -148,7 +148,7 @@ void note_failure_read(fibre& origin, const std::exception_ptr& error) noexcept 
   if (const std::lock_guard guard(origin.joiners_lock); !origin.joiners.has_ended()) {
     try {
       const auto [entry, is_new] = origin.home->owner().failures_read.try_emplace(&origin);
-      entry->second.swap(earlier);
+      std::swap(entry->second, earlier);
       if (is_new) origin.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
       origin.life.fetch_or(fibre::taken, std::memory_order_relaxed);
     } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): run() then throws it too.
