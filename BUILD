@@ -15,6 +15,7 @@ cc_library(
     visibility = ["//visibility:public"],
     deps = [
         "//channels",
+        "//inspect",
         "//pipeline",
         "//rtl",
         "//sched",

@@ -10,6 +10,9 @@
 #include <ramie/channels/read_any.h>
 #include <ramie/channels/select.h>
 #include <ramie/channels/semaphore.h>
+#include <ramie/inspect/profile.h>
+#include <ramie/inspect/report.h>
+#include <ramie/inspect/trace.h>
 #include <ramie/pipeline/pipeline.h>
 #include <ramie/rtl/continuation.h>
 #include <ramie/rtl/errors.h>

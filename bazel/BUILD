@@ -23,7 +23,7 @@ constraint_value(
     visibility = ["//:__subpackages__"],
 )
 
-# Who may depend on all three core folders. Everyone else goes through //:ramie.
+# Who may depend on the four core folders. Everyone else goes through //:ramie.
 package_group(
     name = "above_core",
     packages = [

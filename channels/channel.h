@@ -3,7 +3,7 @@
 
 #include <ramie/channels/detail/requests.h>
 #include <ramie/rtl/continuation.h>
-#include <ramie/rtl/wait/blocked_thread.h>
+#include <ramie/rtl/worker/blocked_thread.h>
 
 #include <chrono>
 #include <concepts>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <ramie/control/flexible_requests.h>
-#include <ramie/rtl/wait/blocked_thread.h>
+#include <ramie/rtl/worker/blocked_thread.h>
 
 #include <concepts>
 #include <cstddef>

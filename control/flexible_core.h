@@ -13,7 +13,7 @@
 #pragma once
 
 #include <ramie/control/side_stack.h>
-#include <ramie/sched/executor/executor_api.h>
+#include <ramie/sched/run/executor_api.h>
 
 #include <cstddef>
 #include <cstdint>

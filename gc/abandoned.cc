@@ -16,7 +16,7 @@
 #include <ramie/gc/boehm.h>
 #include <ramie/gc/object.h>
 #include <ramie/rtl/errors.h>
-#include <ramie/rtl/wait/blocker.h>
+#include <ramie/rtl/fibre/blocker.h>
 #include <ramie/rtl/worker/worker.h>
 
 #include <utility>
@@ -66,7 +66,7 @@ bool claim_abandoned_fibres() noexcept {
 
 void release_abandoned_fibres() noexcept {
   // Whoever returns from here may go on to destroy things, so step 3 is over on other threads too.
-  const auto lock = lock_executors();
+  const auto lock = lock_process();
   if (claimed.load(std::memory_order_relaxed) == nullptr) return;
   fibre* next = nullptr;
   // Step 2 goes on after the threads have been restarted.

@@ -3,7 +3,7 @@
 #include <ramie/gc/heap.h>
 #include <ramie/gc/object.h>
 #include <ramie/rtl/errors.h>
-#include <ramie/rtl/worker/fork.h>
+#include <ramie/rtl/sync/fork.h>
 
 #include <algorithm>
 #include <array>

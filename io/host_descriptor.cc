@@ -3,7 +3,7 @@
 #include <ramie/io/file/epoll_poller.h>
 #include <ramie/io/host_descriptor.h>
 #include <ramie/io/system_call.h>
-#include <ramie/sched/executor/host.h>
+#include <ramie/sched/run/host.h>
 #include <sys/timerfd.h>
 
 #include <algorithm>

@@ -1,8 +1,8 @@
 #include <ramie/io/offload.h>
 #include <ramie/io/spare_threads.h>
 #include <ramie/rtl/continuation.h>
+#include <ramie/rtl/sync/fork.h>
 #include <ramie/rtl/wait/completion.h>
-#include <ramie/rtl/worker/fork.h>
 
 #include <atomic>
 

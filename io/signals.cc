@@ -4,7 +4,7 @@
 #include <ramie/io/signals.h>
 #include <ramie/io/system_call.h>
 #include <ramie/rtl/memory/collector.h>
-#include <ramie/rtl/worker/fork.h>
+#include <ramie/rtl/sync/fork.h>
 #include <unistd.h>
 
 #include <array>
@@ -19,7 +19,7 @@ constinit std::array<std::atomic<const int*>, NSIG> pipe_of{};
 constinit std::atomic<int> running_handlers{0};
 // It is never less than the number of bytes in all the pipes, so at 0 there is no need to look.
 constinit std::atomic<int> unread_signals{0};
-constinit std::array<struct sigaction, NSIG> former_of{};  // guarded by lock_executors()
+constinit std::array<struct sigaction, NSIG> former_of{};  // guarded by lock_process()
 
 void forward(int number) {
   const int saved = errno;
@@ -70,7 +70,7 @@ void signals::catch_signal(int number) {
   if (detail::is_collectors_signal(number)) {
     detail::misuse(name + " cannot be caught, because the collector stops threads with it");
   }
-  const auto lock = detail::lock_executors();
+  const auto lock = detail::lock_process();
   const int* catcher = nullptr;
   if (!pipe_of[number].compare_exchange_strong(catcher, &handlers_end_->number)) {
     detail::misuse(name + " is being caught already; share the io::signals that does so");
@@ -87,7 +87,7 @@ void signals::catch_signal(int number) {
 void signals::restore() noexcept {
   for (int number = 1; number < NSIG; ++number) {
     if (pipe_of[number] != &handlers_end_->number) continue;
-    const auto lock = detail::lock_executors();
+    const auto lock = detail::lock_process();
     stop_catching(number);
   }
   for (detail::backoff wait; running_handlers != 0;) wait.pause();

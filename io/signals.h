@@ -2,7 +2,7 @@
 #pragma once
 
 #include <ramie/io/stream.h>
-#include <ramie/rtl/worker/fork.h>
+#include <ramie/rtl/sync/fork.h>
 
 #include <csignal>
 #include <cstdint>

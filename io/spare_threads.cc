@@ -1,6 +1,6 @@
 #include <ramie/io/spare_threads.h>
 #include <ramie/io/system_call.h>
-#include <ramie/rtl/worker/fork.h>
+#include <ramie/rtl/sync/fork.h>
 
 #include <atomic>
 #include <chrono>

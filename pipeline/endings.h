@@ -1,9 +1,9 @@
 // Parts that change how a stream ends: sooner than its input, or not at an exception.
 #pragma once
 
-#include <ramie/channels/detail/held_failure.h>
 #include <ramie/channels/select.h>
 #include <ramie/pipeline/detail/calls.h>
+#include <ramie/pipeline/detail/held_failure.h>
 #include <ramie/pipeline/lift.h>
 #include <ramie/pipeline/shapes.h>
 #include <ramie/sched/scope.h>

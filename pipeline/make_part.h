@@ -1,9 +1,9 @@
 // Parts made of hand-written frames.
 #pragma once
 
+#include <ramie/inspect/detail/names.h>
 #include <ramie/pipeline/lift.h>
 #include <ramie/rtl/continuation.h>
-#include <ramie/sched/inspect/names.h>
 
 #include <string>
 #include <string_view>

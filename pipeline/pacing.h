@@ -1,8 +1,8 @@
 // Stages that let their two sides go at different speeds.
 #pragma once
 
-#include <ramie/channels/detail/next_or_failure.h>
 #include <ramie/channels/select.h>
+#include <ramie/pipeline/detail/next_or_failure.h>
 #include <ramie/pipeline/detail/step_part.h>
 #include <ramie/pipeline/lift.h>
 #include <ramie/sched/timers.h>

@@ -26,6 +26,7 @@ ramie_library(
         "//bazel:above_core",
         "//channels:__pkg__",
         "//gc:__pkg__",
+        "//inspect:__pkg__",
         "//sched:__pkg__",
     ],
 )

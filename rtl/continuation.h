@@ -1,7 +1,7 @@
 // Frames written by hand.
 #pragma once
 
-#include <ramie/rtl/frame/hand_entry.h>
+#include <ramie/rtl/request/hand_entry.h>
 #include <ramie/rtl/spawn.h>
 #include <ramie/rtl/wait/select_into.h>
 

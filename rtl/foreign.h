@@ -5,7 +5,7 @@
 #pragma once
 
 #include <ramie/rtl/as_task.h>
-#include <ramie/rtl/frame/awaiter_ref.h>
+#include <ramie/rtl/request/awaiter_ref.h>
 #include <ramie/rtl/wait/completion.h>
 
 #include <concepts>

@@ -3,8 +3,8 @@
 
 #include <ramie/rtl/errors.h>
 #include <ramie/rtl/fibre/lifetime.h>
-#include <ramie/rtl/wait/blocked_thread.h>
 #include <ramie/rtl/wait/end_arm.h>
+#include <ramie/rtl/worker/blocked_thread.h>
 
 #include <cstdint>
 #include <utility>

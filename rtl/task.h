@@ -2,9 +2,9 @@
 #pragma once
 
 #include <ramie/rtl/errors.h>
-#include <ramie/rtl/frame/awaitable.h>
-#include <ramie/rtl/frame/awaiter_ref.h>
 #include <ramie/rtl/frame/destination.h>
+#include <ramie/rtl/request/awaitable.h>
+#include <ramie/rtl/request/awaiter_ref.h>
 
 #include <coroutine>
 #include <cstddef>

@@ -6,6 +6,7 @@ ramie_library(
     visibility = ["//bazel:above_core"],
     deps = [
         "//channels",
+        "//inspect",
         "//rtl",
     ],
 )

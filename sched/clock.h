@@ -1,7 +1,7 @@
 // Time, as fibres see it.
 #pragma once
 
-#include <ramie/rtl/wait/deadline.h>
+#include <ramie/rtl/sync/deadline.h>
 
 namespace ramie {
 

@@ -1,8 +1,8 @@
 // The scheduler: fibres on the calling thread.
 #pragma once
 
-#include <ramie/sched/executor/executor_api.h>
 #include <ramie/sched/options.h>
+#include <ramie/sched/run/executor_api.h>
 
 #include <chrono>
 #include <optional>

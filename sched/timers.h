@@ -1,8 +1,8 @@
 // Sleeping, deadlines and tickers. Each can be awaited, or be an arm of select.
 #pragma once
 
+#include <ramie/rtl/executor/timer_queue.h>
 #include <ramie/sched/clock.h>
-#include <ramie/sched/time/timer_queue.h>
 
 #include <chrono>
 #include <memory>

@@ -1,3 +1,4 @@
+#include <ramie/sched/clock.h>
 #include <ramie/sim/process.h>
 
 namespace ramie::sim {

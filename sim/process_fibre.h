@@ -9,9 +9,9 @@
 #pragma once
 
 #include <ramie/rtl/continuation.h>
+#include <ramie/rtl/executor/timer_queue.h>
 #include <ramie/rtl/fibre/lifetime.h>
 #include <ramie/rtl/task.h>
-#include <ramie/sched/time/timer_queue.h>
 
 #include <list>
 #include <string_view>

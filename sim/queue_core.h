@@ -5,7 +5,7 @@
 #pragma once
 
 #include <ramie/rtl/errors.h>
-#include <ramie/rtl/frame/returned_job.h>
+#include <ramie/rtl/request/returned_job.h>
 #include <ramie/sim/condition.h>
 #include <ramie/sim/simulation.h>
 

@@ -1,13 +1,13 @@
 #include <ramie/channels/detail/channel_core.h>
 #include <ramie/rtl/errors.h>
-#include <ramie/rtl/frame/returned_job.h>
 #include <ramie/rtl/memory/flatten.h>
+#include <ramie/rtl/request/returned_job.h>
 
 #include <string>
 
 namespace ramie::detail {
 
-// The caller holds lock_executors() and the channel. An owner that is gone leaves it to nobody.
+// The caller holds lock_process() and the channel. An owner that is gone leaves it to nobody.
 executor* channel_core::find_owner() noexcept {
   executor* found = executor::find(owner());
   if (found == nullptr) set_owner(nobody);
@@ -18,7 +18,7 @@ executor* channel_core::find_owner() noexcept {
 void channel_core::adopt(executor_id claimant) {
   if (owner() != nobody) {
     unlock();
-    const auto executors = lock_executors();
+    const auto executors = lock_process();
     lock();
     if (const executor* present = find_owner(); present != nullptr && present->id() != claimant) {
       unlock();
@@ -37,7 +37,7 @@ channel_core::outside_access::outside_access(channel_core& channel) noexcept {
   if (owner == nobody || uses_locks(owner) || (self != nullptr && owner == self->home_id)) return;
 
   locked_->unlock();
-  executors_ = lock_executors();
+  executors_ = lock_process();
   locked_->lock();
   executor* present = channel.find_owner();
   if (present == nullptr || present->is_pool()) {

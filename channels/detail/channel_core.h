@@ -4,8 +4,8 @@
 #include <ramie/channels/detail/buffer.h>
 #include <ramie/channels/detail/channel_record.h>
 #include <ramie/rtl/errors.h>
+#include <ramie/rtl/fibre/blocker.h>
 #include <ramie/rtl/sync/spin_lock.h>
-#include <ramie/rtl/wait/blocker.h>
 #include <ramie/rtl/wait/wait.h>
 
 #include <atomic>

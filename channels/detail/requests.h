@@ -3,7 +3,7 @@
 
 #include <ramie/channels/detail/typed_channel.h>
 #include <ramie/rtl/errors.h>
-#include <ramie/rtl/frame/returned_job.h>
+#include <ramie/rtl/request/returned_job.h>
 
 #include <memory>
 #include <optional>

@@ -1,7 +1,7 @@
 // URLs, options and subjects: checked, and handed to libnats.
 #include <ramie/interop/nats/route.h>
 #include <ramie/io/offload.h>
-#include <ramie/rtl/worker/signals_blocked.h>
+#include <ramie/rtl/sync/signals_blocked.h>
 
 #include <algorithm>
 #include <charconv>

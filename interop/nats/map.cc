@@ -1,9 +1,9 @@
 // The calling side of a request. One fibre keeps a window of values, whose replies come to subjects
 // that end in their numbers. Every try of a value has the same number, so its first reply counts
 // whichever try it answers, and later ones find it settled or gone.
-#include <ramie/channels/detail/next_or_failure.h>
 #include <ramie/channels/select.h>
 #include <ramie/interop/nats/route.h>
+#include <ramie/pipeline/detail/next_or_failure.h>
 #include <ramie/sched/combinators.h>
 
 #include <deque>

@@ -1,7 +1,7 @@
 // serve(), subscribe() and publish(): the parts that handle each message by itself.
-#include <ramie/channels/detail/next_or_failure.h>
 #include <ramie/channels/select.h>
 #include <ramie/interop/nats/route.h>
+#include <ramie/pipeline/detail/next_or_failure.h>
 #include <ramie/sched/combinators.h>
 
 namespace ramie::detail {

@@ -1,7 +1,7 @@
 #include <ramie/interop/nats/route.h>
 #include <ramie/io/offload.h>
 #include <ramie/io/spare_threads.h>
-#include <ramie/rtl/worker/signals_blocked.h>
+#include <ramie/rtl/sync/signals_blocked.h>
 #include <ramie/sched/executor/basic_executor.h>
 
 #include <future>

@@ -1,5 +1,5 @@
 #include <ramie/interop/stackful/machine_stack.h>
-#include <ramie/rtl/worker/fork.h>
+#include <ramie/rtl/sync/fork.h>
 #include <sys/mman.h>
 #include <unistd.h>
 

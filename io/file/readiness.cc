@@ -1,6 +1,6 @@
 #include <ramie/io/file/readiness.h>
 #include <ramie/io/spare_threads.h>
-#include <ramie/rtl/worker/fork.h>
+#include <ramie/rtl/sync/fork.h>
 
 #include <algorithm>
 #include <memory>
@@ -19,7 +19,7 @@ void claim_first(wait_queue& waiters, ready_list& claimed) noexcept {
   claimed.push_last(must_retry(*first));
 }
 
-// Guarded by lock_executors(), and never destroyed.
+// Guarded by lock_process(), and never destroyed.
 constinit std::unordered_map<int, readiness>* by_number = nullptr;
 
 const after_fork repair_readiness([]() noexcept {
@@ -30,7 +30,7 @@ const after_fork repair_readiness([]() noexcept {
 }  // namespace
 
 readiness& readiness::of(int number) {
-  const auto lock = lock_executors();
+  const auto lock = lock_process();
   if (by_number == nullptr) by_number = new std::unordered_map<int, readiness>;
   return (*by_number)[number];
 }

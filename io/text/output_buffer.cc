@@ -1,5 +1,5 @@
 #include <ramie/io/text/output_buffer.h>
-#include <ramie/rtl/worker/fork.h>
+#include <ramie/rtl/sync/fork.h>
 
 #include <algorithm>
 #include <chrono>
@@ -13,7 +13,7 @@ namespace ramie::detail {
 // exit() destroys no frames, so this writes what they hold, as the C library does for its streams.
 struct output_buffer::exit_guard {
   ~exit_guard() {
-    const auto lock = lock_executors();
+    const auto lock = lock_process();
     for (output_buffer* each = newest; each != nullptr; each = each->older_) {
       if (each->generation_ != fork_generation()) continue;  // the parent writes those
       if (each->is_shared_ || each->home_.is_safe_to_touch()) each->send_last();
@@ -32,14 +32,14 @@ output_buffer::output_buffer(const io::stream& out, bool are_lines, executor& ho
       is_shared_(home.is_pool()),
       home_(home),
       generation_(fork_generation()) {
-  const auto lock = lock_executors();
+  const auto lock = lock_process();
   older_ = std::exchange(exit_guard::newest, this);
   if (older_ != nullptr) older_->newer_ = this;
 }
 
 output_buffer::~output_buffer() {
   send_last();
-  const auto lock = lock_executors();
+  const auto lock = lock_process();
   (newer_ != nullptr ? newer_->older_ : exit_guard::newest) = older_;
   if (older_ != nullptr) older_->newer_ = newer_;
 }

@@ -62,7 +62,7 @@ class output_buffer {
   const bool is_shared_;
   const executor& home_;
   std::uint32_t generation_;  // of the process that last added to it
-  output_buffer* older_;      // these two link all that exist, under lock_executors()
+  output_buffer* older_;      // these two link all that exist, under lock_process()
   output_buffer* newer_ = nullptr;
 
   spin_lock lock_;

@@ -16,7 +16,7 @@
 #pragma once
 
 #include <ramie/pipeline/chain/lane_work.h>
-#include <ramie/rtl/wait/deadline.h>
+#include <ramie/rtl/sync/deadline.h>
 #include <ramie/rtl/wait/end_arm.h>
 
 #include <atomic>

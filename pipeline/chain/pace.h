@@ -2,7 +2,7 @@
 // parts are better run as one loop or spread over the workers.
 #pragma once
 
-#include <ramie/rtl/wait/deadline.h>
+#include <ramie/rtl/sync/deadline.h>
 
 #include <algorithm>
 #include <chrono>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <ramie/pipeline/detail/signature.h>
-#include <ramie/rtl/frame/returned_job.h>
+#include <ramie/rtl/request/returned_job.h>
 
 #include <functional>
 #include <type_traits>

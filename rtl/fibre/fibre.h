@@ -4,11 +4,11 @@
 #include <ramie/rtl/fibre/fibre_record.h>
 #include <ramie/rtl/fibre/identity.h>
 #include <ramie/rtl/fibre/registry_link.h>
+#include <ramie/rtl/fibre/wait_queue.h>
 #include <ramie/rtl/frame/frame.h>
 #include <ramie/rtl/memory/collector.h>
 #include <ramie/rtl/sync/spin_lock.h>
 #include <ramie/rtl/sync/threading.h>
-#include <ramie/rtl/wait/wait_queue.h>
 
 #include <atomic>
 #include <cstdint>

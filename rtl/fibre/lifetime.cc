@@ -1,6 +1,6 @@
+#include <ramie/rtl/fibre/arm_waiter.h>
 #include <ramie/rtl/fibre/lifetime.h>
 #include <ramie/rtl/memory/flatten.h>
-#include <ramie/rtl/wait/arm_waiter.h>
 #include <ramie/rtl/worker/worker.h>
 
 #include <memory>
@@ -11,9 +11,9 @@ namespace ramie::detail {
 namespace {
 
 // Drops a reference to a fibre that its executor may be keeping as a failure. Gives false if the
-// executor has let go of it meanwhile. `unjoined` changes only under lock_executors().
+// executor has let go of it meanwhile. `unjoined` changes only under lock_process().
 [[gnu::noinline]] bool release_unjoined(fibre& failed) noexcept {
-  const auto lock = lock_executors();
+  const auto lock = lock_process();
   if ((failed.life.load(std::memory_order_relaxed) & fibre::unjoined) == 0) return false;
   // Release pairs with the acquire in life_of().
   const std::uint32_t life = failed.life.fetch_sub(fibre::one_reference, std::memory_order_release);
@@ -32,7 +32,7 @@ bool end_joins(fibre& over, ready_list& joiners) noexcept {
 
 // Gives what note_failure_read() has kept for a fibre that is ending, or null.
 [[gnu::noinline]] std::exception_ptr take_failure_read(executor& owner, fibre& over) noexcept {
-  const auto lock = lock_executors();
+  const auto lock = lock_process();
   auto found = owner.failures_read.extract(&over);
   if (!found) return nullptr;
   over.life.fetch_sub(fibre::one_reference, std::memory_order_relaxed);
@@ -44,7 +44,7 @@ bool end_joins(fibre& over, ready_list& joiners) noexcept {
   ready_list joiners;
   ready_list watchers;
   std::exception_ptr read;
-  auto lock = lock_executors();
+  auto lock = lock_process();
   executor& owner = failed.home->owner();
   read = take_failure_read(owner, failed);
   if (read && read != failed.error) failed.life.fetch_and(~fibre::taken, std::memory_order_relaxed);
@@ -117,7 +117,7 @@ bool is_over(fibre& subject) noexcept {
 }
 
 void disown_failure(fibre& failed) noexcept {
-  const auto lock = lock_executors();
+  const auto lock = lock_process();
   if ((failed.life.load(std::memory_order_relaxed) & fibre::unjoined) == 0) return;
   failed.home->owner().forget_failure(failed);
   // Release pairs with the acquire in life_of().
@@ -125,7 +125,7 @@ void disown_failure(fibre& failed) noexcept {
 }
 
 void note_failure_taken(fibre& failing) noexcept {
-  const auto lock = lock_executors();
+  const auto lock = lock_process();
   failing.life.fetch_or(fibre::taken, std::memory_order_relaxed);
   disown_failure(failing);
 }
@@ -140,7 +140,7 @@ void note_failure_read(fibre& origin, const std::exception_ptr& error) noexcept 
   const fibre* const reader = running_root();
   if (reader == &origin) return;
   std::exception_ptr earlier = error;
-  const auto lock = lock_executors();
+  const auto lock = lock_process();
   if (reader != nullptr) {
     const auto& read = reader->home->owner().failures_read;
     if (const auto own = read.find(reader); own != read.end() && own->second == error) return;
@@ -187,7 +187,7 @@ void cancel(fibre& subject) noexcept {
   };
   subject.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
   for (backoff for_memory;; for_memory.pause()) {
-    const auto lock = lock_executors();
+    const auto lock = lock_process();
     if (is_over(subject)) break;  // otherwise its scheduler cannot close while the lock is held
     if (subject.home->owner().run_or_send({job, &subject})) return;
   }

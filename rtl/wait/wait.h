@@ -24,9 +24,9 @@
 // while it attempts, and so never meets itself.
 #pragma once
 
-#include <ramie/rtl/frame/awaitable.h>
+#include <ramie/rtl/fibre/arm_waiter.h>
 #include <ramie/rtl/frame/destination.h>
-#include <ramie/rtl/wait/arm_waiter.h>
+#include <ramie/rtl/request/awaitable.h>
 
 #include <array>
 #include <cstddef>

@@ -1,7 +1,7 @@
 // The worker's loop: it resumes a fibre's frames until one makes a request, and switches to the
 // next fibre. What it does less often is in worker.cc.
+#include <ramie/rtl/fibre/blocker.h>
 #include <ramie/rtl/fibre/lifetime.h>
-#include <ramie/rtl/wait/blocker.h>
 #include <ramie/rtl/worker/worker.h>
 
 #include <cassert>

@@ -1,7 +1,7 @@
 // The less common steps of the worker's loop: the ends of waits, and exceptions.
+#include <ramie/rtl/fibre/blocker.h>
 #include <ramie/rtl/fibre/lifetime.h>
 #include <ramie/rtl/spawn.h>
-#include <ramie/rtl/wait/blocker.h>
 #include <ramie/rtl/worker/worker.h>
 
 namespace ramie::detail {

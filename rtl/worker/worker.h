@@ -12,10 +12,10 @@
 // that cancels the running fibre, first calls end_single_threading().
 #pragma once
 
+#include <ramie/rtl/executor/executor.h>
 #include <ramie/rtl/fibre/fibre.h>
 #include <ramie/rtl/fibre/registry.h>
 #include <ramie/rtl/worker/action.h>
-#include <ramie/rtl/worker/executor.h>
 #include <ramie/rtl/worker/loose_ends.h>
 #include <ramie/rtl/worker/random_source.h>
 #include <ramie/rtl/worker/stealable_list.h>

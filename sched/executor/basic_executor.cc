@@ -110,7 +110,7 @@ void basic_executor::start_profile() {
   const auto admit = [](void* self) noexcept {
     static_cast<basic_executor*>(self)->admit_fibres();
   };
-  const auto lock = lock_executors();
+  const auto lock = lock_process();
   if (!run_or_send({admit, this})) throw std::bad_alloc();
 }
 

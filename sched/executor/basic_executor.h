@@ -2,15 +2,15 @@
 // caller's thread, and a pool is one with a thread for each.
 #pragma once
 
+#include <ramie/inspect/detail/census.h>
+#include <ramie/inspect/detail/profiler.h>
+#include <ramie/inspect/detail/trace_recorder.h>
+#include <ramie/rtl/executor/timer_queue.h>
 #include <ramie/rtl/wait/completion.h>
+#include <ramie/rtl/worker/inbox.h>
 #include <ramie/rtl/worker/worker.h>
-#include <ramie/sched/executor/inbox.h>
 #include <ramie/sched/executor/watchdog.h>
-#include <ramie/sched/inspect/census.h>
-#include <ramie/sched/inspect/profiler.h>
-#include <ramie/sched/inspect/trace_recorder.h>
 #include <ramie/sched/options.h>
-#include <ramie/sched/time/timer_queue.h>
 
 #include <atomic>
 #include <cstddef>
@@ -79,7 +79,7 @@ class basic_executor : public executor {
   std::atomic<int> unset_timers{0};
   profiler profiles;
   // The ids, sorted, of the fibres that the latest run(job) left stuck with work to do, unless the
-  // program has had a report since. Guarded by lock_executors().
+  // program has had a report since. Guarded by lock_process().
   std::vector<std::uintptr_t> unreported;
   // Completes once a shutdown has waited a second, for frames that may wait for a loop nobody runs.
   completion patience;

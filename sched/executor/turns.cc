@@ -1,6 +1,6 @@
 // A worker's turns: how long each is, which fibre begins it, and what is seen to in between.
+#include <ramie/inspect/detail/observation.h>
 #include <ramie/sched/executor/basic_executor.h>
-#include <ramie/sched/inspect/observation.h>
 
 #include <algorithm>
 #include <utility>

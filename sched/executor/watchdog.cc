@@ -1,4 +1,4 @@
-#include <ramie/rtl/worker/signals_blocked.h>
+#include <ramie/rtl/sync/signals_blocked.h>
 #include <ramie/sched/executor/watchdog.h>
 #include <sched.h>
 #include <unistd.h>

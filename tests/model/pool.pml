@@ -1,4 +1,4 @@
-/* The sleep protocol of sched/executor/pool.cc and sched/executor/inbox.cc, for spin. Names are those of the code.
+/* The sleep protocol of sched/run/crew.cc and rtl/worker/inbox.cc, for spin. Names are those of the code.
  *
  * An owner waits for the pool, or gives up at any moment, and then destroys it. An outsider spawns,
  * wakes and cancels fibres. Fibres do whatever they like until the fuel is spent. The checks are:

@@ -1,7 +1,7 @@
 // Where a pool runs its fibres: the policy on made-up times, and programs that keep changing its
 // mind.
 #include <ramie/ramie.h>
-#include <ramie/sched/executor/steal_policy.h>
+#include <ramie/sched/run/steal_policy.h>
 
 #include <atomic>
 #include <catch2/catch.hpp>

@@ -4,7 +4,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include <ramie/sched/executor/cpus.h>
+#include <ramie/sched/run/cpus.h>
 #include <array>
 #include <atomic>
 #include <catch2/catch.hpp>

@@ -1,0 +1,32 @@
+// What becomes of ramie's process-wide state in the child of a fork, which has only one thread.
+//
+// fork() waits for lock_process(), so whatever changes under that lock is whole in the child. Any
+// other lock may stay held there, by a thread that is gone.
+#pragma once
+
+#include <ramie/rtl/config.h>
+
+#include <cstdint>
+
+namespace ramie::detail {
+
+// One with static storage has `repair` called in each child, before any signal is handled there. By
+// then each executor knows whether it is_left_behind().
+class after_fork {
+ public:
+  explicit after_fork(void (*repair)() noexcept) noexcept;
+  after_fork(const after_fork&) = delete;
+  after_fork& operator=(const after_fork&) = delete;
+  ~after_fork() = default;
+
+ private:
+  static void repair_child() noexcept;
+
+  void (*repair_)() noexcept;
+  const after_fork* older_;
+};
+
+// A number that is the same throughout a process, and differs from that of its ancestors.
+[[nodiscard]] std::uint32_t fork_generation() noexcept;
+
+}  // namespace ramie::detail
