@@ -21,28 +21,32 @@ class fibre_tag final : public runtime_frame {
  public:
   static constexpr std::uint64_t none = 0;
 
-  [[nodiscard]] static std::uint64_t of(const fibre& subject) noexcept {
-    const frame_ptr last = bottom(subject);
-    const auto* tag =
-        last.is_hand_written() ? dynamic_cast<fibre_tag*>(&last.hand_written()) : nullptr;
-    return tag != nullptr ? tag->serial_ : none;
+  // Gives the fibre a tag unless it has one, and returns a stamp for was_tagged_by(), or `none` if
+  // there is no memory. Only the first call walks down its stack.
+  [[nodiscard]] static std::uint64_t stamp(fibre& subject) noexcept try {
+    if (!has_tag(subject)) {
+      bottom(subject)->caller_frame = frame_ptr(static_cast<hand_frame&>(*new fibre_tag));
+      subject.life.fetch_or(fibre::tagged, std::memory_order_relaxed);
+    }
+    return next_serial.load(std::memory_order_relaxed);
+  } catch (const std::bad_alloc&) {
+    return none;
   }
 
-  // Gives the fibre a tag unless it has one. Gives `none` if there is no memory for that.
-  [[nodiscard]] static std::uint64_t give_to(const fibre& subject) noexcept {
-    if (const std::uint64_t serial = of(subject); serial != none) return serial;
-    try {
-      auto& tag = *new fibre_tag;
-      bottom(subject)->caller_frame = frame_ptr(static_cast<hand_frame&>(tag));
-      return tag.serial_;
-    } catch (const std::bad_alloc&) {
-      return none;
-    }
+  // Whether it had its tag when that stamp was given, and so is the fibre that had its address
+  // then.
+  [[nodiscard]] static bool was_tagged_by(const fibre& subject, std::uint64_t stamp) noexcept {
+    return has_tag(subject) &&
+           static_cast<fibre_tag&>(bottom(subject).hand_written()).serial_ < stamp;
   }
 
   step resume() override { return done(); }
 
  private:
+  static bool has_tag(const fibre& subject) noexcept {
+    return (subject.life.load(std::memory_order_relaxed) & fibre::tagged) != 0;
+  }
+
   static frame_ptr bottom(const fibre& subject) noexcept {
     frame_ptr frame = subject.top;
     while (frame->caller_frame) frame = frame->caller_frame;
@@ -64,22 +68,23 @@ class mutex_store final : public permit_store {
   }
 
   void note_move() noexcept override {
-    const fibre* const mover = this_worker != nullptr ? this_worker->running : nullptr;
-    const std::uint64_t tag =
-        mover != nullptr && mover->top ? fibre_tag::give_to(*mover) : fibre_tag::none;
+    fibre* const mover = this_worker != nullptr ? this_worker->running() : nullptr;
+    const std::uint64_t stamp =
+        mover != nullptr && mover->top ? fibre_tag::stamp(*mover) : fibre_tag::none;
     const std::lock_guard guard(lock_);
-    set_holder(tag != fibre_tag::none ? mover : nullptr, tag);
+    set_holder(stamp != fibre_tag::none ? mover : nullptr, stamp);
   }
 
-  void set_holder(const fibre* holder, std::uint64_t tag) noexcept {
+  void set_holder(const fibre* holder, std::uint64_t stamp) noexcept {
     holder_ = holder;
-    tag_ = tag;
+    stamp_ = stamp;
     name_size_ =
         holder != nullptr ? holder->name().copy(holder_name_.data(), holder_name_.size()) : 0;
   }
 
   void check_waiter(const fibre& waiter) const override {
-    if (&waiter != holder_ || (tag_ != fibre_tag::none && tag_ != fibre_tag::of(waiter))) return;
+    if (&waiter != holder_) return;
+    if (stamp_ != fibre_tag::none && !fibre_tag::was_tagged_by(waiter, stamp_)) return;
     misuse("a fibre locked mutex" + quoted(name_.text()) + ", which it already holds" + since() +
            "; release the guard first, or use a semaphore of 1 to hand a lock to another fibre");
   }
@@ -99,7 +104,7 @@ class mutex_store final : public permit_store {
 
   // These are of the latest holder, which may be gone: `holder_` is only compared.
   const fibre* holder_ = nullptr;
-  std::uint64_t tag_ = fibre_tag::none;  // none while the guard is where lock() put it
+  std::uint64_t stamp_ = fibre_tag::none;  // none while the guard is where lock() put it
   std::source_location site_;
   std::size_t name_size_ = 0;
   std::array<char, 96> holder_name_{};

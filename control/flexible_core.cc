@@ -18,10 +18,11 @@ namespace {
 
 void flexible_call::settle(bool lacks_result) {
   if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
-  if (outcome_ == ending::cancelled) throw cancelled();
-  if (outcome_ == ending::closed) misuse("call() of a flexible coroutine that has terminated");
+  if (outcome_ == flexible_answer::cancelled) throw cancelled();
+  if (outcome_ == flexible_answer::too_late)
+    misuse("call() of a flexible coroutine that has terminated");
   if (!lacks_result) return;
-  if (outcome_ == ending::reaped) throw starved();
+  if (outcome_ == flexible_answer::reaped) throw starved();
   misuse("a flexible coroutine ended without the result that its caller waits for");
 }
 
@@ -43,7 +44,7 @@ bool flexible_rules::call(worker& self, flexible_core& callee,
                           const std::shared_ptr<flexible_call>& request) {
   const std::lock_guard guard(mutex_);
   if (is_closed_ || callee.state_ == terminated) {
-    answer(*request, ending::closed);
+    answer(*request, flexible_answer::too_late);
     return false;
   }
   flexible_core* const caller = is_inside(&self) ? active_ : nullptr;
@@ -68,7 +69,7 @@ bool flexible_rules::call(worker& self, flexible_core& callee,
   request->caller_ = caller;
   caller->callee_ = &callee;
   exit_ = flexible_exit::call;
-  caller->frames_->lift(*self.running);
+  caller->frames_->lift(*self.running());
   return true;
 }
 
@@ -94,7 +95,7 @@ void flexible_rules::leave(worker& self, flexible_core& member, flexible_exit ho
     }
   }
   exit_ = how;
-  member.frames_->lift(*self.running);
+  member.frames_->lift(*self.running());
 }
 
 void flexible_rules::require_active(const flexible_core& member) {
@@ -118,7 +119,7 @@ std::size_t flexible_rules::queue_length(const flexible_core& member) {
 }
 
 bool flexible_rules::is_inside(const worker* self) const noexcept {
-  return active_ != nullptr && self != nullptr && self->running == fibre_;
+  return active_ != nullptr && self != nullptr && self->running() == fibre_;
 }
 
 // The last of the coroutines that are attached to `head`, one to the next.
@@ -168,20 +169,20 @@ flexible_core* flexible_rules::pick() noexcept {
 void flexible_rules::end_turn(flexible_core& member, remains& left) noexcept {
   if (member.error) member.serving->error_ = std::exchange(member.error, nullptr);
   if (member.frames_->has_ended()) {
-    terminate(member, ending::finished, left);
+    terminate(member, flexible_answer::given, left);
   } else if (exit_ == flexible_exit::call) {
     member.state_ = calling;
   } else if (exit_ == flexible_exit::yield) {
     make_waiting(member);
   } else {
     if (exit_ == flexible_exit::detach && member.serving) {
-      answer(*std::exchange(member.serving, nullptr), ending::finished);  // `latest` keeps it
+      answer(*std::exchange(member.serving, nullptr), flexible_answer::given);  // `latest` keeps it
     }
     make_idle(member);
   }
 }
 
-void flexible_rules::answer(flexible_call& request, ending outcome) noexcept {
+void flexible_rules::answer(flexible_call& request, flexible_answer outcome) noexcept {
   request.outcome_ = outcome;
   request.is_queued_ = false;
   if (flexible_core* caller = std::exchange(request.caller_, nullptr)) {
@@ -189,7 +190,7 @@ void flexible_rules::answer(flexible_call& request, ending outcome) noexcept {
     if (caller->state_ != terminated) make_waiting(*caller);
     return;
   }
-  ready_list claimed;
+  fibre_queue claimed;
   {
     const std::lock_guard guard(request.answer_lock);
     request.answered.end(claimed);
@@ -197,18 +198,20 @@ void flexible_rules::answer(flexible_call& request, ending outcome) noexcept {
   wake_all(claimed);
 }
 
-void flexible_rules::terminate(flexible_core& member, ending outcome, remains& left) noexcept {
+void flexible_rules::terminate(flexible_core& member, flexible_answer outcome,
+                               remains& left) noexcept {
   member.state_ = terminated;
   if (member.serving) answer(*member.serving, outcome);
   for (const auto& request : member.requests_) {
-    if (request) answer(*request, outcome == ending::cancelled ? outcome : ending::closed);
+    if (request)
+      answer(*request, outcome == flexible_answer::cancelled ? outcome : flexible_answer::too_late);
   }
   left.calls.splice(left.calls.end(), member.requests_);
   left.members.splice(left.members.end(), members_, member.place_);
 }
 
 void flexible_rules::dissolve(remains& left) noexcept {
-  while (!members_.empty()) terminate(*members_.front(), ending::cancelled, left);
+  while (!members_.empty()) terminate(*members_.front(), flexible_answer::cancelled, left);
   first_waiting_ = nullptr;
 }
 

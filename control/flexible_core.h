@@ -53,6 +53,14 @@ class flexible_rules;
 // What waits for a busy coroutine, in order of arrival. Null stands for a kick.
 using flexible_requests = std::list<std::shared_ptr<flexible_call>>;
 
+// How a call of a flexible coroutine has ended.
+enum class flexible_answer : std::uint8_t {
+  given,     // the callee has detached or returned
+  too_late,  // it had terminated before it came to this call
+  reaped,
+  cancelled,
+};
+
 // One call. The caller and the callee share it, so that either may go first.
 class flexible_call {
  public:
@@ -72,7 +80,7 @@ class flexible_call {
   flexible_requests::iterator place_;
   bool is_queued_ = false;
   bool is_withdrawn_ = false;
-  ending outcome_ = ending::none;  // `closed` if the callee ended before it came to this call
+  flexible_answer outcome_ = flexible_answer::given;
   std::exception_ptr error_;
 };
 
@@ -144,7 +152,7 @@ class flexible_rules : public std::enable_shared_from_this<flexible_rules> {
 
   // For the system's fibre.
   bool take_turn(fibre& host);
-  void lose_fibre(ending why) noexcept;
+  void lose_fibre(bool was_reaped) noexcept;
 
   // The caller holds the lock for the rest.
   [[nodiscard]] bool is_inside(const worker* self) const noexcept;
@@ -155,8 +163,8 @@ class flexible_rules : public std::enable_shared_from_this<flexible_rules> {
   void make_idle(flexible_core& member) noexcept;
   flexible_core* pick() noexcept;
   void end_turn(flexible_core& member, remains& left) noexcept;
-  void answer(flexible_call& request, ending outcome) noexcept;
-  void terminate(flexible_core& member, ending outcome, remains& left) noexcept;
+  void answer(flexible_call& request, flexible_answer outcome) noexcept;
+  void terminate(flexible_core& member, flexible_answer outcome, remains& left) noexcept;
   void dissolve(remains& left) noexcept;
 
   executor_api& host_;

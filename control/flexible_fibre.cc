@@ -11,12 +11,12 @@ class flexible_rules::server final : public runtime_frame {
  public:
   explicit server(std::shared_ptr<flexible_rules> system) noexcept : system_(std::move(system)) {}
   ~server() override {
-    if (host_ != nullptr) system_->lose_fibre(host_->outcome);
+    if (host_ != nullptr) system_->lose_fibre(host_->outcome == wait_result::reaped);
   }
 
   step resume() override {
     worker& self = *this_worker;
-    host_ = self.running;
+    host_ = self.running();
     if (system_->take_turn(*host_)) {
       self.end_request();
       return issued();
@@ -67,15 +67,15 @@ bool flexible_rules::take_turn(fibre& host) {
 
 // The fibre was destroyed, and the active coroutine with it. If that one was reaped, the rest go
 // on.
-void flexible_rules::lose_fibre(ending why) noexcept {
+void flexible_rules::lose_fibre(bool was_reaped) noexcept {
   remains left;
   handle<> lost;
   const std::lock_guard guard(mutex_);
   lost = std::move(server_);
-  if (why != ending::reaped) is_closed_ = true;
+  if (!was_reaped) is_closed_ = true;
   if (active_ != nullptr) {
-    terminate(*std::exchange(active_, nullptr), why == ending::reaped ? why : ending::cancelled,
-              left);
+    terminate(*std::exchange(active_, nullptr),
+              was_reaped ? flexible_answer::reaped : flexible_answer::cancelled, left);
   }
   try {
     if (!is_closed_ && first_waiting_ != nullptr) need_fibre();

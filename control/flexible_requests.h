@@ -45,13 +45,12 @@ class RAMIE_AWAITABLE flexible_call_request {
     if (stage_ == stage::made) callee_->system->withdraw(*callee_, *call_);
   }
 
-  // Gives true if the frame has to suspend.
-  bool issue(worker& self) {
+  after_request issue(worker& self) {
     if (stage_ != stage::unmade) misuse("a call() of a flexible coroutine was awaited twice");
-    if (!self.begin_request()) return true;
+    if (!self.begin_request()) return after_request::suspend;
     const bool is_inside = callee_->system->call(self, *callee_, call_);
     stage_ = stage::made;
-    return is_inside || !wait_.start(self) || self.end_request();
+    return is_inside || !wait_.start(self) ? after_request::suspend : self.end_request();
   }
 
   [[nodiscard]] bool await_ready() const noexcept { return false; }
@@ -60,7 +59,7 @@ class RAMIE_AWAITABLE flexible_call_request {
   bool await_suspend(std::coroutine_handle<Promise> frame,
                      std::source_location site = std::source_location::current()) {
     note_site(frame, site);
-    return issue(*this_worker);
+    return issue(*this_worker) == after_request::suspend;
   }
 
   Result await_resume() {

@@ -40,7 +40,7 @@ bool generator_core::run_on(worker& self) {
   if (has_ended()) return false;
   is_running_ = true;
   needs_fibre_ = false;
-  mount(*self.running);
+  mount(*self.running());
   self.end_request();
   return true;
 }

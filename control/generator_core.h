@@ -36,7 +36,7 @@ class generator_core : public side_stack {
   }
   void leave(const frame_base& callee) noexcept { top() = callee.caller_frame; }
   void deliver() noexcept {
-    if (is_mounted()) lift(*this_worker->running);
+    if (is_mounted()) lift(*this_worker->running());
     is_running_ = false;
   }
 
@@ -48,7 +48,7 @@ class generator_core : public side_stack {
   }
 
  private:
-  frame_ptr& top() noexcept { return is_mounted() ? this_worker->running->top : top_; }
+  frame_ptr& top() noexcept { return is_mounted() ? this_worker->running()->top : top_; }
   void require_at_rest() const;
   void run_on_own_scheduler();
   void on_end() noexcept override { is_running_ = needs_fibre_ = false; }

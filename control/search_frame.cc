@@ -68,7 +68,7 @@ step search_frame::resume() {
     rewind();
     static_cast<void>(call(start_()));
   } else {
-    restore_frames(*self.running);
+    restore_frames(*self.running());
   }
   self.end_request();
   return issued();
@@ -109,7 +109,7 @@ bool search_frame::choose_again() {
 }
 
 void search_frame::backtrack(bool cuts) {
-  fibre& host = *this_worker->running;
+  fibre& host = *this_worker->running();
   for (frame_ptr frame = host.top; frame != floor(); frame = frame->caller_frame) {
     if (!frame) refuse_outsider();
   }
@@ -132,7 +132,8 @@ search_frame::saved_values search_frame::save_values() const {
 }
 
 void search_frame::save_frames(point& into) {
-  for (frame_ptr frame = this_worker->running->top; frame != floor(); frame = frame->caller_frame) {
+  for (frame_ptr frame = this_worker->running()->top; frame != floor();
+       frame = frame->caller_frame) {
     if (!frame) refuse_outsider();
     auto* original =
         frame.is_hand_written() ? dynamic_cast<copyable_frame*>(&frame.hand_written()) : nullptr;

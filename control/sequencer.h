@@ -144,7 +144,7 @@ template <detail::sequencing Operation>
                                                     detail::stack_ref<core> target) {
   using enum detail::sequencing;
   if (!self.begin_request()) return;
-  detail::fibre& host = *self.running;
+  detail::fibre& host = *self.running();
   if (current_ != nullptr && !current_->is_under(host)) refuse_outsider();
 
   if constexpr (Operation == detach) {

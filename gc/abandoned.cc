@@ -16,7 +16,9 @@
 #include <ramie/gc/boehm.h>
 #include <ramie/gc/object.h>
 #include <ramie/rtl/errors.h>
-#include <ramie/rtl/fibre/blocker.h>
+#include <ramie/rtl/executor/directory.h>
+#include <ramie/rtl/sync/fork.h>
+#include <ramie/rtl/worker/inbox.h>
 #include <ramie/rtl/worker/worker.h>
 
 #include <utility>
@@ -39,7 +41,7 @@ constinit std::atomic<fibre*> claimed{nullptr};  // between steps 1 and 3
 void claim_if_abandoned(fibre& subject) noexcept {
   if (GC_is_marked(GC_base(&subject)) != 0) return;
   if (subject.is_waiting() && subject.mark_cancelled()) {
-    subject.life.fetch_or(fibre::abandoned, std::memory_order_relaxed);
+    subject.life.fetch_or(fibre::collected, std::memory_order_relaxed);
     subject.registration.next_unreached = claimed.exchange(&subject, std::memory_order_relaxed);
   } else {
     subject.registration.next_unreached = std::exchange(the_keeper->spared, &subject);
@@ -58,7 +60,7 @@ void start_keeper() noexcept {
 void empty_keeper() noexcept { the_keeper->claimed = the_keeper->spared = nullptr; }
 
 bool claim_abandoned_fibres() noexcept {
-  executor::visit_all_fibres(claim_if_abandoned);
+  directory::visit_all_fibres(claim_if_abandoned);
   the_keeper->claimed = claimed.load(std::memory_order_relaxed);
   GC_clear_mark_bit(the_keeper);
   return the_keeper->claimed != nullptr;
@@ -72,14 +74,13 @@ void release_abandoned_fibres() noexcept {
   // Step 2 goes on after the threads have been restarted.
   between_collections([&] { next = claimed.exchange(nullptr, std::memory_order_relaxed); });
 
-  ready_list withdrawn;
+  fibre_queue withdrawn;
   while (next != nullptr) {
     fibre& subject = *next;
     next = std::exchange(subject.registration.next_unreached, nullptr);
-    if (subject.home->owner().is_left_behind()) continue;
-    subject.blocked_on->withdraw(subject);
-    subject.outcome = ending::cancelled;
-    withdrawn.push_next(subject);
+    if (subject.home->owner().mail->is_left_behind()) continue;
+    subject.abandon_wait();
+    withdrawn.push_first(subject);
   }
   wake_all(withdrawn);
 }

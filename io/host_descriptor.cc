@@ -3,7 +3,7 @@
 #include <ramie/io/file/epoll_poller.h>
 #include <ramie/io/host_descriptor.h>
 #include <ramie/io/system_call.h>
-#include <ramie/sched/run/host.h>
+#include <ramie/rtl/executor/host.h>
 #include <sys/timerfd.h>
 
 #include <algorithm>
@@ -17,7 +17,7 @@ namespace {
 
 class epoll_host final : public host {
  public:
-  explicit epoll_host(basic_executor& guest)
+  explicit epoll_host(executor& guest)
       : alarm_(adopt(::timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC))),
         events_(adopt(::fcntl(watch_alarm(guest, alarm_.native_handle()), F_DUPFD_CLOEXEC, 0))) {}
 
@@ -53,8 +53,8 @@ class epoll_host final : public host {
 }  // namespace ramie::detail
 
 ramie::io::descriptor ramie::io::host_descriptor(scheduler& guest) {
-  const auto make = [](detail::basic_executor& executor) -> std::unique_ptr<detail::host> {
-    return std::make_unique<detail::epoll_host>(executor);
+  const auto make = [](detail::executor& subject) -> std::unique_ptr<detail::host> {
+    return std::make_unique<detail::epoll_host>(subject);
   };
-  return static_cast<detail::epoll_host&>(detail::host::of(guest, make)).events();
+  return static_cast<detail::epoll_host&>(detail::host_of(guest, make)).events();
 }

@@ -7,8 +7,7 @@
 #endif
 
 // tests/toolchains/check_forms.sh checks these lists.
-#if defined(__GNUC__) && !defined(__clang__) && !defined(RAMIE_NO_GCC_NOTE) && \
-    !defined(RAMIE_NO_GCC12_NOTE)
+#if defined(__GNUC__) && !defined(__clang__) && !defined(RAMIE_NO_GCC_NOTE)
 #if __GNUC__ < 16
 #pragma message(                                                                                         \
     "ramie: g++ 12 miscompiles six forms of co_await, and 13 to 15 may too; docs/frames.md lists them. " \

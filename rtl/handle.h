@@ -15,6 +15,9 @@ namespace detail {
 // Throws unless a fibre that is over has ended normally and, if `wants_value`, still has its value.
 void settle_join(fibre& over, bool wants_value);
 
+// Cancels a fibre from any thread. The caller holds a reference.
+void cancel(fibre& subject) noexcept;
+
 template <class T>
 T take_result(fibre& over) {
   settle_join(over, !std::is_void_v<T>);
@@ -30,18 +33,7 @@ class watch_arm : public end_arm {
                 {.kind = wait_kind::join, .subject = &target, .name = target.name()}),
         target_(require_room_for_reference(target)) {}
 
-  attempt_result attempt(worker& self, wait& parent, std::uint8_t side = wait_mode::writes) {
-    if (&*target_ == self.running) misuse("a fibre joined itself, and would wait for ever");
-    bool is_left_behind = false;
-    const auto while_alive = [&] {
-      if (self.may_run(*target_)) return;
-      parent.mark_outside();
-      is_left_behind = target_->home->owner().is_left_behind();
-    };
-    const attempt_result result = attempt_unless_ended(parent, while_alive, side);
-    if (is_left_behind) misuse("a fibre that was inherited through fork() will never end");
-    return result;
-  }
+  attempt_result attempt(worker& self, wait& parent, std::uint8_t side = wait_mode::writes);
 
  protected:
   fibre_ref target_;

@@ -11,18 +11,6 @@
 namespace ramie {
 namespace detail {
 
-bool launch_slowly(worker& self, fibre& child) noexcept;
-
-// Starts `child` as the running fibre's request. Gives false if that has been cancelled.
-// The inline case saves a tenth of the skynet row.
-RAMIE_INLINE inline bool launch(worker& self, fibre& child) noexcept {
-  if (!self.is_single_threaded() || self.turn_is_over()) [[unlikely]]
-    return launch_slowly(self, child);
-  self.register_fibre<threading::one>(child);
-  self.hand_over<threading::one>(child);
-  return true;
-}
-
 // Throws `error`. A fibre made of it carries an exception out of run().
 task<> failing_task(std::exception_ptr error);
 
@@ -53,17 +41,14 @@ class fresh_fibre {
     if (fibre_ != nullptr) release_fresh(*fibre_);
   }
 
-  // Before start(), and only if start() will follow.
+  // Before take(), and only if take() will follow.
   [[nodiscard]] handle<T> make_handle() const noexcept {
     fibre_->add_reference_unshared();
     return adopt(fibre_);
   }
 
-  // The caller registers the fibre and makes it ready.
-  [[nodiscard]] fibre& start() noexcept {
-    fibre_->mark_yielded();
-    return *std::exchange(fibre_, nullptr);
-  }
+  // The caller starts the fibre.
+  [[nodiscard]] fibre& take() noexcept { return *std::exchange(fibre_, nullptr); }
 
  protected:
   static handle<T> adopt(fibre* counted) noexcept { return handle<T>(fibre_ref::adopt(counted)); }
@@ -78,18 +63,21 @@ class RAMIE_AWAITABLE spawn_request : private fresh_fibre<T>, public awaitable<s
   [[gnu::always_inline]] spawn_request(std::string_view name, task<T>&& root)
       : fresh_fibre<T>(name, std::move(root)) {}
 
-  [[gnu::always_inline]] bool issue(worker& self) {
+  [[gnu::always_inline]] after_request issue(worker& self) {
     if (this->fibre_ == nullptr) [[unlikely]]
       misuse("a spawn() was awaited twice");
-    this->fibre_->add_reference_unshared();
-    if (!launch(self, *this->fibre_)) [[unlikely]]
-      release_fresh(*std::exchange(this->fibre_, nullptr));
-    return true;
+    if (self.begin_request()) [[likely]] {
+      this->fibre_->add_reference_unshared();
+      self.start(*this->fibre_, launch::now);
+    } else {
+      release_fresh(this->take());
+    }
+    return after_request::suspend;
   }
 
   // The same, for a spawner that wants no handle.
   [[gnu::always_inline]] void issue_detached(worker& self) noexcept {
-    if (launch(self, *this->fibre_)) this->fibre_ = nullptr;
+    if (self.begin_request()) self.start(this->take(), launch::now);
   }
 
   handle<T> await_resume() noexcept { return this->adopt(std::exchange(this->fibre_, nullptr)); }
@@ -99,8 +87,9 @@ class RAMIE_AWAITABLE yield_request : public awaitable<yield_request> {
  public:
   yield_request() noexcept {}  // NOLINT(modernize-use-equals-default): not an aggregate
 
-  static void issue(worker& self) noexcept {
-    if (self.begin_request()) self.pending = action::yield;
+  static after_request issue(worker& self) noexcept {
+    if (self.begin_request()) self.yield();
+    return after_request::suspend;
   }
   static void await_resume() noexcept {}
 };

@@ -1,3 +1,4 @@
+#include <ramie/rtl/executor/executor.h>
 #include <ramie/sched/finally.h>
 
 #include <atomic>
@@ -13,10 +14,10 @@ class cleanup::runner final : public extended_fibre {
   }
 
   // Its exception is the owner's, so for reports it has just finished.
-  ending on_end(ending how, std::exception_ptr& thrown) noexcept override {
-    if (how != ending::failed) return how;
+  fibre_exit on_end(fibre_exit how, std::exception_ptr& thrown) noexcept override {
+    if (how != fibre_exit::failed) return how;
     failure = std::exchange(thrown, nullptr);
-    return ending::finished;
+    return fibre_exit::finished;
   }
 
   std::exception_ptr failure;
@@ -36,9 +37,8 @@ cleanup::~cleanup() {
 
 bool cleanup::run(worker& self) noexcept {
   if (!started_) {
-    started_ = fibre_ref(fresh_.start());
-    self.register_fibre(runner_);
-    self.make_ready(runner_);
+    started_ = fibre_ref(fresh_.take());
+    self.start(runner_, launch::next);
   }
   const wait_note note{.name = "see its clean-up end"};
   return wait_.emplace(end_arm(runner_.joiners_lock, runner_.joiners, note)).start(self);
@@ -56,10 +56,16 @@ std::exception_ptr cleanup::take_error() noexcept {
   return std::exchange(runner_.failure, nullptr);
 }
 
-bool cleanup::holds_up_an_ending(const fibre& subject) noexcept {
-  if (!subject.is_extended() || subject.is_cancelled()) return false;
-  const auto* found = dynamic_cast<const runner*>(&static_cast<const extended_fibre&>(subject));
-  return found != nullptr && found->owner_is_dying.load(std::memory_order_relaxed);
+void cleanup::cancel_one_that_is_stuck(executor& home) noexcept {
+  fibre_ref stuck;
+  const auto look_at = [&](fibre& each) {
+    if (stuck || !each.is_waiting() || !each.is_extended()) return;
+    const auto* found = dynamic_cast<const runner*>(&static_cast<const extended_fibre&>(each));
+    if (found != nullptr && found->owner_is_dying.load(std::memory_order_relaxed))
+      stuck = fibre_ref(each);
+  };
+  home.for_each_registry([&](registry& fibres) { fibres.for_each(look_at); });
+  if (stuck) cancel(*stuck);
 }
 
 }  // namespace ramie::detail

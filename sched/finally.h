@@ -32,8 +32,8 @@ class cleanup {
   // Its exception, if it is over and has one.
   [[nodiscard]] std::exception_ptr take_error() noexcept;
 
-  // Whether `subject` is a clean-up that keeps a cancelled or reaped fibre from ending.
-  [[nodiscard]] static bool holds_up_an_ending(const fibre& subject) noexcept;
+  // For an executor at rest: cancels a clean-up that keeps a cancelled or reaped fibre from ending.
+  static void cancel_one_that_is_stuck(executor& home) noexcept;
 
  private:
   class runner;
@@ -63,7 +63,7 @@ class finally_frame final : public runtime_frame_of<T> {
     }
     worker& self = *this_worker;
     this->pc = job_is_over;
-    if (error_) self.fail_loose_ends(error_);
+    if (error_) self.loose().tie_all(error_);
     if (!cleanup_.run(self)) return this->issued();
     if (!error_) error_ = cleanup_.take_error();
     if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
@@ -87,8 +87,8 @@ class finally_frame final : public runtime_frame_of<T> {
 
   // Reaping is a normal end, after which the clean-up may throw. So the fibre lives on until then.
   void wait_for_borrowers(worker& self) noexcept override {
-    const fibre& owner = *self.running;
-    if (this->pc == in_job && owner.outcome == ending::reaped && !owner.is_cancelled()) {
+    const fibre& owner = *self.running();
+    if (this->pc == in_job && owner.outcome == wait_result::reaped && !owner.is_cancelled()) {
       reaped_side_ = owner.mode;
       return self.call_off_reaping();
     }

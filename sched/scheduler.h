@@ -5,13 +5,22 @@
 #include <ramie/sched/run/executor_api.h>
 
 #include <chrono>
+#include <memory>
 #include <optional>
 #include <utility>
 
 namespace ramie {
+
+class scheduler;
+
 namespace detail {
+
 class host;
-}
+
+// From any thread: the scheduler's host. The first call has `make` make it, and a poller too.
+host& host_of(scheduler& guest, std::unique_ptr<host> (*make)(executor& guest));
+
+}  // namespace detail
 
 // Runs fibres on whichever thread calls run(). After a match the reader runs first, a spawned fibre
 // runs before its spawner, and the same program gives the same order. The destructor destroys the
@@ -42,7 +51,8 @@ class scheduler : public detail::executor_api {
   [[nodiscard]] std::optional<time_point> next_deadline() const noexcept;
 
  private:
-  friend class detail::host;
+  friend detail::host& detail::host_of(scheduler&,
+                                       std::unique_ptr<detail::host> (*)(detail::executor&));
 
   bool run_until(time_point limit);
 };

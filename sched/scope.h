@@ -91,7 +91,7 @@ class scope {
   template <class Body>
   friend task<detail::body_result<Body>> with_scope(Body body);
 
-  scope() noexcept : children_(detail::group::goal::all) {}
+  scope() noexcept : children_(detail::group::goal::all) { children_.expect_deadline(); }
 
   detail::group children_;
 };

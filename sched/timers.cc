@@ -1,4 +1,4 @@
-#include <ramie/sched/executor/basic_executor.h>
+#include <ramie/rtl/executor/executor.h>
 #include <ramie/sched/timers.h>
 
 #include <mutex>
@@ -9,7 +9,7 @@
 namespace ramie {
 
 time_point now() noexcept {
-  const detail::basic_executor* current = detail::basic_executor::current();
+  const detail::executor* current = detail::executor::current();
   return current != nullptr ? current->now() : detail::now_real();
 }
 
@@ -17,7 +17,7 @@ namespace detail {
 
 attempt_result timer_arm::attempt(worker& self, wait& parent) {
   if (deadline_ != never) {
-    basic_executor& home = basic_executor::of(self);
+    executor& home = executor::of(self);
     const time_point present = home.now();
     if (std::exchange(is_relative_, false)) {
       deadline_ = later(present, deadline_.time_since_epoch());
@@ -27,6 +27,17 @@ attempt_result timer_arm::attempt(worker& self, wait& parent) {
   }
   timer_.prepare(parent, wait_mode::reads);
   return attempt_result::passed;
+}
+
+bool timer_arm::enlist(worker& self) {
+  if (deadline_ == never) return true;
+  if (!self.home()->has_virtual_time()) self.follow_clock();
+  queue_->add(timer_, deadline_);
+  return true;
+}
+
+void timer_arm::withdraw() noexcept {
+  if (timer_.is_queued()) queue_->remove(timer_);
 }
 
 void timer_arm::describe(std::vector<wait_note>& notes) const {

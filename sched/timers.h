@@ -1,7 +1,8 @@
 // Sleeping, deadlines and tickers. Each can be awaited, or be an arm of select.
 #pragma once
 
-#include <ramie/rtl/executor/timer_queue.h>
+#include <ramie/rtl/executor/timer.h>
+#include <ramie/rtl/wait/wait.h>
 #include <ramie/sched/clock.h>
 
 #include <chrono>
@@ -22,14 +23,8 @@ class timer_arm {
 
   attempt_result attempt(worker& self, wait& parent);
 
-  bool enlist(worker& /*self*/) {
-    if (deadline_ != never) queue_->add(timer_, deadline_);
-    return true;
-  }
-
-  void withdraw() noexcept {
-    if (timer_.is_queued()) queue_->remove(timer_);
-  }
+  bool enlist(worker& self);
+  void withdraw() noexcept;
 
   [[nodiscard]] bool has_won() const noexcept { return timer_.has_won(); }
   void result() const noexcept {}

@@ -5,23 +5,13 @@
 #include <utility>
 
 namespace ramie::detail {
-namespace {
-
-[[gnu::noinline]] void claim_and_wake(waiter& paused) noexcept {
-  fibre& sleeper = fibre_of(paused);
-  if (!sleeper.claim()) return;
-  if (&paused != &sleeper) paused.outcome = ending::matched;
-  wake(sleeper, place::next);
-}
-
-}  // namespace
 
 process_fibre* notice::following() const noexcept {
   if (later_ != nullptr) return later_->subject_;
   const notice* first = this;
   while (first->earlier_ != nullptr) first = first->earlier_;
-  const event* next = first->is_queued() ? first : nullptr;
-  while ((next = timers_->event_after(next)) != nullptr) {
+  const alarm* next = first->is_queued() ? first : nullptr;
+  while ((next = timers_->alarm_after(next)) != nullptr) {
     if (const auto* found = dynamic_cast<const notice*>(next)) return found->subject_;
   }
   return nullptr;
@@ -30,7 +20,7 @@ process_fibre* notice::following() const noexcept {
 void notice::list_at(time_point time, bool prior) {
   if (is_listed()) unlist();
   time_ = time;
-  timers_->add_event(*this, time, prior);
+  timers_->add_alarm(*this, time, prior);
 }
 
 void notice::list_before(notice& other) noexcept {
@@ -56,7 +46,7 @@ void notice::unlist() noexcept {
   } else if (later_ != nullptr) {
     timers_->replace(*this, *later_);
   } else {
-    if (is_queued()) timers_->remove_event(*this);
+    if (is_queued()) timers_->remove_alarm(*this);
     return;
   }
   if (later_ != nullptr) later_->earlier_ = earlier_;
@@ -64,56 +54,41 @@ void notice::unlist() noexcept {
 }
 
 void notice::happen(worker& self) noexcept {
-  later_ == nullptr ? timers_->remove_event(*this) : unlist();
+  later_ == nullptr ? timers_->remove_alarm(*this) : unlist();
   subject_->proceed(self);
 }
 
 void take_next_event(worker& self) noexcept {
-  auto& home = static_cast<basic_executor&>(self.home());
-  event* next = home.timers.first_event();
+  auto& home = *self.home();
+  auto* const next = static_cast<event*>(home.timers.first_alarm());
   if (next == nullptr || self.has_ready()) return;
   const time_point due = home.timers.next();
-  if (due <= home.virtual_now() || home.try_jump_to(due)) next->happen(self);
+  if (due <= home.clock.now() || home.try_jump_to(due)) next->happen(self);
 }
 
 step process_exit::resume() {
   worker& self = *this_worker;
-  self.running->top = {};
-  if (self.running->joiners.empty()) take_next_event(self);  // joiners come before it
+  self.leave(*this);
+  if (self.running()->joiners.empty()) take_next_event(self);  // joiners come before it
   return issued();
 }
 
 process_fibre& process_fibre::make(std::string_view name, task<>&& body) {
-  basic_executor& home = require_simulation();
+  executor& home = require_simulation();
   task_access::require_frame(body);
   auto& fresh = *new process_fibre(name, home.timers);
-  // A model that has lost a process is wrong from then on, so its exception ends the run at once.
-  fresh.life.store(one_reference | extended | urgent, std::memory_order_relaxed);
   fresh.top = task_access::release(body);
   fresh.top->caller_frame = frame_ptr(fresh.exit_);
   fresh.pause = &fresh;
   fresh.blocked_on = &fresh;
-  fresh.park<threading::one>();
-  this_worker->register_fibre(fresh);
+  this_worker->start(fresh, launch::parked);
   return fresh;
 }
 
-void process_fibre::suspend(worker& self) noexcept {
-  pause = this;
-  blocked_on = this;
-  mode = 0;
-  clear_stale(value);
-  self.is_single_threaded() ? void(park<threading::one>()) : void(self.park());
-}
-
-// A process's own pause is never exposed, so one thread decides.
+// If it is the running one, it has not parked yet, and give_way() lets it go on.
 void process_fibre::proceed(worker& self) noexcept {
   waiter& paused = *std::exchange(pause, nullptr);
-  if (&paused != this || !is_waiting()) [[unlikely]]
-    return claim_and_wake(paused);
-  static_cast<void>(claim<threading::one>(true));
-  if (!self.is_single_threaded()) return self.make_ready(*this);
-  if (self.running != this) self.make_ready<threading::one>(*this);
+  if (&paused != self.running()) self.wake(paused);
 }
 
 void process_fibre::abandon_pause() noexcept {

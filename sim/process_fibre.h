@@ -12,6 +12,7 @@
 #include <ramie/rtl/executor/timer_queue.h>
 #include <ramie/rtl/fibre/lifetime.h>
 #include <ramie/rtl/task.h>
+#include <ramie/sim/event.h>
 
 #include <list>
 #include <string_view>
@@ -77,7 +78,7 @@ class process_fibre final : public extended_fibre, private blocker {
 
   // The process that the calling thread is running, or null.
   [[nodiscard]] static process_fibre* running() noexcept {
-    fibre* current = current_worker() != nullptr ? current_worker()->running : nullptr;
+    fibre* current = current_worker() != nullptr ? current_worker()->running() : nullptr;
     if (current == nullptr || !current->is_extended()) {
       return nullptr;
     }
@@ -109,10 +110,9 @@ class process_fibre final : public extended_fibre, private blocker {
 
   // These two end the running process's request by pausing it. In between, the process that is to
   // run next may proceed(), and that may be this one.
-  void suspend(worker& self) noexcept;
+  void suspend() noexcept { pause = this; }
   void give_way(worker& self) noexcept {
-    if (self.is_single_threaded())
-      is_waiting() ? void(self.park<threading::one>()) : void(self.end_request());
+    pause != nullptr ? self.park_on(*this) : void(self.end_request());
   }
   // Ends the pause of a process that is not listed. It runs next.
   void proceed(worker& self) noexcept;
@@ -131,9 +131,12 @@ class process_fibre final : public extended_fibre, private blocker {
   process_fibre(std::string_view name, timer_queue& timers)
       : extended_fibre(name), turn(*this, timers) {}
 
+  // A model that has lost a process is wrong from then on.
+  [[nodiscard]] bool is_vital() const noexcept override { return true; }
+
   void withdraw(fibre& sleeper) noexcept override;
   void reissue(worker& self) override {
-    suspend(self);
+    suspend();
     give_way(self);
   }
   void describe(const fibre& sleeper, std::vector<wait_note>& notes) const override;

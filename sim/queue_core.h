@@ -99,7 +99,7 @@ class queue_end final : public condition {
     waiter* caller = holds() ? callers.claim(wait_mode::reads) : nullptr;
     if (caller == nullptr) return false;
     try {
-      caller->outcome = transfer(caller->value) ? ending::matched : ending::closed;
+      caller->outcome = transfer(caller->value) ? wait_result::matched : wait_result::closed;
     } catch (...) {
       static_cast<void>(must_retry(*caller));  // so that it meets the exception itself
     }
@@ -145,7 +145,7 @@ class queue_arm {
     require_simulation();
     if (end_->holds()) {
       if (!end_->transfer(value)) return attempt_result::won;
-      waiter_.outcome = ending::matched;
+      waiter_.outcome = wait_result::matched;
       end_->store->settle();
       return attempt_result::won;
     }
@@ -158,7 +158,9 @@ class queue_arm {
     return attempt_result::passed;
   }
 
-  [[nodiscard]] bool has_transferred() const noexcept { return waiter_.outcome == ending::matched; }
+  [[nodiscard]] bool has_transferred() const noexcept {
+    return waiter_.outcome == wait_result::matched;
+  }
 
  private:
   [[nodiscard]] bool is_get() const noexcept { return end_->side == queue_side::head; }

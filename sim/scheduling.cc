@@ -6,12 +6,8 @@
 namespace ramie::detail {
 namespace {
 
-basic_executor& executor_of_process(const worker& self) noexcept {
-  return static_cast<basic_executor&>(self.home());
-}
-
 void give_way(worker& self, process_fibre& running) noexcept {
-  running.suspend(self);
+  running.suspend();
   take_next_event(self);
   running.give_way(self);
 }
@@ -24,7 +20,7 @@ void require_no_pause(const process_fibre& subject) {
 }
 
 time_point end_of(const worker& self, const pause_terms& terms) noexcept {
-  return later(executor_of_process(self).virtual_now(), terms.span.value_or(duration::zero()));
+  return later(self.home()->clock.now(), terms.span.value_or(duration::zero()));
 }
 
 [[gnu::always_inline]] inline void begin_pause(const sim::process& subject,
@@ -35,7 +31,7 @@ time_point end_of(const worker& self, const pause_terms& terms) noexcept {
 
 // A hold that would be the very next event needs only the clock moved.
 bool hold_in_place(worker& self, time_point end) noexcept {
-  basic_executor& home = executor_of_process(self);
+  executor& home = *self.home();
   return end < home.timers.next() && !self.has_ready() && home.try_jump_to(end);
 }
 
@@ -44,7 +40,7 @@ bool hold_in_place(worker& self, time_point end) noexcept {
                                                process_fibre& caller, time_point present) {
   require_no_pause(caller);
   caller.turn.list_at(present, true);
-  caller.suspend(self);
+  caller.suspend();
   if (subject.turn.is_listed()) subject.turn.unlist();
   subject.proceed(self);
   caller.give_way(self);
@@ -52,25 +48,25 @@ bool hold_in_place(worker& self, time_point end) noexcept {
 
 task<> await_pause(pause_arm arm) { co_await sole<pause_arm>(std::move(arm)); }
 
-[[gnu::noinline]] bool pause_as_arm(worker& self, pause_request&& request) {
+[[gnu::noinline]] after_request pause_as_arm(worker& self, pause_request&& request) {
   task<> slow = await_pause(std::move(request).as_arm());
   self.call(task_access::release(slow));
-  return true;
+  return after_request::suspend;
 }
 
 }  // namespace
 
-bool pause_request::issue(worker& self) {
+after_request pause_request::issue(worker& self) {
   process_fibre* maker = process_access::find(maker_);
-  if (maker != self.running) [[unlikely]]
+  if (maker != self.running()) [[unlikely]]
     return pause_as_arm(self, std::move(*this));
-  if (!self.begin_request()) return true;
+  if (!self.begin_request()) return after_request::suspend;
   require_no_pause(*maker);
   const time_point end = end_of(self, terms_);
   if (terms_.span && hold_in_place(self, end)) return self.end_request();
   begin_pause(maker_, terms_, end);
   give_way(self, *maker);
-  return true;
+  return after_request::suspend;
 }
 
 attempt_result pause_arm::attempt(worker& self, wait& parent) {
@@ -109,7 +105,7 @@ void pause_arm::describe(std::vector<wait_note>& notes) const {
 }
 
 void activation::issue(worker& self) {
-  const time_point present = require_simulation().virtual_now();
+  const time_point present = require_simulation().clock.now();
   if (!self.begin_request()) return;
   process_fibre* subject = process_access::find(subject_);
   process_fibre* caller = process_fibre::running();
@@ -127,7 +123,7 @@ bool activation::applies(const worker& self, const process_fibre& subject) const
   if (subject.is_terminated()) return false;
   subject.require_home(&self);
   if (subject.is_paused()) return whom_ != reach::passive || !subject.turn.is_listed();
-  if (&subject == self.running) return whom_ != reach::passive;
+  if (&subject == self.running()) return whom_ != reach::passive;
   if (whom_ != reach::any) return false;
   misuse(
       "reactivate() cannot move a process that waits for a channel or the like; have it select "
@@ -136,7 +132,7 @@ bool activation::applies(const worker& self, const process_fibre& subject) const
 
 // Gives whether the caller has given way.
 [[gnu::noinline]] bool activation::place(worker& self, process_fibre& subject, time_point present) {
-  const bool is_caller = &subject == self.running;
+  const bool is_caller = &subject == self.running();
   process_fibre* neighbour = process_access::find(neighbour_);
   if (neighbour != nullptr && !neighbour->is_terminated()) neighbour->require_home(&self);
   if (neighbour == &subject) return false;

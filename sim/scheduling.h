@@ -47,7 +47,7 @@ class RAMIE_AWAITABLE pause_request : public awaitable<pause_request> {
 
   pause_arm as_arm() && { return {std::move(maker_), terms_}; }
 
-  bool issue(worker& self);
+  after_request issue(worker& self);
   static void await_resume() { this_worker->rethrow_error(); }
 
  private:

@@ -10,7 +10,7 @@ time_integral::time_integral(double initial) noexcept : value_(initial) {
 }
 
 time_point time_integral::present() const noexcept {
-  const detail::basic_executor* home = detail::find_simulation();
+  const detail::executor* home = detail::find_simulation();
   return home != nullptr ? std::max(home->now(), changed_) : changed_;
 }
 

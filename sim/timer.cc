@@ -1,3 +1,4 @@
+#include <ramie/sim/event.h>
 #include <ramie/sim/simulation.h>
 #include <ramie/sim/timer.h>
 
@@ -18,10 +19,10 @@ class countdown final : public event, public condition {
   }
 
   void stop() noexcept {
-    if (is_queued()) home->timers.remove_event(*this);
+    if (is_queued()) home->timers.remove_alarm(*this);
   }
 
-  basic_executor* home = nullptr;
+  executor* home = nullptr;
   time_point deadline;
   bool cancelled = false;
 };
@@ -33,7 +34,7 @@ namespace sim {
 std::shared_ptr<detail::countdown> timer::make() { return std::make_shared<detail::countdown>(); }
 
 void timer::start(duration span) const {
-  detail::basic_executor& home = detail::require_simulation();
+  detail::executor& home = detail::require_simulation();
   if (running() && state_->home != &home) {
     detail::misuse("a running timer was reset from outside its own simulation");
   }
@@ -41,7 +42,7 @@ void timer::start(duration span) const {
   state_->home = &home;
   state_->deadline = detail::later(home.now(), span);
   state_->cancelled = false;
-  home.timers.add_event(*state_, state_->deadline, false);
+  home.timers.add_alarm(*state_, state_->deadline, false);
 }
 
 void timer::cancel() const noexcept {

@@ -17,10 +17,10 @@ attempt_result any_state_arm::attempt(worker& self, wait& parent) {
   for (auto& [thing, waiter] : parts_) {
     const process_fibre* subject = process_access::find(thing.process_);
     if (subject != nullptr ? subject->is_terminated() : thing.condition_->holds()) {
-      waiter.outcome = ending::matched;
+      waiter.outcome = wait_result::matched;
       return attempt_result::won;
     }
-    if (subject == self.running) misuse("a process waited for itself, and would wait for ever");
+    if (subject == self.running()) misuse("a process waited for itself, and would wait for ever");
     if (subject != nullptr) subject->require_home(&self);
     waiter.prepare(parent, wait_mode::reads | wait_mode::sees_end);
   }
@@ -44,8 +44,8 @@ std::size_t any_state_arm::winner() const noexcept {
 std::size_t any_state_arm::result() {
   const std::size_t index = winner();
   process_fibre* subject = process_access::find(parts_[index].thing.process_);
-  if (subject != nullptr && subject->outcome == ending::failed) {
-    std::rethrow_exception(observe_failure(*subject));
+  if (subject != nullptr && subject->remains.exit == fibre_exit::failed) {
+    std::rethrow_exception(failure_store::take(*subject));
   }
   return index;
 }
@@ -55,9 +55,9 @@ void any_state_arm::describe(std::vector<wait_note>& notes) {
 }
 
 attempt_result clock_arm::attempt(worker& /*self*/, wait& parent) {
-  basic_executor& home = require_simulation();
+  executor& home = require_simulation();
   since_ = home.now();
-  watchers_ = &home.timers.clock_watchers;
+  watchers_ = &home.clock.watchers;
   waiter_.prepare(parent, wait_mode::reads, &since_);
   return attempt_result::passed;
 }

@@ -1,7 +1,10 @@
 #include <ramie/channels/detail/channel_core.h>
 #include <ramie/rtl/errors.h>
+#include <ramie/rtl/executor/directory.h>
+#include <ramie/rtl/executor/executor.h>
 #include <ramie/rtl/memory/flatten.h>
 #include <ramie/rtl/request/returned_job.h>
+#include <ramie/rtl/sync/fork.h>
 
 #include <string>
 
@@ -9,7 +12,7 @@ namespace ramie::detail {
 
 // The caller holds lock_process() and the channel. An owner that is gone leaves it to nobody.
 executor* channel_core::find_owner() noexcept {
-  executor* found = executor::find(owner());
+  executor* found = directory::find(owner());
   if (found == nullptr) set_owner(nobody);
   return found;
 }
@@ -28,13 +31,23 @@ void channel_core::adopt(executor_id claimant) {
   set_owner(claimant);
 }
 
-channel_core::outside_access::outside_access(channel_core& channel) noexcept {
+channel_core::outside_access::outside_access(channel_core& channel, void (*retry)(void*) noexcept,
+                                             void* subject) noexcept {
+  for (backoff for_memory;; for_memory.pause()) {
+    ask(channel);
+    if (is_granted() || busy_owner_->remote.run_or_send({retry, subject})) return;
+    busy_owner_ = nullptr;
+    executors_.unlock();
+  }
+}
+
+void channel_core::outside_access::ask(channel_core& channel) noexcept {
   const worker* self = this_worker;
-  if (self != nullptr && channel.owner() == self->unlocked_id) return;
+  if (self != nullptr && channel.owner() == self->unlocked_id()) return;
   locked_ = &channel;
   locked_->lock();
   const executor_id owner = channel.owner();
-  if (owner == nobody || uses_locks(owner) || (self != nullptr && owner == self->home_id)) return;
+  if (owner == nobody || uses_locks(owner) || (self != nullptr && owner == self->home_id())) return;
 
   locked_->unlock();
   executors_ = lock_process();
@@ -42,7 +55,7 @@ channel_core::outside_access::outside_access(channel_core& channel) noexcept {
   executor* present = channel.find_owner();
   if (present == nullptr || present->is_pool()) {
     executors_.unlock();
-  } else if (!present->is_safe_to_touch()) {
+  } else if (!present->remote.is_safe_to_touch()) {
     busy_owner_ = present;
     unlock();
   }
@@ -54,8 +67,7 @@ void channel_core::refuse(const std::string& before, const char* after) const {
 }
 
 void channel_core::require_granted(const outside_access& held) const {
-  if (held.busy_owner() != nullptr)
-    refuse("", " was used from another thread while its scheduler runs");
+  if (!held.is_granted()) refuse("", " was used from another thread while its scheduler runs");
 }
 
 void channel_core::require_shared(const char* call) const {
@@ -80,17 +92,13 @@ void channel_core::end_and_release(void* channel) noexcept {
   auto& self = *static_cast<channel_core*>(channel);
   // The last to let go finds it ended. Each release pairs with the acquire of the last.
   const bool is_last = self.holds_.load(std::memory_order_acquire) == 1;
-  for (backoff for_memory; !is_last; for_memory.pause()) {
-    outside_access right(self);
-    if (executor* owner = right.busy_owner()) {
-      if (owner->run_or_send({end_and_release<DestroyValues>, channel})) return;
-      continue;
-    }
-    ready_list claimed;
+  if (!is_last) {
+    outside_access right(self, end_and_release<DestroyValues>, channel);
+    if (!right.is_granted()) return;
+    fibre_queue claimed;
     self.end_waits(claimed);
     right.unlock();
     wake_all(claimed);
-    break;
   }
   if constexpr (DestroyValues) self.destroy_values();
   is_last ? self.destroy_channel() : self.release_hold();
@@ -100,7 +108,7 @@ void channel_core::release_hold() noexcept {
   if (holds_.fetch_sub(1, std::memory_order_acq_rel) == 1) destroy_channel();
 }
 
-void channel_core::end_queue(ready_list& claimed) noexcept {
+void channel_core::end_queue(fibre_queue& claimed) noexcept {
   if (waiters_.may_hold(wait_mode::reads)) {
     const bool has_failed = source_record().has_failed();
     if (!has_failed) end_was_read_.store(true, std::memory_order_relaxed);
@@ -158,22 +166,22 @@ void channel_core::refuse_request(worker& self, party own) {
   if ((own.mode & wait_mode::sees_end) == 0) {
     self.reap(wait_mode::side(own.mode));
   } else if ((own.mode & wait_mode::writes) != 0) {
-    self.running->refuse_offer();
+    self.running()->refuse_offer();
   }
 }
 
-bool channel_core::relay_request(worker& self, party own) {
-  if (!self.begin_request()) return true;
+after_request channel_core::relay_request(worker& self, party own) {
+  if (!self.begin_request()) return after_request::suspend;
   const transfer_result result = relay(&self, own, relay_mode::parks);
   if (result == transfer_result::never) refuse_request(self, own);
-  return result == transfer_result::not_yet || self.end_request();
+  return result == transfer_result::not_yet ? after_request::suspend : self.end_request();
 }
 
 bool channel_core::enlist(worker& self, arm_waiter& arm) {
   const access right(*this, self);
   const bool reads = (arm.mode & wait_mode::reads) != 0;
   const std::uint8_t other_side = reads ? wait_mode::writes : wait_mode::reads;
-  if (waiters_.has_ended() || waiters_.has_partner(other_side, *self.running)) return false;
+  if (waiters_.has_ended() || waiters_.has_partner(other_side, *self.running())) return false;
   if (is_buffered() && (reads ? values().has_value() : values().has_room())) return false;
   arm.join(waiters_);
   return true;

@@ -52,7 +52,7 @@ struct channel_state {
 //   nobody      a channel<T>() that no fibre has used yet    anyone, under lock()
 //   everybody   a shared_channel<T>()                        anyone, under lock()
 //   a pool                                                   anyone, under lock()
-//   a scheduler                                              its thread; see executor.h for others
+//   a scheduler                                              its thread; see remote_calls.h
 //
 // The first fibre to use an unowned channel gives it to its executor, until that is destroyed.
 //
@@ -78,9 +78,7 @@ class channel_core : public blocker, public seam_allocated {
   // The same for the copy that a job holds, whose going does not suggest that another is spare.
   void release_end(side which) noexcept {
     // Each drop's release pairs with the acquire of the last one.
-    if (ends(which).fetch_sub(1, std::memory_order_acq_rel) == 1) {
-      cold_call<&channel_core::hang_up>(this, which);
-    }
+    if (ends(which).fetch_sub(1, std::memory_order_acq_rel) == 1) hang_up(which);
   }
 
   // Ends the channel for every writer: with `error`, or cleanly if that is null.
@@ -129,11 +127,11 @@ class channel_core : public blocker, public seam_allocated {
     access() = default;
     // For a fibre. Throws if the channel is another executor's.
     access(channel_core& channel, worker& self) {
-      if (channel.owner() == self.unlocked_id) return;
+      if (channel.owner() == self.unlocked_id()) return;
       channel.lock();
       const executor_id owner = channel.owner();
-      if (owner != self.home_id && owner != everybody) [[unlikely]]
-        channel.adopt(self.home_id);
+      if (owner != self.home_id() && owner != everybody) [[unlikely]]
+        channel.adopt(self.home_id());
       locked_ = &channel;
     }
     access(const access&) = delete;
@@ -159,13 +157,17 @@ class channel_core : public blocker, public seam_allocated {
   // part outlasts unlock(), so that the caller can go on to wake the scheduler's fibres.
   class outside_access : public access {
    public:
-    explicit outside_access(channel_core& channel) noexcept;
+    explicit outside_access(channel_core& channel) noexcept { ask(channel); }
+    // If it is not granted, this has the scheduler's own thread call `retry` instead.
+    outside_access(channel_core& channel, void (*retry)(void*) noexcept, void* subject) noexcept;
     ~outside_access() { unlock(); }
 
-    // The scheduler, if it is running on another thread; the channel must then not be touched.
-    [[nodiscard]] executor* busy_owner() const noexcept { return busy_owner_; }
+    // False if the scheduler is running on another thread. The channel must then not be touched.
+    [[nodiscard]] bool is_granted() const noexcept { return busy_owner_ == nullptr; }
 
    private:
+    void ask(channel_core& channel) noexcept;
+
     std::unique_lock<std::recursive_mutex> executors_;
     executor* busy_owner_ = nullptr;
   };
@@ -196,7 +198,7 @@ class channel_core : public blocker, public seam_allocated {
     return transfer_result::never;
   }
 
-  bool relay_request(worker& self, party own);
+  after_request relay_request(worker& self, party own);
 
   // For a request that can never complete, and for a read that has found the end. Both throw the
   // channel's failure at a reader, so the caller does not hold the channel.
@@ -204,7 +206,7 @@ class channel_core : public blocker, public seam_allocated {
   void meet_end();
 
   // Ends `waiters_`. After a failure its readers are woken to ask again, and so to meet that.
-  void end_queue(ready_list& claimed) noexcept;
+  void end_queue(fibre_queue& claimed) noexcept;
 
   [[nodiscard]] executor_id owner() const noexcept { return key() & ~kind_bits; }
   void set_owner(executor_id id) noexcept {
@@ -220,10 +222,9 @@ class channel_core : public blocker, public seam_allocated {
   // It follows the channel in memory, if the channel is buffered.
   buffer& values() noexcept { return *std::launder(reinterpret_cast<buffer*>(this + 1)); }
 
-  // Parks the running fibre, and queues its own waiter. The caller has access. Gives true, as a
-  // request does whose frame has to suspend.
+  // Parks the running fibre, and queues its own waiter. The caller has access.
   template <threading Mode>
-  RAMIE_INLINE bool park(worker& self, party own) noexcept {
+  RAMIE_INLINE after_request park(worker& self, party own) noexcept {
     const bool is_first = waiters_.is_idle();
     fibre& sleeper = self.park<Mode>();
     if (is_first != waiters_.is_idle()) __builtin_unreachable();  // spares the fast path a test
@@ -235,16 +236,17 @@ class channel_core : public blocker, public seam_allocated {
     sleeper.mode = own.mode;
     sleeper.value = own.value;
     sleeper.blocked_on = this;
-    return true;
+    return after_request::suspend;
   }
 
   // Tells the observer of a match between the caller and a fibre that it has claimed.
   template <bool Reads>
   RAMIE_INLINE void trace_match(const worker* self, const fibre& claimed,
                                 bool in_request) noexcept {
-    if (self != nullptr && self->observer != nullptr) [[unlikely]] {
-      self->observer->transferred({this, 0, !Reads && in_request}, Reads ? &claimed : self->running,
-                                  Reads ? self->running : &claimed);
+    if (self != nullptr && self->observer() != nullptr) [[unlikely]] {
+      self->observer()->transferred({this, 0, !Reads && in_request},
+                                    Reads ? &claimed : self->running(),
+                                    Reads ? self->running() : &claimed);
     }
     trace_outsider(self, claimed, Reads);
   }
@@ -252,8 +254,8 @@ class channel_core : public blocker, public seam_allocated {
   // The same for one half of a buffered transfer, by its number. Null stands for the other half.
   RAMIE_INLINE void trace_half(const worker* self, std::uint64_t serial, const fibre* writer,
                                const fibre* reader) const noexcept {
-    if (self != nullptr && self->observer != nullptr) [[unlikely]]
-      self->observer->transferred({this, serial, false}, writer, reader);
+    if (self != nullptr && self->observer() != nullptr) [[unlikely]]
+      self->observer()->transferred({this, serial, false}, writer, reader);
   }
 
   // An observer counts the values of its own executor's fibres only. Any other has to be told.
@@ -268,7 +270,7 @@ class channel_core : public blocker, public seam_allocated {
   [[nodiscard]] virtual const std::type_info& value_type() const noexcept = 0;
   // The record of the channel that the values are written to.
   [[nodiscard]] virtual const channel_record& source_record() const noexcept { return record_; }
-  virtual void end_waits(ready_list& claimed) noexcept { end_queue(claimed); }
+  virtual void end_waits(fibre_queue& claimed) noexcept { end_queue(claimed); }
   // Called once nothing can read or write any more, with no lock held.
   virtual void destroy_values() noexcept = 0;
   virtual void destroy_channel() noexcept = 0;

@@ -1,4 +1,6 @@
 #include <ramie/channels/detail/channel_record.h>
+#include <ramie/rtl/fibre/failures.h>
+#include <ramie/rtl/worker/worker.h>
 
 #include <memory>
 #include <new>
@@ -62,7 +64,7 @@ void channel_record::fail(const std::exception_ptr& error, fibre* origin) noexce
 void channel_record::throw_failure() const {
   if (!has_failed()) return;
   if (const entry* const kept = entry_in(word()); kept != nullptr && kept->origin)
-    note_failure_read(*kept->origin, kept->error);
+    failure_store::note_read(*kept->origin, running_root(), kept->error);
   std::rethrow_exception(failure());
 }
 

@@ -8,7 +8,7 @@
 
 namespace ramie::detail {
 
-// Lets a pipeline see how one of its channels ends. It keeps the channel's memory, but is not one
+// Lets a third party see how a channel ends. It keeps the channel's memory, but is not one
 // of its ends, and so holds nothing open.
 class channel_watch {
  public:

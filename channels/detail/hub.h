@@ -64,24 +64,19 @@ class hub final : public typed_channel<T> {
 
     worker* const self;
     bool readers_go_first = false;
-    ready_list readers;
-    ready_list senders;
+    fibre_queue readers;
+    fibre_queue senders;
     rubbish spent;
 
    private:
     void hand_over_to_readers() noexcept {
-      waiter* first = nullptr;
-      waiter** link = &first;
-      while (fibre* const reader = readers.pop()) {
-        if (!self->may_run(*reader)) {
-          wake(*reader, place::last);
-          continue;
-        }
+      fibre_queue last_first;
+      while (fibre* const reader = readers.pop())
+        self->may_run(*reader) ? last_first.push_first(*reader) : wake(*reader, place::last);
+      while (fibre* const reader = last_first.pop()) {
         if (fibre_record* const record = reader->record()) record->note_wake();
-        if (reader->release_claim()) *std::exchange(link, &reader->next) = reader;
+        if (reader->release_claim()) self->hand_over(*reader);
       }
-      *link = nullptr;
-      if (first != nullptr) self->hand_over_to_all(static_cast<fibre&>(*first));
     }
 
     access& held_;
@@ -106,7 +101,7 @@ class hub final : public typed_channel<T> {
       rubbish spent;
       const access held(*this, *self);
       if (this->waiters_.is_idle() && hungry_.is_idle() && backlog_.size() < capacity_) {
-        push(own.value, self, self->running, spent);
+        push(own.value, self, self->running(), spent);
         return transfer_result::done;
       }
     }
@@ -156,7 +151,7 @@ class hub final : public typed_channel<T> {
       } catch (...) {  // the sender will meet the exception itself
         static_cast<void>(must_retry(*sender));
       }
-      here.senders.push_next(fibre_of(*sender));
+      here.senders.push_first(fibre_of(*sender));
     }
   }
 
@@ -171,7 +166,7 @@ class hub final : public typed_channel<T> {
     }
   }
 
-  void end_waits(ready_list& claimed) noexcept override {
+  void end_waits(fibre_queue& claimed) noexcept override {
     this->waiters_.end(claimed);
     for_each_hungry([&](subscription<T>& each) { each.end_queue(claimed); });
   }

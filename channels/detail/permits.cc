@@ -8,7 +8,7 @@ namespace ramie::detail {
 void permit_store::note_user() noexcept {
   const worker* const self = this_worker;
   const void* user = static_cast<const void*>(&this_worker);  // each thread has its own
-  if (self != nullptr && self->is_pooled()) user = &self->home();
+  if (self != nullptr && self->is_pooled() && self->home() != nullptr) user = self->home();
   if (free_ == count_) {
     first_user_ = user;
     has_second_user_ = false;
@@ -21,7 +21,7 @@ bool permit_store::take_locked(std::source_location site) noexcept {
   if (free_ == 0) return false;
   note_user();
   --free_;
-  note_taker(this_worker != nullptr ? this_worker->running : nullptr, site);
+  note_taker(this_worker != nullptr ? this_worker->running() : nullptr, site);
   return true;
 }
 
@@ -64,10 +64,10 @@ attempt_result permit_arm::attempt(worker& self, wait& parent) {
   if (store_ == nullptr) misuse("an acquire() or lock() was awaited twice");
   const std::lock_guard guard(store_->lock_);
   if (store_->take_locked(site_)) {
-    waiter_.outcome = ending::matched;
+    waiter_.outcome = wait_result::matched;
     return attempt_result::won;
   }
-  store_->check_waiter(*self.running);
+  store_->check_waiter(*self.running());
   store_->note_user();
   is_outside_ = store_->has_second_user_;
   if (is_outside_) parent.mark_outside();
@@ -76,8 +76,7 @@ attempt_result permit_arm::attempt(worker& self, wait& parent) {
 }
 
 bool permit_arm::enlist(worker& self) noexcept {
-  self.end_single_threading();
-  self.running->expose();
+  self.expose();
   const std::lock_guard guard(store_->lock_);
   if (store_->free_ > 0) return false;
   store_->note_user();

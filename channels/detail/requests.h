@@ -59,7 +59,7 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd, E
     return *this;
   }
 
-  [[gnu::always_inline]] bool issue(worker& self) {
+  [[gnu::always_inline]] after_request issue(worker& self) {
     if constexpr (SeesEnd) value_.reset();
     return require_channel(channel_).template request<true>(self, own());
   }
@@ -122,13 +122,13 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
   write_request(End channel, T& origin, bool is_users, const ownership& terms)
       : channel_(std::move(channel)), held_(origin, is_users, terms) {}
 
-  [[gnu::always_inline]] bool issue(worker& self) {
+  [[gnu::always_inline]] after_request issue(worker& self) {
     return require_channel(channel_).template request<false>(self, own());
   }
 
   result_type await_resume() {
     if constexpr (may_fail_after_waiting<T>) this_worker->rethrow_error();
-    return result(SeesEnd && this_worker->running->take_refusal());
+    return result(SeesEnd && this_worker->running()->take_refusal());
   }
 
   channel_arm<write_request> as_arm() && { return channel_arm<write_request>(std::move(*this)); }
@@ -205,13 +205,13 @@ class channel_arm {
     const channel_core& channel = require_channel(request_.channel_);
     waiter_.unprepare();
     const transfer_result tried =
-        channel.is_idle_on(self.home_id) ? transfer_result::not_yet : request_.try_now(self);
+        channel.is_idle_on(self.home_id()) ? transfer_result::not_yet : request_.try_now(self);
     if (tried == transfer_result::done) return attempt_result::won;
     if (tried == transfer_result::not_yet) {
       waiter_.prepare(parent, request_.own().mode, request_.own().value);
       if (channel.is_shared()) parent.mark_outside();
     } else if (Request::flags == wait_mode::sees_end) {
-      waiter_.outcome = ending::closed;
+      waiter_.outcome = wait_result::closed;
       return attempt_result::won;
     }
     return attempt_result::passed;
@@ -226,7 +226,7 @@ class channel_arm {
   }
 
   [[nodiscard]] bool has_won() const noexcept { return waiter_.has_won(); }
-  result_type result() { return request_.result(waiter_.outcome == ending::closed); }
+  result_type result() { return request_.result(waiter_.outcome == wait_result::closed); }
 
   void describe(std::vector<wait_note>& notes) const {
     if (waiter_.is_queued()) notes.push_back(request_.channel_->note(waiter_.mode));

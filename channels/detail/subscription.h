@@ -59,7 +59,7 @@ class subscription final : public typed_channel<T> {
       // A read makes room only if no other subscriber is as far behind.
       const bool admits_nobody = hub_.waiters_.empty() || !hub_.backlog_.is_last_behind(cursor_);
       if (admits_nobody && hub_.backlog_.has_value_for(cursor_)) {
-        read(own, self, self->running, spent);
+        read(own, self, self->running(), spent);
         return transfer_result::done;
       }
     }
@@ -98,7 +98,7 @@ class subscription final : public typed_channel<T> {
   RAMIE_INLINE void read(party own, worker* self, const fibre* reader, rubbish& spent) {
     hub_.backlog_.read(cursor_, this->place_of_reader(own), spent);
     hub_.trace_half(self, cursor_.position, nullptr, reader);
-    if (self != nullptr) self->counts.transfers.add(this);
+    if (self != nullptr) self->count_transfer();
   }
 
   // Gives the value that has just come to the reader that has waited longest. If the copy throws,
@@ -142,18 +142,14 @@ class subscription final : public typed_channel<T> {
   static void leave_hub(void* subject) noexcept {
     auto& self = *static_cast<subscription*>(subject);
     hub<T>& source = self.hub_;
-    for (backoff for_memory;; for_memory.pause()) {
-      typename hub<T>::outside_access held(source);
-      if (executor* owner = held.busy_owner()) {
-        if (owner->run_or_send({leave_hub, subject})) return;
-        continue;
-      }
+    {
+      typename hub<T>::outside_access held(source, leave_hub, subject);
+      if (!held.is_granted()) return;
       visit here(held, nullptr);
       if (source.hungry_.holds(self.link_)) source.hungry_.remove(self.link_);
       if (self.catch_up()) source.backlog_.remove_cursor(self.cursor_, here.spent);
       source.subscriptions_.fetch_sub(1, std::memory_order_relaxed);
       source.admit_senders(here);
-      break;
     }
     self.release_end(channel_core::side::writers);
   }

@@ -33,22 +33,19 @@ class typed_channel : public channel_core {
     }
   }
 
-  // A read or a write by the running fibre. Gives whether its frame has to suspend.
+  // A read or a write by the running fibre.
   //
   // The fast path comes first: a rendezvous or empty buffer of the fibre's own executor, at which
   // there is no partner yet, or one that is not a select. On a scheduler it is inline, which halves
   // the time of the ping-pong row. On a pool it runs under the channel's lock, and saves a sixth.
-  //
-  // A hand-written frame may return to its worker in any case, and so does not need an `Exact`
-  // answer. The calls at the end are then tail calls, which saves a fifth of its ping-pong row.
-  template <bool Reads, bool Exact = true, threading Mode = threading::one>
-  RAMIE_INLINE bool request(worker& self, party own) {
+  template <bool Reads, threading Mode = threading::one>
+  RAMIE_INLINE after_request request(worker& self, party own) {
     constexpr bool locks = Mode == threading::many;
     if (moves_safely<T> && enter_fast_path<Mode, Reads>(self)) [[likely]] {
       const auto wait_here = [&]() RAMIE_INLINE_LAMBDA {
         park<Mode>(self, own);
         if (locks) lock_.unlock();
-        return true;
+        return after_request::suspend;
       };
       if (waiters_.is_idle()) return wait_here();
       if (waiters_.offers_fibre(other_side<Reads>)) [[likely]] {
@@ -57,7 +54,7 @@ class typed_channel : public channel_core {
           if (locks) lock_.unlock();
           if (locks) trace_match<Reads>(&self, partner, true);
           match<Mode, Reads>(&self, own, partner, partner, true);
-          return locks ? self.end_request() : !Reads;
+          return locks ? self.end_request() : after_match<Reads>;
         }
       } else if (waiters_.holds_only(other_side<!Reads>)) {
         return wait_here();
@@ -65,10 +62,10 @@ class typed_channel : public channel_core {
       if (locks) lock_.unlock();
     }
     if constexpr (locks || moves_safely<T>) {
-      if (locks || is_plain_channel_of(self.unlocked_id))
-        return transfer_or_park<Mode, Reads>(self, own) || !Exact;
+      if (locks || is_plain_channel_of(self.unlocked_id()))
+        return transfer_or_park<Mode, Reads>(self, own);
     }
-    return request_with_locks<Reads>(self, own) || !Exact;
+    return request_with_locks<Reads>(self, own);
   }
 
   // A transfer with the buffer alone, if the fibre can make one now. It is not a request, and lets
@@ -76,8 +73,8 @@ class typed_channel : public channel_core {
   template <bool Reads>
   RAMIE_INLINE bool try_buffer(worker& self, party own) {
     if (!is_buffered()) return false;
-    return owner() == self.unlocked_id ? try_buffer_alone<threading::one, Reads>(self, own)
-                                       : try_buffer_alone<threading::many, Reads>(self, own);
+    return owner() == self.unlocked_id() ? try_buffer_alone<threading::one, Reads>(self, own)
+                                         : try_buffer_alone<threading::many, Reads>(self, own);
   }
 
   // A read or a write that never waits. `self` is null on a plain thread. A reader that is matched
@@ -101,13 +98,17 @@ class typed_channel : public channel_core {
     return {reader.value, (reader.mode & wait_mode::optional) != 0};
   }
   static const fibre* running_on(const worker* self) noexcept {
-    return self != nullptr ? self->running : nullptr;
+    return self != nullptr ? self->running() : nullptr;
   }
 
  private:
   static constexpr bool has_destructor = !std::is_trivially_destructible_v<T>;
   template <bool Reads>
   static constexpr std::uint8_t other_side = Reads ? wait_mode::writes : wait_mode::reads;
+  // With threading::one the reader runs first, whichever of the two is running.
+  template <bool Reads>
+  static constexpr after_request after_match =
+      Reads ? after_request::go_on : after_request::suspend;
 
   static T& value_of_writer(party writer) noexcept { return *static_cast<T*>(writer.value); }
 
@@ -116,47 +117,48 @@ class typed_channel : public channel_core {
   template <threading Mode, bool Reads>
   RAMIE_INLINE bool enter_fast_path(const worker& self) noexcept {
     if (Mode == threading::many)
-      return is_rendezvous_of(self.home_id) && !self.running->is_cancelled() && lock_.try_lock();
-    if (is_rendezvous_of(self.inline_id)) [[likely]]
+      return is_rendezvous_of(self.home_id()) && !self.running()->is_cancelled() &&
+             lock_.try_lock();
+    if (is_rendezvous_of(self.inline_id())) [[likely]]
       return true;
-    return is_plain_channel_of(self.inline_id) &&
+    return is_plain_channel_of(self.inline_id()) &&
            (Reads ? !values().has_value() : waiters_.may_hold(wait_mode::reads));
   }
 
   template <bool Reads>
-  [[gnu::noinline]] bool request_with_locks(worker& self, party own) {
+  [[gnu::noinline]] after_request request_with_locks(worker& self, party own) {
     if (is_buffered()) return use_buffer_with_locks<Reads>(self, own);
     if (is_relayed()) [[unlikely]]
       return relay_request(self, own);
-    return request<Reads, true, threading::many>(self, own);
+    return request<Reads, threading::many>(self, own);
   }
 
   template <bool Reads>
-  [[gnu::noinline]] bool use_buffer_with_locks(worker& self, party own) {
-    if (!self.begin_request()) return true;
+  [[gnu::noinline]] after_request use_buffer_with_locks(worker& self, party own) {
+    if (!self.begin_request()) return after_request::suspend;
     if (try_buffer_alone<threading::many, Reads>(self, own)) return self.end_request();
     return transfer_or_park<threading::many, Reads>(self, own);
   }
 
   // The rest of request(), which is out of line.
   template <threading Mode, bool Reads>
-  [[gnu::noinline]] bool transfer_or_park(worker& self, party own) {
+  [[gnu::noinline]] after_request transfer_or_park(worker& self, party own) {
     if (Mode == threading::one && !is_first_or_absent(other_side<Reads>))
       return transfer_or_park<threading::many, Reads>(self, own);
-    if (Mode == threading::many && !self.begin_request()) return true;
+    if (Mode == threading::many && !self.begin_request()) return after_request::suspend;
     if (Mode == threading::one && is_buffered() && try_buffer_alone<Mode, Reads>(self, own))
       return self.end_request();
     access held = Mode == threading::one ? access() : access(*this, self);
     const transfer_result result = transfer<Mode, Reads>(held, &self, own, true);
     if (result == transfer_result::not_yet) return park<Mode>(self, own);
-    if (result == transfer_result::scheduled) return !Reads;
+    if (result == transfer_result::scheduled) return after_match<Reads>;
     held.unlock();
     if (result == transfer_result::never) refuse_request(self, own);
     return self.end_request();
   }
 
   // Whether a partner on `side`, if there is one, is first in the queue and waits for this thread
-  // alone. Any other match counts against the turn, and the order of fibres depends on that count.
+  // alone.
   [[nodiscard]] RAMIE_INLINE bool is_first_or_absent(std::uint8_t side) const noexcept {
     waiter* const first = waiters_.oldest();
     return !waiters_.may_hold(side) ||
@@ -193,7 +195,7 @@ class typed_channel : public channel_core {
   template <threading Mode, bool Reads>
   RAMIE_INLINE void match(worker* self, party own, waiter& partner, fibre& claimed,
                           bool in_request) {
-    if (Mode == threading::one || self != nullptr) self->counts.transfers.add(&claimed);
+    if (Mode == threading::one || self != nullptr) self->count_transfer();
     const party other{partner.value, partner.mode};
     // On one thread the partner cannot run before this frame returns, so it is safe to wake it
     // first.
@@ -216,13 +218,12 @@ class typed_channel : public channel_core {
   template <threading Mode>
   RAMIE_INLINE static void wake_matched(worker* self, fibre& claimed, bool reader_first) noexcept {
     if constexpr (Mode == threading::one) {
-      reader_first ? self->hand_over<Mode>(claimed) : self->make_ready<Mode>(claimed);
+      reader_first ? self->hand_over<Mode>(claimed) : self->make_next(claimed);
     } else if (self == nullptr || !self->may_run(claimed)) {
       wake(claimed, place::next);
     } else if (claimed.release_claim()) {
       if (!reader_first) return self->make_ready(claimed);
-      self->home().worker_count() == 1 ? self->hand_over(claimed)
-                                       : self->make_ready(claimed, place::second);
+      self->team_size() == 1 ? self->hand_over(claimed) : self->make_ready(claimed, place::second);
     }
   }
 
@@ -235,7 +236,7 @@ class typed_channel : public channel_core {
   RAMIE_INLINE bool try_buffer_alone(worker& self, party own) {
     buffer& ring = values();
     buffer::cursor& near = Reads ? ring.front() : ring.back();
-    if (Mode == threading::many && owner() != self.home_id && !is_shared()) return false;
+    if (Mode == threading::many && owner() != self.home_id() && !is_shared()) return false;
     std::unique_lock guard(near.lock, std::defer_lock);
     if (Mode == threading::many) guard.lock();
     if (!waiters_.is_idle()) return false;
@@ -263,7 +264,7 @@ class typed_channel : public channel_core {
       }
     } else {
       if (!ring.has_room()) return false;
-      push(&self, self.running, value_of_writer(own));
+      push(&self, self.running(), value_of_writer(own));
     }
     return true;
   }
@@ -291,7 +292,7 @@ class typed_channel : public channel_core {
 
   // Gives the buffer's room to the writers that wait for it, and lets go of the channel.
   void admit_writers(access& held, worker* self) noexcept {
-    ready_list admitted;
+    fibre_queue admitted;
     while (waiters_.may_hold(wait_mode::writes) && values().has_room()) {
       waiter* const writer = waiters_.claim(wait_mode::writes, moves_safely<T>);
       if (writer == nullptr) break;
@@ -301,7 +302,7 @@ class typed_channel : public channel_core {
       } catch (...) {  // the reader has its value, and the writer will meet the exception itself
         static_cast<void>(must_retry(*writer));
       }
-      admitted.push_next(fibre_of(*writer));
+      admitted.push_first(fibre_of(*writer));
     }
     held.unlock();
     while (fibre* const next = admitted.pop()) wake(*next, place::next);
@@ -310,7 +311,7 @@ class typed_channel : public channel_core {
   template <threading Mode = threading::many>
   RAMIE_INLINE T* pop(worker* self, destination<T> target) {
     T* const moved_from = values().pop(target);
-    if (Mode == threading::one || self != nullptr) self->counts.transfers.add(this);
+    if (Mode == threading::one || self != nullptr) self->count_transfer();
     trace_half(self, values().front().passed(), nullptr, running_on(self));
     return moved_from;
   }
@@ -345,7 +346,7 @@ class typed_channel : public channel_core {
   }
 
   void reissue(worker& self) override {
-    const party own{self.running->value, std::exchange(self.running->mode, 0)};
+    const party own{self.running()->value, std::exchange(self.running()->mode, 0)};
     (own.mode & wait_mode::reads) != 0 ? request_with_locks<true>(self, own)
                                        : request_with_locks<false>(self, own);
   }

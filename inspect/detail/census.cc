@@ -1,6 +1,17 @@
 #include <ramie/inspect/detail/census.h>
 
+#include <algorithm>
+
 namespace ramie::detail {
+
+bool census::take(executor& subject) {
+  fibres.clear();
+  bool all_parked = true;
+  subject.for_each_registry(
+      [&](registry& some) { some.for_each([&](fibre& each) { all_parked &= add(each); }); });
+  std::ranges::reverse(fibres);
+  return all_parked;
+}
 
 bool census::add(fibre& subject) {
   fibre_info& info = fibres.emplace_back();

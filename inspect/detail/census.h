@@ -2,7 +2,7 @@
 
 #include <ramie/inspect/detail/names.h>
 #include <ramie/inspect/report.h>
-#include <ramie/rtl/fibre/fibre.h>
+#include <ramie/rtl/executor/executor.h>
 
 #include <map>
 #include <memory>
@@ -29,17 +29,18 @@ class freeze_guard {
 // Describes fibres for a report or snapshot, without stopping the ones that run.
 class census {
  public:
-  // The caller holds the fibre's registry and, for a scheduler's fibre, is on that scheduler's
-  // thread or may touch it (see executor.h). Gives whether the fibre is parked.
-  bool add(fibre& subject);
+  // Describes an executor's live fibres afresh, and gives whether all are parked. For a scheduler,
+  // the caller is on its thread or may touch it (see remote_calls.h).
+  bool take(executor& subject);
 
-  // In the order in which they were added.
+  // The oldest first, for each worker.
   std::vector<fibre_info> fibres;
 
  private:
   using raw_stack = std::vector<std::pair<frame_place, std::size_t>>;  // with its repeats
   using shared_stack = std::shared_ptr<const std::vector<frame_info>>;
 
+  bool add(fibre& subject);
   shared_stack stack_from(frame_ptr top);
 
   std::map<raw_stack, shared_stack> stacks_;

@@ -85,7 +85,7 @@ void sort_by_flow(profile& result) {
 
 }  // namespace
 
-ledger::index ledger::find_or_open(const identity& owner) {
+ledger::index ledger::find_or_open(const flow_identity& owner) {
   if (const auto found = indices_.find(key_of(owner)); found != indices_.end())
     return found->second;
   if (accounts.size() + 1 >= most_accounts) {
@@ -105,7 +105,7 @@ profile ledger::to_profile(std::size_t workers) const {
   std::map<std::size_t, index> first_of_pipeline;
   std::vector<std::tuple<index, std::size_t, index, std::uint32_t, bool, index>> order;
   for (index i = 0; i < accounts.size(); ++i) {
-    const identity& owner = accounts[i].owner;
+    const flow_identity& owner = accounts[i].owner;
     const auto first_in = [&](std::map<std::size_t, index>& firsts, std::size_t group) {
       return owner.is_part() ? firsts.try_emplace(group, i).first->second : i;
     };
@@ -118,11 +118,11 @@ profile ledger::to_profile(std::size_t workers) const {
   profile result{.rows = {}, .edges = {}, .elapsed = live.time};
   std::map<key, std::size_t> row_named;
   std::vector<std::size_t> row_of(accounts.size());
-  const identity* latest = nullptr;
+  const flow_identity* latest = nullptr;
   std::size_t latest_row = 0;
   for (const auto& [family, branch, first, place, is_helper, i] : order) {
     const account& sums = accounts[i];
-    const identity& owner = sums.owner;
+    const flow_identity& owner = sums.owner;
     // A helper comes straight after the fibres that it stands in for, if those have run.
     if (is_helper && latest != nullptr && latest->pipeline == owner.pipeline &&
         latest->place == place) {

@@ -1,8 +1,8 @@
 // The sums of a profile that is being recorded, and how they become its rows.
 #pragma once
 
+#include <ramie/inspect/detail/flow_identity.h>
 #include <ramie/inspect/profile.h>
-#include <ramie/rtl/fibre/identity.h>
 
 #include <array>
 #include <cstddef>
@@ -36,7 +36,7 @@ struct presence {
 // The sums for all the fibres that serve equal identities. A head is one whose identity is its own,
 // and not its parent's.
 struct account {
-  identity owner;
+  flow_identity owner;
   presence live;
   std::size_t heads = 0;
   duration head_time{};
@@ -51,7 +51,7 @@ class ledger {
   using index = std::uint32_t;
   static constexpr index most_accounts = 4096;
 
-  [[nodiscard]] index find_or_open(const identity& owner);
+  [[nodiscard]] index find_or_open(const flow_identity& owner);
 
   // No fibre is live in any account.
   [[nodiscard]] profile to_profile(std::size_t workers) const;
@@ -62,7 +62,7 @@ class ledger {
 
  private:
   using key = std::tuple<std::size_t, std::uint32_t, bool, std::string_view>;
-  static key key_of(const identity& owner) noexcept {
+  static key key_of(const flow_identity& owner) noexcept {
     return {owner.pipeline, owner.place, owner.is_helper, owner.name};
   }
 

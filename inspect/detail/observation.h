@@ -7,18 +7,19 @@
 
 namespace ramie::detail {
 
-// Sets a worker's observer while it exists: for the trace, the profile or both, whichever are on.
+// What observes a worker for one turn: the trace, the profile or both, whichever are on.
 class observation final : private worker_observer {
  public:
-  observation(worker& self, std::uint32_t index, trace_recorder& trace, profiler& profile) noexcept
-      : self_(self) {
-    if (profile.is_on()) self.observer = &profile_.emplace(profile, self);
-    if (trace.is_on()) self.observer = &trace_.emplace(trace, index);
-    if (profile_ && trace_) self.observer = this;
+  observation(const shift& member, trace_recorder& trace, profiler& profile) noexcept {
+    if (profile.is_on()) watcher = &profile_.emplace(profile, member.self);
+    if (trace.is_on()) watcher = &trace_.emplace(trace, member.index);
+    if (profile_ && trace_) watcher = this;
   }
   observation(const observation&) = delete;
   observation& operator=(const observation&) = delete;
-  ~observation() { self_.observer = nullptr; }
+  ~observation() = default;
+
+  worker_observer* watcher = nullptr;
 
  private:
   void transferred(token id, const fibre* writer, const fibre* reader) noexcept override {
@@ -29,12 +30,11 @@ class observation final : private worker_observer {
     trace_->resuming(current);
     profile_->resuming(current);
   }
-  void suspended() noexcept override {
-    trace_->suspended();
-    profile_->suspended();
+  void suspended(action asked) noexcept override {
+    trace_->suspended(asked);
+    profile_->suspended(asked);
   }
 
-  worker& self_;
   std::optional<trace_recorder::turn> trace_;
   std::optional<profiler::turn> profile_;
 };

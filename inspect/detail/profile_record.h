@@ -3,7 +3,7 @@
 #include <ramie/inspect/detail/ledger.h>
 #include <ramie/rtl/fibre/blocker.h>
 #include <ramie/rtl/fibre/fibre.h>
-#include <ramie/rtl/worker/worker_counts.h>
+#include <ramie/rtl/sync/counter.h>
 
 #include <algorithm>
 #include <array>
@@ -22,8 +22,8 @@ class profile_record final : public fibre_record {
  public:
   static constexpr ledger::index unknown_source = ledger::most_accounts;
 
-  profile_record(profiler& owner, const extended_fibre& subject) noexcept
-      : owner(owner), input_(subject.serves->input), output_(subject.serves->output) {}
+  profile_record(profiler& owner, const flow_identity& known_as) noexcept
+      : owner(owner), input_(known_as.input), output_(known_as.output) {}
   ~profile_record() override;
 
   // Begins afresh, as a fibre that is ready.

@@ -36,8 +36,8 @@ bool is_asked_for() noexcept {
 
 }  // namespace
 
-profiler::profiler(const std::atomic<time_point>& virtual_now, std::size_t workers)
-    : virtual_now_(virtual_now), workers_(workers), is_asked_(is_asked_for()) {
+profiler::profiler(const executor& subject)
+    : subject_(subject), workers_(subject.shifts().size()), is_asked_(is_asked_for()) {
   if (is_asked_) begin_session(false);
 }
 
@@ -99,11 +99,12 @@ profile_record* profiler::record_of(const fibre* subject) const noexcept {
 
 // Gives null if the profile has stopped, or there is no memory.
 [[gnu::noinline]] profile_record* profiler::enrol(const extended_fibre& subject) noexcept try {
-  if (!subject.kept) subject.kept = std::make_unique<profile_record>(*this, subject);
+  const flow_identity known_as = flow_identity::of(*subject.serves);
+  if (!subject.kept) subject.kept = std::make_unique<profile_record>(*this, known_as);
   auto& record = static_cast<profile_record&>(*subject.kept);
   const std::lock_guard guard(lock_);
   if (!is_on()) return nullptr;
-  record.account = ledger_->find_or_open(*subject.serves);
+  record.account = ledger_->find_or_open(known_as);
   record.session = sessions_;
   record.is_head = subject.has_own_identity();
   record.newer = nullptr;
@@ -141,9 +142,8 @@ void profiler::admit(const fibre& subject, bool is_parked) noexcept {
 duration profiler::time_of_wake(time_point deadline) const noexcept {
   const duration present = now();
   const turn* const last = turn::innermost;
-  if (last == nullptr || &last->owner_ != this || last->self_.running != nullptr) return present;
-  const time_point skipped_to = virtual_now_.load(std::memory_order_relaxed);
-  const time_point clock = skipped_to != time_point() ? skipped_to : now_real();
+  if (last == nullptr || &last->owner_ != this || last->self_.running() != nullptr) return present;
+  const time_point clock = subject_.now();
   return deadline <= clock ? std::max(last->began_, present - (clock - deadline)) : last->began_;
 }
 
@@ -183,10 +183,9 @@ void profiler::turn::resuming(const fibre& current) noexcept {
   is_recent_ = false;
 }
 
-void profiler::turn::suspended() noexcept {
+void profiler::turn::suspended(action asked) noexcept {
   const fibre* const subject = std::exchange(running_, nullptr);
   profile_record* const record = std::exchange(record_, nullptr);
-  const action asked = self_.pending;
   // One that is ending stays busy while its frames are destroyed.
   if (record == nullptr || !subject->top || asked > action::turn_over) {
     is_recent_ = false;

@@ -8,7 +8,7 @@
 #include <ramie/inspect/detail/ledger.h>
 #include <ramie/inspect/detail/profile_record.h>
 #include <ramie/inspect/detail/quick_clock.h>
-#include <ramie/rtl/worker/worker.h>
+#include <ramie/rtl/executor/executor.h>
 
 #include <atomic>
 #include <cstdint>
@@ -20,8 +20,8 @@ namespace ramie::detail {
 
 class profiler {
  public:
-  // It is on from the start if RAMIE_PROFILE says so. `virtual_now` stands still in real time.
-  profiler(const std::atomic<time_point>& virtual_now, std::size_t workers);
+  // It is on from the start if RAMIE_PROFILE says so.
+  explicit profiler(const executor& subject);
 
   // A hint for workers; each record is enrolled under the lock. Pairs with begin_session().
   [[nodiscard]] bool is_on() const noexcept {
@@ -47,7 +47,7 @@ class profiler {
 
     void transferred(token id, const fibre* writer, const fibre* reader) noexcept override;
     void resuming(const fibre& current) noexcept override;
-    void suspended() noexcept override;
+    void suspended(action asked) noexcept override;
 
    private:
     friend class profiler;
@@ -71,7 +71,7 @@ class profiler {
 
   // Real time, and under virtual time also what that has skipped.
   [[nodiscard]] duration now() const noexcept {
-    return clock_->now() + virtual_now_.load(std::memory_order_relaxed).time_since_epoch();
+    return clock_->now() + subject_.clock.now().time_since_epoch();
   }
   [[nodiscard]] duration time_of_wake(time_point deadline) const noexcept;
 
@@ -95,7 +95,7 @@ class profiler {
   void note_origin(worker_observer::token id, ledger::index writer) noexcept;
   [[nodiscard]] ledger::index origin_of(worker_observer::token id) const noexcept;
 
-  const std::atomic<time_point>& virtual_now_;
+  const executor& subject_;
   const std::size_t workers_;
   const bool is_asked_;                    // by RAMIE_PROFILE
   std::atomic<std::uint64_t> session_{0};  // 0 while it is off

@@ -35,7 +35,7 @@ void trace_recorder::turn::resuming(const fibre& current) noexcept {
   }
 }
 
-void trace_recorder::turn::suspended() noexcept {
+void trace_recorder::turn::suspended(action /*asked*/) noexcept {
   if (!slice_) return;  // it was only woken to be destroyed
   slice_->end = now_real();
   const std::lock_guard guard(recorder_.lock_);

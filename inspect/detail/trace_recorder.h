@@ -29,7 +29,7 @@ class trace_recorder {
 
     void transferred(token id, const fibre* writer, const fibre* reader) noexcept override;
     void resuming(const fibre& current) noexcept override;
-    void suspended() noexcept override;
+    void suspended(action asked) noexcept override;
 
    private:
     trace_recorder& recorder_;

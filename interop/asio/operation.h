@@ -10,8 +10,8 @@
 #pragma once
 
 #include <ramie/rtl/continuation.h>
+#include <ramie/rtl/executor/executor.h>
 #include <ramie/rtl/wait/completion.h>
-#include <ramie/sched/executor/basic_executor.h>
 #include <ramie/sched/timers.h>
 
 #include <array>
@@ -151,7 +151,7 @@ class asio_frame final : public runtime_frame_of<T> {
     worker& self = *this_worker;
     if (operation_ == nullptr) {
       if (!self.begin_request()) return this->issued();
-      operation_ = std::make_shared<asio_operation_of<T>>(self.home());
+      operation_ = std::make_shared<asio_operation_of<T>>(*self.home());
       operation_->take_step([&] { (*start_)(operation_); });
       start_.reset();  // it may hold a strand, which must not outlive the context
       if (wait_.emplace(arm(*operation_, "hear from Asio")).start(self)) self.end_request();
@@ -177,7 +177,7 @@ class asio_frame final : public runtime_frame_of<T> {
     const bool puts_off = !farewell_ || farewell_->winner() == reminder;
     operation_->cancel();
     // Nothing announces that the context has stopped, so cancel() is called again now and then.
-    const bool is_real = !basic_executor::of(self).has_virtual_time();
+    const bool is_real = !executor::of(self).has_virtual_time();
     try {
       wait_for_handler(self,
                        is_real ? timer_arm(std::chrono::milliseconds(100)) : timer_arm(never));
@@ -189,7 +189,7 @@ class asio_frame final : public runtime_frame_of<T> {
 
   void wait_for_handler(worker& self, timer_arm&& reminder) {
     farewell_.emplace(arm(*operation_, "hear that Asio has cancelled its operation"),
-                      arm(basic_executor::of(self).patience, "be destroyed"), std::move(reminder));
+                      arm(executor::of(self).patience, "be destroyed"), std::move(reminder));
     if (farewell_->start(self)) operation_->abandon();  // harmless if it is over
   }
 

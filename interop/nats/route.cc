@@ -1,8 +1,8 @@
 #include <ramie/interop/nats/route.h>
 #include <ramie/io/offload.h>
 #include <ramie/io/spare_threads.h>
+#include <ramie/rtl/executor/executor.h>
 #include <ramie/rtl/sync/signals_blocked.h>
-#include <ramie/sched/executor/basic_executor.h>
 
 #include <future>
 #include <shared_mutex>
@@ -83,9 +83,9 @@ namespace {
 template <class T>
 void delete_off_worker(T* object) noexcept try {
   std::unique_ptr<T> owned(object);
-  if (basic_executor* const home = basic_executor::current()) {
+  if (executor* const home = executor::current()) {
     task<> job = io::offload([owned = std::move(owned)]() mutable { owned.reset(); });
-    home->spawn(fresh_fibre<void>("leaving NATS", std::move(job)).start());
+    home->spawn(fresh_fibre<void>("leaving NATS", std::move(job)).take());
   }
 } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the destructor has blocked.
 }

@@ -1,5 +1,6 @@
 #include <cxxabi.h>
 #include <ramie/interop/stackful/stack_context.h>
+#include <ramie/rtl/executor/executor.h>
 
 #include <atomic>
 #include <cstdlib>
@@ -22,11 +23,11 @@ struct return_to_worker : std::suspend_always {
 constinit thread_local void* threads_exceptions = nullptr;
 
 void report_misuse(const char* what) noexcept {
-  if (this_worker == nullptr) fatal_misuse(what);
+  if (executor::current() == nullptr) fatal_misuse(what);
   try {
     misuse(what);
   } catch (...) {
-    this_worker->home().keep_stray_failure(std::current_exception());
+    executor::current()->failures.keep_stray(std::current_exception());
   }
 }
 
@@ -34,7 +35,7 @@ void report_misuse(const char* what) noexcept {
 
 stack_context::stack_context(std::function<void()>& body, std::size_t stack_size)
     : body_(body),
-      frame_(this_worker->running->top),
+      frame_(this_worker->running()->top),
       stack_(stack_size),
       switch_(stack_.bytes(), start, this) {}
 

@@ -21,7 +21,7 @@ bool descriptor_wait::enlist(worker& self) {
     if (!held) return false;
     file_->watch(self, side_);
   }
-  return file_->waiters.join(side_, waiter_, self.home().id());
+  return file_->waiters.join(side_, waiter_, self.home_id());
 }
 
 // This comes before the fibre's own attempt, which it may never make: it may have been cancelled,

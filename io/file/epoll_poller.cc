@@ -3,7 +3,7 @@
 #include <poll.h>
 #include <ramie/io/file/epoll_poller.h>
 #include <ramie/io/system_call.h>
-#include <ramie/sched/executor/basic_executor.h>
+#include <ramie/rtl/executor/executor.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -88,7 +88,7 @@ class epoll_poller final : public poller {
   std::array<epoll_event, most_events> events_{};
 };
 
-epoll_poller& poller_of(basic_executor& home) {
+epoll_poller& poller_of(executor& home) {
   const auto make = []() -> std::unique_ptr<poller> { return std::make_unique<epoll_poller>(); };
   return static_cast<epoll_poller&>(home.mail.ensure_poller(make));
 }
@@ -96,10 +96,11 @@ epoll_poller& poller_of(basic_executor& home) {
 }  // namespace
 
 void watch_descriptor(worker& self, int number, readiness& waiters, std::string_view name) {
-  poller_of(basic_executor::of(self)).add(number, EPOLLIN | EPOLLOUT, &waiters, name);
+  poller_of(executor::of(self)).add(number, EPOLLIN | EPOLLOUT, &waiters, name);
+  self.follow_clock();
 }
 
-int watch_alarm(basic_executor& home, int alarm) {
+int watch_alarm(executor& home, int alarm) {
   const epoll_poller& poller = poller_of(home);
   poller.add(alarm, EPOLLIN, nullptr, "a timerfd");
   return poller.number();

@@ -6,7 +6,7 @@
 
 namespace ramie::detail {
 
-class basic_executor;
+class executor;
 
 // Has the worker's executor announce to `waiters` what becomes of the descriptor, starting with its
 // present state, until it is closed. Harmless twice. `name` is for the error.
@@ -14,6 +14,6 @@ void watch_descriptor(worker& self, int number, readiness& waiters, std::string_
 
 // Has the executor's poller return whenever `alarm` becomes readable. Gives the poller's
 // descriptor.
-int watch_alarm(basic_executor& home, int alarm);
+int watch_alarm(executor& home, int alarm);
 
 }  // namespace ramie::detail

@@ -79,9 +79,9 @@ void open_file::fail_for_gap() { throw input_lost(); }
 // Relaxed is enough: an id is stored only once it is true, and stays true while the file is open.
 void open_file::watch(worker& self, io_side side) {
   std::atomic<executor_id>& watcher = latest_watcher_[static_cast<std::size_t>(side)];
-  if (watcher.load(std::memory_order_relaxed) == self.home().id()) return;
+  if (watcher.load(std::memory_order_relaxed) == self.home_id()) return;
   watch_descriptor(self, number, waiters, name);
-  watcher.store(self.home().id(), std::memory_order_relaxed);
+  watcher.store(self.home_id(), std::memory_order_relaxed);
 }
 
 // An error or a hang-up counts as ready: the call that follows will report it.

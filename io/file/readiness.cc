@@ -12,7 +12,7 @@
 namespace ramie::detail {
 namespace {
 
-void claim_first(wait_queue& waiters, ready_list& claimed) noexcept {
+void claim_first(wait_queue& waiters, fibre_queue& claimed) noexcept {
   waiter* const first = waiters.claim(wait_mode::reads);
   if (first == nullptr) return;
   static_cast<descriptor_waiter*>(first)->must_relay = !waiters.empty();
@@ -65,7 +65,7 @@ void readiness::leave(io_side side, descriptor_waiter& member) noexcept {
 
 void readiness::announce(io_side side) noexcept {
   line& waiting = line_of(side);
-  ready_list claimed;
+  fibre_queue claimed;
   {
     const std::lock_guard guard(waiting.lock);
     waiting.announcements.store(announcements(side) + 1, std::memory_order_release);
@@ -75,31 +75,31 @@ void readiness::announce(io_side side) noexcept {
       }
     }
   }
-  wake_all(claimed);
+  wake_all(claimed, place::urgent);
 }
 
 void readiness::announce_event(io_side side) noexcept {
   line& waiting = line_of(side);
-  ready_list claimed;
+  fibre_queue claimed;
   {
     const std::lock_guard guard(waiting.lock);
     waiting.announcements.store(announcements(side) + 1, std::memory_order_release);
     for (executor_queue& each : waiting.queues) claim_first(each.waiters, claimed);
   }
-  wake_all(claimed);
+  wake_all(claimed, place::urgent);
 }
 
 // It stops at a waiter who has tried since the latest announcement. Otherwise two who cannot go on,
 // though a poll says that they can, would wake each other for ever.
 void readiness::relay(io_side side, const descriptor_waiter& woken) noexcept {
-  ready_list claimed;
+  fibre_queue claimed;
   {
     const std::lock_guard guard(line_of(side).lock);
     wait_queue& waiters = line_of(side).queues[woken.queue].waiters;
     const auto* next = static_cast<const descriptor_waiter*>(waiters.oldest());
     if (next != nullptr && next->seen != announcements(side)) claim_first(waiters, claimed);
   }
-  wake_all(claimed);
+  wake_all(claimed, place::urgent);
 }
 
 // The flag falls before the announcement, so a caller that finds it raised has not missed that.

@@ -1,7 +1,7 @@
 #include <ramie/io/process/supervisor.h>
 #include <ramie/io/system_call.h>
 #include <ramie/rtl/continuation.h>
-#include <ramie/sched/executor/basic_executor.h>
+#include <ramie/rtl/executor/executor.h>
 #include <sys/timerfd.h>
 
 #include <chrono>
@@ -33,7 +33,7 @@ class child_supervisor final : public runtime_frame {
   step resume() override {
     if (job_) return try_call(std::exchange(job_, {}), error_);
     worker& self = *this_worker;
-    if (error_) self.fail_loose_ends(error_);
+    if (error_) self.loose().tie_all(error_);
     if (!self.begin_request() || !stop_child(self)) return issued();
     if (error_) std::rethrow_exception(error_);
     return done();
@@ -61,12 +61,12 @@ class child_supervisor final : public runtime_frame {
 };
 
 void abandon(std::shared_ptr<process> subject) noexcept {
-  basic_executor* const home = basic_executor::current();
+  executor* const home = executor::current();
   const bool is_running = subject->press_to_end().has_value();
   subject->pipes = {};  // only now, or the end of its input would tell it that all is well
   if (!is_running || home == nullptr) return;
   try {
-    home->spawn(fresh_fibre<void>("stopping a child", supervise(std::move(subject), {})).start());
+    home->spawn(fresh_fibre<void>("stopping a child", supervise(std::move(subject), {})).take());
   } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): ~process() has blocked.
   }
 }

@@ -2,8 +2,8 @@
 // round of all the ready fibres that brings nothing new, so a reply waits for no timer.
 #include <ramie/io/text/gathering.h>
 #include <ramie/io/text/output_buffer.h>
+#include <ramie/rtl/executor/executor.h>
 #include <ramie/sched/combinators.h>
-#include <ramie/sched/executor/basic_executor.h>
 #include <ramie/sched/timers.h>
 
 #include <chrono>
@@ -20,8 +20,8 @@ namespace {
 // manual's filter would take five times as long on a pool.
 task<> stand_aside(bool is_flowing) {
   using namespace std::chrono_literals;
-  const basic_executor& home = *basic_executor::current();
-  if (home.worker_count() == 1 || home.has_virtual_time()) {
+  const executor& home = *executor::current();
+  if (this_worker->team_size() == 1 || home.has_virtual_time()) {
     co_await yield();
   } else if (is_flowing) {
     co_await sleep_for(200us);
@@ -60,7 +60,7 @@ flow gatherer::flush(worker& self) {
 }
 
 task<> gatherer::around(task<> job) {
-  output_buffer buffer(target_.out, target_.kind == piece_kind::line, this_worker->home());
+  output_buffer buffer(target_.out, target_.kind == piece_kind::line, *this_worker->home());
   auto holding = channel<std::monostate>("gathered output", 1);
   buffer_ = &buffer;
   holding_ = std::move(holding.out);

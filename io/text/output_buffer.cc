@@ -1,4 +1,5 @@
 #include <ramie/io/text/output_buffer.h>
+#include <ramie/rtl/executor/executor.h>
 #include <ramie/rtl/sync/fork.h>
 
 #include <algorithm>
@@ -16,7 +17,7 @@ struct output_buffer::exit_guard {
     const auto lock = lock_process();
     for (output_buffer* each = newest; each != nullptr; each = each->older_) {
       if (each->generation_ != fork_generation()) continue;  // the parent writes those
-      if (each->is_shared_ || each->home_.is_safe_to_touch()) each->send_last();
+      if (each->is_shared_ || each->home_.remote.is_safe_to_touch()) each->send_last();
     }
   }
 

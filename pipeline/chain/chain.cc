@@ -21,9 +21,7 @@ bool has_lanes(const node* each) noexcept { return each->lanes != nullptr; }
 
 // A parallel part between two chains. Its conveyor is made once the number of workers is known.
 struct parallel_link {
-  conveyor& belt() {
-    return made ? *made : made.emplace(*work, this_worker->home().worker_count());
-  }
+  conveyor& belt() { return made ? *made : made.emplace(*work, this_worker->team_size()); }
 
   std::unique_ptr<lane_work> work;
   std::uint32_t part = 0;
@@ -82,7 +80,7 @@ chain::~chain() {
     after_.reset();
     before_.reset();
   };
-  error_ ? this_worker->destroy_because(error_, destroy) : destroy();
+  error_ ? this_worker->loose().destroy_because(error_, destroy) : destroy();
 }
 
 void chain::make_room(std::size_t more) {
@@ -121,16 +119,16 @@ void chain::stop_input(const std::exception_ptr& cause) noexcept {
 
 // A fibre that runs exactly one part is that part. Any other is a helper, of the first part that it
 // has or else of a parallel part beside it, and is called by the names of all that it has.
-std::unique_ptr<identity> chain::identity_of(std::span<node* const> some,
-                                             std::uint32_t neighbour) const {
-  std::unique_ptr<identity> made;
+std::unique_ptr<part_identity> chain::identity_of(std::span<node* const> some,
+                                                  std::uint32_t neighbour) const {
+  std::unique_ptr<part_identity> made;
   const std::string* latest_name = nullptr;
   for (const node* const each : some | std::views::filter(is_part)) {
     if (made) made->is_helper = true;
     if (each->part == node::unnamed) continue;
-    const identity& part = whole_.identity_of(each->part);
+    const part_identity& part = whole_.identity_of(each->part);
     if (!made) {
-      made = std::make_unique<identity>(part);
+      made = std::make_unique<part_identity>(part);
       made->is_helper = has_lanes(each);
     } else if (part.name != *latest_name) {
       made->name += " | " + part.name;
@@ -140,7 +138,7 @@ std::unique_ptr<identity> chain::identity_of(std::span<node* const> some,
   if (!made) {
     if (std::ranges::any_of(some, is_part)) return nullptr;
     if (neighbour == node::glue) neighbour = (before_ ? before_ : after_)->part;
-    made = std::make_unique<identity>(whole_.identity_of(neighbour));
+    made = std::make_unique<part_identity>(whole_.identity_of(neighbour));
     made->is_helper = true;
   }
   made->input = some.front()->channel;
@@ -148,7 +146,7 @@ std::unique_ptr<identity> chain::identity_of(std::span<node* const> some,
   return made;
 }
 
-std::unique_ptr<identity> chain::prepare_fibre(std::size_t number) {
+std::unique_ptr<part_identity> chain::prepare_fibre(std::size_t number) {
   number_ = number;
   if (before_) {
     make_room(1);
@@ -170,7 +168,7 @@ task<> chain::start() {
 }
 
 task<> chain::run_phases() {
-  const std::size_t workers = this_worker->home().worker_count();
+  const std::size_t workers = this_worker->team_size();
   const auto parts = static_cast<std::size_t>(std::ranges::count_if(nodes_, is_part));
   const bool is_parallel = std::ranges::any_of(nodes_, has_lanes);
   const bool can_spread = parts > 1 || is_parallel;
@@ -178,7 +176,8 @@ task<> chain::run_phases() {
   if (can_spread && workers > 1) policy.emplace(may_run_ahead_, workers, parts);
 
   // A parallel part has its lanes from the start, since its first calls may be long ones.
-  bool is_spread = (is_parallel && workers > 1) || (can_spread && this_worker->observer != nullptr);
+  bool is_spread =
+      (is_parallel && workers > 1) || (can_spread && this_worker->observer() != nullptr);
   for (bool goes_on = true; goes_on; is_spread = !is_spread) {
     if (policy) policy->begin_phase(is_spread);
     if (is_spread) {
@@ -203,10 +202,10 @@ task<> chain::run_phases() {
 
 // Gives true if the chain is to go on as one loop.
 task<bool> chain::run_spread(spread_policy* policy) {
-  const std::size_t workers = this_worker->home().worker_count();
+  const std::size_t workers = this_worker->team_size();
   // A station's loader goes before the next one's conveyor.
   const auto destroy_in_order = [this](std::deque<station>* all) noexcept {
-    this_worker->destroy_because(error_, [&] {
+    this_worker->loose().destroy_because(error_, [&] {
       while (!all->empty()) all->pop_front();
     });
   };

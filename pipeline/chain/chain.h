@@ -6,7 +6,7 @@
 #pragma once
 
 #include <ramie/pipeline/chain/relay.h>
-#include <ramie/rtl/fibre/identity.h>
+#include <ramie/pipeline/detail/part_identity.h>
 
 #include <cstddef>
 #include <cstdint>
@@ -60,7 +60,7 @@ class chain : public seam_allocated {
 
   // Before run(), unless it is the whole pipeline. Gives what its fibre is to be known as, or null
   // if that works for the part in which the pipeline runs.
-  [[nodiscard]] std::unique_ptr<identity> prepare_fibre(std::size_t number);
+  [[nodiscard]] std::unique_ptr<part_identity> prepare_fibre(std::size_t number);
 
   // Runs it to the end, and throws the exception that it ends with, unless a parallel part has
   // taken that.
@@ -82,8 +82,8 @@ class chain : public seam_allocated {
   struct station;
 
   void make_room(std::size_t more);
-  [[nodiscard]] std::unique_ptr<identity> identity_of(std::span<node* const> some,
-                                                      std::uint32_t neighbour = node::glue) const;
+  [[nodiscard]] std::unique_ptr<part_identity> identity_of(
+      std::span<node* const> some, std::uint32_t neighbour = node::glue) const;
   task<> start();
   task<> run_phases();
   task<bool> run_spread(spread_policy* policy);

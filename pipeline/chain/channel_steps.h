@@ -27,7 +27,7 @@ class read_step {
     const party own{&value_, wait_mode::reads | wait_mode::optional | wait_mode::sees_end};
     if (!std::exchange(has_asked_, true)) {
       value_.reset();
-      if (channel.template request<true>(self, own)) return flow::waiting;
+      if (channel.template request<true>(self, own) == after_request::suspend) return flow::waiting;
     }
     has_asked_ = false;
     if (!value_) return flow::done;
@@ -78,11 +78,12 @@ class write_step {
     worker& self = none.limit.self;
     if (!std::exchange(has_asked_, true)) {
       const party own{std::addressof(*value_), wait_mode::writes | wait_mode::sees_end};
-      if (channel().template request<false>(self, own)) return flow::waiting;
+      if (channel().template request<false>(self, own) == after_request::suspend)
+        return flow::waiting;
     }
     has_asked_ = false;
     value_.reset();
-    has_readers = !self.running->take_refusal();
+    has_readers = !self.running()->take_refusal();
     return has_readers ? flow::more : flow::done;
   }
 

@@ -92,11 +92,12 @@ conveyor::batch conveyor::take_front(std::deque<batch>& queue, std::size_t most)
 
 // An observer hears of a write before any reader can have the value.
 void conveyor::trace(worker& self, const void* side, const batch& moved, bool writes) noexcept {
-  if (self.observer == nullptr) [[likely]]
+  if (self.observer() == nullptr) [[likely]]
     return;
   for (std::uint32_t slot = moved.begin; slot < moved.end; ++slot) {
-    self.observer->transferred({side, moved.in->first + slot + 1, false},
-                               writes ? self.running : nullptr, writes ? nullptr : self.running);
+    self.observer()->transferred({side, moved.in->first + slot + 1, false},
+                                 writes ? self.running() : nullptr,
+                                 writes ? nullptr : self.running());
   }
 }
 
@@ -228,7 +229,7 @@ std::size_t conveyor::finished_at_front(std::size_t most) const noexcept {
   const batch& front = ready_.front();
   most = std::min(most, front.size());
   if (work_ == nullptr || !keeps_order_) return most;
-  if (this_worker->observer != nullptr)
+  if (this_worker->observer() != nullptr)
       [[unlikely]] {  // it hears of a result when that is reported
     for (const lane& each : lanes_) {
       if (each.is_busy && each.own.block == front.in && each.reported_to >= front.begin)

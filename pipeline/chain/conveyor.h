@@ -16,6 +16,7 @@
 #pragma once
 
 #include <ramie/pipeline/chain/lane_work.h>
+#include <ramie/pipeline/detail/part_identity.h>
 #include <ramie/rtl/sync/deadline.h>
 #include <ramie/rtl/wait/end_arm.h>
 
@@ -85,7 +86,7 @@ class conveyor {
   void stop() noexcept;
 
   // Runs `unloader` with the lanes beside it, each under a copy of `known_as`.
-  task<> with_lanes(task<> unloader, upstream_stop stop_earlier, identity known_as);
+  task<> with_lanes(task<> unloader, upstream_stop stop_earlier, part_identity known_as);
 
  private:
   struct block : slot_block {
@@ -111,7 +112,6 @@ class conveyor {
     std::uint32_t reported_to = 0;
     bool is_busy = false;   // it has a batch
     bool is_long = false;   // of more than one value
-    bool is_large = false;  // perhaps of more than a few
     bool is_quick = false;  // its latest calls were
     bool is_called = false;
     bell alarm;
@@ -194,7 +194,7 @@ class conveyor::visit {
 
  private:
   std::unique_lock<spin_lock> guard_;
-  ready_list woken_;
+  fibre_queue woken_;
 };
 
 }  // namespace ramie::detail

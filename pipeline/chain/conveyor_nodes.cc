@@ -30,8 +30,7 @@ flow loader::resume(meter& limit) {
   if (lent_ != nullptr && before_.room == lent_) return flow::more;
   const std::byte* filled = std::exchange(before_.room, nullptr);
   // On one worker, a source that blocks must not get to do so while its last value is still here.
-  const bool steps_aside =
-      filled != nullptr && !may_batch_ && limit.self.home().worker_count() == 1;
+  const bool steps_aside = filled != nullptr && !may_batch_ && limit.self.team_size() == 1;
   lent_ = before_.room_end = nullptr;
   for (;; filled = nullptr) {
     std::span<std::byte> space;
@@ -44,7 +43,7 @@ flow loader::resume(meter& limit) {
       yield_request::issue(limit.self);
       return flow::waiting;
     }
-    if (wait_.emplace(belt_.room_arm()).issue(limit.self)) return result;
+    if (wait_.emplace(belt_.room_arm()).issue(limit.self) == after_request::suspend) return result;
   }
 }
 
@@ -58,7 +57,8 @@ flow unloader::resume(meter& limit) {
   while (left_.count == 0) {
     const flow result = belt_.fetch(limit.self, left_);
     if (result == flow::more) break;
-    if (result != flow::waiting || wait_.emplace(belt_.values_arm()).issue(limit.self))
+    if (result != flow::waiting ||
+        wait_.emplace(belt_.values_arm()).issue(limit.self) == after_request::suspend)
       return result;
   }
   const flow result = next->feed(left_, limit);

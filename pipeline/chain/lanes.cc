@@ -14,6 +14,8 @@ namespace {
 // Where order is kept, results pile up behind a slow call. There may be this many for each lane.
 constexpr std::size_t most_behind_a_slow_call = 16;
 
+constexpr int few_values = 8;
+
 // Less work than this is not worth a second lane's visits to the lock.
 constexpr duration least_to_share = std::chrono::nanoseconds(500);
 
@@ -24,7 +26,7 @@ task<> then_cancel(task<> job, group& others) {
 
 }  // namespace
 
-task<> conveyor::with_lanes(task<> unloader, upstream_stop stop_earlier, identity known_as) {
+task<> conveyor::with_lanes(task<> unloader, upstream_stop stop_earlier, part_identity known_as) {
   stop_earlier_ = std::move(stop_earlier);
   known_as.input = entrance();
   known_as.output = exit();
@@ -32,7 +34,7 @@ task<> conveyor::with_lanes(task<> unloader, upstream_stop stop_earlier, identit
   group fibres(group::goal::all);
   fibres.add(then_cancel(std::move(unloader), fibres), nothing);
   for (lane& each : lanes_) {
-    fibres.add(run_lane(each), nothing, std::make_unique<identity>(known_as));
+    fibres.add(run_lane(each), nothing, std::make_unique<part_identity>(known_as));
   }
   co_await fibres.run();
 }
@@ -40,7 +42,7 @@ task<> conveyor::with_lanes(task<> unloader, upstream_stop stop_earlier, identit
 task<> conveyor::run_lane(lane& self) {
   // A lane uses no channel, so it can be reaped only inside a call.
   const auto if_reaped = [&](conveyor* /*this*/) noexcept {
-    if (this_worker->running->outcome == ending::reaped) fail_call(self, starved_error());
+    if (this_worker->running()->outcome == wait_result::reaped) fail_call(self, starved_error());
   };
   const std::unique_ptr<conveyor, decltype(if_reaped)> guard(this, if_reaped);
 
@@ -55,8 +57,7 @@ task<> conveyor::run_lane(lane& self) {
     int calls = 1;
     try {
       if (!work_->calls_wait) {
-        if (self.is_large) this_worker->home().keep_turns_short();
-        meter limit(*this_worker, values_for_turn(*this_worker));
+        meter limit(*this_worker, this_worker->this_turn().left());
         speed.begin_stint();
         has_finished_batch = work_->call_all(self.own, limit) == flow::more;
         calls = limit.spent;
@@ -109,7 +110,6 @@ bool conveyor::find_work(lane& self) {
   self.is_busy = true;
   self.reported_to = self.own.finished_to;
   self.is_long = taken.size() != 1;
-  self.is_large = self.is_long && capacity_ / 2 > lanes_.size() * few_values;
   if (self.is_long) ++long_batches_;
   if (pending_count_ > 0 || self.is_long) call_a_lane(here);
   return true;
@@ -152,7 +152,7 @@ void conveyor::report(lane& self, bool has_finished_batch) {
 
 // Of several failures the stream ends with the earliest, as it would with one lane.
 void conveyor::fail_call(lane& self, const std::exception_ptr& error) noexcept {
-  this_worker->fail_loose_ends(error);
+  this_worker->loose().tie_all(error);
   stop_earlier_(error);  // first, so that the loader cannot take the cut-off for a clean stop
   std::exception_ptr replaced;
   {

@@ -36,7 +36,7 @@ void line::find_relay(std::span<node* const> nodes) noexcept {
 // The stints that are timed, or that may end the phase, are the line's own.
 bool line::may_relay() const noexcept {
   if (relayed_ == nullptr || is_head_waiting_) return false;
-  if (duties_.can_spread && this_worker->observer != nullptr) return false;
+  if (duties_.can_spread && this_worker->observer() != nullptr) return false;
   return !duties_.is_paced || pace_.until_timed() > 0;
 }
 
@@ -58,11 +58,9 @@ RAMIE_INLINE inline flow line::catch_up(meter& limit) {
 
 RAMIE_INLINE inline flow line::run_stint(int& spent) {
   worker& self = *this_worker;
-  meter limit(self,
-              duties_.is_paced ? std::min(pace_.stint(), values_for_turn(self)) : self.turn_left());
+  meter limit(self, duties_.is_paced ? std::min(pace_.stint(), self.this_turn().left())
+                                     : self.this_turn().left());
   if (duties_.is_paced) pace_.begin_stint();
-  if (duties_.is_paced && duties_.is_spread && pace_.stint() > few_values)
-    self.home().keep_turns_short();
   flow result = catch_up(limit);
   if (result == flow::more) {
     if (wants_recall_) return flow::recalled;
@@ -74,11 +72,12 @@ RAMIE_INLINE inline flow line::run_stint(int& spent) {
   spent = limit.spent;
   if (result != flow::paused) return result;
 
-  const bool was_timed = duties_.is_paced && pace_.end_stint(limit.last_run, self.turn_is_over());
+  const bool was_timed =
+      duties_.is_paced && pace_.end_stint(limit.last_run, self.this_turn().was_ended());
   if (current_ != head_) return result;
   values_ += static_cast<std::uint64_t>(limit.last_run);
   // A profile or a trace has to see each part on a fibre of its own.
-  if (self.observer != nullptr) {
+  if (self.observer() != nullptr) {
     wants_recall_ = duties_.can_spread && !duties_.is_spread;
   } else if (duties_.policy != nullptr) {
     wants_recall_ = duties_.policy->wants_change(values_, pace_, was_timed);
@@ -90,7 +89,7 @@ RAMIE_INLINE inline flow line::run_stint(int& spent) {
 
 // Once the head has ended, the others are finished one by one, each when all have caught up.
 flow line::wind_down(int& spent) {
-  meter limit(*this_worker, this_worker->turn_left());
+  meter limit(*this_worker, this_worker->this_turn().left());
   flow result = catch_up(limit);
   if (result == flow::more) {
     is_over_ = to_finish_ == nullptr;
@@ -115,7 +114,7 @@ void line::end_stream(std::exception_ptr thrown) noexcept {
   }
   has_head_ended_ = true;
   if (thrown) {
-    this_worker->fail_loose_ends(thrown);
+    this_worker->loose().tie_all(thrown);
     stop_earlier_(thrown);
   }
   error = std::move(thrown);

@@ -29,11 +29,10 @@ class RAMIE_AWAITABLE checkpoint : public awaitable<checkpoint> {
  public:
   checkpoint(int values, bool yields) noexcept : values_(values), yields_(yields) {}
 
-  bool issue(worker& self) const noexcept {
-    if (!self.begin_request()) return true;
-    self.shorten_turn(std::min(values_ - 1, self.turn_left()));
-    if (yields_ && self.has_ready()) self.pending = action::yield;
-    return self.end_request();
+  after_request issue(worker& self) const noexcept {
+    if (!self.begin_request()) return after_request::suspend;
+    if (yields_ && self.has_ready()) self.yield();
+    return self.end_request(values_);
   }
   static void await_resume() noexcept {}
 
@@ -41,15 +40,6 @@ class RAMIE_AWAITABLE checkpoint : public awaitable<checkpoint> {
   int values_;
   bool yields_;
 };
-
-// How many values a fibre of a pool may take on in the rest of its turn. A turn there costs as much
-// as dozens of quick values, and another thread ends one that has become slow.
-inline int values_for_turn(const worker& self) noexcept {
-  return self.turn_left() > 1 ? 8 * self.turn_left() : 1;
-}
-
-// A batch of more than this needs somebody to end the turn if its values turn out to be slow.
-inline constexpr int few_values = 8;
 
 class line {
  public:

@@ -35,14 +35,13 @@ enum class flow : std::uint8_t {
 class meter {
  public:
   meter(worker& self, int most_values) noexcept
-      : self(self), running_(*self.running), allowed_(std::max(1, most_values)) {}
+      : self(self), running_(*self.running()), allowed_(std::max(1, most_values)) {}
 
   // Calls `one()`, which gives a flow, for as long as `has_next()`. Gives `more` if that has run
   // out.
   template <class HasNext, class One>
   RAMIE_INLINE flow repeat(HasNext has_next, One one) {
     const int allowed = allowed_ - spent;
-    const std::int64_t switches = self.switches();
     int count = 0;
     flow result = flow::more;
     while (has_next()) {
@@ -50,7 +49,7 @@ class meter {
       ++count;
       if (result != flow::more) [[unlikely]]
         break;
-      if (count >= allowed || self.turn_is_over_at(switches) || running_.is_cancelled())
+      if (count >= allowed || self.this_turn().was_ended() || running_.is_cancelled())
           [[unlikely]] {
         result = flow::paused;
         break;

@@ -32,7 +32,7 @@ task<flow> relay_through(node& steps, relay_job& job) {
     if constexpr (std::is_void_v<input>) {
       int spent = 0;
       {
-        meter limit(*this_worker, std::min(this_worker->turn_left(), job.most - job.values));
+        meter limit(*this_worker, std::min(this_worker->this_turn().left(), job.most - job.values));
         state = self.resume_through(outlet{keep, limit});
         spent = limit.spent;
       }

@@ -22,14 +22,6 @@ bool has_been_read_to_end(const channel_watch& output) noexcept {
   return output.record().outcome() == verdict::dropped && output.end_was_read();
 }
 
-// The sink of a pipeline within a part also ends when a cancel takes away that part's readers. It
-// has not had enough then, so only the outer pipelines count.
-bool is_unwanted(const demand& own) noexcept {
-  const fibre* each = this_worker != nullptr ? this_worker->running : nullptr;
-  while (each != nullptr && !each->is_cancelled()) each = each->parent();
-  return each != nullptr && own.outer != nullptr ? own.outer->is_over() : own.is_over();
-}
-
 std::exception_ptr cut_short(std::string_view part) noexcept try {
   return std::make_exception_ptr(starved(
       "ramie: part \"" + std::string(part) +
@@ -50,9 +42,9 @@ class circuit::part_fibre final : public group::child {
         plan_(plan),
         number_(number) {}
 
-  std::exception_ptr on_teardown(ending why) noexcept override {
+  std::exception_ptr on_teardown(fibre_exit why) noexcept override {
     if (std::exception_ptr cause = child::on_teardown(why)) return cause;
-    if (why == ending::cancelled) {
+    if (why == fibre_exit::cancelled) {
       if (!std::exchange(holds_outputs_open_, true)) hold_outputs_open();
       return nullptr;
     }
@@ -60,14 +52,14 @@ class circuit::part_fibre final : public group::child {
     return starved_;
   }
 
-  ending on_end(ending how, std::exception_ptr& thrown) noexcept override {
+  fibre_exit on_end(fibre_exit how, std::exception_ptr& thrown) noexcept override {
     starved_ = nullptr;
     if (number_ == the_sink) {
-      if (how != ending::cancelled) whole_.note_end();
+      if (how != fibre_exit::cancelled) whole_.note_end();
     } else {
-      if (how == ending::failed && !plan_.writes.empty()) {
+      if (how == fibre_exit::failed && !plan_.writes.empty()) {
         pass_on(std::exchange(thrown, nullptr));
-        how = ending::finished;
+        how = fibre_exit::finished;
       }
       whole_.feeders_left_.fetch_sub(1, std::memory_order_relaxed);
     }
@@ -125,7 +117,7 @@ circuit::~circuit() {
   const bool was_read = under_way_on_ != nullptr && under_way_on_->end_was_read();
   if (late_) {
     report_lost(late_);
-  } else if (under_way_ && !was_read && !is_unwanted(demand_)) {
+  } else if (under_way_ && !was_read && !demand_.is_over()) {
     report_lost(under_way_);
   }
 }
@@ -135,10 +127,10 @@ std::size_t circuit::add(member feeder) {
   return feeders_.size() - 1;
 }
 
-const identity& circuit::identity_of(std::uint32_t part) {
+const part_identity& circuit::identity_of(std::uint32_t part) {
   if (identities_.empty()) {
     identities_ = names.identities(outer_);
-    for (identity& each : identities_) each.wanted = &demand_;
+    for (part_identity& each : identities_) each.wanted = &demand_;
   }
   return identities_[part];
 }
@@ -168,18 +160,19 @@ void circuit::stop_parts_before(std::size_t own, const std::exception_ptr& cause
 }
 
 bool circuit::begin() noexcept {
-  outer_ = this_worker->running->served();
+  demand_.caller = this_worker->running();
+  outer_ = dynamic_cast<const part_identity*>(demand_.caller->served());
   if (outer_ != nullptr) demand_.outer = outer_->wanted;
   return feeders_.empty() && sink.steps != nullptr && sink.steps->begins_with_source() &&
          !names.has_names();
 }
 
 fibre_ref circuit::start(member& each, std::size_t number) {
-  std::unique_ptr<identity> own;
+  std::unique_ptr<part_identity> own;
   if (each.steps != nullptr) {
     own = each.steps->prepare_fibre(number);
   } else if (each.part) {
-    own = std::make_unique<identity>(identity_of(*each.part));
+    own = std::make_unique<part_identity>(identity_of(*each.part));
     own->input = each.input;
     own->output = each.output;
   }

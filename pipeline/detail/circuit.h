@@ -82,9 +82,9 @@ class circuit : public seam_allocated {
 
   // ---- For its fibres, during run().
 
-  [[nodiscard]] const identity& identity_of(std::uint32_t part);
-  // That of the fibre which runs the pipeline, if it has one.
-  [[nodiscard]] const identity* outer() const noexcept { return outer_; }
+  [[nodiscard]] const part_identity& identity_of(std::uint32_t part);
+  // That of the part in which the pipeline runs, if there is one.
+  [[nodiscard]] const part_identity* outer() const noexcept { return outer_; }
 
   void stop_parts_before(std::size_t own, const std::exception_ptr& cause) noexcept;
   // An exception is on its way to the sink. It is printed if a cancel keeps it from getting there.
@@ -110,8 +110,8 @@ class circuit : public seam_allocated {
 
   std::vector<feeder> feeders_;
   std::size_t branch_begins_ = 0;
-  const identity* outer_ = nullptr;
-  std::vector<identity> identities_;
+  const part_identity* outer_ = nullptr;
+  std::vector<part_identity> identities_;
   group* fibres_ = nullptr;
   std::atomic<std::size_t> feeders_left_{0};
   demand demand_;

@@ -22,7 +22,7 @@ class held_failure {
   // In a handler.
   void keep_current() noexcept {
     error_ = std::current_exception();
-    this_worker->fail_loose_ends(error_);
+    this_worker->loose().tie_all(error_);
   }
 
   void rethrow_if_any() {
@@ -31,10 +31,10 @@ class held_failure {
 
  private:
   static bool is_lost() noexcept {
-    const worker& self = *this_worker;
-    if (self.running->outcome != ending::cancelled || self.teardown_cause()) return false;
-    const identity* const part = self.running->served();
-    return part == nullptr || part->wanted == nullptr || !part->wanted->is_over();
+    worker& self = *this_worker;
+    if (self.running()->outcome != wait_result::cancelled || self.loose().cause()) return false;
+    const identity* const part = self.running()->served();
+    return part == nullptr || part->is_wanted();
   }
 
   std::exception_ptr error_;

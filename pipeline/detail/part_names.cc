@@ -44,20 +44,20 @@ void part_names::set_branch(std::size_t number) noexcept {
   if (entries_.empty()) places_ = 0;
 }
 
-std::vector<identity> part_names::identities(const identity* outer) const {
+std::vector<part_identity> part_names::identities(const part_identity* outer) const {
   constexpr std::size_t longest_prefix = 60;  // pipelines may nest to any depth
   std::string prefix;
   std::size_t pipeline = branch_;
-  if (outer != nullptr && outer->is_part()) {
+  if (outer != nullptr) {
     prefix = (outer->name.size() > longest_prefix ? "..." : outer->name) + '/';
     pipeline = mix(mix(outer->pipeline, outer->place), branch_);
   }
   if (branch_ != 0) prefix += std::to_string(branch_) + '.';
 
-  std::vector<identity> all;
+  std::vector<part_identity> all;
   all.reserve(entries_.size());
   for (const entry& each : entries_) {
-    identity& made = all.emplace_back();
+    part_identity& made = all.emplace_back();
     const bool is_named = each.name != no_name;
     made.name = is_named ? names_[each.name].text
                          : (prefix + std::to_string(each.place) + ' ').append(each.kind);
@@ -65,8 +65,8 @@ std::vector<identity> part_names::identities(const identity* outer) const {
     made.row = is_named ? names_[each.name].first_place : each.place;
     pipeline = mix(pipeline, std::hash<std::string>()(made.name));
   }
-  const bool is_branch = branch_ != 0 && outer != nullptr && outer->is_part();
-  for (identity& each : all) {
+  const bool is_branch = branch_ != 0 && outer != nullptr;
+  for (part_identity& each : all) {
     each.pipeline = pipeline | 1U;
     each.family = is_branch ? mix(outer->pipeline, outer->place) : each.pipeline;
     each.branch = branch_;

@@ -1,7 +1,7 @@
 // What the parts of one pipeline are called.
 #pragma once
 
-#include <ramie/rtl/fibre/identity.h>
+#include <ramie/pipeline/detail/part_identity.h>
 #include <ramie/rtl/memory/memory.h>
 
 #include <cstddef>
@@ -31,8 +31,8 @@ class part_names {
   // Makes this a branch of a merge or a tee. A reader that it begins with is not the user's part.
   void set_branch(std::size_t number) noexcept;
 
-  // One for each entry. `outer` is that of the fibre which runs the pipeline.
-  [[nodiscard]] std::vector<identity> identities(const identity* outer) const;
+  // One for each entry. `outer` is that of the part in which the pipeline runs, or null.
+  [[nodiscard]] std::vector<part_identity> identities(const part_identity* outer) const;
 
  private:
   static constexpr std::size_t no_name = SIZE_MAX;

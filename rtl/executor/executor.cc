@@ -1,187 +1,137 @@
+#include <ramie/rtl/executor/directory.h>
 #include <ramie/rtl/executor/executor.h>
-#include <ramie/rtl/fibre/lifetime.h>
+#include <ramie/rtl/sync/fork.h>
 
-#include <utility>
+#include <chrono>
 
 namespace ramie::detail {
-namespace {
 
-constinit executor* newest = nullptr;  // guarded by lock_process()
-constinit std::atomic<executor_id> next_id{4};
-
-}  // namespace
-
-std::unique_lock<std::recursive_mutex> lock_process() {
-  // Never destroyed: ends and schedulers with static storage need it during exit.
-  static auto* const mutex = new std::recursive_mutex;
-  return std::unique_lock(*mutex);
-}
-
-void executor::adopt_after_fork() noexcept {
-  for (executor* each = newest; each != nullptr; each = each->older_) {
-    each->is_left_behind_ = each->is_pool() || !each->is_safe_to_touch();
+executor::executor(const settings& chosen)
+    : timers(chosen.is_pool),
+      parts_{directory::new_id(chosen.is_pool), chosen.workers, &mail, &failures, this},
+      has_virtual_time_(chosen.has_virtual_time),
+      shuffles_(chosen.shuffle_seed.has_value()) {
+  shifts_.reserve(chosen.workers);
+  for (std::uint32_t index = 0; index < chosen.workers; ++index) {
+    shifts_.push_back(std::make_unique<shift>(parts_, index, chosen.shuffle_seed.value_or(0)));
+    shifts_.back()->set_timed(is_pool());
   }
+  if (!is_pool()) mail.interrupt_with_mail(shifts_.front()->its_turn());
+  directory::add(*this);
 }
 
-executor* executor::find(executor_id id) noexcept {
-  executor* candidate = newest;
-  while (candidate != nullptr && candidate->id_ != id) candidate = candidate->older_;
-  return candidate;
+executor::~executor() { directory::remove(*this); }
+
+void executor::spawn(fibre& fresh) noexcept {
+  if (current() == this) return this_worker->start(fresh, launch::last);
+  fresh.mark_yielded<threading::one>();
+  from_outside_.add(fresh);
+  mail.post(fresh, place::last);
 }
 
-void executor::visit_all_fibres(fibre_visitor visit) noexcept {
-  for (executor* each = newest; each != nullptr; each = each->older_) {
-    if (!each->is_left_behind_) each->visit_fibres(visit);
-  }
-}
-
-executor::executor(bool pool, std::size_t workers) noexcept
-    : id_(next_id.fetch_add(4, std::memory_order_relaxed) + (pool ? 1 : 0)),
-      worker_count_(workers) {}
-
-void executor::open() noexcept {
+void executor::stop() noexcept {
+  // run() may see this and return at once; the lock holds off the destructor until the call ends.
   const auto lock = lock_process();
-  older_ = newest;
-  std::atomic_signal_fence(std::memory_order_release);  // visit_all_fibres() takes no lock
-  newest = this;
+  ++stops_;
+  mail.alert();
 }
 
-void executor::close() noexcept {
-  const auto lock = lock_process();
-  executor** link = &newest;
-  while (*link != this) link = &(*link)->older_;
-  *link = older_;
+void executor::set_observer(executor_observer& observer) noexcept {
+  observer_.store(&observer, std::memory_order_release);  // pairs with work()
+  end_turns();
 }
 
-bool executor::is_safe_to_touch() const noexcept {
-  if (is_left_behind_) return false;
-  // On the scheduler's own thread the caller is inside one of its frames, so it stands still too.
-  return running_thread_ == std::thread::id() || running_thread_ == std::this_thread::get_id();
+void executor::end_turns() noexcept {
+  for (const auto& each : shifts_) each->self.end_turn();
 }
 
-bool executor::run_or_send(remote_call job) noexcept {
-  if (is_safe_to_touch()) {
-    job.run(job.subject);
-  } else if (!is_left_behind_) {
-    if (!remote_calls_.try_add(job)) return false;
-    has_remote_calls_.store(true, std::memory_order_relaxed);  // alert() publishes it
-    alert();
+bool executor::work(shift& member, int most_requests) noexcept {
+  fibre* const first = member.choose(shuffles_);
+  if (first == nullptr) return false;
+  if (shuffles_) most_requests = 1;
+  if (executor_observer* const observer = observer_.load(std::memory_order_acquire)) {
+    observer->observe_turn(member, *first, most_requests);
+  } else {
+    take_turn(member, *first, most_requests, nullptr);
   }
   return true;
 }
 
-bool executor::begin_running() noexcept {
-  const auto lock = lock_process();
-  if (running_thread_ != std::thread::id()) return false;
-  running_thread_ = std::this_thread::get_id();
-  return true;
+void executor::take_turn(shift& member, fibre& first, int most_requests,
+                         worker_observer* watcher) noexcept {
+  member.run_turn(first, most_requests, watcher);
+  gather(member);
 }
 
-void executor::end_running() noexcept {
-  for (;; run_remote_calls()) {
-    const auto lock = lock_process();
-    if (remote_calls_.empty()) {
-      running_thread_ = {};
-      return;
+void executor::gather(shift& member) noexcept {
+  help_collector();
+  take_mail(member);
+  if (member.is_timed()) {
+    const time_point present = now_real();
+    member.note_time(present);
+    mail.poll_now_and_then(present);
+    if (!has_virtual_time_) expire_timers(member, present);
+  }
+  if (has_virtual_time_) expire_timers(member, clock.now());
+}
+
+void executor::take_mail(shift& member) noexcept {
+  if (!mail.has_mail()) return;
+  fibre_queue urgent;
+  fibre_queue others;
+  if (mail.collect(urgent, others)) member.set_timed(true);
+  member.take_in(urgent, place::urgent);
+  member.take_in(others, place::last);
+  remote.run_all();
+}
+
+// Virtual time moves only when no fibre is ready, so nothing can make its timers late.
+void executor::expire_timers(shift& member, time_point present) noexcept {
+  if (timers.next() > present) return;
+  fibre_queue claimed;
+  clock.claim_watchers(claimed);
+  if (claimed.empty()) timers.expire(member.self, present, claimed);
+  wake_all(claimed, has_virtual_time_ ? place::last : place::urgent);
+}
+
+bool executor::has_fibres() noexcept {
+  bool any = false;
+  for_each_registry([&](registry& fibres) { any |= !fibres.empty(); });
+  return any;
+}
+
+// Shutting down is cancelling everything, except that no frame is resumed any more. It has to wait
+// only for a fibre that another thread has claimed, or that has lent its memory to one.
+void executor::destroy_fibres() noexcept {
+  shift& member = *shifts_.front();
+  const worker_scope scope(member.self);
+  fibre_queue doomed;
+  const auto collect_ready = [&] {
+    mail.collect(doomed, doomed);
+    remote.run_all();
+    for (const auto& each : shifts_) each->give_up_ready(doomed);
+  };
+  collect_ready();
+  for_each_registry(
+      [&](registry& fibres) { fibres.for_each([&](fibre& each) { member.self.cancel(each); }); });
+  help_collector();  // it may have claimed some, and from now on claims no more
+  for (time_point patience_ends = now_real() + std::chrono::seconds(1);;) {
+    collect_ready();
+    if (doomed.empty()) {
+      if (!has_fibres()) {
+        if (failures.drop_all()) continue;  // the destructor of an exception may spawn
+        return;
+      }
+      if (now_real() >= patience_ends) {
+        patience_ends = never;
+        patience.complete();
+        continue;
+      }
+      inbox::lock_type held = mail.lock();
+      mail.sleep(held, patience_ends);
     }
+    while (fibre* const next = doomed.pop()) member.dismiss(*next);
   }
-}
-
-void executor::run_remote_calls() noexcept {
-  if (!has_remote_calls_.load(std::memory_order_relaxed)) return;
-  auto lock = lock_process();
-  has_remote_calls_.store(false, std::memory_order_relaxed);
-  const remote_calls jobs = std::exchange(remote_calls_, {});
-  lock.unlock();
-  jobs.run_all();
-}
-
-// A fibre that is over has no use for its waiter, which links it here; its mode says where.
-wait_queue& executor::failures_like(const fibre& failed) noexcept {
-  return failed.mode == wait_mode::reads ? joinable_failures_ : abandoned_failures_;
-}
-
-void executor::keep_failure(fibre& failed) noexcept {
-  failed.mode = wait_mode::reads;
-  joinable_failures_.push(failed, failed.mode);
-}
-
-void executor::forget_failure(fibre& failed) noexcept {
-  failures_like(failed).remove(failed);
-  update_urgency();
-}
-
-void executor::abandon_failure(fibre& failed) noexcept {
-  failures_like(failed).remove(failed);
-  failed.mode = wait_mode::writes;
-  abandoned_failures_.push(failed, failed.mode);
-  update_urgency();
-  if (!is_left_behind_) alert();
-}
-
-bool executor::give_to_caller(const fibre& failed) noexcept {
-  job_call* call = newest_call_;
-  while (call != nullptr && call->job != &failed) call = call->older;
-  if (call == nullptr) return false;
-  call->has_failed.store(true, std::memory_order_relaxed);
-  alert();
-  return true;
-}
-
-void executor::add_call(job_call& call) noexcept {
-  const auto lock = lock_process();
-  call.older = std::exchange(newest_call_, &call);
-  if (call.older == nullptr) return;
-  call.has_company.store(true, std::memory_order_relaxed);
-  call.older->has_company.store(true, std::memory_order_relaxed);
-}
-
-void executor::remove_call(job_call& call) noexcept {
-  const auto lock = lock_process();
-  job_call** link = &newest_call_;
-  while (*link != &call) link = &(*link)->older;
-  *link = call.older;
-}
-
-bool executor::drop_failures() noexcept {
-  for (bool any = false;; any = true) {
-    auto lock = lock_process();
-    if (stray_failure_) report_lost(std::exchange(stray_failure_, nullptr));
-    waiter* oldest = abandoned_failures_.oldest();
-    if (oldest == nullptr) oldest = joinable_failures_.oldest();
-    if (oldest == nullptr) return any;
-    const fibre_ref failed(static_cast<fibre&>(*oldest));
-    disown_failure(*failed);
-    lock.unlock();
-  }
-}
-
-void executor::keep_stray_failure(std::exception_ptr error) noexcept {
-  const auto lock = lock_process();
-  stray_failure_ ? report_lost(error) : void(stray_failure_ = std::move(error));
-  update_urgency();
-  alert();
-}
-
-// alert() publishes it.
-void executor::update_urgency() noexcept {
-  has_urgent_failure_.store(stray_failure_ || !abandoned_failures_.empty(),
-                            std::memory_order_relaxed);
-}
-
-std::exception_ptr executor::take_failure(bool any) noexcept {
-  auto lock = lock_process();
-  if (std::exception_ptr stray = std::exchange(stray_failure_, nullptr)) {
-    update_urgency();
-    return stray;
-  }
-  waiter* oldest = abandoned_failures_.oldest();
-  if (oldest == nullptr && any) oldest = joinable_failures_.oldest();
-  if (oldest == nullptr) return nullptr;
-  const fibre_ref failed(static_cast<fibre&>(*oldest));
-  std::exception_ptr error = observe_failure(*failed);
-  lock.unlock();
-  return error;
 }
 
 }  // namespace ramie::detail

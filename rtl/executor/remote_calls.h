@@ -1,47 +1,55 @@
+// How other threads get at a scheduler, whose fibres and channels have no locks.
+//
+// A thread may touch them only while it holds lock_process() and the scheduler is_safe_to_touch().
+// Otherwise it sends a remote call, which the scheduler's own thread makes after its turn.
 #pragma once
 
-#include <ramie/rtl/config.h>
+#include <ramie/rtl/worker/inbox.h>
 
 #include <array>
+#include <atomic>
 #include <cstddef>
-#include <new>
+#include <thread>
 #include <vector>
 
 namespace ramie::detail {
 
-// Work that another thread asks a running scheduler to do.
 struct remote_call {
   void (*run)(void* subject) noexcept;
   void* subject;
 };
 
-// Remote calls in their order. They are sent by destructors, which cannot report that memory has
-// run out, so the first few need none.
+// A pool has locks, and never begins running in this sense. So its calls are made at once.
 class remote_calls {
  public:
-  [[nodiscard]] bool empty() const noexcept { return count_ == 0; }
+  explicit remote_calls(inbox& mail) noexcept : mail_(mail) {}
 
-  [[nodiscard]] bool try_add(remote_call call) noexcept {
-    try {
-      count_ < first_.size() ? void(first_[count_] = call) : rest_.push_back(call);
-    } catch (const std::bad_alloc&) {
-      return false;
-    }
-    ++count_;
-    return true;
-  }
+  // The caller holds lock_process() for these two.
+  [[nodiscard]] bool is_safe_to_touch() const noexcept;
+  // Runs `job` at once if is_safe_to_touch(), and else sends it. Gives false if there is no memory
+  // for that; there is room again once the scheduler has had the lock.
+  [[nodiscard]] bool run_or_send(remote_call job) noexcept;
 
-  void run_all() const noexcept {
-    for (std::size_t i = 0; i < count_; ++i) {
-      const remote_call& call = i < first_.size() ? first_[i] : rest_[i - first_.size()];
-      call.run(call.subject);
-    }
-  }
+  // The calling thread owns the scheduler between these two calls. The first gives false if a
+  // thread already does.
+  [[nodiscard]] bool begin_running() noexcept;
+  void end_running() noexcept;
+  // For that thread, when it has had mail.
+  void run_all() noexcept;
 
  private:
-  std::size_t count_ = 0;
-  std::array<remote_call, 16> first_{};
-  std::vector<remote_call> rest_;
+  // Calls are sent by destructors, which cannot report that memory has run out. So the first few
+  // need none.
+  struct backlog {
+    std::size_t count = 0;
+    std::array<remote_call, 16> first{};
+    std::vector<remote_call> rest;
+  };
+
+  inbox& mail_;
+  std::thread::id running_thread_;
+  backlog sent_;
+  std::atomic<bool> has_calls_{false};  // the mail publishes it
 };
 
 }  // namespace ramie::detail

@@ -1,6 +1,7 @@
 #include <ramie/rtl/executor/timer_queue.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace ramie::detail {
 namespace {
@@ -65,32 +66,31 @@ void timer_queue::erase(const timer& queued) noexcept {
     heap_.shrink_to_fit();
 }
 
-// Only events can be left, and their owners may outlive the scheduler.
+// Only alarms can be left, and their owners may outlive the scheduler.
 timer_queue::~timer_queue() {
   for (const entry& left : heap_) left.waiter->mark_dequeued();
 }
 
 void timer_queue::add(timer& waiter, time_point deadline) {
-  if (is_real_) this_worker->watch_clock();
   const lock_if guard(shared_, lock_);
   insert(waiter, deadline, false);
 }
 
-void timer_queue::replace(event& queued, event& newcomer) noexcept {
+void timer_queue::replace(alarm& queued, alarm& newcomer) noexcept {
   heap_[queued.position_].waiter = &newcomer;
   newcomer.position_ = queued.position_;
   newcomer.mark_queued();
   queued.mark_dequeued();
 }
 
-event* timer_queue::event_after(const event* queued) noexcept {
+alarm* timer_queue::alarm_after(const alarm* queued) noexcept {
   const entry* least = nullptr;
   for (const entry& each : heap_) {
-    if (as_event(*each.waiter) == nullptr) continue;
+    if (as_alarm(*each.waiter) == nullptr) continue;
     if (queued != nullptr && !heap_[queued->position_].is_before(each)) continue;
     if (least == nullptr || each.is_before(*least)) least = &each;
   }
-  return least != nullptr ? as_event(*least->waiter) : nullptr;
+  return least != nullptr ? as_alarm(*least->waiter) : nullptr;
 }
 
 void timer_queue::remove(timer& waiter) noexcept {
@@ -100,30 +100,17 @@ void timer_queue::remove(timer& waiter) noexcept {
   waiter.mark_dequeued();
 }
 
-void timer_queue::expire(time_point now, ready_list& claimed) noexcept {
+void timer_queue::expire(worker& self, time_point now, fibre_queue& claimed) noexcept {
   const lock_if guard(shared_, lock_);
-  if (!clock_watchers.is_idle() && claim_watchers(now, claimed)) [[unlikely]]
-    return;
   while (!heap_.empty() && heap_.front().deadline <= now) {
     timer& due = *heap_.front().waiter;
-    if (event* next = as_event(due)) {
-      if (claimed.empty() && !this_worker->has_ready()) next->happen(*this_worker);
+    if (alarm* const next = as_alarm(due)) {
+      if (claimed.empty()) next->ring(self);
       return;
     }
     erase(due);
-    if (!claim_arm(due)) continue;
-    due.owner().outcome = ending::due;
-    claimed.push_last(due.owner());
+    if (claim_arm(due)) claimed.push_last(due.owner());
   }
-}
-
-[[gnu::noinline]] bool timer_queue::claim_watchers(time_point now, ready_list& claimed) noexcept {
-  while (auto* watcher = static_cast<arm_waiter*>(clock_watchers.oldest())) {
-    if (*static_cast<const time_point*>(watcher->value) >= now) break;
-    clock_watchers.remove(*watcher);
-    if (claim_arm(*watcher)) claimed.push_last(watcher->owner());
-  }
-  return !claimed.empty();
 }
 
 }  // namespace ramie::detail

@@ -1,9 +1,7 @@
-// The waiters of a wait that has arms (see wait.h), and what they share.
+// The waiters of a wait that has arms (see wait/wait.h), and how they are claimed.
 #pragma once
 
-#include <ramie/rtl/errors.h>
-#include <ramie/rtl/fibre/blocker.h>
-#include <ramie/rtl/worker/worker.h>
+#include <ramie/rtl/fibre/fibre.h>
 
 #include <atomic>
 #include <cstdint>
@@ -11,70 +9,12 @@
 namespace ramie::detail {
 
 // What the waiters of one wait share.
-class wait : public blocker {
- public:
-  // Something beyond the executor can end this wait, so run() must not give up on it.
-  void mark_outside() noexcept { mode_ |= wait_mode::outside; }
-
-  // If no arm can ever happen, the wait throws `starved` in place of having its fibre reaped.
-  void mark_starving() noexcept { mode_ |= wait_mode::sees_end; }
-  // The waiter that was prepared last may win, but is no reason by itself to go on waiting.
-  void discount_waiter() noexcept { live_.fetch_sub(1, std::memory_order_relaxed); }
-
+class arm_set {
  protected:
-  wait() = default;
-  wait(wait&& /*unstarted*/) noexcept {}
-  ~wait() = default;
-
-  void begin_attempts(fibre& owner) noexcept {
-    owner_ = &owner;
-    mode_ = wait_mode::has_arms;
-    live_.store(0, std::memory_order_relaxed);
-  }
-
-  // Whether another thread may have made one arm ready while a second was being attempted.
-  [[nodiscard]] bool may_have_changed(const worker& self) const noexcept {
-    const bool is_shared = self.is_pooled() || (mode_ & wait_mode::outside) != 0;
-    return is_shared && live_.load(std::memory_order_relaxed) > 1;
-  }
-  // There is an arm with no waiter that can always happen, so the fibre must not be reaped.
-  void add_fallback() noexcept { live_.fetch_add(1, std::memory_order_relaxed); }
-
-  // Gives false if no arm can ever happen.
-  [[nodiscard]] bool begin_enlisting(worker& self) noexcept {
-    if (live_.load(std::memory_order_relaxed) == 0) return false;
-    owner_->mode = mode_;
-    owner_->blocked_on = this;
-    clear_stale(owner_->value);
-    if ((mode_ & wait_mode::outside) != 0) {
-      self.end_single_threading();  // another thread may link the fibre into a list of its own
-      owner_->expose();
-    }
-    return true;
-  }
-
-  // For a wait in which no arm can ever happen.
-  void give_up(worker& self) const {
-    if ((mode_ & wait_mode::sees_end) != 0)
-      throw starved("ramie: nothing that timeout() or race() waits for can ever happen");
-    self.reap(0);
-  }
-
-  // Takes back a wait that is partly enlisted. Gives false if an arm has been chosen first.
-  [[nodiscard]] bool retract() noexcept {
-    if (!owner_->claim()) return false;
-    withdraw(*owner_);
-    owner_->mode = 0;
-    owner_->clear_wait_state();
-    return true;
-  }
-
- private:
   friend class arm_waiter;
 
   fibre* owner_ = nullptr;
   std::atomic<std::uint32_t> live_{0};  // the waiters that can still happen
-  std::uint8_t mode_ = 0;
 };
 
 // A waiter that lives in an arm. Its `outcome` is set if it wins.
@@ -83,7 +23,7 @@ class arm_waiter : public waiter {
   arm_waiter() = default;
   arm_waiter(arm_waiter&& /*unprepared*/) noexcept {}
 
-  void prepare(wait& parent, std::uint8_t how, void* where = nullptr) noexcept {
+  void prepare(arm_set& parent, std::uint8_t how, void* where = nullptr) noexcept {
     parent.live_.store(parent.live_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
     parent_ = &parent;
     mode = how | wait_mode::arm;
@@ -93,7 +33,7 @@ class arm_waiter : public waiter {
   [[nodiscard]] bool is_prepared() const noexcept { return parent_ != nullptr; }
 
   [[nodiscard]] fibre& owner() const noexcept { return *parent_->owner_; }
-  [[nodiscard]] bool has_won() const noexcept { return outcome != ending::none; }
+  [[nodiscard]] bool has_won() const noexcept { return outcome != wait_result::none; }
 
   // It can never happen. Gives true if it was the last of its wait that could.
   [[nodiscard]] bool drop_out() noexcept {
@@ -119,7 +59,7 @@ class arm_waiter : public waiter {
 
  private:
   std::atomic<bool> queued_{false};
-  wait* parent_ = nullptr;
+  arm_set* parent_ = nullptr;
 };
 
 [[nodiscard]] inline fibre& fibre_of(waiter& member) noexcept {
@@ -131,7 +71,7 @@ class arm_waiter : public waiter {
 template <threading Mode = threading::many>
 [[nodiscard]] RAMIE_INLINE inline bool claim_arm(arm_waiter& arm) noexcept {
   const bool won = arm.owner().claim<Mode>(Mode == threading::one);
-  if (won) arm.outcome = ending::matched;
+  if (won) arm.outcome = wait_result::matched;
   arm.mark_dequeued();  // the last touch, unless it has won: its fibre may go on and destroy it
   return won;
 }
@@ -140,8 +80,8 @@ template <threading Mode = threading::many>
 // make its request afresh once it is woken.
 [[nodiscard]] inline fibre& must_retry(waiter& member) noexcept {
   fibre& claimed = fibre_of(member);
-  member.outcome = ending::none;
-  claimed.outcome = ending::again;
+  member.outcome = wait_result::none;
+  claimed.outcome = wait_result::again;
   return claimed;
 }
 

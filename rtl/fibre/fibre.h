@@ -1,6 +1,7 @@
 // A fibre: a spaghetti stack, the one waiter that a read or a write needs, and the claim.
 #pragma once
 
+#include <ramie/rtl/fibre/blocker.h>
 #include <ramie/rtl/fibre/fibre_record.h>
 #include <ramie/rtl/fibre/identity.h>
 #include <ramie/rtl/fibre/registry_link.h>
@@ -20,8 +21,11 @@
 
 namespace ramie::detail {
 
-class blocker;
+class ready_list;
 class registry;
+
+// How a fibre has ended.
+enum class fibre_exit : std::uint8_t { finished, reaped, cancelled, failed };
 
 // THE CLAIM. tests/model/claim.pml checks it; change the two together.
 //
@@ -49,11 +53,11 @@ class registry;
 // fibre is `pooled` or `exposed`, one thread alone can reach it and a change is an ordinary store.
 class fibre : public waiter, public seam_allocated {
  public:
-  fibre() noexcept : blocked_on(nullptr) {}
+  fibre() noexcept : blocked_on(nullptr), registration() {}
   fibre(const fibre&) = delete;
   fibre& operator=(const fibre&) = delete;
   ~fibre() {
-    if (outcome == ending::failed) drop_error();
+    if (joiners.has_ended() && remains.exit == fibre_exit::failed) drop_error();
   }
 
   // Whether a worker that takes this ready fibre has more to do than resume its top frame.
@@ -153,6 +157,12 @@ class fibre : public waiter, public seam_allocated {
     return false;
   }
 
+  // For the claimant: ends its wait, with the result that it is destroyed.
+  void abandon_wait() noexcept {
+    blocked_on->withdraw(*this);
+    outcome = wait_result::cancelled;
+  }
+
   // Holds off claims, so that a report can read a parked fibre's stack. Fails unless it is parked.
   [[nodiscard]] bool freeze() noexcept {
     for (std::uint8_t seen = thawed_state(); (seen & (parked | claimed)) == parked;
@@ -172,11 +182,11 @@ class fibre : public waiter, public seam_allocated {
     if (top.is_hand_written()) {
       *top.hand_written().offer_verdict_ = false;
     } else {
-      outcome = ending::closed;
+      outcome = wait_result::closed;
     }
   }
   [[nodiscard]] bool take_refusal() noexcept {
-    return std::exchange(outcome, ending::none) == ending::closed;
+    return std::exchange(outcome, wait_result::none) == wait_result::closed;
   }
 
   // For a fibre that no other thread can reach, which spares an atomic operation.
@@ -188,7 +198,7 @@ class fibre : public waiter, public seam_allocated {
     return (life.load(std::memory_order_relaxed) & extended) != 0;
   }
   [[nodiscard]] std::string_view name() const noexcept;
-  // These three are for a live fibre, and may give null. Its title is its name, or its part's.
+  // These three are for a live fibre, and may give null. Its title is what reports call it.
   [[nodiscard]] const identity* served() const noexcept;
   // The fibre that waits for this child of a group, or null.
   [[nodiscard]] fibre* parent() const noexcept;
@@ -216,10 +226,10 @@ class fibre : public waiter, public seam_allocated {
 
   [[nodiscard]] std::uint8_t thawed_state() const noexcept {
     const std::uint8_t seen = state();
-    return (seen & frozen) == 0 ? seen : cold_call<&fibre::await_thaw>(this);
+    return (seen & frozen) == 0 ? seen : await_thaw();
   }
 
-  std::uint8_t await_thaw() const noexcept {
+  [[gnu::cold, gnu::noinline]] std::uint8_t await_thaw() const noexcept {
     std::uint8_t seen = state();
     for (backoff wait; (seen & frozen) != 0; seen = state()) wait.pause();
     return seen;
@@ -241,23 +251,35 @@ class fibre : public waiter, public seam_allocated {
 
  public:
   // The bits of `life`, below the count of references (see lifetime.h).
-  static constexpr std::uint32_t extended = 1;    // the fibre is an extended_fibre
-  static constexpr std::uint32_t urgent = 2;      // its failure is reported though a handle exists
-  static constexpr std::uint32_t unjoined = 4;    // it failed, and nobody has seen the exception
-  static constexpr std::uint32_t taken = 8;       // somebody has its value or its exception
-  static constexpr std::uint32_t abandoned = 16;  // it was the collector that cancelled it
+  static constexpr std::uint32_t extended = 1;      // it is an extended_fibre
+  static constexpr std::uint32_t unjoined = 2;      // it has failed, and its executor keeps it
+  static constexpr std::uint32_t failure_read = 4;  // its exception was read before it was over
+  static constexpr std::uint32_t collected = 8;     // it was the collector that cancelled it
+  static constexpr std::uint32_t tagged = 16;       // its bottom frame is a tag; see mutex.cc
   static constexpr std::uint32_t one_reference = 32;
+
+  // What is known of a fibre that is over.
+  struct post_mortem {
+    explicit post_mortem(fibre_exit how) noexcept : exit(how) {}
+
+    fibre_exit exit;
+    bool is_joinable = true;            // its failure is left to a handle; see failures.h
+    std::atomic<bool> is_taken{false};  // somebody has its value or its exception
+  };
 
   spin_lock joiners_lock;
   std::atomic<std::uint32_t> life{one_reference};
   frame_ptr top;
   union {
     blocker* blocked_on;       // while it waits
-    std::exception_ptr error;  // once the outcome is `failed`
+    std::exception_ptr error;  // once it has failed
   };
-  registry* home = nullptr;  // dangles once `joiners` has ended
-  registry_link registration;
-  wait_queue joiners;  // ends when the fibre does
+  registry* home = nullptr;  // dangles once it is over
+  union {
+    registry_link registration;  // while it lives
+    post_mortem remains;         // once it is over
+  };
+  wait_queue joiners;  // it is over once this has ended
 };
 
 // A fibre with a name, a result or a parent. Others do not pay for the room.
@@ -273,10 +295,12 @@ class extended_fibre : public fibre {
 
   // Its frames are about to be destroyed, as it is reaped or cancelled. Gives the exception that is
   // the cause of that, if there is one. It is asked again whenever its teardown has had to wait.
-  virtual std::exception_ptr on_teardown(ending /*why*/) noexcept { return nullptr; }
-  // Its frames are gone, and it is about to be retired. Gives its outcome, which may be other than
+  virtual std::exception_ptr on_teardown(fibre_exit /*why*/) noexcept { return nullptr; }
+  // Its frames are gone, and it is about to be retired. Gives its exit, which may be other than
   // `how` if it takes the exception out of `error`.
-  virtual ending on_end(ending how, std::exception_ptr& /*error*/) noexcept { return how; }
+  virtual fibre_exit on_end(fibre_exit how, std::exception_ptr& /*error*/) noexcept { return how; }
+  // Whether its exception ends run() at once, even if somebody could still join it.
+  [[nodiscard]] virtual bool is_vital() const noexcept { return false; }
   // Frees it. A result may hold a handle, whose result may hold another, to any depth.
   virtual void dispose() noexcept;
 
@@ -292,6 +316,12 @@ class extended_fibre : public fibre {
 
  private:
   friend class fibre;
+  friend class ready_list;
+
+  // While it is in the queue of a ready list, these let a cancel take it out at once.
+  std::atomic<ready_list*> queued_in_{nullptr};
+  waiter* queued_behind_ = nullptr;
+
   fibre* parent_fibre_ = nullptr;
   fibre* root_ = this;
   std::unique_ptr<const identity> own_;
@@ -324,7 +354,7 @@ inline const identity* fibre::served() const noexcept {
 
 inline std::string_view fibre::title() const noexcept {
   const identity* const whole = served();
-  return whole != nullptr && whole->is_part() ? std::string_view(whole->name) : name();
+  return whole != nullptr && whole->names_children ? std::string_view(whole->name) : name();
 }
 
 inline fibre_record* fibre::record() const noexcept {

@@ -1,12 +1,12 @@
 // How a fibre ends, and who keeps what is left of it.
 //
 // A fibre is counted. It holds one reference to itself until it is over; handles and joins hold the
-// others. If it fails with nobody waiting to join it, its executor takes that first reference over.
-// An exception that nobody has been given by the time that the last reference goes is printed.
+// others. If it fails with nobody waiting to join it, its executor takes that first reference over;
+// see failures.h.
 #pragma once
 
 #include <ramie/rtl/errors.h>
-#include <ramie/rtl/fibre/fibre.h>
+#include <ramie/rtl/fibre/fibre_queue.h>
 
 #include <cstdint>
 #include <exception>
@@ -75,32 +75,12 @@ class fibre_ref {
   fibre* fibre_ = nullptr;
 };
 
-// Sets the outcome of a fibre whose frames are gone, wakes its joiners, and gives up its reference
-// to itself. If it has failed, it takes `error`.
-void conclude(fibre& over, ending how, std::exception_ptr& error) noexcept;
+// Records the exit of a fibre whose frames are gone, claims its joiners for the caller to wake, and
+// gives up its reference to itself. If it has failed, it takes `error`.
+void conclude(fibre& over, fibre_exit how, std::exception_ptr& error,
+              fibre_queue& joiners) noexcept;
 
-// Once this is true the fibre's outcome and result may be read.
+// Once this is true, the fibre's remains and result may be read.
 [[nodiscard]] bool is_over(fibre& subject) noexcept;
-
-// The caller holds a reference for these three.
-//
-// Makes its executor let go of a failed fibre, whose exception then no longer comes out of run().
-void disown_failure(fibre& failed) noexcept;
-// The same, because somebody has been given the exception. The fibre need not be over yet.
-void note_failure_taken(fibre& failing) noexcept;
-// The caller has read `error` from a channel. That counts as taking it from `origin`, if that has
-// failed with this very exception or goes on to.
-void note_failure_read(fibre& origin, const std::exception_ptr& error) noexcept;
-
-// The root of the running fibre, or null.
-[[nodiscard]] fibre* running_root() noexcept;
-// The same for a fibre that is over, and gives its exception.
-[[nodiscard]] std::exception_ptr observe_failure(fibre& failed) noexcept;
-
-// Cancels a fibre from one of its executor's threads.
-void cancel_here(fibre& subject) noexcept;
-
-// Cancels a fibre from any thread. The caller holds a reference.
-void cancel(fibre& subject) noexcept;
 
 }  // namespace ramie::detail

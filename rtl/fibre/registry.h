@@ -1,28 +1,53 @@
 #pragma once
 
 #include <ramie/rtl/fibre/fibre.h>
+#include <ramie/rtl/sync/counter.h>
 #include <ramie/rtl/sync/spin_lock.h>
 
-#include <mutex>
+#include <cstddef>
+#include <cstdint>
 
 namespace ramie::detail {
 
 class executor;
+class failure_store;
+class inbox;
+
+// Names an executor for good: a channel can outlive the one that owned it. An id is odd if what
+// it owns is guarded by locks, and even if one thread owns it. Bit 1 is free for a tag.
+using executor_id = std::uint64_t;
+inline constexpr executor_id nobody = 0;
+inline constexpr executor_id everybody = 1;
+[[nodiscard]] constexpr bool uses_locks(executor_id id) noexcept { return (id & 1) != 0; }
+
+// The parts of an executor that its fibres and workers use. A plain thread that waits has only an
+// inbox.
+struct executor_parts {
+  executor_id id = everybody;
+  std::size_t workers = 1;
+  inbox* mail = nullptr;
+  failure_store* failures = nullptr;
+  executor* whole = nullptr;
+};
 
 // The live fibres that one worker, or the world outside, has spawned on an executor. Reports and
 // shutdown find parked fibres here.
 class registry {
  public:
   // A registry is `shared` if more than one thread adds or removes fibres.
-  registry(executor& owner, bool shared) noexcept : owner_(owner), shared_(shared) {
+  registry(const executor_parts& owner, bool shared) noexcept : owner_(owner), shared_(shared) {
     ends_.registration.older = ends_.registration.newer = weak_fibre_ptr(&ends_);
   }
 
-  [[nodiscard]] executor& owner() const noexcept { return owner_; }
+  [[nodiscard]] const executor_parts& owner() const noexcept { return owner_; }
+  // How many fibres it has ever had.
+  [[nodiscard]] std::uint64_t spawns() const noexcept { return spawns_.get(); }
 
   template <threading Mode = threading::many>
   RAMIE_INLINE void add(fibre& member) noexcept {
+    if (Mode == threading::many && uses_locks(owner_.id)) member.make_pooled();
     const lock_if guard(Mode == threading::many && shared_, lock_);
+    spawns_.add();
     member.home = this;
     const weak_fibre_ptr newest = ends_.registration.older;
     member.registration.older = newest;
@@ -59,7 +84,8 @@ class registry {
   }
 
  private:
-  executor& owner_;
+  const executor_parts& owner_;
+  counter spawns_;
   fibre ends_;  // closes the ring, between the newest and the oldest
   spin_lock lock_;
   bool shared_;

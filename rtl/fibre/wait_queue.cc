@@ -1,6 +1,6 @@
 #include <ramie/rtl/fibre/arm_waiter.h>
+#include <ramie/rtl/fibre/fibre_queue.h>
 #include <ramie/rtl/fibre/wait_queue.h>
-#include <ramie/rtl/worker/ready_list.h>
 
 namespace ramie::detail {
 
@@ -26,7 +26,7 @@ bool wait_queue::has_partner(std::uint8_t side, const fibre& self) const noexcep
   return false;
 }
 
-void wait_queue::end_waits(ready_list& claimed) noexcept {
+void wait_queue::end_waits(fibre_queue& claimed) noexcept {
   while (waiter* member = oldest()) {
     remove(*member);
     fibre& sleeper = fibre_of(*member);
@@ -35,9 +35,9 @@ void wait_queue::end_waits(ready_list& claimed) noexcept {
     const bool decides = sees_end || !is_arm || static_cast<arm_waiter*>(member)->drop_out();
     if (decides && sleeper.claim()) {
       if (sees_end) {
-        member->outcome = ending::closed;
+        member->outcome = wait_result::closed;
       } else {
-        sleeper.outcome = ending::reaped;
+        sleeper.outcome = wait_result::reaped;
       }
       claimed.push_last(sleeper);
     }

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <ramie/rtl/fibre/waiter.h>
-#include <ramie/rtl/sync/cold_call.h>
 #include <ramie/rtl/sync/threading.h>
 
 #include <cassert>
@@ -11,7 +10,7 @@
 namespace ramie::detail {
 
 class fibre;
-class ready_list;
+class fibre_queue;
 
 // Waiters in arrival order, in one word: a pointer to the oldest, and
 //
@@ -104,7 +103,7 @@ class wait_queue {
 
   // Ends the queue. The fibres that this decides are claimed and added to `claimed`, for the caller
   // to wake once it has let go of the queue.
-  void end(ready_list& claimed) noexcept {
+  void end(fibre_queue& claimed) noexcept {
     if (!empty()) end_waits(claimed);
     set(ring_bit);
   }
@@ -137,11 +136,11 @@ class wait_queue {
     if (!may_hold(side)) return nullptr;
     waiter& first = *oldest();
     if ((first.mode & side) == 0) [[unlikely]]
-      return cold_call<&wait_queue::take_later>(this, side);
+      return take_later(side);
     remove(first);
     return &first;
   }
-  void end_waits(ready_list& claimed) noexcept;
+  void end_waits(fibre_queue& claimed) noexcept;
   waiter* take_later(std::uint8_t side) noexcept;
 
   std::uintptr_t word_ = 0;

@@ -1,7 +1,7 @@
 // A waiter is one fibre's place in one queue.
 #pragma once
 
-#include <ramie/rtl/config.h>
+#include <ramie/rtl/memory/collector.h>
 
 #include <cstdint>
 
@@ -21,26 +21,33 @@ inline constexpr std::uint8_t outside = 64;   // something beyond the fibre's ex
 constexpr std::uint8_t side(std::uint8_t mode) noexcept { return mode & (reads | writes); }
 }  // namespace wait_mode
 
-// How a wait ended and, for a fibre that is over, how the fibre did.
-enum class ending : std::uint8_t {
-  none,     // nothing to report: a fibre's own waiter keeps this after a match
-  matched,  // an arm happened
-  due,      // on a fibre: a timer has woken it
-  closed,   // the queue has ended
-  again,    // the peer's move threw, so the wait starts afresh
-  reaped,
-  cancelled,
-  finished,
-  failed,
+// How a wait has ended.
+enum class wait_result : std::uint8_t {
+  none,       // nothing to report: a fibre's own waiter keeps this after a match
+  matched,    // an arm has happened
+  closed,     // the queue has ended, and the waiter takes that for an answer
+  again,      // it has not happened after all, so the request is made afresh
+  reaped,     // it can never happen, so the fibre is destroyed
+  cancelled,  // the fibre is destroyed for that reason
 };
 
 // Whoever has claimed the waiter's fibre (see fibre.h) may use `value` and set `outcome`.
 struct waiter {
+  // Takes it off the chain that it heads, and gives the rest.
+  waiter* unlink() noexcept {
+    waiter* const rest = next;
+    clear_stale(next);
+    return rest;
+  }
+
   waiter* next = nullptr;
-  waiter* previous = nullptr;  // null unless in a wait_queue's ring, or the head of a bundle
+  union {                        // null unless one of these applies
+    waiter* previous = nullptr;  // in a wait_queue's ring
+    waiter* bundled_with;        // in a fibre_queue's queue: `next`, if they are of one bundle
+  };
   void* value = nullptr;
   std::uint8_t mode = 0;
-  ending outcome = ending::none;
+  wait_result outcome = wait_result::none;
 };
 
 }  // namespace ramie::detail

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <ramie/rtl/memory/block_cache.h>
-#include <ramie/rtl/sync/cold_call.h>
 
 #include <cstddef>
 #include <cstdint>
@@ -35,13 +34,15 @@ void release_block(void* block, std::size_t size) noexcept;
 
 [[nodiscard]] RAMIE_THREAD_BOUND inline void* allocate(std::size_t size) {
   void* block = spare_blocks.take(size);
-  if (block == nullptr) block = cold_call<allocate_afresh>(size);
+  if (block == nullptr) [[unlikely]]
+    block = allocate_afresh(size);
   if (block == nullptr) throw_bad_alloc();
   return block;
 }
 
 RAMIE_THREAD_BOUND inline void deallocate(void* block, std::size_t size) noexcept {
-  if (!spare_blocks.keep(block, size)) cold_call<release_block>(block, size);
+  if (!spare_blocks.keep(block, size)) [[unlikely]]
+    release_block(block, size);
 }
 
 #endif

@@ -22,7 +22,7 @@ void note_site(std::coroutine_handle<Promise> frame, std::source_location site) 
 
 // Makes an awaiter of a `Request` with `issue(worker&)` and `await_resume()`. The request is made
 // inline; the coroutine suspends only if it has left the worker something to do. An issue() that
-// may take the fast path gives whether to suspend.
+// knows that may give an after_request, which spares asking the worker.
 //
 // The request comes before the suspension, which one that goes through then does not pay for. That
 // is safe, as nothing resumes a fibre before its frame has returned to the worker (see fibre.h).
@@ -33,11 +33,11 @@ class awaitable {
     worker& self = *this_worker;
     auto& asked = static_cast<Request&>(*this);
     if constexpr (std::is_void_v<decltype(asked.issue(self))>) {
-      const fibre* const asker = self.running;
+      const fibre* const asker = self.running();
       asked.issue(self);
-      return self.pending == action::none && self.running == asker;
+      return !self.must_suspend(asker);
     } else {
-      return !asked.issue(self);
+      return asked.issue(self) == after_request::go_on;
     }
   }
 

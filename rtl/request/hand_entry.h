@@ -12,7 +12,7 @@ namespace ramie::detail {
 // Whether the worker has resumed this frame, and any request since has gone straight through.
 RAMIE_INLINE inline bool may_request(hand_frame& frame) noexcept {
   const worker* self = this_worker;
-  return self != nullptr && self->pending == action::none && self->running->top == frame_ptr(frame);
+  return self != nullptr && self->may_request(frame_ptr(frame));
 }
 
 // For a frame of a known type, resume() and the destructor are called directly. Whatever is not
@@ -34,14 +34,14 @@ struct hand_entry {
   // The two requests that can be followed up here, which saves a sixth of the ping-pong row. A read
   // that has its value waits nowhere, and so clears the frame's site, which any further request
   // would set again.
-  RAMIE_INLINE static step after_read(hand_frame& frame, bool suspends) noexcept {
-    if (suspends) return step();
+  RAMIE_INLINE static step after_read(hand_frame& frame, after_request next) noexcept {
+    if (next == after_request::suspend) return step();
     frame.wait_site = {};
     return step(step::hint::resume);
   }
 
   RAMIE_INLINE static step finish(worker& self) noexcept {
-    self.pending = action::pop_frame;
+    self.finish_frame();
     return step(step::hint::pop);
   }
 
@@ -65,10 +65,7 @@ struct hand_entry {
 
   template <class RamieFrame>
   RAMIE_INLINE static void pop_if_done(worker& self, hand_frame& frame) noexcept {
-    if (self.pending != action::pop_frame) return;
-    self.pending = action::none;
-    self.leave(frame);
-    dispose<RamieFrame>(frame);
+    if (self.leave_if_done(frame)) dispose<RamieFrame>(frame);
   }
 
   template <class RamieFrame>

@@ -38,7 +38,7 @@ class expression_scope {
 
   void open() {
     if (const worker* const self = current_worker())
-      terms.evaluator = std::make_shared<std::atomic<const fibre*>>(self->running);
+      terms.evaluator = std::make_shared<std::atomic<const fibre*>>(self->running());
   }
 
   ownership terms;
@@ -90,7 +90,7 @@ class taken_value {
   // Whether `subject` is the running fibre, or waits for it as an ancestor.
   static bool runs_or_waits(const fibre* subject) noexcept {
     if (subject == nullptr || current_worker() == nullptr) return false;
-    const fibre* each = current_worker()->running;
+    const fibre* each = current_worker()->running();
     while (each != nullptr && each != subject) each = each->parent();
     return each != nullptr;
   }

@@ -1,5 +1,4 @@
 #include <pthread.h>
-#include <ramie/rtl/executor/executor.h>
 #include <ramie/rtl/sync/fork.h>
 
 #include <csignal>
@@ -33,6 +32,12 @@ const after_fork count_generation([]() noexcept { ++generation; });
 
 }  // namespace
 
+std::unique_lock<std::recursive_mutex> lock_process() {
+  // Never destroyed: ends and schedulers with static storage need it during exit.
+  static auto* const mutex = new std::recursive_mutex;
+  return std::unique_lock(*mutex);
+}
+
 after_fork::after_fork(void (*repair)() noexcept) noexcept : repair_(repair) {
   const auto lock = lock_process();
   older_ = std::exchange(newest_repair, this);
@@ -41,7 +46,6 @@ after_fork::after_fork(void (*repair)() noexcept) noexcept : repair_(repair) {
 
 void after_fork::repair_child() noexcept {
   std::construct_at(held_for_fork);  // the child's thread does not count as its holder
-  executor::adopt_after_fork();
   for (const after_fork* each = newest_repair; each != nullptr; each = each->older_)
     each->repair_();
   ::pthread_sigmask(SIG_SETMASK, &mask_before_fork, nullptr);

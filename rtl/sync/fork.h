@@ -1,4 +1,5 @@
-// What becomes of ramie's process-wide state in the child of a fork, which has only one thread.
+// The lock on ramie's process-wide state, and what becomes of that state in the child of a fork,
+// which has only one thread.
 //
 // fork() waits for lock_process(), so whatever changes under that lock is whole in the child. Any
 // other lock may stay held there, by a thread that is gone.
@@ -7,11 +8,15 @@
 #include <ramie/rtl/config.h>
 
 #include <cstdint>
+#include <mutex>
 
 namespace ramie::detail {
 
-// One with static storage has `repair` called in each child, before any signal is handled there. By
-// then each executor knows whether it is_left_behind().
+// Holds the lock under which executors are found, start and stop running, and learn of remote calls
+// and failures. No transfer between fibres takes it. It nests, and is taken before any other lock.
+[[nodiscard]] std::unique_lock<std::recursive_mutex> lock_process();
+
+// One with static storage has `repair` called in each child, before any signal is handled there.
 class after_fork {
  public:
   explicit after_fork(void (*repair)() noexcept) noexcept;

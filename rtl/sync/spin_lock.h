@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/sync/cold_call.h>
+#include <ramie/rtl/config.h>
 
 #include <atomic>
 
@@ -33,7 +33,8 @@ class spin_lock {
     return !held_.exchange(true, std::memory_order_acquire);
   }
   void lock() noexcept {
-    if (!try_lock()) cold_call<&spin_lock::contend>(this);
+    if (!try_lock()) [[unlikely]]
+      contend();
   }
   void unlock() noexcept { held_.store(false, std::memory_order_release); }
 

@@ -22,7 +22,7 @@ class arm_list {
 
   attempt_result attempt(worker& self, wait& parent) {
     for (auto left = static_cast<std::uint32_t>(parts_.size()); left > 0; --left) {
-      std::swap(parts_[self.random.below(left)].turn, parts_[left - 1].turn);
+      std::swap(parts_[self.random_below(left)].turn, parts_[left - 1].turn);
       part& chosen = parts_[parts_[left - 1].turn];
       if (chosen.arm.attempt(self, parent) == attempt_result::won) {
         winner_ = &chosen;

@@ -1,6 +1,7 @@
 // Something that another thread or library finishes, once, while fibres wait for it.
 #pragma once
 
+#include <ramie/rtl/fibre/fibre_queue.h>
 #include <ramie/rtl/wait/end_arm.h>
 
 #include <exception>
@@ -29,12 +30,12 @@ class completion {
 
   // From any thread. Harmless twice.
   void complete() noexcept {
-    ready_list claimed;
+    fibre_queue claimed;
     {
       const std::lock_guard guard(lock_);
       waiters_.end(claimed);
     }
-    wake_all(claimed);
+    wake_all(claimed, place::urgent);
   }
 
  private:

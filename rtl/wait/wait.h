@@ -24,9 +24,9 @@
 // while it attempts, and so never meets itself.
 #pragma once
 
-#include <ramie/rtl/fibre/arm_waiter.h>
 #include <ramie/rtl/frame/destination.h>
 #include <ramie/rtl/request/awaitable.h>
+#include <ramie/rtl/wait/arm_wait.h>
 
 #include <array>
 #include <cstddef>
@@ -57,15 +57,15 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   explicit first_of(Arms&&... arms) : arms_(std::move(arms)...) {}
   first_of(first_of&&) = default;  // NOLINT(performance-noexcept-move-constructor): as the arms are
 
-  [[gnu::always_inline]] bool issue(worker& self) {
+  [[gnu::always_inline]] after_request issue(worker& self) {
     if constexpr ((has_fast_path<Arms> && ...)) {
-      if (is_idle_on(self.unlocked_id)) {
+      if (is_idle_on(self.unlocked_id())) {
         winner_ = count;
-        begin_attempts(*self.running);
+        begin_attempts(*self.running());
         enlist_idle(all_arms());
         static_cast<void>(begin_enlisting(self));
         self.park<threading::one>();
-        return true;
+        return after_request::suspend;
       }
     }
     return issue_slowly(self);
@@ -122,9 +122,8 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   using arm_sequence = std::array<std::uint32_t, count>;
   using all_arms = std::make_integer_sequence<std::uint32_t, count>;
 
-  [[gnu::noinline]] bool issue_slowly(worker& self) {
-    if (!self.begin_request()) return true;
-    return !start(self) || self.end_request();
+  [[gnu::noinline]] after_request issue_slowly(worker& self) {
+    return self.begin_request() && start(self) ? self.end_request() : after_request::suspend;
   }
 
   // Calls `visit(index, arm)` on each arm in turn, until one call gives true.
@@ -178,18 +177,18 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   // order is a fresh random permutation. Merely starting at a random arm would favour one that
   // follows an idle one.
   bool attempt(worker& self, arm_sequence& order, std::size_t& fallback) {
-    begin_attempts(*self.running);
+    begin_attempts(*self.running());
     winner_ = count;
     const auto try_arm = [&](std::size_t index, auto& arm) {
       const attempt_result result = arm.attempt(self, *this);
       if (result == attempt_result::fallback && index < fallback) fallback = index;
       return result == attempt_result::won && won(index);
     };
-    if (Order == arm_order::as_listed || count == 1 || is_idle_on(self.home_id))
+    if (Order == arm_order::as_listed || count == 1 || is_idle_on(self.home_id()))
       return any_arm(try_arm);
     std::iota(order.begin(), order.end(), 0);
     for (std::uint32_t left = count; left > 0; --left) {
-      std::swap(order[left > 1 ? self.random.below(left) : 0], order[left - 1]);
+      std::swap(order[left > 1 ? self.random_below(left) : 0], order[left - 1]);
       const std::uint32_t pick = order[left - 1];
       if (any_arm([&](auto i, auto& arm) { return i == pick && try_arm(i, arm); })) return true;
     }
@@ -229,7 +228,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   void withdraw(fibre& /*sleeper*/) noexcept final { withdraw(all_arms()); }
 
   void reissue(worker& self) final {
-    self.running->mode = 0;
+    self.running()->mode = 0;
     issue_slowly(self);
   }
 
@@ -247,7 +246,7 @@ class sole : public awaitable<sole<Arm>> {
  public:
   explicit sole(Arm&& arm) : wait_(std::move(arm)) {}
 
-  bool issue(worker& self) { return wait_.issue(self); }
+  after_request issue(worker& self) { return wait_.issue(self); }
 
   typename Arm::result_type await_resume() {
     this_worker->rethrow_error();

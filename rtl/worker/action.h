@@ -17,11 +17,14 @@ enum class action : std::uint8_t {
   // These may change the fibre.
   park,       // its waiters are queued
   parked,     // it is parked already, and the loop has only to find another
-  hand_over,  // run the successor, and then this fibre
+  hand_over,  // run the successors, and then this fibre
   yield,
   turn_over,  // it could go on, but the worker has other duties first
   reap,
   cancel,
 };
+
+// What a frame has to do once it has made a request.
+enum class after_request : bool { go_on, suspend };
 
 }  // namespace ramie::detail

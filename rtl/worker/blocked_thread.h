@@ -1,11 +1,10 @@
 #pragma once
 
 #include <ramie/rtl/sync/deadline.h>
+#include <ramie/rtl/worker/inbox.h>
 #include <ramie/rtl/worker/worker.h>
 
-#include <atomic>
-#include <condition_variable>
-#include <mutex>
+#include <chrono>
 #include <stop_token>
 
 namespace ramie::detail {
@@ -21,9 +20,9 @@ struct wait_limit {
   std::stop_token stop{};
 };
 
-// Lets a plain thread make one request. The thread stands in as an executor with one fibre that has
+// Lets a plain thread make one request. The thread stands in as a worker with one fibre that has
 // no frames, so it waits and is claimed exactly as a fibre is. Giving up is cancelling that fibre.
-class blocked_thread final : private executor {
+class blocked_thread {
  public:
   // Throws if the thread is running a fibre. `call` is the name that the user wrote.
   explicit blocked_thread(const char* call);
@@ -45,16 +44,14 @@ class blocked_thread final : private executor {
   }
 
  private:
-  void post(fibre& ready) noexcept override;
   bool finish_request(const wait_limit& limit);
   bool sleep(const wait_limit& limit) noexcept;
 
-  worker worker_{*this};
+  inbox mail_;
+  const executor_parts parts_{.mail = &mail_};
+  worker worker_{parts_, 0};
   worker_scope scope_;
   fibre fibre_;
-  std::mutex mutex_;
-  std::condition_variable wake_;
-  std::atomic<bool> posted_{false};
 };
 
 // Throws if the thread is running a fibre, which `call` would hold up along with all its peers.

@@ -1,5 +1,4 @@
 #include <ramie/rtl/worker/inbox.h>
-#include <ramie/rtl/worker/worker.h>
 
 #include <thread>
 #include <utility>
@@ -7,23 +6,40 @@
 namespace ramie::detail {
 
 // The executor may be destroyed as soon as it has the fibre, so nothing follows the unlock.
-void inbox::post(fibre& ready) noexcept {
+void inbox::post(fibre& ready, place where) noexcept {
+  if (is_left_behind_) return;
   const lock_type held = lock();
-  mail_.push_last(ready);
-  has_mail_.store(true, std::memory_order_relaxed);
-  wake_sleeper();
+  (where == place::urgent ? urgent_ : others_).push_last(ready);
+  ring();
 }
 
 void inbox::alert() noexcept {
+  if (is_left_behind_) return;
   const lock_type held = lock();
+  ring();
+  onlookers.notify_all();
+}
+
+void inbox::ring() noexcept {
+  sender_ = std::this_thread::get_id();
+  if (has_mail()) return;
   has_mail_.store(true, std::memory_order_relaxed);
+  if (turn_ != nullptr) turn_->end();
   wake_sleeper();
 }
 
-void inbox::collect(ready_list& arrivals) noexcept {
+bool inbox::collect(fibre_queue& urgent, fibre_queue& others) noexcept {
   const lock_type held = lock();
-  arrivals.append(mail_);
+  urgent.append(urgent_);
+  others.append(others_);
   has_mail_.store(false, std::memory_order_relaxed);
+  return sender_ != std::this_thread::get_id();
+}
+
+void inbox::wake_for_work() noexcept {
+  if (!ask_for_work(false)) return;
+  const lock_type held = lock();
+  wake_sleeper();
 }
 
 // After a while it yields, as the thread that it waits for may be queued on this very processor.
@@ -67,7 +83,17 @@ void inbox::end_host_sleep() noexcept {
   sleeper_ = sleeper::none;
 }
 
+// A poll is a system call, and turns may be only microseconds long.
+void inbox::poll_now_and_then(time_point present) noexcept {
+  constexpr auto interval = std::chrono::microseconds(200);
+  if (find_poller() == nullptr || present - last_poll_.load(std::memory_order_relaxed) < interval)
+    return;
+  last_poll_.store(present, std::memory_order_relaxed);
+  poll();
+}
+
 void inbox::poll() noexcept {
+  if (find_poller() == nullptr) return;
   lock_type held = lock();
   if (polling_) return;
   poll_unlocked(held, time_point::min());
@@ -87,7 +113,6 @@ poller& inbox::ensure_poller(std::unique_ptr<poller> (*make)()) {
   const lock_type held = lock();
   if (owned_poller_ == nullptr) {
     owned_poller_ = make();
-    if (this_worker != nullptr) this_worker->watch_clock();
     poller_.store(owned_poller_.get(), std::memory_order_release);  // pairs with find_poller()
     wake_sleeper();
   }

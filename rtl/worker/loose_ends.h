@@ -4,6 +4,7 @@
 
 #include <exception>
 #include <new>
+#include <utility>
 #include <vector>
 
 namespace ramie::detail {
@@ -23,6 +24,7 @@ class loose_ends {
     return false;
   }
 
+  // The library's code calls this if it catches the fibre's exception only to pass it on later.
   void tie_all(const std::exception_ptr& error) noexcept {
     while (!ends_.empty()) [[unlikely]] {
       const end last = ends_.back();
@@ -32,6 +34,18 @@ class loose_ends {
     }
   }
 
+  // Calls `destroy`, whose writers then fail with `error`, if there is one, whoever catches it.
+  template <class Destroy>
+  void destroy_because(const std::exception_ptr& error, Destroy destroy) noexcept {
+    std::exception_ptr outer = std::exchange(cause_, error ? error : cause_);
+    destroy();
+    if (error) tie_all(error);
+    cause_ = std::move(outer);
+  }
+
+  // The exception because of which the running fibre, or part of it, is being destroyed, or null.
+  [[nodiscard]] const std::exception_ptr& cause() const noexcept { return cause_; }
+
  private:
   struct end {
     tie_off tie;
@@ -39,6 +53,7 @@ class loose_ends {
   };
 
   std::vector<end> ends_;
+  std::exception_ptr cause_;
 };
 
 }  // namespace ramie::detail

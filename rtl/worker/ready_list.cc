@@ -1,5 +1,6 @@
 #include <ramie/rtl/worker/ready_list.h>
 
+#include <algorithm>
 #include <limits>
 #include <utility>
 
@@ -8,7 +9,8 @@ namespace {
 
 // How far to look into a chain that may hold millions.
 constexpr std::size_t horizon = 128;
-constexpr std::size_t whole = std::numeric_limits<std::size_t>::max();
+// A bundle's fibres are visited each time that it is queued, so it is no longer than a slice.
+constexpr std::size_t longest_bundle = 1024;
 
 std::size_t length(const waiter* chain, std::size_t limit) noexcept {
   std::size_t count = 0;
@@ -16,103 +18,216 @@ std::size_t length(const waiter* chain, std::size_t limit) noexcept {
   return count;
 }
 
-// The link that points at the fibre `steps` places after `*link`.
-waiter** advance(waiter** link, std::size_t steps) noexcept {
-  for (; steps > 0; --steps) link = &(*link)->next;
-  return link;
+fibre& pop_from(waiter*& pile) noexcept {
+  auto& top = static_cast<fibre&>(*pile);
+  pile = top.unlink();
+  return top;
 }
 
-waiter& last_of(waiter& chain) noexcept {
-  waiter* last = &chain;
-  while (last->next != nullptr) last = last->next;
-  return *last;
+extended_fibre* as_extended(waiter* member) noexcept {
+  auto* const whole = static_cast<fibre*>(member);
+  return whole != nullptr && whole->is_extended() ? static_cast<extended_fibre*>(whole) : nullptr;
 }
 
 }  // namespace
 
-void ready_list::append(ready_list& other) noexcept {
-  if (waiter* stack = std::exchange(other.stack_, nullptr)) enqueue(*stack, last_of(*stack));
-  if (waiter* first = std::exchange(other.first_, nullptr)) enqueue(*first, *other.last_);
-  clear_stale(other.last_);
-  bundles_ += std::exchange(other.bundles_, 0);
-}
-
-void ready_list::rotate() noexcept {
-  if (waiter* stack = std::exchange(stack_, nullptr)) enqueue(*stack, last_of(*stack));
-}
-
-void ready_list::rotate_whole() noexcept {
-  waiter& top = *std::exchange(stack_, nullptr);
-  top.previous = top.next;
-  enqueue(top, top);
-  ++bundles_;
-}
-
-bool ready_list::is_crowded() const noexcept {
-  constexpr std::size_t deep = 4;
-  return length(stack_, deep) == deep && (bundles_ > 0 || length(first_, horizon) == horizon);
-}
-
-int ready_list::promote_urgent() noexcept {
-  int searched = 0;
-  ready_list urgent;
-  // Gives the last fibre that stays in the chain. One that heads a bundle always does.
-  const auto sift = [&](waiter*& chain) {
-    waiter* last = nullptr;
-    for (waiter** link = &chain; *link != nullptr; ++searched) {
-      auto& member = static_cast<fibre&>(**link);
-      const bool is_woken = member.outcome == ending::due || member.outcome == ending::again;
-      const bool is_urgent = member.is_cancelled() || (is_woken && queue_has_moved_);
-      if (is_urgent && member.previous == nullptr) {
-        *link = member.next;
-        urgent.push_last(member);
-      } else {
-        last = &member;
-        link = &member.next;
-      }
-    }
-    return last;
-  };
-  sift(stack_);
-  for (waiter* head = first_; head != nullptr; head = head->next) {
-    if (head->previous == nullptr) continue;
-    sift(head->previous);
-    if (head->previous == nullptr) --bundles_;
+// Locks a shared list, and keeps its backlog() true.
+class ready_list::hold {
+ public:
+  RAMIE_INLINE explicit hold(ready_list& list) noexcept : list_(list.is_shared_ ? &list : nullptr) {
+    if (list_ != nullptr) list_->lock_.lock();
   }
-  last_ = sift(first_);
-  if (!urgent.empty()) queue_has_moved_ = false;
-  push_chain(urgent.first_);
-  return searched;
+  hold(const hold&) = delete;
+  hold& operator=(const hold&) = delete;
+  RAMIE_INLINE ~hold() {
+    if (list_ == nullptr) return;
+    if (const std::uint32_t count = list_->backlog(); (count % 2 == 0) != list_->holds_nothing())
+      list_->backlog_.store(count + 1, std::memory_order_relaxed);
+    list_->lock_.unlock();
+  }
+
+ private:
+  ready_list* const list_;
+};
+
+RAMIE_INLINE inline void ready_list::enqueue(fibre& ready) noexcept {
+  if (extended_fibre* const full = as_extended(&ready)) {
+    full->queued_behind_ = last_;
+    full->queued_in_.store(this, std::memory_order_relaxed);
+  }
+  ready.next = nullptr;
+  (last_ != nullptr ? last_->next : first_) = &ready;
+  last_ = &ready;
 }
 
-void ready_list::shuffle(std::uint32_t random) noexcept {
-  rotate();
-  if (first_ == nullptr) return;
-  const std::size_t position = random % length(first_, horizon);
-  waiter* before = position == 0 ? nullptr : *advance(&first_, position - 1);
-  waiter*& link = before != nullptr ? before->next : first_;
-  waiter* chosen = std::exchange(link, link->next);
-  if (chosen == last_) last_ = before;
-  push_next(static_cast<fibre&>(*chosen));
+// `earlier` is null for the first, whose own `queued_behind_` is not kept up to date.
+RAMIE_INLINE inline void ready_list::dequeue(fibre& member, waiter* earlier) noexcept {
+  waiter* const later = member.unlink();
+  (earlier != nullptr ? earlier->next : first_) = later;
+  if (later == nullptr) last_ = earlier;
+  if (extended_fibre* const full = as_extended(&member)) {
+    clear_stale(full->queued_behind_);
+    full->queued_in_.store(nullptr, std::memory_order_relaxed);
+  }
+  const bool leads = member.bundled_with != nullptr;
+  const bool follows = earlier != nullptr && earlier->bundled_with != nullptr;
+  if (leads) member.bundled_with = nullptr;
+  if (follows) earlier->bundled_with = leads ? later : nullptr;
+  if (leads || follows) --bundled_;
+  if (extended_fibre* const full = earlier != nullptr ? as_extended(later) : nullptr)
+    full->queued_behind_ = earlier;
 }
 
-std::size_t ready_list::split(ready_list& thief) noexcept {
-  if (first_ != nullptr) {
-    const std::size_t taken = (length(first_, horizon) + 1) / 2;
-    waiter& last = **advance(&first_, taken - 1);
-    thief.enqueue(*std::exchange(first_, last.next), last);
-    if (first_ == nullptr) clear_stale(last_);
-    for (const waiter* each = thief.first_; each != nullptr; each = each->next) {
-      if (each->previous != nullptr) ++thief.bundles_;
+// A cancelled fibre has only to be destroyed, and somebody may be waiting for that.
+RAMIE_INLINE inline void ready_list::add(fibre& ready, place where) noexcept {
+  if (where == place::next || where == place::second) {
+    waiter*& link = where == place::second && stack_ != nullptr ? stack_->next : stack_;
+    ready.next = std::exchange(link, &ready);
+  } else if (where == place::urgent || ready.is_cancelled()) {
+    urgent_.push_last(ready);
+  } else {
+    enqueue(ready);
+  }
+}
+
+RAMIE_INLINE inline bool ready_list::serves_urgent() const noexcept {
+  return !urgent_.empty() && !(is_queues_slice_ && first_ != nullptr);
+}
+
+RAMIE_INLINE inline fibre* ready_list::take() noexcept {
+  if (stack_ != nullptr) return &pop_from(stack_);
+  has_late_starter_ = serves_urgent();
+  if (has_late_starter_) return urgent_.pop();
+  if (set_aside_ != nullptr) [[unlikely]] {
+    stack_ = std::exchange(set_aside_, nullptr);
+    return &pop_from(stack_);
+  }
+  auto* const front = static_cast<fibre*>(first_);
+  if (front == nullptr) return nullptr;
+  has_queue_moved_ = true;
+  bool is_bundled = front->bundled_with != nullptr;
+  dequeue(*front, nullptr);
+  for (waiter** bottom = &stack_; is_bundled; bottom = &(*bottom)->next) {
+    auto& member = static_cast<fibre&>(*first_);
+    is_bundled = member.bundled_with != nullptr;
+    dequeue(member, nullptr);
+    member.next = nullptr;
+    *bottom = &member;
+  }
+  return front;
+}
+
+void ready_list::push(fibre& ready, place where) noexcept {
+  const hold guard(*this);
+  add(ready, where);
+}
+
+void ready_list::push_all(fibre_queue& ready, place where) noexcept {
+  if (ready.empty()) return;
+  const hold guard(*this);
+  while (fibre* const each = ready.pop()) add(*each, where);
+}
+
+void ready_list::push_under(waiter* ahead, fibre& current) noexcept {
+  waiter** bottom = &ahead;
+  while (*bottom != nullptr) bottom = &(*bottom)->next;
+  *bottom = &current;
+  const hold guard(*this);
+  current.next = std::exchange(stack_, ahead);
+}
+
+fibre* ready_list::pop() noexcept {
+  const hold guard(*this);
+  return take();
+}
+
+// If a stack has been set aside already, the present one is urgent work too, and so goes on.
+fibre* ready_list::continue_slice() noexcept {
+  const hold guard(*this);
+  if (serves_urgent() && set_aside_ == nullptr) set_aside_ = std::exchange(stack_, nullptr);
+  return take();
+}
+
+// A tree's stack is broken up the more rarely the more fibres are in bundles. So the number of
+// branches in memory grows only with the logarithm of the work, and yet every fibre gets a slice in
+// the end.
+fibre* ready_list::begin_slice(std::uint32_t dice) noexcept {
+  constexpr std::size_t bundled_to_halve_the_chance = 256;
+  const hold guard(*this);
+  const auto halvings = std::min<std::size_t>(1 + (bundled_ / bundled_to_halve_the_chance), 16);
+  const bool may_bundle = dice % (1U << halvings) != 0;
+  is_queues_slice_ = !std::exchange(has_queue_moved_, false) && first_ != nullptr;
+  requeue(set_aside_, may_bundle);
+  // A short answer that the end of a slice happens to cut in two must not wait for a whole round.
+  if (!has_late_starter_) requeue(stack_, may_bundle);
+  fibre* const next = take();
+  has_late_starter_ = false;
+  return next;
+}
+
+// A bundle is for a stack that is deeper than a few hand-offs would make it, behind a long queue.
+void ready_list::requeue(waiter*& pile, bool may_bundle) noexcept {
+  constexpr std::size_t deep = 4;
+  const bool bundles = may_bundle && length(pile, deep) == deep &&
+                       (bundled_ > 0 || length(first_, horizon) == horizon);
+  for (std::size_t queued = 0; pile != nullptr;) {
+    fibre& member = pop_from(pile);
+    waiter* const earlier = last_;
+    add(member, place::last);
+    if (bundles && last_ == &member && queued++ % longest_bundle != 0) {
+      earlier->bundled_with = &member;
+      ++bundled_;
     }
-    bundles_ -= thief.bundles_;
+  }
+}
+
+fibre* ready_list::pop_at_random(std::uint32_t dice) noexcept {
+  const hold guard(*this);
+  requeue(stack_, false);
+  if (holds_nothing()) return nullptr;
+  const std::size_t queued = length(first_, horizon);
+  std::size_t position = dice % (queued + length(urgent_.first(), horizon));
+  if (position >= queued) {
+    for (; position > queued; --position) urgent_.push_last(*urgent_.pop());
+    return urgent_.pop();
+  }
+  waiter* earlier = nullptr;
+  waiter* chosen = first_;
+  for (; position > 0; --position) earlier = std::exchange(chosen, chosen->next);
+  dequeue(static_cast<fibre&>(*chosen), earlier);
+  return static_cast<fibre*>(chosen);
+}
+
+std::size_t ready_list::split(fibre_queue& thief) noexcept {
+  const hold guard(*this);
+  if (!urgent_.empty() || first_ != nullptr) {
+    const std::size_t taken = (length(urgent_.empty() ? first_ : urgent_.first(), horizon) + 1) / 2;
+    for (std::size_t i = 0; i < taken; ++i) {
+      fibre* member = urgent_.pop();
+      if (member == nullptr) dequeue(*(member = static_cast<fibre*>(first_)), nullptr);
+      thief.push_last(*member);
+    }
     return taken;
   }
-  const std::size_t depth = length(stack_, whole);
-  if (waiter* bottom = std::exchange(*advance(&stack_, depth / 2), nullptr)) {
-    thief.enqueue(*bottom, last_of(*bottom));
+  waiter** bottom_half = set_aside_ != nullptr ? &set_aside_ : &stack_;
+  const std::size_t depth = length(*bottom_half, std::numeric_limits<std::size_t>::max());
+  for (std::size_t i = 0; i < depth / 2; ++i) bottom_half = &(*bottom_half)->next;
+  while (*bottom_half != nullptr) thief.push_last(pop_from(*bottom_half));
+  return depth - (depth / 2);
+}
+
+// On a pool, this can miss a fibre that is being queued at this very moment. That one waits its
+// turn.
+bool ready_list::pull_out(fibre& subject) noexcept {
+  extended_fibre* const full = as_extended(&subject);
+  if (full == nullptr) return false;
+  while (ready_list* const list = full->queued_in_.load(std::memory_order_relaxed)) {
+    const hold guard(*list);
+    if (full->queued_in_.load(std::memory_order_relaxed) != list) continue;  // it has been stolen
+    list->dequeue(subject, list->first_ == &subject ? nullptr : full->queued_behind_);
+    return true;
   }
-  return depth - depth / 2;
+  return false;
 }
 
 }  // namespace ramie::detail

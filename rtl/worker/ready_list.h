@@ -1,124 +1,107 @@
 #pragma once
 
-#include <ramie/rtl/fibre/fibre.h>
+#include <ramie/rtl/fibre/fibre_queue.h>
+#include <ramie/rtl/sync/spin_lock.h>
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <utility>
 
 namespace ramie::detail {
 
-// Where a fibre goes among the ready ones: first, behind the top of the stack, or at the back.
-enum class place : std::uint8_t { next, second, last };
+// Where a fibre goes among the ready ones.
+enum class place : std::uint8_t {
+  next,    // on top of the stack
+  second,  // just under that
+  urgent,  // a timer, a descriptor, another thread or a cancel has woken it
+  last,    // at the back of the queue
+};
 
-// Fibres in the order in which they will run, linked through their own waiters.
+// One worker's ready fibres. They run in this order:
 //
-// The front is a stack, so that a hand-off finds its partner and its data in the cache, and a tree
-// of fibres is walked depth first. The back is a queue. Now and then the stack is moved behind the
-// queue, which is what keeps fibres that hand off for ever from starving the rest.
+//   the stack          those that the running fibre has woken or spawned, and so on, which share
+//                      its slice. A hand-off thus finds its data in the cache, and a tree of fibres
+//                      is walked depth first.
+//   the urgent queue   oldest first. While one waits here, the stack is set aside behind it.
+//   the queue          those that have yielded, or have used up a slice.
 //
-// rotate() queues the stack's fibres one by one, so that each will get a turn. In a tree, each of
-// them would then start another branch, and memory would grow with the number of leaves. So
-// rotate_whole() queues them as one bundle, which becomes the stack again when its turn comes.
-class ready_list {
+// When a slice is over, the stack goes to the back of the queue. If urgent fibres have had all of
+// that slice, the queue has the next.
+//
+// The stack's fibres are queued one by one, so that each will get a slice. In a tree, each of them
+// would then start another branch, and memory would grow with the number of leaves. So there they
+// are queued as a *bundle*, which becomes the stack again when its turn comes.
+//
+// On a pool, other workers steal from the list. They keep looking at it, so it has its own cache
+// lines.
+class alignas(64) ready_list {
  public:
-  ready_list() = default;
-  ready_list(const ready_list&) = delete;
-  ready_list& operator=(const ready_list&) = delete;
+  explicit ready_list(bool is_shared) noexcept : is_shared_(is_shared) {}
 
-  [[nodiscard]] bool empty() const noexcept { return stack_ == nullptr && first_ == nullptr; }
+  // ---- These take the list's lock if it is shared.
 
-  RAMIE_INLINE void push_next(fibre& ready) noexcept { push(ready, place::next); }
+  void push(fibre& ready, place where) noexcept;
+  void push_all(fibre_queue& ready, place where) noexcept;
+  // Puts `current` on the stack, and on top of it the fibres that are linked from `ahead`.
+  void push_under(waiter* ahead, fibre& current) noexcept;
 
-  // Puts fibres that are linked by `next` at the front, in that order. Null stands for none.
-  void push_chain(waiter* first) noexcept {
-    if (first == nullptr) return;
-    waiter* last = first;
-    while (last->next != nullptr) last = last->next;
-    last->next = std::exchange(stack_, first);
-    needs_checks_ = true;
+  // These four give the fibre to run next, or null. The first is for use within a turn.
+  fibre* pop() noexcept;
+  // Between two turns of one slice.
+  fibre* continue_slice() noexcept;
+  // `dice` is a random number if the stack may be that of a tree, and otherwise 0.
+  fibre* begin_slice(std::uint32_t dice) noexcept;
+  // Any of the fibres near the front, as `dice` decides.
+  fibre* pop_at_random(std::uint32_t dice) noexcept;
+
+  // Gives `thief` about half of the fibres that have waited longest, and returns their number.
+  std::size_t split(fibre_queue& thief) noexcept;
+
+  // Takes an extended fibre out of whichever list's queue it is in. Gives false if it is in none.
+  [[nodiscard]] static bool pull_out(fibre& subject) noexcept;
+
+  // ---- These take no lock.
+
+  [[nodiscard]] bool empty() const noexcept {
+    return is_shared_ ? backlog() % 2 == 0 : holds_nothing();
+  }
+  // For a shared list: odd while it is not empty, and different each time that it has emptied.
+  [[nodiscard]] std::uint32_t backlog() const noexcept {
+    return backlog_.load(std::memory_order_relaxed);
   }
 
-  void push_last(fibre& ready) noexcept { enqueue(ready, ready); }
-
-  RAMIE_INLINE void push(fibre& ready, place where) noexcept {
-    if (where == place::last) return push_last(ready);
-    waiter*& link = where == place::second && stack_ != nullptr ? stack_->next : stack_;
-    ready.next = std::exchange(link, &ready);
-    if (ready.needs_preparing<threading::one>()) needs_checks_ = true;
-  }
-
-  // Gives null if the list is empty.
-  RAMIE_INLINE fibre* pop() noexcept {
-    waiter* front = stack_;
-    if (front != nullptr) [[likely]] {
-      stack_ = front->next;
-    } else {
-      front = first_;
-      if (front == nullptr) return nullptr;
-      first_ = front->next;
-      queue_has_moved_ = true;
-      if (front->previous != nullptr) [[unlikely]] {
-        stack_ = std::exchange(front->previous, nullptr);
-        --bundles_;
-        needs_checks_ = true;
-      }
-      if (first_ == nullptr) clear_stale(last_);
-    }
-    clear_stale(front->next);
-    return static_cast<fibre*>(front);
-  }
-
-  // These hang the stack from a fibre that is in no list, and take it back. The first gives whether
-  // any fibre on the stack may need preparing. The list notes that of every fibre that it puts
-  // there; whoever else adds one, or cancels one, has to call require_checks().
-  [[nodiscard]] bool lend_stack(fibre& head) noexcept {
-    head.next = std::exchange(stack_, nullptr);
-    needs_checks_ = needs_checks_ && head.next != nullptr;
-    return needs_checks_;
-  }
-  void require_checks() noexcept { needs_checks_ = true; }
-  void reclaim_stack(fibre& head) noexcept {
-    stack_ = head.next;
-    clear_stale(head.next);
-  }
-
-  // Moves all of `other` to the back, in order.
-  void append(ready_list& other) noexcept;
-
-  void rotate() noexcept;
-  // For a list that is_crowded(). The rest of a bundle hangs from `previous` of its first fibre.
-  void rotate_whole() noexcept;
-  // Whether the queue is long, and the stack is deeper than a few hand-offs would make it.
-  [[nodiscard]] bool is_crowded() const noexcept;
-  [[nodiscard]] std::size_t bundles() const noexcept { return bundles_; }
-
-  // Brings the fibres that have been cancelled to the front, in order. So too those that a timer or
-  // a descriptor has woken, unless the queue has stood still since they last overtook it. Gives how
-  // many fibres it looked at.
-  int promote_urgent() noexcept;
-
-  // Brings one of the fibres near the front, chosen by `random`, to the very front.
-  void shuffle(std::uint32_t random) noexcept;
-
-  // Moves about half of the fibres to `thief`, which is empty, from among those that have waited
-  // longest, and gives their number.
-  std::size_t split(ready_list& thief) noexcept;
+  // For a list that is not shared: these hang the stack from a fibre that is in no list, and take
+  // it back.
+  void lend_stack(fibre& head) noexcept { head.next = std::exchange(stack_, nullptr); }
+  void reclaim_stack(fibre& head) noexcept { stack_ = head.unlink(); }
 
  private:
-  // Adds a chain that is already linked from `first` to `last`.
-  void enqueue(waiter& first, waiter& last) noexcept {
-    last.next = nullptr;
-    (first_ != nullptr ? last_->next : first_) = &first;
-    last_ = &last;
+  class hold;
+
+  [[nodiscard]] bool holds_nothing() const noexcept {
+    return stack_ == nullptr && first_ == nullptr && set_aside_ == nullptr && urgent_.empty();
   }
+  [[nodiscard]] bool serves_urgent() const noexcept;
+  void add(fibre& ready, place where) noexcept;
+  fibre* take() noexcept;
+  void enqueue(fibre& ready) noexcept;
+  void dequeue(fibre& member, waiter* earlier) noexcept;
+  void requeue(waiter*& pile, bool may_bundle) noexcept;
 
   waiter* stack_ = nullptr;
-  waiter* first_ = nullptr;
-  waiter* last_ = nullptr;  // stale while first_ is null
-  std::size_t bundles_ = 0;
-  bool needs_checks_ = false;
-  bool queue_has_moved_ = true;
+  waiter* first_ = nullptr;  // of the queue
+  waiter* last_ = nullptr;
+  waiter* set_aside_ = nullptr;
+  fibre_queue urgent_;
+  std::size_t bundled_ = 0;  // how many in the queue are bundled with the next
+
+  bool has_queue_moved_ = false;  // in this slice
+  bool is_queues_slice_ = false;
+  bool has_late_starter_ = false;  // the stack is an urgent fibre's, which began within this slice
+  const bool is_shared_;
+  spin_lock lock_;
+  std::atomic<std::uint32_t> backlog_{0};
 };
 
 }  // namespace ramie::detail

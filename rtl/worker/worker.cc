@@ -1,101 +1,165 @@
-// The less common steps of the worker's loop: the ends of waits, and exceptions.
-#include <ramie/rtl/fibre/blocker.h>
-#include <ramie/rtl/fibre/lifetime.h>
-#include <ramie/rtl/spawn.h>
+// The verbs that are not inline, and the less common steps of the loop.
+#include <ramie/rtl/fibre/arm_waiter.h>
+#include <ramie/rtl/fibre/failures.h>
+#include <ramie/rtl/worker/inbox.h>
 #include <ramie/rtl/worker/worker.h>
 
+#include <new>
+
 namespace ramie::detail {
+namespace {
+
+// Makes a fibre that is in no list ready on its own executor.
+void send_home(fibre& ready, place where) noexcept {
+  worker* const self = this_worker;
+  if (self != nullptr && self->may_run(ready)) return self->make_ready(ready, where);
+  ready.home->owner().mail->post(ready, place::urgent);
+}
+
+}  // namespace
+
+fibre* running_root() noexcept {
+  const worker* const self = this_worker;
+  return self != nullptr && self->running() != nullptr ? &self->running()->root() : nullptr;
+}
+
+void wake(fibre& claimed, place where) noexcept {
+  if (fibre_record* const record = claimed.record()) [[unlikely]]
+    record->note_wake();
+  if (claimed.release_claim()) send_home(claimed, where);
+}
+
+void wake_all(fibre_queue& claimed, place where) noexcept {
+  while (fibre* const next = claimed.pop()) wake(*next, where);
+}
+
+worker::worker(const executor_parts& home, std::uint64_t seed) noexcept
+    : home_id_(home.id),
+      mail_(*home.mail),
+      fibres_(home, is_pooled()),
+      random_(seed),
+      ready_(is_pooled()) {}
+
+RAMIE_FLATTEN void worker::make_ready(fibre& ready, place where) noexcept {
+  if (where == place::next && is_single_threaded()) return make_next(ready);
+  ready_.push(ready, where);
+  if (running_ == nullptr) return;  // this worker is about to choose
+  if (where == place::urgent) turn_.end();
+  mail_.announce_work();
+}
+
+void worker::start_with_locks(fibre& fresh, launch when) noexcept {
+  if (when == launch::parked) fresh.park<threading::one>();
+  fibres_.add(fresh);
+  if (when <= launch::ahead) hand_over(fresh);
+  if (when == launch::next) make_ready(fresh, place::next);
+  if (when == launch::last) make_ready(fresh, place::last);
+}
+
+void worker::park_on(blocker& cause) noexcept {
+  running_->mode = 0;
+  running_->blocked_on = &cause;
+  clear_stale(running_->value);
+  is_single_threaded() ? park<threading::one>() : park();
+}
+
+void worker::wake(waiter& paused) noexcept {
+  fibre& sleeper = fibre_of(paused);
+  const bool is_own = &paused == &sleeper;
+  if (!sleeper.claim(is_own)) return;
+  if (!is_own) paused.outcome = wait_result::matched;
+  detail::wake(sleeper, place::next);
+}
+
+// A cancel ends a wait at once. A fibre that is running, or on the stack, meets it at its next
+// request, and one that waits for its slice goes ahead of the busy ones.
+void worker::cancel(fibre& subject) noexcept {
+  if (subject.mark_cancelled()) {
+    subject.abandon_wait();
+    detail::wake(subject, place::urgent);
+  } else if (!is_pooled() && &subject == running_) {
+    end_single_threading();
+  } else if (ready_list::pull_out(subject)) {
+    send_home(subject, place::urgent);
+  }
+}
 
 // Takes the waiters of a claimed fibre out of their queues, so that it can wait again.
 void worker::leave_wait(fibre& sleeper) noexcept {
   if ((sleeper.mode & wait_mode::has_arms) != 0) sleeper.blocked_on->withdraw(sleeper);
-  if ((sleeper.mode & wait_mode::outside) != 0) --outside_waits;
+  if ((sleeper.mode & wait_mode::outside) != 0) --outside_waits_;
   sleeper.clear_wait_state();
 }
 
+// Ends the wait of the running fibre, which was claimed, and acts on its result. That may leave an
+// action. If the wait has to start afresh, this throws whatever the request does.
 void worker::finish_wait(fibre& sleeper) {
   leave_wait(sleeper);
   // A wait that must not be reaped finds out by itself that it can never happen.
   const bool looks_again =
-      sleeper.outcome == ending::reaped && (sleeper.mode & wait_mode::sees_end) != 0;
-  if (sleeper.outcome == ending::again || looks_again) {
-    sleeper.outcome = ending::none;
+      sleeper.outcome == wait_result::reaped && (sleeper.mode & wait_mode::sees_end) != 0;
+  if (sleeper.outcome == wait_result::again || looks_again) {
+    sleeper.outcome = wait_result::none;
     sleeper.blocked_on->reissue(*this);
     return;
   }
   const std::uint8_t mode = std::exchange(sleeper.mode, 0);
-  if (sleeper.outcome == ending::reaped) {
+  if (sleeper.outcome == wait_result::reaped) {
     reap(wait_mode::side(mode));
-  } else if (sleeper.outcome == ending::cancelled) {
-    pending = action::cancel;
-  } else if (std::exchange(sleeper.outcome, ending::none) == ending::closed) {
+  } else if (sleeper.outcome == wait_result::cancelled) {
+    pending_ = action::cancel;
+  } else if (std::exchange(sleeper.outcome, wait_result::none) == wait_result::closed) {
     if ((mode & wait_mode::writes) != 0) sleeper.refuse_offer();
   }
 }
 
 // Takes the exception being handled as thrown in `thrower`. A coroutine rethrows it when resumed.
 [[gnu::noinline]] void worker::throw_from(frame_ptr thrower, fibre& current) noexcept {
-  if (pending == action::none && running == &current && current.top == thrower) {
-    error = std::current_exception();
+  if (!must_suspend(&current) && current.top == thrower) {
+    error_ = std::current_exception();
     if (!thrower.is_hand_written()) return;
     current.pop_frame();
-    pending = action::unwind;
+    pending_ = action::unwind;
     return;
   }
   // A resume() made a request and threw after it. The request cannot be taken back, so the fibre is
-  // cancelled, and another carries the exception out of run().
-  const std::exception_ptr thrown = std::current_exception();
-  try {
-    fibre& messenger = fresh_fibre<void>({}, failing_task(thrown)).start();
-    register_fibre(messenger);
-    make_ready(messenger, place::last);
-  } catch (const std::bad_alloc&) {
-    home().keep_stray_failure(thrown);
-  }
-  cancel_here(current);
+  // cancelled, and the exception comes out of run().
+  fibres_.owner().failures->keep_stray(std::current_exception());
+  cancel(current);
 }
 
-// Carries out action::pop_frame or action::unwind. The second takes `error` down to a frame that
+// Carries out action::pop_frame or action::unwind. The second takes `error_` down to a frame that
 // can catch it: a coroutine, or a hand-written frame that is in try_call().
 [[gnu::noinline]] void worker::change_frame(fibre& current) noexcept {
-  if (std::exchange(pending, action::none) == action::pop_frame) return current.pop_frame();
+  if (std::exchange(pending_, action::none) == action::pop_frame) return current.pop_frame();
   for (; current.top.is_hand_written(); current.pop_frame()) {
     if (std::exception_ptr* sink = current.top.hand_written().error_sink_) {
-      *sink = std::exchange(error, nullptr);
+      *sink = std::exchange(error_, nullptr);
       break;
     }
   }
 }
 
 void worker::let_go(loose_ends::tie_off tie, void* subject) noexcept {
-  if (running == nullptr || (!error && std::uncaught_exceptions() == 0))
-    return tie(subject, cause_);
-  if (!loose_.try_add(tie, subject)) {
-    return tie(subject, error ? error : std::make_exception_ptr(std::bad_alloc()));
-  }
+  if (running_ == nullptr || (!error_ && std::uncaught_exceptions() == 0))
+    return tie(subject, loose_.cause());
+  if (!loose_.try_add(tie, subject))
+    return tie(subject, error_ ? error_ : std::make_exception_ptr(std::bad_alloc()));
   // The fibre's next request then brings it back to the loop, before any other fibre runs.
   end_single_threading();
   end_turn();
 }
 
+// The loop resumes a cancelled fibre only when a wait of its has ended. To have the frame resumed
+// once more, this gives it a wait that is already over, unless it has started one of its own.
 void worker::put_off_teardown() noexcept {
-  fibre& dying = *running;
-  dying.outcome = ending::none;
-  // A teardown can be left only by way of a wait, so this makes one that has ended already.
-  if (pending == action::none && dying.claim()) {
+  fibre& dying = *running_;
+  dying.outcome = wait_result::none;
+  if (pending_ == action::none && dying.claim()) {
     dying.mode = 0;
     park();
     static_cast<void>(dying.release_claim());
   }
-}
-
-void worker::dismiss(fibre& ready) noexcept {
-  running = &ready;
-  if (ready.is_claimed()) leave_wait(ready);
-  if (!tear_down(ready, ready.outcome == ending::reaped ? ending::reaped : ending::cancelled)) {
-    make_ready(ready, place::next);
-  }
-  running = nullptr;
 }
 
 }  // namespace ramie::detail

@@ -1,27 +1,27 @@
 // A worker is one thread's share of an executor: a running fibre, a list of ready ones, and the
-// loop that resumes them (loop.cc).
+// loop that resumes them (loop.cc). This is what its fibres see of it; shift.h is what its executor
+// does.
 //
-// A frame makes a request by calling the members below, and then returns to the loop. With
-// threading::one the request has changed `running` by then. With threading::many it leaves an
-// action in `pending`, because another thread must not get hold of a fibre whose frame is still
+// A frame makes a request by calling one of the verbs below, and then returns to the loop. With
+// threading::one, the verb has changed the running fibre by then. With threading::many it leaves an
+// action for the loop, because another thread must not get hold of a fibre whose frame is still
 // running.
 //
 // A scheduler's worker is "single-threaded" for as long as threading::one holds. The ready list has
-// then lent it the stack, which hangs from `running->next`, so that a switch is one push or pop.
-// That saves a sixth of the ping-pong row. Anything that may use that link for another purpose, or
-// that cancels the running fibre, first calls end_single_threading().
+// then lent it the stack, which hangs from the running fibre's link, so that a switch is one push
+// or pop. That saves a sixth of the ping-pong row.
 #pragma once
 
-#include <ramie/rtl/executor/executor.h>
-#include <ramie/rtl/fibre/fibre.h>
 #include <ramie/rtl/fibre/registry.h>
 #include <ramie/rtl/worker/action.h>
 #include <ramie/rtl/worker/loose_ends.h>
 #include <ramie/rtl/worker/random_source.h>
-#include <ramie/rtl/worker/stealable_list.h>
+#include <ramie/rtl/worker/ready_list.h>
+#include <ramie/rtl/worker/turn.h>
 #include <ramie/rtl/worker/worker_counts.h>
 #include <ramie/rtl/worker/worker_observer.h>
 
+#include <cstddef>
 #include <cstdint>
 #include <exception>
 #include <utility>
@@ -38,141 +38,168 @@ RAMIE_ONE_COPY inline constinit thread_local worker* this_worker = nullptr;
 // The same, for inline code that users call outside any request.
 RAMIE_THREAD_BOUND inline worker* current_worker() noexcept { return this_worker; }
 
+// When a new fibre first runs. Unless that is at once, a cancel can end it before it has.
+enum class launch : std::uint8_t {
+  now,     // as hand_over()
+  ahead,   // the same, but other fibres will be handed over to, and so run before it
+  next,    // as place::next
+  last,    // as place::last
+  parked,  // once it is woken; it has its `blocked_on`
+};
+
 class worker {
  public:
-  explicit worker(executor& home, std::uint64_t seed = 0) noexcept
-      : home_id(home.id()), fibres(home, home.is_pool()), random(seed) {}
+  worker(const executor_parts& home, std::uint64_t seed) noexcept;
 
-  [[nodiscard]] executor& home() const noexcept { return fibres.owner(); }
-  [[nodiscard]] bool is_pooled() const noexcept { return uses_locks(home_id); }
+  // Null for a plain thread that waits.
+  [[nodiscard]] executor* home() const noexcept { return fibres_.owner().whole; }
+  [[nodiscard]] executor_id home_id() const noexcept { return home_id_; }
+  [[nodiscard]] bool is_pooled() const noexcept { return uses_locks(home_id_); }
+  [[nodiscard]] std::size_t team_size() const noexcept { return fibres_.owner().workers; }
+  [[nodiscard]] fibre* running() const noexcept { return running_; }
+  [[nodiscard]] worker_observer* observer() const noexcept { return observer_; }
+  [[nodiscard]] bool has_ready() const noexcept {
+    return !ready_.empty() || (is_single_threaded() && running_->next != nullptr);
+  }
 
   // Whether the fibre was spawned by this very worker. Safe on a fibre that is over.
   [[nodiscard]] bool is_home_of(const fibre& subject) const noexcept {
-    return subject.home == &fibres;
+    return subject.home == &fibres_;
   }
   // Whether a live fibre belongs to this worker's executor.
   [[nodiscard]] bool may_run(const fibre& subject) const noexcept {
-    return is_home_of(subject) || &subject.home->owner() == &home();
+    return is_home_of(subject) || &subject.home->owner() == &fibres_.owner();
   }
 
-  // ---- For requests, on behalf of the running fibre.
+  // The executor whose channels a request may use with threading::one, or else an id of nobody's.
+  [[nodiscard]] executor_id unlocked_id() const noexcept { return unlocked_id_; }
+  // The same, but nobody's under an observer. A read or a write then takes the same steps out of
+  // line, so that its inline copy need not look for one.
+  [[nodiscard]] executor_id inline_id() const noexcept { return inline_id_; }
 
-  // Whether the request may use threading::one.
-  [[nodiscard]] bool is_single_threaded() const noexcept { return unlocked_id != no_id; }
+  std::uint32_t random_below(std::uint32_t bound) noexcept { return random_.below(bound); }
+  void count_transfer() noexcept { counts_.transfers.add(); }
 
-  // Gives the stack back to the ready list, until the loop next takes a fibre from there.
-  RAMIE_INLINE void end_single_threading() noexcept {
-    if (!is_single_threaded()) return;
-    unlocked_id = inline_id = no_id;
-    ready_.reclaim_stack(*running);
-  }
+  // ---- The verbs of a request.
 
-  // A fibre of this scheduler has been cancelled while it was running or ready.
-  void note_cancel(const fibre& subject) noexcept {
-    if (&subject == running) end_single_threading();
-    require_checks();
-  }
-
-  // Gives false if the fibre has been cancelled, and so must not make the request.
+  // Gives false if the running fibre has been cancelled, and so must not make the request.
   [[nodiscard]] bool begin_request() noexcept {
-    if (!running->is_cancelled()) [[likely]]
+    if (!running_->is_cancelled()) [[likely]]
       return true;
-    pending = action::cancel;
+    pending_ = action::cancel;
     return false;
   }
 
-  // Ends a request that did not have to wait. Gives whether the frame has to suspend all the same.
-  bool end_request() noexcept {
-    shorten_turn();
-    if (turn_end_.get() < switches() && pending == action::none) [[unlikely]]
-      pending = action::turn_over;
-    return pending != action::none;
+  // Ends a request that did not have to wait, or several.
+  after_request end_request(int requests = 1) noexcept {
+    turn_.spend(requests);
+    if (turn_.is_overdrawn() && pending_ == action::none) [[unlikely]]
+      pending_ = action::turn_over;
+    return pending_ == action::none ? after_request::go_on : after_request::suspend;
   }
 
-  // Ends a request that can never complete. The fibre's mode keeps the `side` on which it waited.
-  void reap(std::uint8_t side) noexcept {
-    running->mode = side;
-    pending = action::reap;
-  }
-
-  // Ends a request by parking the running fibre, and gives that fibre. Its own waiter may be queued
-  // only after this, since the stack uses the same link.
+  // Parks the running fibre, and gives it. Its own waiter may be queued only after this, since the
+  // stack uses the same link.
   template <threading Mode = threading::many>
   RAMIE_INLINE fibre& park() noexcept {
-    fibre& sleeper = *running;
+    fibre& sleeper = *running_;
     if constexpr (Mode == threading::many) {
       end_single_threading();
-      pending = action::park;
+      pending_ = action::park;
     } else if (sleeper.next != nullptr) [[likely]] {
-      running = static_cast<fibre*>(sleeper.next);
-      clear_stale(sleeper.next);
+      running_ = static_cast<fibre*>(sleeper.unlink());
       sleeper.park<Mode>();
     } else {
-      unlocked_id = inline_id = no_id;
-      pending = action::parked;
+      unlocked_id_ = inline_id_ = no_id;
+      pending_ = action::parked;
       sleeper.park<Mode>();
     }
     return sleeper;
   }
+  // Parks it on something that keeps its waiter in no queue, and wakes that.
+  void park_on(blocker& cause) noexcept;
+  // Before any waiter of the coming wait is queued: another thread may claim the running fibre.
+  void expose() noexcept {
+    end_single_threading();  // that thread may link it into a list of its own
+    running_->expose();
+  }
 
-  // Ends a request after which `other`, a fibre of this executor, runs before the running one.
+  // Has `other`, a fibre of this executor, run before the running one, and before any that this
+  // request has handed over to already.
   template <threading Mode = threading::many>
   RAMIE_INLINE void hand_over(fibre& other) noexcept {
-    if constexpr (Mode == threading::one) {
-      other.next = std::exchange(running, &other);
-    } else {
-      other.next = nullptr;
-      hand_over_to_all(other);
-    }
-  }
-  // The same for several, which are linked by `next` in the order in which they are to run.
-  void hand_over_to_all(fibre& first) noexcept {
-    successor_ = &first;
-    pending = action::hand_over;
+    other.next = std::exchange(Mode == threading::one ? running_ : successors_, &other);
+    if (Mode == threading::many) pending_ = action::hand_over;
   }
 
-  // Makes a fresh fibre one of this worker's. The caller makes it ready.
-  template <threading Mode = threading::many>
-  RAMIE_INLINE void register_fibre(fibre& fresh) noexcept {
-    if (Mode == threading::many && is_pooled()) fresh.make_pooled();
-    fibres.add<Mode>(fresh);
-    counts.spawns.add();
+  // Makes a fibre of this executor ready. Whoever has claimed one calls wake(), which does this.
+  void make_ready(fibre& ready, place where = place::next) noexcept;
+  // The same with threading::one, for place::next.
+  RAMIE_INLINE void make_next(fibre& ready) noexcept {
+    ready.next = std::exchange(running_->next, &ready);
+  }
+  // Ends the wait of a waiter that is in no queue, unless something else has. Its fibre runs next.
+  void wake(waiter& paused) noexcept;
+
+  // Makes a new fibre one of this executor's. The inline case saves a tenth of the skynet row.
+  RAMIE_INLINE void start(fibre& fresh, launch when) noexcept {
+    if (when != launch::now || turn_.is_over()) fresh.mark_yielded<threading::one>();
+    if (!is_single_threaded() || when > launch::ahead) [[unlikely]]
+      return start_with_locks(fresh, when);
+    fibres_.add<threading::one>(fresh);
+    hand_over<threading::one>(fresh);
+  }
+
+  // Sends the running fibre behind the ready ones.
+  void yield() noexcept { pending_ = action::yield; }
+
+  // Ends a request that can never complete. The fibre's mode keeps the `side` on which it waited.
+  void reap(std::uint8_t side) noexcept {
+    running_->mode = side;
+    pending_ = action::reap;
+  }
+
+  // Cancels a fibre of this executor. On a pool, any thread may call it while the pool exists.
+  void cancel(fibre& subject) noexcept;
+
+  // Whether `asker`, which was running, has made a request for which it has to suspend.
+  [[nodiscard]] bool must_suspend(const fibre* asker) const noexcept {
+    return pending_ != action::none || running_ != asker;
   }
 
   // ---- Calls, returns and their errors.
 
-  void call(frame_ptr callee) noexcept {
-    callee->caller_frame = std::exchange(running->top, callee);
+  // Whether the loop has resumed `frame`, and any request since has gone straight through.
+  [[nodiscard]] bool may_request(frame_ptr frame) const noexcept {
+    return pending_ == action::none && running_->top == frame;
   }
 
+  void call(frame_ptr callee) noexcept {
+    callee->caller_frame = std::exchange(running_->top, callee);
+  }
   // Takes a frame that is about to be destroyed off the stack. A fibre with none left is over.
-  void leave(const frame_base& callee) noexcept { running->top = callee.caller_frame; }
+  void leave(const frame_base& callee) noexcept { running_->top = callee.caller_frame; }
 
+  // The top frame, a hand-written one, is done. The loop destroys it, unless the caller of
+  // leave_if_done() gets true, and does.
+  void finish_frame() noexcept { pending_ = action::pop_frame; }
+  [[nodiscard]] RAMIE_INLINE bool leave_if_done(const frame_base& callee) noexcept {
+    if (pending_ != action::pop_frame) return false;
+    pending_ = action::none;
+    leave(callee);
+    return true;
+  }
+
+  // In a handler: the top frame is leaving with this exception, which goes on to its caller.
+  void pass_exception_on() noexcept {
+    error_ = std::current_exception();
+    pending_ = action::unwind;
+  }
   // Throws the exception that the loop is delivering to the top frame, if there is one.
   void rethrow_error() {
-    if (error) [[unlikely]]
-      std::rethrow_exception(std::exchange(error, nullptr));
+    if (error_) [[unlikely]]
+      std::rethrow_exception(std::exchange(error_, nullptr));
   }
-
-  // Calls `tie` with the exception for which the running fibre lets go of `subject`, or with null.
-  // While an exception is passing through the fibre, that waits until the fibre has failed, or has
-  // caught it and come to its next request.
-  void let_go(loose_ends::tie_off tie, void* subject) noexcept;
-
-  // For the library's code that catches the running fibre's exception only to pass it on later.
-  void fail_loose_ends(const std::exception_ptr& caught) noexcept { loose_.tie_all(caught); }
-
-  // Calls `destroy`, whose writers then fail with `cause`, if there is one, whoever catches it.
-  template <class Destroy>
-  void destroy_because(const std::exception_ptr& cause, Destroy destroy) noexcept {
-    std::exception_ptr outer = std::exchange(cause_, cause ? cause : cause_);
-    destroy();
-    if (cause) loose_.tie_all(cause);
-    cause_ = std::move(outer);
-  }
-
-  // The exception because of which the running fibre is being destroyed, or null.
-  [[nodiscard]] const std::exception_ptr& teardown_cause() const noexcept { return cause_; }
 
   // Whether `address` is in a local variable of the frame that the loop has resumed.
   [[nodiscard]] bool is_on_machine_stack(const void* address) const noexcept {
@@ -186,143 +213,90 @@ class worker {
     return loop_stack_ - reinterpret_cast<std::uintptr_t>(address) < plausible_depth;
   }
 
-  // ---- The ready list.
+  // ---- While a fibre is being destroyed, or an exception is passing through it.
 
-  // Calls `edit` on it, under its lock if it is a pool's, and gives the result. During a request
-  // on a scheduler, the list may be without its stack.
-  template <threading Mode = threading::many, class Edit>
-  RAMIE_INLINE auto with_ready(Edit edit) noexcept {
-    return Mode == threading::many && is_pooled() ? ready_.locked(edit) : edit(ready_);
-  }
+  [[nodiscard]] loose_ends& loose() noexcept { return loose_; }
+  // Calls `tie` with the exception for which the running fibre lets go of `subject`, or with null.
+  // While an exception is passing through the fibre, that waits until the fibre has failed, or has
+  // caught it and come to its next request.
+  void let_go(loose_ends::tie_off tie, void* subject) noexcept;
 
-  // Makes a fibre of this executor ready. With threading::one, it must not need preparing.
-  template <threading Mode = threading::many>
-  RAMIE_INLINE void make_ready(fibre& ready, place where = place::next) noexcept {
-    if (Mode == threading::many && is_pooled()) {
-      ready_.locked([&](ready_list& list) RAMIE_INLINE_LAMBDA { list.push(ready, where); });
-      if (running != nullptr) home().announce_work();  // or else this worker is about to take it
-      return;
-    }
-    if (where == place::next && (Mode == threading::one || is_single_threaded())) {
-      if (Mode == threading::many && ready.needs_preparing<threading::one>()) require_checks();
-      ready.next = std::exchange(running->next, &ready);
-    } else {
-      ready_.push(ready, where);
-    }
-  }
-
-  [[nodiscard]] bool has_ready() const noexcept {
-    if (is_pooled()) return ready_.has_backlog();
-    return !ready_.empty() || (is_single_threaded() && running->next != nullptr);
-  }
-  [[nodiscard]] std::uint32_t backlog() const noexcept { return ready_.backlog(); }
-
-  // ---- Turns. Between two of them the executor sees to timers, descriptors and other threads.
-
-  // Runs `first`, and then other ready fibres, until none is left or about `budget` requests have
-  // been made. Gives the number made.
-  int run_turn(fibre& first, int budget) noexcept;
-
-  // A turn is measured in switches, so that a switch has only one thing to count. A request that
-  // causes no switch brings the end of the turn nearer instead.
-  [[nodiscard]] std::int64_t switches() const noexcept {
-    return static_cast<std::int64_t>(counts.switches.get());
-  }
-  [[nodiscard]] bool turn_is_over() const noexcept { return turn_is_over_at(switches()); }
-  [[nodiscard]] bool turn_is_over_at(std::int64_t switches) const noexcept {
-    return switches >= turn_end_.get();
-  }
-  [[nodiscard]] int turn_left() const noexcept {
-    return static_cast<int>(turn_end_.get() - switches());
-  }
-  void shorten_turn(int requests = 1) noexcept {
-    turn_end_.add(-requests);
-    unchecked_until_.add(-requests);
-  }
-  // Any thread may call this, but another's call is lost if it coincides with a request.
-  void end_turn() noexcept {
-    turn_end_.set(switches());
-    unchecked_until_.set(0);
-  }
-
-  // A request has begun to wait on real time. The executor then fits turns to the clock.
-  void watch_clock() noexcept {
-    if (!std::exchange(watches_clock, true)) end_turn();
-  }
-
-  // ---- Steps of the loop that others need too.
-
-  // Carries out action::park. Gives false if the wait is over already, and the fibre can go on.
-  [[nodiscard]] bool commit_park(fibre& sleeper, bool cancellable) noexcept;
-  // Ends the wait of the running fibre, which was claimed, and acts on how it ended. That may leave
-  // an action. If the wait has to start afresh, this throws whatever the request does.
-  void finish_wait(fibre& sleeper);
   // For wait_for_borrowers(): the frame is resumed after all, once any wait that it has started is
   // over. The fibre stays cancelled. Call it only once, as a shutdown resumes nothing.
   void put_off_teardown() noexcept;
   // For wait_for_borrowers(), in a fibre that is reaped and not cancelled: the frame is resumed at
   // once, and the fibre lives on.
-  void call_off_reaping() noexcept { pending = action::turn_over; }
-  // Destroys a ready fibre without resuming it.
-  void dismiss(fibre& ready) noexcept;
+  void call_off_reaping() noexcept { pending_ = action::turn_over; }
+
+  // ---- The turn, after which the executor sees to timers, descriptors and other threads.
+
+  [[nodiscard]] const turn& this_turn() const noexcept { return turn_; }
+  // From any thread.
+  void end_turn() noexcept { turn_.end(); }
+  // Real time or another thread is involved. For the rest of the run, turns and slices are timed.
+  void follow_clock() noexcept {
+    is_timed_ = true;
+    turn_.make_timed();
+  }
+
+ private:
+  friend class blocked_thread;
+  friend class shift;
 
   static constexpr executor_id no_id = ~executor_id{0};
 
-  fibre* running = nullptr;
-  // `home_id` while threading::one holds for that executor's channels, and otherwise `no_id`.
-  executor_id unlocked_id = no_id;
-  // The same, but `no_id` under an observer. A read or a write then takes the same steps out of
-  // line, so that its inline copy need not look for one.
-  executor_id inline_id = no_id;
-  action pending = action::none;
-  bool watches_clock = false;
-  const executor_id home_id;
-  std::exception_ptr error;
-  worker_observer* observer = nullptr;
-  worker_counts counts;
-  // The waits on something outside the executor that began here, less those that ended here.
-  std::int64_t outside_waits = 0;
-  registry fibres;
-  random_source random;
-
- private:
+  [[nodiscard]] bool is_single_threaded() const noexcept { return unlocked_id_ != no_id; }
   void begin_single_threading() noexcept {
-    unlocked_id = inline_id = home_id;
-    unchecked_until_.set(ready_.lend_stack(*running) ? 0 : turn_end_.get());
+    unlocked_id_ = inline_id_ = home_id_;
+    ready_.lend_stack(*running_);
   }
-  void require_checks() noexcept {
-    ready_.require_checks();
-    unchecked_until_.set(0);
+  // Anything that may use the running fibre's link, or that cancels that fibre, first calls this.
+  RAMIE_INLINE void end_single_threading() noexcept {
+    if (!is_single_threaded()) return;
+    unlocked_id_ = inline_id_ = no_id;
+    ready_.reclaim_stack(*running_);
   }
 
+  // In loop.cc.
+  void run_loop(fibre& first) noexcept;
   template <threading Mode, bool Observed>
   void loop(fibre* current) noexcept;
   template <threading Mode>
   void prepare_to_resume(fibre& current) noexcept;
   template <threading Mode, bool Observed, bool HandWritten>
-  void resume_frames(fibre*& current, std::int64_t& count) noexcept;
+  void resume_frames(fibre*& current) noexcept;
   template <threading Mode>
   fibre* switch_from(fibre& current) noexcept;
-  [[nodiscard]] bool may_switch_to(const fibre& next, std::int64_t count) const noexcept;
-  fibre* switch_on_the_spot(fibre*& current) noexcept;
-  void retire(fibre& over, ending how) noexcept;
+  [[nodiscard]] bool commit_park(fibre& sleeper, bool cancellable) noexcept;
+  void retire(fibre& over, fibre_exit how) noexcept;
+  action destroy_frames(fibre& current) noexcept;
+  bool tear_down(fibre& current, fibre_exit why) noexcept;
 
+  // In worker.cc.
+  void start_with_locks(fibre& fresh, launch when) noexcept;
   void leave_wait(fibre& sleeper) noexcept;
+  void finish_wait(fibre& sleeper);
   void throw_from(frame_ptr thrower, fibre& current) noexcept;
   void change_frame(fibre& current) noexcept;
-  action destroy_frames(fibre& current) noexcept;
-  bool tear_down(fibre& current, ending why) noexcept;
 
-  fibre* successor_ = nullptr;
+  fibre* running_ = nullptr;
+  executor_id unlocked_id_ = no_id;
+  executor_id inline_id_ = no_id;
+  action pending_ = action::none;
+  bool is_timed_ = false;
+  const executor_id home_id_;
+  std::exception_ptr error_;
+  worker_observer* observer_ = nullptr;
+  worker_counts counts_;
+  turn turn_;
+  fibre* successors_ = nullptr;  // those that action::hand_over runs, linked by `next`
   std::uintptr_t loop_stack_ = 0;
-  relaxed<std::int64_t> turn_end_;
-  // Until this count, a switch with threading::one need not ask whether the next fibre needs
-  // preparing, which saves a tenth of the pipeline row. It follows `turn_end_`, but is 0 or less if
-  // one may.
-  relaxed<std::int64_t> unchecked_until_;
-  stealable_list ready_;
+  std::int64_t outside_waits_ = 0;
+  inbox& mail_;
+  registry fibres_;
+  random_source random_;
   loose_ends loose_;
-  std::exception_ptr cause_;
+  ready_list ready_;
 };
 
 // Makes this thread run `self` while it exists. Scopes nest, as `run` inside a fibre does.
@@ -337,21 +311,12 @@ class worker_scope {
   worker* outer_;
 };
 
-// Lets go of a fibre that the caller has claimed, so that it runs on its own executor.
-inline void wake(fibre& claimed, place where) noexcept {
-  if (fibre_record* const record = claimed.record()) [[unlikely]]
-    record->note_wake();
-  if (!claimed.release_claim()) return;
-  worker* self = current_worker();
-  if (self != nullptr && self->may_run(claimed)) {
-    self->make_ready(claimed, where);
-  } else {
-    claimed.home->owner().post(claimed);
-  }
-}
+// The root of the fibre that this thread is running, or null.
+[[nodiscard]] fibre* running_root() noexcept;
 
-inline void wake_all(ready_list& claimed) noexcept {
-  while (fibre* next = claimed.pop()) wake(*next, place::last);
-}
+// Lets go of a fibre that the caller has claimed, so that it runs on its own executor. Any thread
+// may call it. If that is not one of the executor's, the fibre is urgent.
+void wake(fibre& claimed, place where) noexcept;
+void wake_all(fibre_queue& claimed, place where = place::last) noexcept;
 
 }  // namespace ramie::detail

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/config.h>
+#include <ramie/rtl/worker/action.h>
 
 #include <cstdint>
 
@@ -21,7 +21,7 @@ class worker_observer {
   virtual void transferred(token id, const fibre* writer, const fibre* reader) noexcept = 0;
   // Before each frame of a fibre's run is resumed, and once that run is over.
   virtual void resuming(const fibre& current) noexcept = 0;
-  virtual void suspended() noexcept = 0;
+  virtual void suspended(action asked) noexcept = 0;
 
  protected:
   ~worker_observer() = default;

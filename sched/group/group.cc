@@ -1,7 +1,7 @@
-#include <ramie/sched/executor/basic_executor.h>
+#include <ramie/rtl/executor/executor.h>
 #include <ramie/sched/group/group.h>
 
-#include <chrono>
+#include <cassert>
 #include <mutex>
 #include <new>
 #include <utility>
@@ -24,14 +24,14 @@ bool is_starved(const std::exception_ptr& error) noexcept {
 }  // namespace
 
 // One that is reaped may have been cancelled as well.
-std::exception_ptr group::child::on_teardown(ending /*why*/) noexcept {
+std::exception_ptr group::child::on_teardown(fibre_exit /*why*/) noexcept {
   const std::lock_guard guard(parent_->lock_);
   return cause_;
 }
 
-ending group::child::on_end(ending how, std::exception_ptr& thrown) noexcept {
+fibre_exit group::child::on_end(fibre_exit how, std::exception_ptr& thrown) noexcept {
   parent_->leave(*this, how, thrown);
-  return how == ending::failed ? ending::finished : how;
+  return how == fibre_exit::failed ? fibre_exit::finished : how;
 }
 
 class group::supervisor final : public runtime_frame {
@@ -48,11 +48,8 @@ class group::supervisor final : public runtime_frame {
 
 // Only children that never started are left.
 group::~group() {
-  stop_hurrying();
-  if (error_ && !has_thrown_ && !is_starved_) [[unlikely]] {
-    const demand* const wanted = served_ != nullptr ? served_->wanted : nullptr;
-    if (wanted == nullptr || !wanted->is_over()) report_lost(error_);
-  }
+  if (error_ && !has_thrown_ && !is_starved_ && (served_ == nullptr || served_->is_wanted()))
+    report_lost(error_);
   while (newest_ != nullptr) {
     child& unstarted = *std::exchange(newest_, newest_->older_);
     unstarted.top.discard();
@@ -62,13 +59,14 @@ group::~group() {
 
 task<> group::run(time_point deadline) {
   deadline_ = deadline;
+  may_have_deadline_ |= deadline != never;
   return make_task<supervisor>(*this);
 }
 
 bool group::advance(worker& self) {
   if (home_ == nullptr) {
     if (newest_ == nullptr) return true;
-    if (self.begin_request()) launch(self);
+    if (self.begin_request()) start_children(self);
     return false;
   }
   constexpr std::size_t timer = 1;
@@ -90,8 +88,8 @@ bool group::advance(worker& self) {
 
 void group::cancel_and_wait(worker& self) noexcept {
   if (home_ == nullptr) return;
-  cancel(self.teardown_cause());
-  if (wait_for_children(self) && error_ == self.teardown_cause()) has_thrown_ = true;
+  cancel(self.loose().cause());
+  if (wait_for_children(self) && error_ == self.loose().cause()) has_thrown_ = true;
 }
 
 bool group::has_children() noexcept {
@@ -99,26 +97,18 @@ bool group::has_children() noexcept {
   return newest_ != nullptr;
 }
 
+// The parent is woken to set its timer, and in real time must not wait behind busy fibres for that.
 void group::set_deadline(time_point deadline) noexcept {
-  ready_list parent;
+  fibre_queue parent;
   {
     const std::lock_guard guard(lock_);
     if (cancelled_) return;
     deadline_ = deadline;
     parent_.end(parent);
-    basic_executor& home = basic_executor::of(*this_worker);
-    if (unset_timers_ == nullptr && deadline != never && !home.has_virtual_time()) {
-      unset_timers_ = &home.unset_timers;
-      unset_timers_->fetch_add(1, std::memory_order_relaxed);
-      this_worker->end_turn();
-    }
   }
-  if (fibre* claimed = parent.pop()) wake(*claimed, place::next);
-}
-
-void group::stop_hurrying() noexcept {
-  if (unset_timers_ != nullptr)
-    std::exchange(unset_timers_, nullptr)->fetch_sub(1, std::memory_order_relaxed);
+  const bool is_real = !executor::current()->has_virtual_time();
+  if (is_real && deadline != never) this_worker->follow_clock();
+  wake_all(parent, is_real ? place::urgent : place::next);
 }
 
 // Gives true if there is no need to wait.
@@ -126,40 +116,36 @@ void group::stop_hurrying() noexcept {
   std::unique_lock guard(lock_);
   if (newest_ != nullptr) parent_ = {};
   const time_point deadline = cancelled_ ? never : deadline_;
-  stop_hurrying();
   guard.unlock();
   wait_.emplace(end_arm(lock_, parent_, {.kind = wait_kind::children}), optional_timer(deadline));
   return wait_->start(self);
 }
 
-// The parent stays ready, behind its children, so if they all end without waiting it never parks.
-// But a real deadline has to be set before they start, in case they compute.
-void group::launch(worker& self) noexcept {
-  home_ = &self.home();
-  served_ = self.running->served();
-  fibre* first = nullptr;
-  for (child* member = newest_; member != nullptr; member = member->older_) {
-    // The first starts at once, before anybody can cancel it, unless the turn is over.
-    if (member->older_ != nullptr || self.turn_is_over()) member->mark_yielded<threading::one>();
-    if (member->serves == nullptr) member->serves = served_;
-    member->set_parent(*self.running);
-    self.register_fibre(*member);
-    member->next = std::exchange(first, member);
+// As a rule the parent stays ready, behind its children, so if they all end without waiting it
+// never parks. But one that has to keep a real deadline waits first, in case its child computes.
+void group::start_children(worker& self) noexcept {
+  fibre& parent = *self.running();
+  home_ = self.home();
+  served_ = parent.served();
+  const bool is_waiting = may_have_deadline_ && !home_->has_virtual_time() && begin_waiting(self);
+  assert(!may_have_deadline_ || newest_->older_ == nullptr);  // or one might leave during the loop
+  for (child* older = newest_; older != nullptr;) {
+    child& member = *std::exchange(older, older->older_);
+    if (member.serves == nullptr) member.serves = served_;
+    member.set_parent(parent);
+    self.start(member, is_waiting ? launch::next : older != nullptr ? launch::ahead : launch::now);
   }
-  if (deadline_ != never && first->next == nullptr && try_wait_first(self))
-    return self.make_ready(*first);
-  self.hand_over_to_all(*first);
 }
 
-// A deadline that is as good as over must not keep the job from starting.
-bool group::try_wait_first(worker& self) noexcept {
-  constexpr auto moment = std::chrono::microseconds(20);
-  if (basic_executor::of(self).has_virtual_time() || deadline_ < now_real() + moment) return false;
+// Gives false if the deadline has passed already, or there is no memory for the timer. The child
+// then starts all the same, and advance() tries again.
+bool group::begin_waiting(worker& self) noexcept {
   try {
     if (!wait_for_children(self)) return true;
-  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): advance() will try again.
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch)
   }
   wait_.reset();
+  self.follow_clock();
   return false;
 }
 
@@ -172,15 +158,14 @@ handle<> group::spawn(worker& self, std::string_view name, task<> job) {
   if (newest_ == nullptr) misuse("spawn() was called on a scope whose last child has ended");
   member.set_parent(*newest_->parent());
   handle<> result = fresh.make_handle();
-  self.register_fibre(fresh.start());
-  self.hand_over(member);
+  self.start(fresh.take(), cancelled_ ? launch::ahead : launch::now);
   link(member);
   if (cancelled_) cancel_child(member, error_);
   return result;
 }
 
 void group::require_same_executor() const {
-  if (this_worker == nullptr || &this_worker->home() != home_) {
+  if (this_worker == nullptr || this_worker->home() != home_) {
     misuse("a scope was used from outside the fibres of its own scheduler or pool");
   }
 }
@@ -192,15 +177,16 @@ void group::link(child& member) noexcept {
   if (member.older_ != nullptr) member.older_->newer_ = &member;
 }
 
-void group::leave(child& member, ending how, std::exception_ptr& error) noexcept {
-  const bool succeeded = how == ending::finished || (how == ending::reaped && !member.owes_value_);
-  if (how == ending::failed) [[unlikely]] {
+void group::leave(child& member, fibre_exit how, std::exception_ptr& error) noexcept {
+  const bool succeeded =
+      how == fibre_exit::finished || (how == fibre_exit::reaped && !member.owes_value_);
+  if (how == fibre_exit::failed) [[unlikely]] {
     fail(std::exchange(error, nullptr));
-  } else if (how == ending::reaped && member.owes_value_ && goal_ == goal::all) [[unlikely]] {
+  } else if (how == fibre_exit::reaped && member.owes_value_ && goal_ == goal::all) [[unlikely]] {
     fail(starved_error());
   }
 
-  ready_list parent;
+  fibre_queue parent;
   {
     const std::lock_guard guard(lock_);
     if (member.older_ != nullptr) member.older_->newer_ = member.newer_;
@@ -248,7 +234,7 @@ void group::cancel_locked(const std::exception_ptr& cause) noexcept {
 
 void group::cancel_child(child& member, const std::exception_ptr& cause) noexcept {
   if (!member.cause_) member.cause_ = cause;
-  cancel_here(member);
+  this_worker->cancel(member);
 }
 
 }  // namespace ramie::detail

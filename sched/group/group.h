@@ -4,7 +4,6 @@
 #include <ramie/rtl/continuation.h>
 #include <ramie/sched/timers.h>
 
-#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <exception>
@@ -29,9 +28,9 @@ class group {
     child(std::unique_ptr<const identity>&& own, bool owes_value) noexcept
         : extended_fibre(std::move(own)), owes_value_(owes_value) {}
 
-    std::exception_ptr on_teardown(ending why) noexcept override;
+    std::exception_ptr on_teardown(fibre_exit why) noexcept override;
     // Its exception is the group's, so for reports and joiners the child has just finished.
-    ending on_end(ending how, std::exception_ptr& thrown) noexcept override;
+    fibre_exit on_end(fibre_exit how, std::exception_ptr& thrown) noexcept override;
     void dispose() noexcept override { delete this; }
 
    private:
@@ -70,6 +69,8 @@ class group {
   // Starts the children in the order added, and returns when all are gone. At `deadline` they are
   // cancelled.
   task<> run(time_point deadline = never);
+  // Before run(), if set_deadline() may follow.
+  void expect_deadline() noexcept { may_have_deadline_ = true; }
 
   // What run() does, for a hand-written frame that holds the group itself. Its resume() calls the
   // first until that gives true, and its wait_for_borrowers() calls the second.
@@ -102,17 +103,17 @@ class group {
   };
 
   bool wait_for_children(worker& self);
-  bool try_wait_first(worker& self) noexcept;
+  bool begin_waiting(worker& self) noexcept;
   bool has_children() noexcept;
-  void stop_hurrying() noexcept;
-  void launch(worker& self) noexcept;
+  void start_children(worker& self) noexcept;
   void link(child& member) noexcept;
-  void leave(child& member, ending how, std::exception_ptr& error) noexcept;
+  void leave(child& member, fibre_exit how, std::exception_ptr& error) noexcept;
   void fail(const std::exception_ptr& error) noexcept;
   void cancel_locked(const std::exception_ptr& cause) noexcept;
   static void cancel_child(child& member, const std::exception_ptr& cause) noexcept;
 
   const goal goal_;
+  bool may_have_deadline_ = false;
   const executor* home_ = nullptr;  // these two are set once the children have started
   const identity* served_ = nullptr;
 
@@ -126,7 +127,6 @@ class group {
   bool has_thrown_ = false;  // the parent has been given `error_`, or knows of it
   bool is_starved_ = false;  // `error_` is a `starved`, which any other exception replaces
   time_point deadline_ = never;
-  std::atomic<int>* unset_timers_ = nullptr;  // the executor's count, while it includes this group
   child* newest_ = nullptr;
   std::uint32_t added_ = 0;
   std::optional<std::size_t> winner_;

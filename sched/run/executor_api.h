@@ -6,15 +6,14 @@
 #include <ramie/inspect/trace.h>
 #include <ramie/rtl/spawn.h>
 #include <ramie/sched/clock.h>
+#include <ramie/sched/options.h>
 
 #include <cstddef>
-#include <memory>
+#include <optional>
 #include <string_view>
 #include <utility>
 
 namespace ramie::detail {
-
-class basic_executor;
 
 // Every member but run() may be called on any thread, and from a fibre.
 class executor_api {
@@ -25,10 +24,10 @@ class executor_api {
   // Adds a fibre at the back of the ready ones. `name` appears in reports and traces.
   template <work W>
   handle<result_of<W>> spawn(std::string_view name, W&& job) {
-    require_usable();
+    usable();
     fresh_fibre<result_of<W>> fresh(name, as_task(std::forward<W>(job)));
     handle<result_of<W>> result = fresh.make_handle();
-    launch(fresh.start());
+    launch(fresh.take());
     return result;
   }
 
@@ -45,7 +44,7 @@ class executor_api {
     require_may_run();
     fresh_fibre<result_of<W>> fresh({}, as_borrowing_task(std::forward<W>(job)));
     const handle<result_of<W>> own = fresh.make_handle();
-    run_fibre(fresh.start());
+    run_fibre(fresh.take());
     return own.result();
   }
 
@@ -70,20 +69,24 @@ class executor_api {
   [[nodiscard]] profile stop_profile();
 
  protected:
-  explicit executor_api(std::unique_ptr<basic_executor> made) noexcept;
+  // With `threads`, it is a pool.
+  executor_api(const options& chosen, std::optional<std::size_t> threads);
   ~executor_api();
 
-  void require_may_run();
   report run_and_report();
 
-  // Throws if a fork has left the executor behind.
-  void require_usable() const;
-
-  basic_executor* const executor_;  // owned, unless it cannot be shut down
+  [[nodiscard]] executor& core() const noexcept;
+  // The same, but it throws if a fork has left the executor behind.
+  executor& usable() const;
 
  private:
+  struct state;
+
+  void require_may_run();
   void launch(fibre& fresh) noexcept;
   void run_fibre(fibre& fresh);
+
+  state* const state_;  // owned, unless it cannot be shut down
 };
 
 }  // namespace ramie::detail

@@ -115,6 +115,22 @@ TEST_CASE("a child does not wait for a call that its parent has offloaded") {
   s.reset();
 }
 
+TEST_CASE("a scheduler that had timed turns at a fork keeps its deadlines in the child") {
+  using namespace std::chrono_literals;
+  ramie::scheduler s;
+  const auto steps_before_timeout = [&] {
+    int steps = 0;
+    const auto step = [&](int /*value*/) {
+      std::this_thread::sleep_for(1ms);
+      ++steps;
+    };
+    static_cast<void>(s.run(ramie::timeout(5ms, ramie::repeat(1) | ramie::for_each(step))));
+    return steps;
+  };
+  CHECK(steps_before_timeout() < 100);
+  CHECK(in_child([&] { ensure(steps_before_timeout() < 100); }) == "exit 0");
+}
+
 #endif
 
 TEST_CASE("a scheduler that was idle at a fork goes on in both processes") {

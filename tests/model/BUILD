@@ -22,3 +22,11 @@ sh_test(
     data = ["claim.pml"],
     tags = ["model"],
 )
+
+sh_test(
+    name = "turn_test",
+    srcs = ["check.sh"],
+    args = ["$(rootpath turn.pml)"],
+    data = ["turn.pml"],
+    tags = ["model"],
+)

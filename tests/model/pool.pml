@@ -1,9 +1,9 @@
-/* The sleep protocol of sched/run/crew.cc and rtl/worker/inbox.cc, for spin. Names are those of the code.
+/* The sleep protocol of sched/run/crew.h and rtl/worker/inbox.h, for spin. Names follow the code.
  *
  * An owner waits for the pool, or gives up at any moment, and then destroys it. An outsider spawns,
  * wakes and cancels fibres. Fibres do whatever they like until the fuel is spent. The checks are:
  *
- *   - invariants (1) to (3) of pool.cc, and that a pool asleep will not oversleep a timer;
+ *   - invariants (1) to (3) of crew.h, and that a pool asleep will not oversleep a timer;
  *   - wait() returns, and virtual time jumps, only when nothing else can happen;
  *   - no thread is blocked for good, as one would be by a stranded fibre or a lost wake-up.
  *
@@ -35,7 +35,7 @@ byte ready[WORKERS];
 byte timers;
 byte outside;          /* parked on a shared channel */
 
-byte marked_outside;   /* fibres whose wait still counts in outside_waits */
+byte marked_outside;   /* fibres whose wait still counts in the workers' outside_waits() */
 byte due;              /* timers whose deadline has passed */
 byte fuel = FUEL;
 byte hogs;
@@ -50,12 +50,11 @@ byte hogs;
 byte awake = WORKERS;
 bool has_watcher, closing;
 byte watch_ends = NEVER;
-short outside_waits;
 bool on_bell;          /* waiting on bell_ */
 byte followers;        /* waiting on no_watcher_ */
-bool on_settled;       /* waiting on settled_ */
+bool on_settled;       /* waiting on onlookers */
 
-bool wants_announcement;
+bool wants_work;
 
 byte asleep, exited;   /* sets of workers, for the checks */
 
@@ -73,11 +72,14 @@ inline wake_sleeper() { on_bell = false }
 inline post(fibre) {
   atomic {
     in_transit = in_transit & ~fibre;
-    mail = mail | fibre;
-    fibre = 0;
 #ifndef FAULT_POST_DOES_NOT_WAKE
-    wake_sleeper();
+    if
+    :: mail == 0 -> wake_sleeper()
+    :: else
+    fi;
 #endif
+    mail = mail | fibre;
+    fibre = 0
   }
 }
 
@@ -117,7 +119,7 @@ inline look() {
 /* The flag is read with no ordering, so it may be missed. */
 inline announce_work() {
   if
-  :: wants_announcement -> wants_announcement = false; wake_sleeper()
+  :: wants_work -> wants_work = false; wake_sleeper()
   :: skip
   fi
 }
@@ -125,12 +127,11 @@ inline announce_work() {
 /* Runs fibre f up to one request. */
 inline run_turn() {
   atomic {
-    my_waits = my_waits - (marked_outside & f -> 1 : 0);
     marked_outside = marked_outside & ~f;
     if
     :: unborn = unborn | f
     :: fuel > 0 -> fuel--; timers = timers | f
-    :: fuel > 0 -> fuel--; outside = outside | f; marked_outside = marked_outside | f; my_waits++
+    :: fuel > 0 -> fuel--; outside = outside | f; marked_outside = marked_outside | f
     :: fuel > 0 && unborn != 0 ->
        fuel--;
        pick(unborn, other);
@@ -151,8 +152,6 @@ inline run_turn() {
 }
 
 inline fall_asleep() {
-  outside_waits = outside_waits + my_waits;
-  my_waits = 0;
   asleep = asleep | BIT(me);
   awake--;
   if
@@ -186,15 +185,15 @@ inline jump() {
 
 inline watch() {
   if
-  :: wants_announcement = awake > 0  /* its steals have been paying */
-  :: wants_announcement = false
+  :: wants_work = awake > 0  /* its steals have been paying */
+  :: wants_work = false
   fi;
   watch_ends = (VIRTUAL_TIME -> NEVER : NEXT_TIMER);
 #ifndef FAULT_NO_TIME_LIMIT
   watch_ends = (awake > 0 && watch_ends > SPAN -> SPAN : watch_ends);
 #endif
 #ifdef FAULT_RELIES_ON_ANNOUNCEMENTS
-  watch_ends = (wants_announcement && watch_ends == SPAN -> NEVER : watch_ends);
+  watch_ends = (wants_work && watch_ends == SPAN -> NEVER : watch_ends);
 #endif
   if
 #ifdef FAULT_TIME_JUMPS_OVER_MAIL
@@ -240,7 +239,7 @@ inline sleep() {
   :: atomic {
        watching && (!on_bell || watch_ends != NEVER) ->
        on_bell = false;
-       wants_announcement = false;
+       wants_work = false;
        asleep = asleep & ~BIT(me);
        awake++
      }
@@ -258,7 +257,6 @@ inline sleep() {
 
 proctype worker(byte me) {
   byte f, other;
-  short my_waits;
   bool found, following, watching;
   do
   :: closing -> break
@@ -299,7 +297,7 @@ end:
 #ifdef FAULT_OUTSIDE_WAITS_ARE_IGNORED
 #define AT_REST (awake == 0 && mail == 0 && timers == 0)
 #else
-#define AT_REST (awake == 0 && mail == 0 && outside_waits == 0 && timers == 0)
+#define AT_REST (awake == 0 && mail == 0 && marked_outside == 0 && timers == 0)
 #endif
 
 #ifdef FAULT_FIBRES_ARE_NOT_COUNTED

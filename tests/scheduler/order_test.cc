@@ -219,6 +219,28 @@ TEST_CASE("fibres that are busy for ever starve neither another fibre nor a time
   CHECK(stop);
 }
 
+TEST_CASE("a ready fibre that a busy pair has passed over runs after about a thousand requests") {
+  int messages = 0;
+  int messages_before = -1;
+  ramie::scheduler s;
+  s.spawn([&]() -> task<> {
+    auto there = ramie::channel<int>();
+    auto back = ramie::channel<int>();
+    co_await ramie::spawn(echo(std::move(there.in), std::move(back.out)));
+    for (; messages < 5000; messages += 2) {
+      co_await there.out.write(1);
+      co_await back.in.read();
+    }
+  });
+  s.spawn([&]() -> task<> {
+    messages_before = messages;
+    co_return;
+  });
+  s.run();
+  CHECK(messages_before > 100);
+  CHECK(messages_before < 1100);
+}
+
 TEST_CASE("a spawner is not starved by the busy pair that it has spawned") {
   std::atomic<bool> stop = false;
   ramie::run([&]() -> task<> {

@@ -37,6 +37,25 @@ task<> tree_of_spawns(int depth, open_nodes& open) {
   --open.count;
 }
 
+task<> tree_of_deadlines(int depth, open_nodes& open) {
+  if (depth == 0) co_return;
+  open.enter();
+  const auto body = [&](ramie::scope& children) -> task<> {
+    children.cancel_after(std::chrono::hours(1));
+    for (int i = 0; i < 2; ++i) co_await children.spawn(tree_of_deadlines(depth - 1, open));
+  };
+  co_await ramie::with_scope(body);
+  --open.count;
+}
+
+TEST_CASE("a deadline on each scope of a tree leaves it depth first") {
+  test_executor on(GENERATE(0U, 2U), {});
+  open_nodes open;
+  on.run(tree_of_deadlines(15, open));
+  CHECK(open.count == 0);
+  CHECK(open.most < 4000);
+}
+
 TEST_CASE("the memory of a tree follows its depth and not its leaves") {
   test_executor on(GENERATE(0U, 2U));
   const auto tree = GENERATE(tree_of_all, tree_of_spawns);

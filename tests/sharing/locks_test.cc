@@ -188,6 +188,37 @@ TEST_CASE("a new fibre is not taken for a holder that has ended") {
   CHECK(on.finish().finished == 10);
 }
 
+TEST_CASE("nor is one that has moved a guard of its own") {
+  const ramie::mutex lock;
+  const ramie::mutex other;
+  ramie::mutex::guard kept;
+  ramie::scheduler s;
+  s.run([&]() -> task<> { kept = co_await lock.lock(); });
+  const auto move_then_lock = [&]() -> task<> {
+    ramie::mutex::guard own;
+    own = co_await other.lock();
+    own.reset();
+    co_await lock_once(lock);
+  };
+  for (int i = 0; i < 10; ++i) s.spawn(move_then_lock);
+  CHECK(s.run().stuck.size() == 10);
+}
+
+task<int> lock_at_each_depth(const ramie::mutex& lock, int depth) {
+  auto won = co_await ramie::select(lock.lock(), ramie::after(1h));
+  const std::size_t arm = won.index();
+  won.emplace<1>();
+  int deeper = 0;
+  if (depth > 1) deeper = co_await lock_at_each_depth(lock, depth - 1);
+  co_return deeper + (arm == 0 ? 1 : 0);
+}
+
+// A walk down the stack at each lock would take minutes.
+TEST_CASE("a guard is moved as quickly at any depth of calls") {
+  const ramie::mutex lock;
+  CHECK(ramie::run(lock_at_each_depth(lock, 300'000)) == 300'000);
+}
+
 TEST_CASE("a count of zero and a lock that was moved from are errors") {
   CHECK_MISUSE(ramie::semaphore(0), "at least 1, not 0");
   CHECK_MISUSE(ramie::semaphore(-3), "at least 1, not -3");

@@ -23,7 +23,7 @@ class many_references {
 
 template <class Reference>
 void check_limit(const Reference& own) {
-  const many_references others(*ramie::detail::this_worker->running);
+  const many_references others(*ramie::detail::this_worker->running());
   std::vector<Reference> copies;
   const auto copy_many = [&] {
     for (int i = 0; i < 20; ++i) copies.push_back(own);

@@ -1,0 +1,61 @@
+#include <ramie/rtl/worker/inbox.h>
+#include <ramie/rtl/worker/shift.h>
+
+#include <algorithm>
+#include <chrono>
+#include <utility>
+
+namespace ramie::detail {
+
+fibre* shift::choose(bool at_random) noexcept {
+  if (at_random) return self.ready_.pop_at_random(self.random_.next());
+  if (slice_left_ > 0) return self.ready_.continue_slice();
+  slice_left_ = whole_slice;
+  // Fibres that keep finishing may be a tree that is being worked through.
+  const std::uint64_t finished = self.counts_.finished.get();
+  const bool is_tree = std::exchange(finished_before_slice_, finished) != finished;
+  return self.ready_.begin_slice(is_tree ? self.random_.next() : 0);
+}
+
+void shift::run_turn(fibre& first, int most_requests, worker_observer* watcher) noexcept {
+  const int requests = std::clamp(slice_left_, 1, most_requests);
+  self.turn_.begin(requests);
+  if (is_timed()) self.turn_.make_timed();
+  if (!self.is_pooled() && self.mail_.has_mail()) self.turn_.end();  // begin() may have undone that
+  if (self.is_pooled() && self.has_ready()) self.mail_.announce_work();
+
+  self.observer_ = watcher;
+  self.run_loop(first);
+  self.observer_ = nullptr;
+  slice_left_ = std::max(slice_left_ - (requests - self.turn_.unspent()), 0);
+}
+
+// Ticks do not keep step with slices. One that comes early in a slice lets that go on to the next.
+void shift::note_time(time_point present) noexcept {
+  constexpr auto shortest_slice = std::chrono::microseconds(500);
+  if (present - slice_began_ >= shortest_slice) slice_left_ = 0;
+  if (slice_left_ == 0) slice_began_ = present;
+}
+
+bool shift::steal_from(shift& victim) noexcept {
+  fibre_queue stolen;
+  const std::size_t count = victim.self.ready_.split(stolen);
+  take_in(stolen, place::last);
+  self.counts_.steals.add(count);
+  return count > 0;
+}
+
+void shift::give_up_ready(fibre_queue& doomed) noexcept {
+  while (fibre* const next = self.ready_.pop()) doomed.push_last(*next);
+}
+
+void shift::dismiss(fibre& ready) noexcept {
+  self.running_ = &ready;
+  if (ready.is_claimed()) self.leave_wait(ready);
+  const bool is_reaped = ready.outcome == wait_result::reaped;
+  if (!self.tear_down(ready, is_reaped ? fibre_exit::reaped : fibre_exit::cancelled))
+    self.make_ready(ready);
+  self.running_ = nullptr;
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,57 @@
+// A worker as its executor sees it: something that takes turns, and is given fibres in between.
+//
+// A *slice* is the share of the worker that one busy fibre gets, together with the fibres that it
+// wakes. It is 1,024 requests, so that the same program gives the same order. Once real time or
+// another thread is involved it is also at most about a millisecond. A turn is the rest of a slice,
+// or less if something urgent ends it.
+#pragma once
+
+#include <ramie/rtl/sync/deadline.h>
+#include <ramie/rtl/worker/worker.h>
+
+#include <cstdint>
+
+namespace ramie::detail {
+
+class shift {
+ public:
+  static constexpr int whole_slice = 1024;
+
+  shift(const executor_parts& home, std::uint32_t position, std::uint64_t seed) noexcept
+      : self(home, seed + position), index(position) {}
+
+  // Takes the fibre that is to begin the next turn, or gives null.
+  [[nodiscard]] fibre* choose(bool at_random) noexcept;
+  // Runs `first`, and then other ready fibres, until none is left or the turn is over.
+  void run_turn(fibre& first, int most_requests, worker_observer* watcher) noexcept;
+
+  [[nodiscard]] bool is_timed() const noexcept { return self.is_timed_; }
+  void set_timed(bool is_timed) noexcept { self.is_timed_ = is_timed; }
+  // While it is timed, after each turn.
+  void note_time(time_point present) noexcept;
+
+  void take_in(fibre_queue& ready, place where) noexcept { self.ready_.push_all(ready, where); }
+  // Takes about half of another's ready fibres. Gives false if there are none.
+  bool steal_from(shift& victim) noexcept;
+  [[nodiscard]] std::uint32_t backlog() const noexcept { return self.ready_.backlog(); }
+
+  // For a shutdown: these take all of its ready fibres, and destroy one without resuming it.
+  void give_up_ready(fibre_queue& doomed) noexcept;
+  void dismiss(fibre& ready) noexcept;
+
+  [[nodiscard]] registry& fibres() noexcept { return self.fibres_; }
+  [[nodiscard]] turn& its_turn() noexcept { return self.turn_; }
+  [[nodiscard]] const worker_counts& counts() const noexcept { return self.counts_; }
+  // The waits on something outside the executor that began here, less those that ended here.
+  [[nodiscard]] std::int64_t outside_waits() const noexcept { return self.outside_waits_; }
+
+  worker self;
+  const std::uint32_t index;
+
+ private:
+  int slice_left_ = 0;  // in requests
+  time_point slice_began_;
+  std::uint64_t finished_before_slice_ = 0;
+};
+
+}  // namespace ramie::detail
