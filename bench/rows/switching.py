@@ -6,6 +6,7 @@ from bench.driver.peers import RIVALS
 from bench.driver.programs import Bazel
 
 RELAYS = 8
+JOB_MESSAGES = 400
 COLLECTOR_KEEPS_UP = Goal("within", 1.1, Versus("ramie"), peer="ramie/gc")
 NO_SELECT = "has no select"
 STACKFUL = Peer(
@@ -13,6 +14,20 @@ STACKFUL = Peer(
     "subject",
     Bazel("//bench/peers:ramie_stackful", needs_library="libboost_context.a"),
 )
+
+
+def short_job(name: str, what: str, *goals: Goal) -> Row:
+    return Row(
+        name,
+        what,
+        [time_per("job")],
+        lambda count: count * triangle(JOB_MESSAGES // 2),
+        [RAMIE],
+        goals=goals,
+        threads=(1, 2),
+        size=JOB_MESSAGES,
+    )
+
 
 ROWS = [
     Row(
@@ -38,6 +53,12 @@ ROWS = [
         [RAMIE],
         goals=[Goal("within", 1.05, Versus(row="ping-pong"), threads=n) for n in (1, 2)],
         threads=(1, 2),
+    ),
+    short_job("short-job", f"a job of {JOB_MESSAGES} messages"),
+    short_job(
+        "short-job-timed",
+        f"a job of {JOB_MESSAGES} messages under timeout(1s)",
+        *(Goal("within", 1.1, Versus(row="short-job"), threads=n) for n in (1, 2)),
     ),
     Row(
         "ping-pong-stackful",
