@@ -32,6 +32,16 @@ bench_program(
     deps = ["//:everything"],
 )
 
+bench_program(
+    name = "busy_echo",
+    srcs = [
+        "busy_echo/server.cc",
+        "ramie/run.h",
+    ],
+    linkopts = MIMALLOC_UNLESS_CHOSEN,
+    deps = ["//:everything"],
+)
+
 # It is measured from outside, and so has a main of its own.
 cc_binary(
     name = "text_tool",

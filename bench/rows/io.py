@@ -3,6 +3,7 @@
 from bench.driver.model import Figure, Goal, Peer, Row, Versus, time_per, triangle
 from bench.driver.peers import RAMIE
 from bench.driver.programs import Bazel, Driving, Go, Script
+from bench.rows.real_work import rounds_for
 
 WORD_TIMER = Script("bench/peers/wordfreq.py")
 WORDFREQ = Peer("ramie", "subject", Driving(WORD_TIMER, Bazel("//examples:wordfreq")))
@@ -13,6 +14,8 @@ WORDS = 31_000_000
 CLIENT = Bazel("//bench/peers:line_client")
 LINE_SERVER = Peer("ramie", "subject", Driving(CLIENT, Bazel("//examples:line_server")))
 GO_LINE_SERVER = Peer("go", "rival", Driving(CLIENT, Go("bench/peers/go_line_server")))
+BUSY_ECHO = Peer("ramie", "subject", Driving(CLIENT, Bazel("//bench/peers:busy_echo")))
+GO_BUSY_ECHO = Peer("go", "rival", Driving(CLIENT, Go("bench/peers/go")))
 
 
 def wordfreq_memory(name: str, words: int, *goals: Goal) -> Row:
@@ -86,4 +89,21 @@ ROWS = [
     idle_arm("signal", "a signal", Goal("within", 2, Versus(row="select-idle-shared"))),
     line_server("1", 1, 10_000),
     line_server("10k", 10_000, 10, *(Goal("faster", 1, Versus("go"), threads=n) for n in (1, 2))),
+    Row(
+        "busy-echo",
+        "an echo's round trip beside eight busy pipelines; about 200 µs a step",
+        [
+            Figure("p99", "99th percentile µs"),
+            Figure("median", "median µs"),
+            Figure("step", "µs per step of the pipelines"),
+        ],
+        lambda _: 1,  # the client checks each reply, and may stop short of the count
+        [BUSY_ECHO, GO_BUSY_ECHO],
+        goals=[Goal("faster", 1, Versus("go"), threads=n) for n in (1, 2)],
+        lead="",  # it would bind the other two figures as well
+        threads=(1, 2),
+        size=rounds_for(200),
+        count=500,
+        fixed=True,
+    ),
 ]

@@ -1,5 +1,5 @@
-// The load for a line server. It starts the program that SUBJECT names, opens SIZE connections to
-// it, and makes COUNT requests on each, one at a time. It is plain epoll, and so favours no peer.
+// The load for a server, which is the program that SUBJECT names. It makes plain system calls from
+// a process of its own, and so favours no peer.
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <sys/epoll.h>
@@ -9,7 +9,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
+#include <chrono>
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
@@ -20,9 +22,11 @@
 #include <string>
 #include <string_view>
 #include <system_error>
+#include <thread>
 #include <vector>
 
 #include "bench/harness/trial.h"
+#include "bench/harness/work.h"
 
 namespace bench {
 namespace {
@@ -38,21 +42,24 @@ Result checked(Result result, const char* call) {
 
 class server {
  public:
-  explicit server(word threads) {
-    const char* program = std::getenv("SUBJECT");
-    if (program == nullptr) throw std::invalid_argument("SUBJECT must name a line server");
-    const std::string option = "--threads=" + std::to_string(threads);
+  explicit server(std::vector<std::string> arguments) {
+    char* program = std::getenv("SUBJECT");
+    if (program == nullptr) throw std::invalid_argument("SUBJECT must name a server");
+    std::vector<char*> command{program};
+    for (std::string& each : arguments) command.push_back(each.data());
+    command.push_back(nullptr);
     std::array<int, 2> output{};
     checked(::pipe(output.data()), "pipe");
     pid_ = checked(::fork(), "fork");
     if (pid_ == 0) {
       ::prctl(PR_SET_PDEATHSIG, SIGKILL);
       ::dup2(output[1], STDOUT_FILENO);
-      ::execl(program, program, option.c_str(), nullptr);
+      ::execv(program, command.data());
       ::_exit(127);
     }
     ::close(output[1]);
-    if (std::fscanf(::fdopen(output[0], "r"), "listening on 127.0.0.1:%hu", &port_) != 1) {
+    output_ = ::fdopen(output[0], "r");
+    if (std::fscanf(output_, "listening on 127.0.0.1:%hu", &port_) != 1) {
       throw std::runtime_error("the server did not start");
     }
   }
@@ -84,15 +91,29 @@ class server {
     return resident * ::getpagesize();
   }
 
+  // Waits for a busy echo server to say how many steps its pipelines took.
+  [[nodiscard]] double steps() const {
+    double steps = 0;
+    if (std::fscanf(output_, " steps %lf", &steps) != 1 || steps == 0) {
+      throw std::runtime_error("the pipelines did no work");
+    }
+    return steps;
+  }
+
   void stop() const {
-    int status = 0;
     ::kill(pid_, SIGINT);
+    wait();
+  }
+
+  void wait() const {
+    int status = 0;
     ::waitpid(pid_, &status, 0);
     if (status != 0) throw std::runtime_error("the server did not stop cleanly");
   }
 
  private:
   pid_t pid_;
+  std::FILE* output_;
   unsigned short port_ = 0;
 };
 
@@ -101,10 +122,10 @@ struct client {
     checked(::send(socket, request.data(), request.size(), MSG_NOSIGNAL), "send");
   }
 
-  void hear() const {
+  void hear(std::string_view expected = reply) const {
     std::array<char, reply.size()> heard{};
     checked(::recv(socket, heard.data(), heard.size(), MSG_WAITALL), "recv");
-    if (std::string_view(heard.data(), heard.size()) != reply)
+    if (std::string_view(heard.data(), heard.size()) != expected)
       throw std::runtime_error("a reply was wrong");
   }
 
@@ -112,7 +133,8 @@ struct client {
   word replies = 0;
 };
 
-// Gives the number of right replies.
+// Opens SIZE connections and makes COUNT requests on each, one at a time. Gives the number of right
+// replies.
 word line_server(trial& t) {
   t.pause();
   rlimit descriptors{};
@@ -120,7 +142,7 @@ word line_server(trial& t) {
   descriptors.rlim_cur = descriptors.rlim_max;
   ::setrlimit(RLIMIT_NOFILE, &descriptors);
 
-  const server subject(t.threads);
+  const server subject({"--threads=" + std::to_string(t.threads)});
   const int epoll = checked(::epoll_create1(0), "epoll_create1");
   std::vector<client> clients(t.size);
   for (client& each : clients) {
@@ -152,7 +174,45 @@ word line_server(trial& t) {
   return replies;
 }
 
-const registration workloads{{"line-server", line_server}};
+// Times COUNT round trips, or as many as start within a time limit, to an echo beside pipelines
+// whose steps are SIZE rounds of work. Gives 1, since the number of replies varies and a wrong one
+// throws.
+word busy_echo(trial& t) {
+  using clock = std::chrono::steady_clock;
+  using microseconds = std::chrono::duration<double, std::micro>;
+  constexpr word pipelines = 8;
+  constexpr std::chrono::seconds time_limit{10};
+
+  const server subject({"busy-echo-server", std::to_string(t.threads), std::to_string(t.size),
+                        std::to_string(pipelines)});
+  const client only{.socket = subject.connect()};
+  const clock::time_point started = clock::now();
+  only.ask();  // The first reply waits for the pipelines to start.
+  only.hear(request);
+
+  std::vector<microseconds> trips;
+  const clock::time_point deadline = clock::now() + time_limit;
+  while (trips.size() < t.count && clock::now() < deadline) {
+    // An uneven pause keeps the requests from falling into step with the server's polling.
+    std::this_thread::sleep_for(std::chrono::microseconds(500 + churn(trips.size() + 1, 1) % 1000));
+    const clock::time_point asked = clock::now();
+    only.ask();
+    only.hear(request);
+    trips.emplace_back(clock::now() - asked);
+  }
+  ::close(only.socket);
+  const double steps = subject.steps();
+  t.report("step", microseconds(clock::now() - started).count() / steps);
+  subject.wait();
+
+  std::ranges::sort(trips);
+  t.report("p99", trips.at(trips.size() * 99 / 100).count());
+  t.report("median", trips.at(trips.size() / 2).count());
+  t.report("trips", static_cast<double>(trips.size()));
+  return 1;
+}
+
+const registration workloads{{"line-server", line_server}, {"busy-echo", busy_echo}};
 
 }  // namespace
 }  // namespace bench
