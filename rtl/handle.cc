@@ -17,12 +17,13 @@ void settle_join(fibre& over, bool wants_value) {
 void cancel(fibre& subject) noexcept {
   if (this_worker != nullptr && this_worker->is_home_of(subject))
     return this_worker->cancel(subject);
+  // A scheduler has only the one worker, and on a pool any will do.
   const auto job = [](void* sent) noexcept {
     const auto target = fibre_ref::adopt(static_cast<fibre*>(sent));
     if (!is_over(*target)) target->home->owner().whole->shifts().front()->self.cancel(*target);
   };
   subject.life.fetch_add(fibre::one_reference, std::memory_order_relaxed);
-  for (backoff for_memory;; for_memory.pause()) {
+  for (backoff for_memory;; for_memory.pause()) {  // sending the call may need memory
     const auto lock = lock_process();
     if (is_over(subject)) break;  // otherwise its executor cannot go while the lock is held
     if (subject.home->owner().whole->remote.run_or_send({job, &subject})) return;

@@ -24,7 +24,7 @@ T take_result(fibre& over) {
   if constexpr (!std::is_void_v<T>) return std::move(*static_cast<valued_fibre<T>&>(over).result);
 }
 
-// The arm that happens when a fibre is over. A watcher waits on the writers' side of the fibre's
+// The arm that happens when a fibre is over. It waits on the writers' side of the fibre's
 // joiners, which tells conclude() that it will not take the exception.
 class watch_arm : public end_arm {
  public:

@@ -65,7 +65,7 @@ task<std::variant<value_of<T>...>> run_race(std::index_sequence<I...> /*places*/
   (add(I, jobs, std::get<I>(results)), ...);
   co_await children.run();
   if (first) co_return std::move(*first);
-  const std::optional<std::size_t> winner = children.winner();
+  const std::optional<std::size_t> winner = children.first_success();
   if (!winner) throw starved();
   ((I == place_of_child[*winner]
         ? void(first.emplace(std::in_place_index<I>, std::move(*std::get<I>(results))))
@@ -80,7 +80,7 @@ task<std::optional<value_of<T>>> run_timeout(duration span, task<T> job) {
   group children(group::goal::all);
   children.add(std::move(job), result);
   co_await children.run(later(now(), span));
-  if (!children.winner()) result.reset();
+  if (!children.first_success()) result.reset();
   co_return std::move(result);
 }
 

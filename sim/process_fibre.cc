@@ -88,7 +88,7 @@ process_fibre& process_fibre::make(std::string_view name, task<>&& body) {
 // If it is the running one, it has not parked yet, and give_way() lets it go on.
 void process_fibre::proceed(worker& self) noexcept {
   waiter& paused = *std::exchange(pause, nullptr);
-  if (&paused != self.running()) self.wake(paused);
+  if (&paused != self.running()) self.end_pause(paused);
 }
 
 void process_fibre::abandon_pause() noexcept {

@@ -62,7 +62,7 @@ void channel_core::outside_access::ask(channel_core& channel) noexcept {
 }
 
 void channel_core::refuse(const std::string& before, const char* after) const {
-  const std::string maker = is_relayed() ? "broadcast<T>()" : "channel<T>()";
+  const std::string maker = is_delegated() ? "broadcast<T>()" : "channel<T>()";
   misuse(before + "a " + maker + after + "; make it with shared_" + maker);
 }
 
@@ -170,9 +170,9 @@ void channel_core::refuse_request(worker& self, party own) {
   }
 }
 
-after_request channel_core::relay_request(worker& self, party own) {
+after_request channel_core::delegate_request(worker& self, party own) {
   if (!self.begin_request()) return after_request::suspend;
-  const transfer_result result = relay(&self, own, relay_mode::parks);
+  const transfer_result result = delegate(&self, own, delegate_mode::parks);
   if (result == transfer_result::never) refuse_request(self, own);
   return result == transfer_result::not_yet ? after_request::suspend : self.end_request();
 }

@@ -56,8 +56,8 @@ struct channel_state {
 //
 // The first fibre to use an unowned channel gives it to its executor, until that is destroyed.
 //
-// A relayed channel has no buffer and takes no fast path: a subclass makes its transfers, in
-// relay().
+// A delegated channel has no buffer and takes no fast path: a subclass makes its transfers, in
+// delegate().
 class channel_core : public blocker, public seam_allocated {
  public:
   channel_core(const channel_core&) = delete;
@@ -184,21 +184,21 @@ class channel_core : public blocker, public seam_allocated {
     return use(held);
   }
 
-  enum class kind : std::uint8_t { rendezvous, buffered, relayed };
+  enum class kind : std::uint8_t { rendezvous, buffered, delegated };
 
   channel_core(kind made, bool shared, std::string_view name)
       : key_((shared ? everybody : nobody) | (made == kind::buffered ? buffered_bit : 0) |
-             (made == kind::relayed ? relayed_bit : 0)),
+             (made == kind::delegated ? delegated_bit : 0)),
         record_(name) {}
   ~channel_core() = default;
 
   // Who asks: try_read() or try_write(), a select, or a request that is parked if it is `not_yet`.
-  enum class relay_mode : std::uint8_t { tries, attempts, parks };
-  virtual transfer_result relay(worker* /*self*/, party /*own*/, relay_mode /*mode*/) {
+  enum class delegate_mode : std::uint8_t { tries, attempts, parks };
+  virtual transfer_result delegate(worker* /*self*/, party /*own*/, delegate_mode /*mode*/) {
     return transfer_result::never;
   }
 
-  after_request relay_request(worker& self, party own);
+  after_request delegate_request(worker& self, party own);
 
   // For a request that can never complete, and for a read that has found the end. Both throw the
   // channel's failure at a reader, so the caller does not hold the channel.
@@ -212,7 +212,7 @@ class channel_core : public blocker, public seam_allocated {
   void set_owner(executor_id id) noexcept {
     key_.store(id | (key() & kind_bits), std::memory_order_relaxed);
   }
-  [[nodiscard]] bool is_relayed() const noexcept { return (key() & relayed_bit) != 0; }
+  [[nodiscard]] bool is_delegated() const noexcept { return (key() & delegated_bit) != 0; }
   [[nodiscard]] bool is_plain_channel_of(executor_id home) const noexcept {
     return (key() & ~buffered_bit) == home;
   }
@@ -294,8 +294,8 @@ class channel_core : public blocker, public seam_allocated {
   static void end_and_release(void* channel) noexcept;
 
   static constexpr executor_id buffered_bit = 2;
-  static constexpr executor_id relayed_bit = executor_id{1} << 63U;
-  static constexpr executor_id kind_bits = buffered_bit | relayed_bit;
+  static constexpr executor_id delegated_bit = executor_id{1} << 63U;
+  static constexpr executor_id kind_bits = buffered_bit | delegated_bit;
 
   // The owner and `kind_bits`, so that one comparison admits a request to the fast path.
   std::atomic<executor_id> key_;

@@ -1,4 +1,4 @@
-// A broadcast is two kinds of relayed channel: a hub, which is written, and its subscriptions,
+// A broadcast is two kinds of delegated channel: a hub, which is written, and its subscriptions,
 // which are read. So their ends are ordinary ones.
 //
 // Access to the hub guards the backlog and every cursor. Senders wait in the hub's queue. A
@@ -38,7 +38,7 @@ template <class T>
 class hub final : public typed_channel<T> {
  public:
   hub(bool shared, std::string_view name, std::size_t capacity, slow_reader policy)
-      : typed_channel<T>(channel_core::kind::relayed, shared, name.empty() ? "broadcast" : name),
+      : typed_channel<T>(channel_core::kind::delegated, shared, name.empty() ? "broadcast" : name),
         capacity_(capacity),
         policy_(policy) {}
 
@@ -46,7 +46,7 @@ class hub final : public typed_channel<T> {
   friend class subscription<T>;
   using access = channel_core::access;
   using outside_access = channel_core::outside_access;
-  using relay_mode = channel_core::relay_mode;
+  using delegate_mode = channel_core::delegate_mode;
   using rubbish = typename backlog<T>::rubbish;
 
   // One use of the hub. When it ends it lets go of the hub, wakes the fibres that it has claimed,
@@ -96,7 +96,7 @@ class hub final : public typed_channel<T> {
 
   // While nobody waits, neither side has anybody to wake, and does without a visit. That saves a
   // fifth of the instructions of the broadcast-1 row.
-  transfer_result relay(worker* self, party own, relay_mode mode) override {
+  transfer_result delegate(worker* self, party own, delegate_mode mode) override {
     if (self != nullptr) {
       rubbish spent;
       const access held(*this, *self);
@@ -108,15 +108,15 @@ class hub final : public typed_channel<T> {
     return send_or_wait(self, own, mode);
   }
 
-  [[gnu::noinline]] transfer_result send_or_wait(worker* self, party own, relay_mode mode) {
+  [[gnu::noinline]] transfer_result send_or_wait(worker* self, party own, delegate_mode mode) {
     return with_visit(self, [&](visit& here) {
       if (this->waiters_.has_ended()) return transfer_result::never;
       if (!has_room()) {
-        if (mode == relay_mode::parks) this->template park<threading::many>(*self, own);
+        if (mode == delegate_mode::parks) this->template park<threading::many>(*self, own);
         return transfer_result::not_yet;
       }
       // A sender that never has to wait would otherwise overtake readers that are not slow at all.
-      here.readers_go_first = policy_ != slow_reader::wait && mode != relay_mode::tries;
+      here.readers_go_first = policy_ != slow_reader::wait && mode != delegate_mode::tries;
       publish(own.value, this->running_on(self), here);
       return transfer_result::done;
     });

@@ -20,12 +20,12 @@ class subscription final : public typed_channel<T> {
 
  private:
   friend class hub<T>;
-  using relay_mode = channel_core::relay_mode;
+  using delegate_mode = channel_core::delegate_mode;
   using rubbish = typename backlog<T>::rubbish;
   using visit = typename hub<T>::visit;
 
   explicit subscription(hub<T>& source)
-      : typed_channel<T>(channel_core::kind::relayed, source.is_shared(), {}),
+      : typed_channel<T>(channel_core::kind::delegated, source.is_shared(), {}),
         hub_(source),
         cursor_(source.backlog_.add_cursor()) {
     link_.value = this;
@@ -52,7 +52,7 @@ class subscription final : public typed_channel<T> {
     return hub_.waiters_.has_ended() ? transfer_result::never : transfer_result::not_yet;
   }
 
-  transfer_result relay(worker* self, party own, relay_mode mode) override {
+  transfer_result delegate(worker* self, party own, delegate_mode mode) override {
     if (self != nullptr) {
       rubbish spent;
       const typename hub<T>::access held(hub_, *self);
@@ -66,13 +66,13 @@ class subscription final : public typed_channel<T> {
     return read_or_wait(self, own, mode);
   }
 
-  [[gnu::noinline]] transfer_result read_or_wait(worker* self, party own, relay_mode mode) {
+  [[gnu::noinline]] transfer_result read_or_wait(worker* self, party own, delegate_mode mode) {
     return hub_.with_visit(self, [&](visit& here) {
       const transfer_result result = prospect();
       if (result == transfer_result::done) {
         read(own, self, this->running_on(self), here.spent);
         hub_.admit_senders(here);
-      } else if (result == transfer_result::not_yet && mode == relay_mode::parks) {
+      } else if (result == transfer_result::not_yet && mode == delegate_mode::parks) {
         const std::lock_guard guard(*this);
         go_hungry();
         this->template park<threading::many>(*self, own);

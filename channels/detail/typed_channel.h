@@ -33,7 +33,7 @@ class typed_channel : public channel_core {
     }
   }
 
-  // A read or a write by the running fibre.
+  // A read or a write by the running fibre. `own` says where its value is, or is to go.
   //
   // The fast path comes first: a rendezvous or empty buffer of the fibre's own executor, at which
   // there is no partner yet, or one that is not a select. On a scheduler it is inline, which halves
@@ -50,7 +50,8 @@ class typed_channel : public channel_core {
       if (waiters_.is_idle()) return wait_here();
       if (waiters_.offers_fibre(other_side<Reads>)) [[likely]] {
         auto& partner = static_cast<fibre&>(waiters_.take_fibre(other_side<Reads>));
-        if (partner.claim<Mode>(!locks || !is_shared())) [[likely]] {  // or else it is cancelled
+        const bool ends_wait = !locks || !is_shared();
+        if (partner.claim<Mode>(ends_wait)) [[likely]] {  // or else it is cancelled
           if (locks) lock_.unlock();
           if (locks) trace_match<Reads>(&self, partner, true);
           match<Mode, Reads>(&self, own, partner, partner, true);
@@ -84,8 +85,9 @@ class typed_channel : public channel_core {
     const auto here = [&](access& held) RAMIE_INLINE_LAMBDA {
       return transfer<threading::many, Reads>(held, self, own, in_request);
     };
-    const relay_mode mode = in_request ? relay_mode::attempts : relay_mode::tries;
-    const transfer_result result = is_relayed() ? relay(self, own, mode) : with_access(self, here);
+    const delegate_mode mode = in_request ? delegate_mode::attempts : delegate_mode::tries;
+    const transfer_result result =
+        is_delegated() ? delegate(self, own, mode) : with_access(self, here);
     if (Reads && result == transfer_result::never) meet_end();
     return result;
   }
@@ -128,8 +130,8 @@ class typed_channel : public channel_core {
   template <bool Reads>
   [[gnu::noinline]] after_request request_with_locks(worker& self, party own) {
     if (is_buffered()) return use_buffer_with_locks<Reads>(self, own);
-    if (is_relayed()) [[unlikely]]
-      return relay_request(self, own);
+    if (is_delegated()) [[unlikely]]
+      return delegate_request(self, own);
     return request<Reads, threading::many>(self, own);
   }
 
@@ -213,7 +215,7 @@ class typed_channel : public channel_core {
   // fibre's write, and on a single worker it then runs first.
   //
   // Where there are several workers the writer goes on, so that both sides can compute at once. The
-  // reader goes behind the fibre that this one woke last, which in a line is the stage before it.
+  // reader goes behind the fibre that this one woke last, which in a series is the stage before it.
   // So that stage stays on this worker, and the later ones are what an idle worker takes.
   template <threading Mode>
   RAMIE_INLINE static void wake_matched(worker* self, fibre& claimed, bool reader_first) noexcept {

@@ -36,7 +36,7 @@ inspector::inspector(executor& subject) : subject_(subject), profiles_(subject) 
 
 void inspector::observe_turn(shift& member, fibre& first, int most_requests) noexcept {
   const observation watched(member, recorder_, profiles_);
-  subject_.take_turn(member, first, most_requests, watched.watcher);
+  subject_.take_turn(member, first, most_requests, watched.observer);
 }
 
 std::vector<fibre_info> inspector::live_fibres() {

@@ -11,15 +11,15 @@ namespace ramie::detail {
 class observation final : private worker_observer {
  public:
   observation(const shift& member, trace_recorder& trace, profiler& profile) noexcept {
-    if (profile.is_on()) watcher = &profile_.emplace(profile, member.self);
-    if (trace.is_on()) watcher = &trace_.emplace(trace, member.index);
-    if (profile_ && trace_) watcher = this;
+    if (profile.is_on()) observer = &profile_.emplace(profile, member.self);
+    if (trace.is_on()) observer = &trace_.emplace(trace, member.index);
+    if (profile_ && trace_) observer = this;
   }
   observation(const observation&) = delete;
   observation& operator=(const observation&) = delete;
   ~observation() = default;
 
-  worker_observer* watcher = nullptr;
+  worker_observer* observer = nullptr;
 
  private:
   void transferred(token id, const fibre* writer, const fibre* reader) noexcept override {

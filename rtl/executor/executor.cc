@@ -58,8 +58,8 @@ bool executor::work(shift& member, int most_requests) noexcept {
 }
 
 void executor::take_turn(shift& member, fibre& first, int most_requests,
-                         worker_observer* watcher) noexcept {
-  member.run_turn(first, most_requests, watcher);
+                         worker_observer* observer) noexcept {
+  member.run_turn(first, most_requests, observer);
   gather(member);
 }
 

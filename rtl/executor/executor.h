@@ -104,7 +104,8 @@ class executor {
 
   // Has it take a turn, and then gather. Gives false if no fibre was ready.
   bool work(shift& member, int most_requests = shift::whole_slice) noexcept;
-  void take_turn(shift& member, fibre& first, int most_requests, worker_observer* watcher) noexcept;
+  void take_turn(shift& member, fibre& first, int most_requests,
+                 worker_observer* observer) noexcept;
   // Takes in mail, remote calls, due timers and, now and then, the poller's events.
   void gather(shift& member) noexcept;
   void take_mail(shift& member) noexcept;

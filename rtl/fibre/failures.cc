@@ -24,7 +24,7 @@ void fibre::drop_error() noexcept {
 }
 
 // A joiner waits on the readers' side and will take the exception. One that only watches will not.
-void failure_store::conclude(fibre& failed, fibre_queue& joiners) noexcept {
+void failure_store::conclude(fibre& failed, fibre_queue& claimed) noexcept {
   std::exception_ptr read;  // it goes after the lock
   const auto lock = lock_process();
   read = take_read(failed);
@@ -33,10 +33,10 @@ void failure_store::conclude(fibre& failed, fibre_queue& joiners) noexcept {
   {
     const std::lock_guard guard(failed.joiners_lock);
     while (waiter* const joiner = failed.joiners.claim(wait_mode::reads)) {
-      joiners.push_last(fibre_of(*joiner));
+      claimed.push_last(fibre_of(*joiner));
       is_joined = true;
     }
-    failed.joiners.end(joiners);
+    failed.joiners.end(claimed);
   }
   if (is_joined || give_to_caller(failed) || read == failed.error) return release(failed);
 

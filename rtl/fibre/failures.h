@@ -66,7 +66,7 @@ class failure_store {
 
   // ---- For lifetime.cc.
 
-  void conclude(fibre& failed, fibre_queue& joiners) noexcept;
+  void conclude(fibre& failed, fibre_queue& claimed) noexcept;
   // Gives what note_read() has kept for a fibre that is ending, or null.
   std::exception_ptr take_read(fibre& over) noexcept;
   // Gives up a reference to a failed fibre, unless its executor has let go of it meanwhile.

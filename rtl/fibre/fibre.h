@@ -97,7 +97,7 @@ class fibre : public waiter, public seam_allocated {
   }
 
   // Gives whether the caller has won the claim. With `ends_wait` the caller has taken the fibre's
-  // only waiter out of its queue, and will leave nothing for the fibre's worker to see to.
+  // only waiter out of its queue, and will set no result, so the fibre can skip finish_wait().
   template <threading Mode = threading::many>
   [[nodiscard]] RAMIE_INLINE bool claim(bool ends_wait = false) noexcept {
     if (Mode == threading::one && ends_wait) {  // it is parked, and there is nobody to race
@@ -176,7 +176,7 @@ class fibre : public waiter, public seam_allocated {
 
   void pop_frame() noexcept { std::exchange(top, top->caller_frame).destroy(); }
 
-  // Tells it that its offer() has been refused. The verdict stays with the fibre, because others
+  // Tells it that its offer() has been refused. The refusal stays with the fibre, because others
   // may run before it is resumed.
   void refuse_offer() noexcept {
     if (top.is_hand_written()) {

@@ -28,18 +28,18 @@ void release(fibre& subject) noexcept {
 }
 
 void conclude(fibre& over, fibre_exit how, std::exception_ptr& error,
-              fibre_queue& joiners) noexcept {
+              fibre_queue& claimed) noexcept {
   failure_store& failures = *over.home->owner().failures;
   std::construct_at(&over.remains, how);
   clear_stale(over.value);
   clear_stale(over.blocked_on);
   if (how == fibre_exit::failed) [[unlikely]] {
     std::construct_at(&over.error, std::exchange(error, nullptr));
-    return failures.conclude(over, joiners);
+    return failures.conclude(over, claimed);
   }
   {
     const std::lock_guard guard(over.joiners_lock);
-    over.joiners.end(joiners);
+    over.joiners.end(claimed);
   }
   if ((over.life.load(std::memory_order_relaxed) & fibre::failure_read) != 0) [[unlikely]]
     static_cast<void>(failures.take_read(over));

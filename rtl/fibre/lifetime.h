@@ -78,7 +78,7 @@ class fibre_ref {
 // Records the exit of a fibre whose frames are gone, claims its joiners for the caller to wake, and
 // gives up its reference to itself. If it has failed, it takes `error`.
 void conclude(fibre& over, fibre_exit how, std::exception_ptr& error,
-              fibre_queue& joiners) noexcept;
+              fibre_queue& claimed) noexcept;
 
 // Once this is true, the fibre's remains and result may be read.
 [[nodiscard]] bool is_over(fibre& subject) noexcept;

@@ -1,10 +1,10 @@
 #pragma once
 
 #include <ramie/rtl/sync/deadline.h>
-#include <ramie/rtl/worker/inbox.h>
 #include <ramie/rtl/worker/worker.h>
 
 #include <chrono>
+#include <memory>
 #include <stop_token>
 
 namespace ramie::detail {
@@ -26,11 +26,11 @@ class blocked_thread {
  public:
   // Throws if the thread is running a fibre. `call` is the name that the user wrote.
   explicit blocked_thread(const char* call);
-  ~blocked_thread() = default;
+  ~blocked_thread();
 
   template <class Request>
   auto await(Request request) {
-    request.issue(worker_);
+    request.issue(*this_worker);
     finish_request({});
     return request.await_resume();
   }
@@ -38,20 +38,18 @@ class blocked_thread {
   // The same, but at `limit` the request is withdrawn, and the result is empty or false.
   template <class Request>
   auto await(Request request, const wait_limit& limit) -> typename Request::result_type {
-    request.issue(worker_);
+    request.issue(*this_worker);
     if (!finish_request(limit)) return {};
     return request.await_resume();
   }
 
  private:
+  struct stand_in;
+
   bool finish_request(const wait_limit& limit);
   bool sleep(const wait_limit& limit) noexcept;
 
-  inbox mail_;
-  const executor_parts parts_{.mail = &mail_};
-  worker worker_{parts_, 0};
-  worker_scope scope_;
-  fibre fibre_;
+  std::unique_ptr<stand_in> own_;
 };
 
 // Throws if the thread is running a fibre, which `call` would hold up along with all its peers.

@@ -58,13 +58,13 @@ RAMIE_INLINE inline void worker::prepare_to_resume(fibre& current) noexcept {
 template <threading Mode>
 RAMIE_FLATTEN RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noexcept {
   const action asked = std::exchange(pending_, action::none);
-  if (asked == action::none && !error_) {
+  if (asked == action::none && !error_) {  // it has no frame left
     loose_.tie_all(nullptr);
     retire(current, fibre_exit::finished);
   } else if (asked == action::yield) {
     current.mark_yielded<Mode>();
     ready_.push(current, place::last);
-  } else if (asked <= action::parked && asked != action::none) {
+  } else if (asked == action::park || asked == action::parked) {
     if (asked == action::park && !commit_park(current, true)) return &current;
   } else if (asked == action::hand_over) {
     fibre* const next = std::exchange(successors_, nullptr);
@@ -185,7 +185,7 @@ action worker::destroy_frames(fibre& current) noexcept {
   loose_.destroy_because(full != nullptr ? full->on_teardown(why) : nullptr,
                          [&] { asked = destroy_frames(current); });
   loose_.tie_all(nullptr);
-  if (asked == action::turn_over) {
+  if (asked == action::turn_over) {  // call_off_reaping()
     current.outcome = wait_result::none;
     return false;
   }

@@ -17,14 +17,14 @@ fibre* shift::choose(bool at_random) noexcept {
   return self.ready_.begin_slice(is_tree ? self.random_.next() : 0);
 }
 
-void shift::run_turn(fibre& first, int most_requests, worker_observer* watcher) noexcept {
+void shift::run_turn(fibre& first, int most_requests, worker_observer* observer) noexcept {
   const int requests = std::clamp(slice_left_, 1, most_requests);
   self.turn_.begin(requests);
   if (is_timed()) self.turn_.make_timed();
   if (!self.is_pooled() && self.mail_.has_mail()) self.turn_.end();  // begin() may have undone that
   if (self.is_pooled() && self.has_ready()) self.mail_.announce_work();
 
-  self.observer_ = watcher;
+  self.observer_ = observer;
   self.run_loop(first);
   self.observer_ = nullptr;
   slice_left_ = std::max(slice_left_ - (requests - self.turn_.unspent()), 0);

@@ -23,7 +23,7 @@ class shift {
   // Takes the fibre that is to begin the next turn, or gives null.
   [[nodiscard]] fibre* choose(bool at_random) noexcept;
   // Runs `first`, and then other ready fibres, until none is left or the turn is over.
-  void run_turn(fibre& first, int most_requests, worker_observer* watcher) noexcept;
+  void run_turn(fibre& first, int most_requests, worker_observer* observer) noexcept;
 
   [[nodiscard]] bool is_timed() const noexcept { return self.is_timed_; }
   void set_timed(bool is_timed) noexcept { self.is_timed_ = is_timed; }

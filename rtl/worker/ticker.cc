@@ -97,6 +97,7 @@ class turn::ticker {
     return first_ != nullptr;
   }
 
+  // Ends the turn, or drops a worker that has not asked for that since the last tick.
   static void tick(turn& member) noexcept {
     watch seen = watch::ticked;
     if (member.watch_.compare_exchange_strong(seen, watch::off)) return unlink(member);

@@ -63,12 +63,12 @@ void worker::park_on(blocker& cause) noexcept {
   is_single_threaded() ? park<threading::one>() : park();
 }
 
-void worker::wake(waiter& paused) noexcept {
+void worker::end_pause(waiter& paused) noexcept {
   fibre& sleeper = fibre_of(paused);
   const bool is_own = &paused == &sleeper;
   if (!sleeper.claim(is_own)) return;
   if (!is_own) paused.outcome = wait_result::matched;
-  detail::wake(sleeper, place::next);
+  wake(sleeper, place::next);
 }
 
 // A cancel ends a wait at once. A fibre that is running, or on the stack, meets it at its next
@@ -76,7 +76,7 @@ void worker::wake(waiter& paused) noexcept {
 void worker::cancel(fibre& subject) noexcept {
   if (subject.mark_cancelled()) {
     subject.abandon_wait();
-    detail::wake(subject, place::urgent);
+    wake(subject, place::urgent);
   } else if (!is_pooled() && &subject == running_) {
     end_single_threading();
   } else if (ready_list::pull_out(subject)) {

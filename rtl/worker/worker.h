@@ -2,7 +2,8 @@
 // loop that resumes them (loop.cc). This is what its fibres see of it; shift.h is what its executor
 // does.
 //
-// A frame makes a request by calling one of the verbs below, and then returns to the loop. With
+// A frame makes a request by calling one of the verbs below, and returns to the loop if it has to
+// suspend. With
 // threading::one, the verb has changed the running fibre by then. With threading::many it leaves an
 // action for the loop, because another thread must not get hold of a fibre whose frame is still
 // running.
@@ -41,7 +42,7 @@ RAMIE_THREAD_BOUND inline worker* current_worker() noexcept { return this_worker
 // When a new fibre first runs. Unless that is at once, a cancel can end it before it has.
 enum class launch : std::uint8_t {
   now,     // as hand_over()
-  ahead,   // the same, but other fibres will be handed over to, and so run before it
+  ahead,   // the same, but siblings that are started after it will run first
   next,    // as place::next
   last,    // as place::last
   parked,  // once it is woken; it has its `blocked_on`
@@ -116,7 +117,7 @@ class worker {
     }
     return sleeper;
   }
-  // Parks it on something that keeps its waiter in no queue, and wakes that.
+  // Parks it on something that keeps its waiter in no queue, and ends the wait with end_pause().
   void park_on(blocker& cause) noexcept;
   // Before any waiter of the coming wait is queued: another thread may claim the running fibre.
   void expose() noexcept {
@@ -139,7 +140,7 @@ class worker {
     ready.next = std::exchange(running_->next, &ready);
   }
   // Ends the wait of a waiter that is in no queue, unless something else has. Its fibre runs next.
-  void wake(waiter& paused) noexcept;
+  void end_pause(waiter& paused) noexcept;
 
   // Makes a new fibre one of this executor's. The inline case saves a tenth of the skynet row.
   RAMIE_INLINE void start(fibre& fresh, launch when) noexcept {

@@ -1,3 +1,7 @@
+// The parent's frame calls advance() each time that it is resumed. The first call starts the
+// children. Later ones wait for the last child to leave() or for the deadline, and after the
+// deadline cancel the children and wait again. If the parent is destroyed first, cancel_and_wait()
+// does the same before its frame goes.
 #include <ramie/rtl/executor/executor.h>
 #include <ramie/sched/group/group.h>
 
@@ -25,12 +29,12 @@ bool is_starved(const std::exception_ptr& error) noexcept {
 
 // One that is reaped may have been cancelled as well.
 std::exception_ptr group::child::on_teardown(fibre_exit /*why*/) noexcept {
-  const std::lock_guard guard(parent_->lock_);
+  const std::lock_guard guard(group_->lock_);
   return cause_;
 }
 
 fibre_exit group::child::on_end(fibre_exit how, std::exception_ptr& thrown) noexcept {
-  parent_->leave(*this, how, thrown);
+  group_->leave(*this, how, thrown);
   return how == fibre_exit::failed ? fibre_exit::finished : how;
 }
 
@@ -48,7 +52,8 @@ class group::supervisor final : public runtime_frame {
 
 // Only children that never started are left.
 group::~group() {
-  if (error_ && !has_thrown_ && !is_starved_ && (served_ == nullptr || served_->is_wanted()))
+  if (error_ && !is_error_delivered_ && !is_starved_ &&
+      (served_ == nullptr || served_->is_wanted()))
     report_lost(error_);
   while (newest_ != nullptr) {
     child& unstarted = *std::exchange(newest_, newest_->older_);
@@ -64,7 +69,7 @@ task<> group::run(time_point deadline) {
 }
 
 bool group::advance(worker& self) {
-  if (home_ == nullptr) {
+  if (!has_started()) {
     if (newest_ == nullptr) return true;
     if (self.begin_request()) start_children(self);
     return false;
@@ -80,16 +85,16 @@ bool group::advance(worker& self) {
       cancel();
     }
   }
-  has_thrown_ = true;
+  is_error_delivered_ = true;
   if (error_) std::rethrow_exception(error_);
   if (timer_error_) std::rethrow_exception(timer_error_);
   return true;
 }
 
 void group::cancel_and_wait(worker& self) noexcept {
-  if (home_ == nullptr) return;
+  if (!has_started()) return;
   cancel(self.loose().cause());
-  if (wait_for_children(self) && error_ == self.loose().cause()) has_thrown_ = true;
+  if (wait_for_children(self) && error_ == self.loose().cause()) is_error_delivered_ = true;
 }
 
 bool group::has_children() noexcept {
@@ -99,25 +104,26 @@ bool group::has_children() noexcept {
 
 // The parent is woken to set its timer, and in real time must not wait behind busy fibres for that.
 void group::set_deadline(time_point deadline) noexcept {
-  fibre_queue parent;
+  fibre_queue claimed;
   {
     const std::lock_guard guard(lock_);
     if (cancelled_) return;
     deadline_ = deadline;
-    parent_.end(parent);
+    parent_waits_.end(claimed);
   }
   const bool is_real = !executor::current()->has_virtual_time();
   if (is_real && deadline != never) this_worker->follow_clock();
-  wake_all(parent, is_real ? place::urgent : place::next);
+  wake_all(claimed, is_real ? place::urgent : place::next);
 }
 
 // Gives true if there is no need to wait.
 [[gnu::noinline]] bool group::wait_for_children(worker& self) {
   std::unique_lock guard(lock_);
-  if (newest_ != nullptr) parent_ = {};
+  if (newest_ != nullptr) parent_waits_ = {};
   const time_point deadline = cancelled_ ? never : deadline_;
   guard.unlock();
-  wait_.emplace(end_arm(lock_, parent_, {.kind = wait_kind::children}), optional_timer(deadline));
+  wait_.emplace(end_arm(lock_, parent_waits_, {.kind = wait_kind::children}),
+                optional_timer(deadline));
   return wait_->start(self);
 }
 
@@ -171,7 +177,7 @@ void group::require_same_executor() const {
 }
 
 void group::link(child& member) noexcept {
-  member.parent_ = this;
+  member.group_ = this;
   member.index_ = added_++;
   member.older_ = std::exchange(newest_, &member);
   if (member.older_ != nullptr) member.older_->newer_ = &member;
@@ -186,18 +192,18 @@ void group::leave(child& member, fibre_exit how, std::exception_ptr& error) noex
     fail(starved_error());
   }
 
-  fibre_queue parent;
+  fibre_queue claimed;
   {
     const std::lock_guard guard(lock_);
     if (member.older_ != nullptr) member.older_->newer_ = member.newer_;
     (member.newer_ != nullptr ? member.newer_->older_ : newest_) = member.older_;
     member.has_left_ = true;
     member.cause_ = nullptr;  // whoever cancelled it has another reference
-    if (succeeded && !winner_) winner_ = member.index_;
+    if (succeeded && !first_success_) first_success_ = member.index_;
     if (succeeded && goal_ == goal::first) cancel_locked(nullptr);
-    if (newest_ == nullptr) parent_.end(parent);
+    if (newest_ == nullptr) parent_waits_.end(claimed);
   }  // the group may be gone from here on
-  if (fibre* claimed = parent.pop()) wake(*claimed, place::next);
+  if (fibre* const parent = claimed.pop()) wake(*parent, place::next);
 }
 
 // An exception that is not the first is destroyed here, while what it may have borrowed is alive.

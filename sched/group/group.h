@@ -36,7 +36,7 @@ class group {
    private:
     friend class group;
 
-    group* parent_ = nullptr;
+    group* group_ = nullptr;
     child* older_ = nullptr;
     child* newer_ = nullptr;
     std::exception_ptr cause_;  // of its cancel; guarded by the group's lock
@@ -89,7 +89,7 @@ class group {
   void require_same_executor() const;
 
   // After run(): the first child, counting from 0, that ended with all that it owed.
-  [[nodiscard]] std::optional<std::size_t> winner() const noexcept { return winner_; }
+  [[nodiscard]] std::optional<std::size_t> first_success() const noexcept { return first_success_; }
 
  private:
   class supervisor;
@@ -102,6 +102,7 @@ class group {
     }
   };
 
+  [[nodiscard]] bool has_started() const noexcept { return home_ != nullptr; }
   bool wait_for_children(worker& self);
   bool begin_waiting(worker& self) noexcept;
   bool has_children() noexcept;
@@ -124,14 +125,15 @@ class group {
   // Guarded by `lock_` once the children have started.
   spin_lock lock_;
   bool cancelled_ = false;
-  bool has_thrown_ = false;  // the parent has been given `error_`, or knows of it
-  bool is_starved_ = false;  // `error_` is a `starved`, which any other exception replaces
+  bool is_error_delivered_ = false;  // the parent has been given `error_`, or knows of it
+  bool is_starved_ = false;          // `error_` is a `starved`, which any other exception replaces
   time_point deadline_ = never;
   child* newest_ = nullptr;
   std::uint32_t added_ = 0;
-  std::optional<std::size_t> winner_;
+  std::optional<std::size_t> first_success_;
   std::exception_ptr error_;
-  wait_queue parent_;  // ends with the last child, and until the parent has seen a new deadline
+  // The last child ends it, and so does a new deadline. It is opened afresh for each wait.
+  wait_queue parent_waits_;
 };
 
 }  // namespace ramie::detail
