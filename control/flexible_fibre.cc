@@ -5,6 +5,15 @@
 #include <utility>
 
 namespace ramie::detail {
+namespace {
+
+// A fibre made of this carries an exception out of run().
+task<> failing_task(std::exception_ptr error) {
+  std::rethrow_exception(std::move(error));
+  co_return;
+}
+
+}  // namespace
 
 // The bottom frame of the system's fibre.
 class flexible_rules::server final : public runtime_frame {

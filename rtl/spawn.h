@@ -4,15 +4,11 @@
 #include <ramie/rtl/as_task.h>
 #include <ramie/rtl/handle.h>
 
-#include <exception>
 #include <string_view>
 #include <utility>
 
 namespace ramie {
 namespace detail {
-
-// Throws `error`. A fibre made of it carries an exception out of run().
-task<> failing_task(std::exception_ptr error);
 
 // Gives up a reference to a fibre, or destroys one that never started.
 void release_fresh(fibre& subject) noexcept;

@@ -17,14 +17,17 @@ namespace detail {
 
 attempt_result timer_arm::attempt(worker& self, wait& parent) {
   if (deadline_ != never) {
-    executor& home = executor::of(self);
-    const time_point present = home.now();
+    const time_point present = executor::of(self).now();
     if (std::exchange(is_relative_, false)) {
       deadline_ = later(present, deadline_.time_since_epoch());
     }
     if (deadline_ <= present) return attempt_result::won;
-    queue_ = &home.timers;
   }
+  return prepare(self, parent);
+}
+
+attempt_result timer_arm::prepare(worker& self, wait& parent) noexcept {
+  if (deadline_ != never) queue_ = &self.home()->timers;
   timer_.prepare(parent, wait_mode::reads);
   return attempt_result::passed;
 }

@@ -31,6 +31,9 @@ class timer_arm {
   void describe(std::vector<wait_note>& notes) const;
 
  protected:
+  // The rest of an attempt that has passed.
+  attempt_result prepare(worker& self, wait& parent) noexcept;
+
   time_point deadline_;
 
  private:

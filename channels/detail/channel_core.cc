@@ -98,7 +98,7 @@ void channel_core::end_and_release(void* channel) noexcept {
     fibre_queue claimed;
     self.end_waits(claimed);
     right.unlock();
-    wake_all(claimed);
+    wake_at_end(claimed);
   }
   if constexpr (DestroyValues) self.destroy_values();
   is_last ? self.destroy_channel() : self.release_hold();

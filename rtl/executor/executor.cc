@@ -14,7 +14,7 @@ executor::executor(const settings& chosen)
   shifts_.reserve(chosen.workers);
   for (std::uint32_t index = 0; index < chosen.workers; ++index) {
     shifts_.push_back(std::make_unique<shift>(parts_, index, chosen.shuffle_seed.value_or(0)));
-    shifts_.back()->set_timed(is_pool());
+    shifts_.back()->begin_run(is_pool());
   }
   if (!is_pool()) mail.interrupt_with_mail(shifts_.front()->its_turn());
   directory::add(*this);
@@ -79,7 +79,7 @@ void executor::take_mail(shift& member) noexcept {
   if (!mail.has_mail()) return;
   fibre_queue urgent;
   fibre_queue others;
-  if (mail.collect(urgent, others)) member.set_timed(true);
+  if (mail.collect(urgent, others)) member.make_timed();
   member.take_in(urgent, place::urgent);
   member.take_in(others, place::last);
   remote.run_all();

@@ -43,7 +43,7 @@ struct waiter {
   waiter* next = nullptr;
   union {                        // null unless one of these applies
     waiter* previous = nullptr;  // in a wait_queue's ring
-    waiter* bundled_with;        // in a fibre_queue's queue: `next`, if they are of one bundle
+    waiter* bundled_with;        // in a ready list's bundle: `next`, or itself for the last
   };
   void* value = nullptr;
   std::uint8_t mode = 0;

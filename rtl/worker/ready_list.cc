@@ -9,8 +9,7 @@ namespace {
 
 // How far to look into a chain that may hold millions.
 constexpr std::size_t horizon = 128;
-// A bundle's fibres are visited each time that it is queued, so it is no longer than a slice.
-constexpr std::size_t longest_bundle = 1024;
+constexpr std::size_t whole = std::numeric_limits<std::size_t>::max();
 
 std::size_t length(const waiter* chain, std::size_t limit) noexcept {
   std::size_t count = 0;
@@ -22,6 +21,10 @@ fibre& pop_from(waiter*& pile) noexcept {
   auto& top = static_cast<fibre&>(*pile);
   pile = top.unlink();
   return top;
+}
+
+bool leads_bundle(const waiter& member) noexcept {
+  return member.bundled_with != nullptr && member.bundled_with != &member;
 }
 
 extended_fibre* as_extended(waiter* member) noexcept {
@@ -69,11 +72,14 @@ RAMIE_INLINE inline void ready_list::dequeue(fibre& member, waiter* earlier) noe
     clear_stale(full->queued_behind_);
     full->queued_in_.store(nullptr, std::memory_order_relaxed);
   }
-  const bool leads = member.bundled_with != nullptr;
-  const bool follows = earlier != nullptr && earlier->bundled_with != nullptr;
-  if (leads) member.bundled_with = nullptr;
-  if (follows) earlier->bundled_with = leads ? later : nullptr;
-  if (leads || follows) --bundled_;
+  if (member.bundled_with != nullptr) [[unlikely]] {
+    const bool is_last = std::exchange(member.bundled_with, nullptr) == &member;
+    if (earlier != nullptr && earlier->bundled_with == &member) {
+      earlier->bundled_with = is_last ? earlier : later;
+    } else if (is_last) {
+      --bundles_;
+    }
+  }
   if (extended_fibre* const full = earlier != nullptr ? as_extended(later) : nullptr)
     full->queued_behind_ = earlier;
 }
@@ -96,8 +102,8 @@ RAMIE_INLINE inline bool ready_list::serves_urgent() const noexcept {
 
 RAMIE_INLINE inline fibre* ready_list::take() noexcept {
   if (stack_ != nullptr) return &pop_from(stack_);
-  has_late_starter_ = serves_urgent();
-  if (has_late_starter_) return urgent_.pop();
+  is_stack_urgent_ = has_late_starter_ = serves_urgent();
+  if (is_stack_urgent_) return urgent_.pop();
   if (set_aside_ != nullptr) [[unlikely]] {
     stack_ = std::exchange(set_aside_, nullptr);
     return &pop_from(stack_);
@@ -105,11 +111,11 @@ RAMIE_INLINE inline fibre* ready_list::take() noexcept {
   auto* const front = static_cast<fibre*>(first_);
   if (front == nullptr) return nullptr;
   has_queue_moved_ = true;
-  bool is_bundled = front->bundled_with != nullptr;
+  bool is_bundled = leads_bundle(*front);
   dequeue(*front, nullptr);
   for (waiter** bottom = &stack_; is_bundled; bottom = &(*bottom)->next) {
     auto& member = static_cast<fibre&>(*first_);
-    is_bundled = member.bundled_with != nullptr;
+    is_bundled = leads_bundle(member);
     dequeue(member, nullptr);
     member.next = nullptr;
     *bottom = &member;
@@ -141,49 +147,53 @@ fibre* ready_list::pop() noexcept {
   return take();
 }
 
-// If a stack has been set aside already, the present one is urgent work too, and so goes on.
 fibre* ready_list::continue_slice() noexcept {
   const hold guard(*this);
-  if (serves_urgent() && set_aside_ == nullptr) set_aside_ = std::exchange(stack_, nullptr);
+  if (serves_urgent()) {
+    while (is_stack_urgent_ && stack_ != nullptr) urgent_.push_last(pop_from(stack_));
+    if (!is_stack_urgent_ && set_aside_ == nullptr) set_aside_ = std::exchange(stack_, nullptr);
+  }
   return take();
 }
 
-// A tree's stack is broken up the more rarely the more fibres are in bundles. So the number of
-// branches in memory grows only with the logarithm of the work, and yet every fibre gets a slice in
-// the end.
+// A short answer that the end of a slice happens to cut in two must not wait for a whole round. So
+// it is spared, but not at two ends in a row, or a busy fibre could stay urgent for ever.
 fibre* ready_list::begin_slice(std::uint32_t dice) noexcept {
-  constexpr std::size_t bundled_to_halve_the_chance = 256;
   const hold guard(*this);
-  const auto halvings = std::min<std::size_t>(1 + (bundled_ / bundled_to_halve_the_chance), 16);
-  const bool may_bundle = dice % (1U << halvings) != 0;
-  is_queues_slice_ = !std::exchange(has_queue_moved_, false) && first_ != nullptr;
-  requeue(set_aside_, may_bundle);
-  // A short answer that the end of a slice happens to cut in two must not wait for a whole round.
-  if (!has_late_starter_) requeue(stack_, may_bundle);
+  is_queues_slice_ = !std::exchange(has_queue_moved_, false) && is_stack_urgent_ &&
+                     !urgent_.empty() && first_ != nullptr;
+  has_spared_stack_ = has_late_starter_ && stack_ != nullptr && !has_spared_stack_;
+  requeue(set_aside_, dice);
+  if (!has_spared_stack_) requeue(stack_, dice);
   fibre* const next = take();
   has_late_starter_ = false;
   return next;
 }
 
 // A bundle is for a stack that is deeper than a few hand-offs would make it, behind a long queue.
-void ready_list::requeue(waiter*& pile, bool may_bundle) noexcept {
+// It is broken up the more rarely the more bundles there are. So the number of branches in memory
+// grows only with the logarithm of the work, and yet every fibre gets a slice in the end. A very
+// wide stack is broken up sooner, since each of its fibres is visited whenever it is queued.
+void ready_list::requeue(waiter*& pile, std::uint32_t dice) noexcept {
   constexpr std::size_t deep = 4;
-  const bool bundles = may_bundle && length(pile, deep) == deep &&
-                       (bundled_ > 0 || length(first_, horizon) == horizon);
-  for (std::size_t queued = 0; pile != nullptr;) {
+  constexpr std::size_t wide = 1024;
+  constexpr std::size_t bundles_to_halve_the_chance = 16;
+  const std::size_t depth = dice != 0 ? length(pile, whole) : 0;
+  const auto halvings = std::min<std::size_t>(1 + (bundles_ / bundles_to_halve_the_chance), 16);
+  const bool bundles = depth >= deep && dice % (1U << halvings) > depth / wide &&
+                       (bundles_ > 0 || length(first_, horizon) == horizon);
+  for (waiter* earlier = nullptr; pile != nullptr;) {
     fibre& member = pop_from(pile);
-    waiter* const earlier = last_;
     add(member, place::last);
-    if (bundles && last_ == &member && queued++ % longest_bundle != 0) {
-      earlier->bundled_with = &member;
-      ++bundled_;
-    }
+    if (!bundles || last_ != &member) continue;
+    earlier != nullptr ? void(earlier->bundled_with = &member) : void(++bundles_);
+    earlier = member.bundled_with = &member;
   }
 }
 
 fibre* ready_list::pop_at_random(std::uint32_t dice) noexcept {
   const hold guard(*this);
-  requeue(stack_, false);
+  requeue(stack_, 0);
   if (holds_nothing()) return nullptr;
   const std::size_t queued = length(first_, horizon);
   std::size_t position = dice % (queued + length(urgent_.first(), horizon));
@@ -210,7 +220,7 @@ std::size_t ready_list::split(fibre_queue& thief) noexcept {
     return taken;
   }
   waiter** bottom_half = set_aside_ != nullptr ? &set_aside_ : &stack_;
-  const std::size_t depth = length(*bottom_half, std::numeric_limits<std::size_t>::max());
+  const std::size_t depth = length(*bottom_half, whole);
   for (std::size_t i = 0; i < depth / 2; ++i) bottom_half = &(*bottom_half)->next;
   while (*bottom_half != nullptr) thief.push_last(pop_from(*bottom_half));
   return depth - (depth / 2);

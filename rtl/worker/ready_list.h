@@ -23,11 +23,12 @@ enum class place : std::uint8_t {
 //   the stack          those that the running fibre has woken or spawned, and so on, which share
 //                      its slice. A hand-off thus finds its data in the cache, and a tree of fibres
 //                      is walked depth first.
-//   the urgent queue   oldest first. While one waits here, the stack is set aside behind it.
+//   the urgent queue   oldest first. The stack makes way for it at the end of a turn: it is set
+//                      aside until that queue is empty or, if it is urgent work too, joins it.
 //   the queue          those that have yielded, or have used up a slice.
 //
 // When a slice is over, the stack goes to the back of the queue. If urgent fibres have had all of
-// that slice, the queue has the next.
+// that slice and more are waiting, the queue has the next.
 //
 // The stack's fibres are queued one by one, so that each will get a slice. In a tree, each of them
 // would then start another branch, and memory would grow with the number of leaves. So there they
@@ -71,6 +72,9 @@ class alignas(64) ready_list {
     return backlog_.load(std::memory_order_relaxed);
   }
 
+  // For its own worker: whether the running fibre, or one that has led to it, was urgent.
+  [[nodiscard]] bool is_stack_urgent() const noexcept { return is_stack_urgent_; }
+
   // For a list that is not shared: these hang the stack from a fibre that is in no list, and take
   // it back.
   void lend_stack(fibre& head) noexcept { head.next = std::exchange(stack_, nullptr); }
@@ -87,18 +91,20 @@ class alignas(64) ready_list {
   fibre* take() noexcept;
   void enqueue(fibre& ready) noexcept;
   void dequeue(fibre& member, waiter* earlier) noexcept;
-  void requeue(waiter*& pile, bool may_bundle) noexcept;
+  void requeue(waiter*& pile, std::uint32_t dice) noexcept;
 
   waiter* stack_ = nullptr;
   waiter* first_ = nullptr;  // of the queue
   waiter* last_ = nullptr;
   waiter* set_aside_ = nullptr;
   fibre_queue urgent_;
-  std::size_t bundled_ = 0;  // how many in the queue are bundled with the next
+  std::size_t bundles_ = 0;
 
   bool has_queue_moved_ = false;  // in this slice
   bool is_queues_slice_ = false;
-  bool has_late_starter_ = false;  // the stack is an urgent fibre's, which began within this slice
+  bool is_stack_urgent_ = false;
+  bool has_late_starter_ = false;  // it is, and began within this slice
+  bool has_spared_stack_ = false;  // the end of the last slice left such a one in place
   const bool is_shared_;
   spin_lock lock_;
   std::atomic<std::uint32_t> backlog_{0};

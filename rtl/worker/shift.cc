@@ -11,10 +11,11 @@ fibre* shift::choose(bool at_random) noexcept {
   if (at_random) return self.ready_.pop_at_random(self.random_.next());
   if (slice_left_ > 0) return self.ready_.continue_slice();
   slice_left_ = whole_slice;
-  // Fibres that keep finishing may be a tree that is being worked through.
-  const std::uint64_t finished = self.counts_.finished.get();
-  const bool is_tree = std::exchange(finished_before_slice_, finished) != finished;
-  return self.ready_.begin_slice(is_tree ? self.random_.next() : 0);
+  // Fibres that keep starting or finishing may be a tree that is being worked through. That is
+  // judged over a whole slice's requests, since a timed one may be shorter than a leaf.
+  const std::uint64_t changes = self.fibres_.spawns() + self.counts_.finished.get();
+  if (std::exchange(changes_, changes) != changes) steady_requests_ = 0;
+  return self.ready_.begin_slice(steady_requests_ < whole_slice ? self.random_.next() : 0);
 }
 
 void shift::run_turn(fibre& first, int most_requests, worker_observer* observer) noexcept {
@@ -27,7 +28,17 @@ void shift::run_turn(fibre& first, int most_requests, worker_observer* observer)
   self.observer_ = observer;
   self.run_loop(first);
   self.observer_ = nullptr;
-  slice_left_ = std::max(slice_left_ - (requests - self.turn_.unspent()), 0);
+  const int made = requests - self.turn_.unspent();
+  slice_left_ = std::max(slice_left_ - made, 0);
+  steady_requests_ = std::min(steady_requests_ + made, whole_slice);
+}
+
+// Nothing of a timed run may show in the order of one that is not.
+void shift::begin_run(bool is_timed) noexcept {
+  if (std::exchange(self.is_timed_, is_timed) && !is_timed) {
+    self.turn_.leave_ticker();
+    slice_left_ = 0;
+  }
 }
 
 // Ticks do not keep step with slices. One that comes early in a slice lets that go on to the next.

@@ -26,7 +26,8 @@ class shift {
   void run_turn(fibre& first, int most_requests, worker_observer* observer) noexcept;
 
   [[nodiscard]] bool is_timed() const noexcept { return self.is_timed_; }
-  void set_timed(bool is_timed) noexcept { self.is_timed_ = is_timed; }
+  void make_timed() noexcept { self.is_timed_ = true; }
+  void begin_run(bool is_timed) noexcept;
   // While it is timed, after each turn.
   void note_time(time_point present) noexcept;
 
@@ -51,7 +52,8 @@ class shift {
  private:
   int slice_left_ = 0;  // in requests
   time_point slice_began_;
-  std::uint64_t finished_before_slice_ = 0;
+  std::uint64_t changes_ = 0;  // how many fibres had started or finished when the slice began
+  int steady_requests_ = 0;    // since a slice in which one did
 };
 
 }  // namespace ramie::detail

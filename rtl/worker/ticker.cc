@@ -136,8 +136,9 @@ void turn::forget_ticker() noexcept {
   end();
 }
 
-turn::~turn() {
-  if (has_been_timed_) ticker::only.remove(*this);
+void turn::leave_ticker() noexcept {
+  if (std::exchange(has_been_timed_, false)) ticker::only.remove(*this);
+  watch_.store(watch::off, std::memory_order_relaxed);
 }
 
 // With no ticker, the only way to be on time is to look up after every request.

@@ -16,7 +16,7 @@ class turn {
   turn() = default;
   turn(const turn&) = delete;
   turn& operator=(const turn&) = delete;
-  ~turn();
+  ~turn() { leave_ticker(); }
 
   // ---- For its worker.
 
@@ -37,6 +37,8 @@ class turn {
   [[nodiscard]] int left() const noexcept { return is_over() ? 0 : left_; }
   [[nodiscard]] int unspent() const noexcept { return left_; }
 
+  // No tick comes after this, until it is made timed again.
+  void leave_ticker() noexcept;
   // In the child of a fork, whose ticker starts afresh.
   void forget_ticker() noexcept;
 

@@ -33,6 +33,12 @@ void wake_all(fibre_queue& claimed, place where) noexcept {
   while (fibre* const next = claimed.pop()) wake(*next, where);
 }
 
+void wake_at_end(fibre_queue& claimed) noexcept {
+  const worker* const self = this_worker;
+  wake_all(claimed,
+           self != nullptr && self->ready_.is_stack_urgent() ? place::urgent : place::last);
+}
+
 worker::worker(const executor_parts& home, std::uint64_t seed) noexcept
     : home_id_(home.id),
       mail_(*home.mail),
@@ -72,7 +78,7 @@ void worker::end_pause(waiter& paused) noexcept {
 }
 
 // A cancel ends a wait at once. A fibre that is running, or on the stack, meets it at its next
-// request, and one that waits for its slice goes ahead of the busy ones.
+// request. One that waits for its slice goes ahead of the busy ones, if it is extended.
 void worker::cancel(fibre& subject) noexcept {
   if (subject.mark_cancelled()) {
     subject.abandon_wait();

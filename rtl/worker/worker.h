@@ -243,6 +243,7 @@ class worker {
  private:
   friend class blocked_thread;
   friend class shift;
+  friend void wake_at_end(fibre_queue& claimed) noexcept;
 
   static constexpr executor_id no_id = ~executor_id{0};
 
@@ -319,5 +320,8 @@ class worker_scope {
 // may call it. If that is not one of the executor's, the fibre is urgent.
 void wake(fibre& claimed, place where) noexcept;
 void wake_all(fibre_queue& claimed, place where = place::last) noexcept;
+// For those that have waited for the end of a fibre or a channel. They go last, unless urgent work
+// has brought that end about.
+void wake_at_end(fibre_queue& claimed) noexcept;
 
 }  // namespace ramie::detail

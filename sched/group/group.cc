@@ -5,7 +5,6 @@
 #include <ramie/rtl/executor/executor.h>
 #include <ramie/sched/group/group.h>
 
-#include <cassert>
 #include <mutex>
 #include <new>
 #include <utility>
@@ -71,8 +70,7 @@ task<> group::run(time_point deadline) {
 bool group::advance(worker& self) {
   if (!has_started()) {
     if (newest_ == nullptr) return true;
-    if (self.begin_request()) start_children(self);
-    return false;
+    if (!self.begin_request() || start_children(self)) return false;
   }
   constexpr std::size_t timer = 1;
   while (has_children()) {
@@ -127,32 +125,28 @@ void group::set_deadline(time_point deadline) noexcept {
   return wait_->start(self);
 }
 
-// As a rule the parent stays ready, behind its children, so if they all end without waiting it
-// never parks. But one that has to keep a real deadline waits first, in case its child computes.
-void group::start_children(worker& self) noexcept {
+// Gives whether it has handed over to them. As a rule it does, and stays ready behind them, so that
+// if they all end without waiting it never parks. But a parent that may have to cut busy children
+// short in real time goes on to wait first. It is then woken, and does not wait for a slice.
+bool group::start_children(worker& self) noexcept {
   fibre& parent = *self.running();
   home_ = self.home();
   served_ = parent.served();
-  const bool is_waiting = may_have_deadline_ && !home_->has_virtual_time() && begin_waiting(self);
-  assert(!may_have_deadline_ || newest_->older_ == nullptr);  // or one might leave during the loop
-  for (child* older = newest_; older != nullptr;) {
-    child& member = *std::exchange(older, older->older_);
-    if (member.serves == nullptr) member.serves = served_;
-    member.set_parent(parent);
-    self.start(member, is_waiting ? launch::next : older != nullptr ? launch::ahead : launch::now);
+  const bool waits_first =
+      (may_have_deadline_ || goal_ == goal::first) && !home_->has_virtual_time();
+  const lock_if guard(waits_first, lock_);  // or one could be stolen, and leave, during the loop
+  for (child* member = newest_; member != nullptr; member = member->older_) {
+    if (member->serves == nullptr) member->serves = served_;
+    member->set_parent(parent);
+    const launch ahead = member->older_ != nullptr ? launch::ahead : launch::now;
+    self.start(*member, waits_first ? launch::next : ahead);
   }
+  return !waits_first;
 }
 
-// Gives false if the deadline has passed already, or there is no memory for the timer. The child
-// then starts all the same, and advance() tries again.
-bool group::begin_waiting(worker& self) noexcept {
-  try {
-    if (!wait_for_children(self)) return true;
-  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch)
-  }
-  wait_.reset();
-  self.follow_clock();
-  return false;
+// A real deadline that has passed already is queued all the same, so that the child gets to start.
+attempt_result group::optional_timer::attempt(worker& self, wait& parent) {
+  return self.home()->has_virtual_time() ? timer_arm::attempt(self, parent) : prepare(self, parent);
 }
 
 handle<> group::spawn(worker& self, std::string_view name, task<> job) {
@@ -203,7 +197,9 @@ void group::leave(child& member, fibre_exit how, std::exception_ptr& error) noex
     if (succeeded && goal_ == goal::first) cancel_locked(nullptr);
     if (newest_ == nullptr) parent_waits_.end(claimed);
   }  // the group may be gone from here on
-  if (fibre* const parent = claimed.pop()) wake(*parent, place::next);
+  // A cancelled child may have used up its slice first, and its parent is not to pay for that.
+  if (fibre* const parent = claimed.pop())
+    wake(*parent, how == fibre_exit::cancelled ? place::urgent : place::next);
 }
 
 // An exception that is not the first is destroyed here, while what it may have borrowed is alive.

@@ -97,6 +97,7 @@ class group {
   // A deadline that a report leaves out if it is `never`.
   struct optional_timer : timer_arm {
     using timer_arm::timer_arm;
+    attempt_result attempt(worker& self, wait& parent);
     void describe(std::vector<wait_note>& notes) const {
       if (deadline_ != never) timer_arm::describe(notes);
     }
@@ -104,9 +105,8 @@ class group {
 
   [[nodiscard]] bool has_started() const noexcept { return home_ != nullptr; }
   bool wait_for_children(worker& self);
-  bool begin_waiting(worker& self) noexcept;
   bool has_children() noexcept;
-  void start_children(worker& self) noexcept;
+  [[nodiscard]] bool start_children(worker& self) noexcept;
   void link(child& member) noexcept;
   void leave(child& member, fibre_exit how, std::exception_ptr& error) noexcept;
   void fail(const std::exception_ptr& error) noexcept;

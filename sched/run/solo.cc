@@ -24,7 +24,7 @@ solo::solo(executor& subject)
   if (home_.mail.find_poller() != nullptr) home_.mail.end_host_sleep();
   home_.take_mail(member_);
   const bool has_real_timers = !home_.has_virtual_time() && home_.timers.next() != never;
-  member_.set_timed(has_real_timers || home_.mail.find_poller() != nullptr);
+  member_.begin_run(has_real_timers || home_.mail.find_poller() != nullptr);
 }
 
 solo::~solo() {
@@ -83,7 +83,7 @@ bool solo::expects_nothing() const noexcept {
 solo::halt solo::loop(time_point limit, bool waits, const job_call* call) noexcept {
   // run_for() promises to return at the first request after a real limit.
   const bool has_real_limit = limit != never && !home_.has_virtual_time();
-  if (has_real_limit) member_.set_timed(true);
+  if (has_real_limit) member_.make_timed();
   home_.clock.horizon = waits ? limit : time_point();
   home_.gather(member_);
   home_.mail.poll();

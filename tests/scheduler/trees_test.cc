@@ -4,6 +4,9 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <thread>
+#include <utility>
+#include <vector>
 
 #include "tests/support/sanitizers.h"
 #include "tests/support/script.h"
@@ -80,6 +83,57 @@ TEST_CASE("trees that never end starve neither their siblings nor a fibre that y
   };
   ramie::run(ramie::with_scope(plant));
   CHECK(started == gardeners);
+}
+
+TEST_CASE("every child of a very wide group starts, beside many fibres that keep spawning") {
+  const int offset = GENERATE(range(0, 6));  // whether a stack is bundled is drawn at random
+  constexpr int children = 5000;
+  int started = 0;
+  int rounds = 0;
+  const auto spawn_for_ever = [](int& count) -> task<> {
+    ++count;
+    for (;;) co_await ramie::spawn([]() -> task<> { co_return; });
+  };
+  int others = 0;
+  std::vector<task<>> row;
+  const auto plant = [&](ramie::scope& garden) -> task<> {
+    for (int i = 0; i < 130 + offset; ++i) co_await garden.spawn(spawn_for_ever(others));
+    row.reserve(children);
+    for (int i = 0; i < children; ++i) {
+      row.push_back(ramie::as_task([&]() -> task<> {
+        if (++started == 1) co_await spawn_for_ever(others);
+      }));
+    }
+    co_await garden.spawn([&]() -> task<> { co_await ramie::all(std::move(row)); });
+    for (; started < children && rounds < 20; ++rounds) co_await ramie::yield();
+    garden.cancel();
+  };
+  ramie::run(ramie::with_scope(plant));
+  CHECK(started == children);
+}
+
+task<> tree_of_slow_leaves(int depth, open_nodes& open, std::atomic<int>& steps) {
+  open.enter();
+  if (depth > 0) {
+    co_await ramie::all(tree_of_slow_leaves(depth - 1, open, steps),
+                        tree_of_slow_leaves(depth - 1, open, steps));
+  }
+  const auto own = ramie::channel<int>(4);
+  for (int i = 0; depth == 0 && i < 4; ++i, ++steps) {
+    std::this_thread::sleep_for(std::chrono::microseconds(400));
+    co_await own.out.write(i);
+  }
+  --open.count;
+}
+
+TEST_CASE("a tree whose leaves last longer than a timed slice does not go breadth first") {
+  open_nodes open;
+  std::atomic<int> steps = 0;
+  const auto watch = [&]() -> task<> {
+    while (steps < 3000) co_await ramie::sleep_for(std::chrono::milliseconds(10));
+  };
+  ramie::run(ramie::race(watch, tree_of_slow_leaves(16, open, steps)));
+  CHECK(open.most < 3000);
 }
 
 task<> wait_in_vain(ramie::reader<int> in, int& wrongly_resumed) {

@@ -122,6 +122,43 @@ TEST_CASE("a fibre that a cancel wakes goes ahead of busy ones, and so does its 
   CHECK(lateness(on, busy, wait()) <= crowd::few_steps);
 }
 
+TEST_CASE("a woken fibre passes its place on to its joiner, its readers and its parent") {
+  test_executor on = each_real_executor();
+  const int route = GENERATE(0, 1, 2);
+  CAPTURE(route);
+  crowd busy;
+  const ramie::time_point due = ramie::now() + 30ms;
+  busy.event = [&] { return ramie::now() >= due; };
+  const auto sleep = [&](ramie::writer<int> /*dropped*/) -> task<> {
+    co_await ramie::sleep_until(due);
+  };
+  const auto wait = [&]() -> task<> {
+    auto ends = ramie::channel<int>();
+    task<> sleeper = sleep(std::move(ends.out));
+    if (route == 2) {
+      co_await ramie::race(std::move(sleeper), busy.line(crowd::size));
+      co_return;
+    }
+    const ramie::handle<> spawned = co_await ramie::spawn(std::move(sleeper));
+    if (route == 0) co_await spawned.join();
+    if (route == 1) co_await ends.in.next();
+  };
+  CHECK(lateness(on, busy, wait()) <= crowd::few_steps);
+}
+
+TEST_CASE("a deadline that has passed already does not wait for the busy fibres") {
+  test_executor on = each_real_executor();
+  crowd busy;
+  std::atomic<bool> has_asked = false;
+  busy.event = [&] { return has_asked.load(); };
+  const auto wait = [&]() -> task<> {
+    co_await ramie::sleep_for(10ms);
+    has_asked = true;
+    co_await ramie::timeout(0ms, busy.line(crowd::size));
+  };
+  CHECK(lateness(on, busy, wait()) <= crowd::few_steps);
+}
+
 TEST_CASE("a deadline ends a nested job that is itself waiting behind busy fibres") {
   test_executor on = each_real_executor();
   const bool is_scope = GENERATE(false, true);
@@ -175,21 +212,33 @@ TEST_CASE("write_lines passes a reply on after one round of the busy fibres") {
 TEST_CASE("a cancel takes effect at the canceller's next request, with no clock involved") {
   const auto ends = ramie::channel<int>();
   int steps = 0;
-  int steps_at_end = -1;
+  std::vector<int> steps_at_ends;
   const auto victim = [&]() -> task<> {
-    const at_end note([&] { steps_at_end = steps; });
+    const at_end note([&] { steps_at_ends.push_back(steps); });
     co_await ends.in.read();
   };
-  ramie::run([&]() -> task<> {
-    const ramie::handle<> waiting = co_await ramie::spawn(victim);
+  const auto keep_busy = [&]() -> task<> {
     const auto own = ramie::channel<int>(1);
-    waiting.cancel();
-    for (; steps < 100; ++steps) {
+    for (; steps < 5000; ++steps) {
       co_await own.out.write(1);
       co_await own.in.read();
     }
+  };
+  ramie::scheduler s;
+  const ramie::handle<> first = s.spawn(victim);
+  const ramie::handle<> second = s.spawn(victim);
+  s.spawn([&]() -> task<> {
+    co_await throws<ramie::cancelled>(ramie::as_task(first.join()));
+    second.cancel();
+    co_await keep_busy();
   });
-  CHECK(steps_at_end == 0);
+  s.spawn([&]() -> task<> {
+    first.cancel();
+    co_await keep_busy();
+  });
+  s.spawn(keep_busy);
+  s.run();
+  CHECK(steps_at_ends == std::vector{0, 0});
 }
 
 // The order of two busy pairs, with a cancel and a shared channel among them.
