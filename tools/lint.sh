@@ -17,10 +17,11 @@ add_to_unit() {
   echo "#include \"$1\"" >>"$unit"
 }
 
-# So is a folder of tests, but for those that its BUILD keeps alone.
-declare -A tests_in
-is_shared_test() {
-  [[ $1 == tests/*_test.cc ]] && ! grep -qF "\"${1##*/}\"" "${1%/*}/BUILD"
+# So are a folder of tests and the examples, but for those that their BUILD names.
+declare -A programs_in
+shares_a_unit() {
+  [[ $1 =~ ^(tests/.*_test|examples/[^/]*)\.cc$ ]] &&
+    ! grep -qE "\"$(basename "$1" .cc)(\.cc)?\"" "${1%/*}/BUILD"
 }
 
 cxx=() units=() starlark=() shell=() python=()
@@ -31,8 +32,8 @@ while IFS= read -r -d '' file; do
       cxx+=("$file")
       if (($# == 0)) && grep -qs 'one_unit = True' "${file%%/*}/BUILD"; then
         add_to_unit "$file"
-      elif (($# == 0)) && is_shared_test "$file"; then
-        tests_in[${file%/*}]+=" $file"
+      elif (($# == 0)) && shares_a_unit "$file"; then
+        programs_in[${file%/*}]+=" $file"
       else
         units+=("$file")
       fi
@@ -48,12 +49,13 @@ while IFS= read -r -d '' file; do
   esac
 done < <(git ls-files -z --cached --others --exclude-standard -- "$@")
 
-for folder in "${!tests_in[@]}"; do
+for folder in "${!programs_in[@]}"; do
   mkdir -p ".cache/lint/$folder"
-  read -ra sources <<<"${tests_in[$folder]}"
+  read -ra sources <<<"${programs_in[$folder]}"
   tools/one_unit.sh "${sources[@]}" >".cache/lint/$folder/unit.cc"
-  cp tests/.clang-tidy ".cache/lint/$folder"
-  units+=(".cache/lint/$folder/unit.cc")
+  [[ $folder != tests/* ]] || cp tests/.clang-tidy ".cache/lint/$folder"
+  # The largest go first, so that no core is left to finish one alone.
+  units=(".cache/lint/$folder/unit.cc" "${units[@]}")
 done
 
 status=0
