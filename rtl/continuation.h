@@ -48,7 +48,7 @@ class hand_requests : public hand_frame {
     worker& self = begin(here, target.address);
     const std::uint8_t mode = wait_mode::reads | (target.optional ? wait_mode::optional : 0);
     return hand_entry::after_read(
-        *this, in.channel().template request<true>(self, {target.address, mode}));
+        *this, in.channel().template request_by_hand<true>(self, {target.address, mode}));
   }
 
   // Reads a value into `member`, or leaves it empty if none can ever come.
@@ -59,7 +59,7 @@ class hand_requests : public hand_frame {
     auto& channel = in.channel();
     member.reset();
     constexpr std::uint8_t mode = wait_mode::reads | wait_mode::optional | wait_mode::sees_end;
-    return hand_entry::after_read(*this, channel.template request<true>(self, {&member, mode}));
+    return hand_entry::after_read(*this, channel.template request_by_hand<true>(self, {&member, mode}));
   }
 
   // Moves `member` to a reader. The fibre is reaped if none can ever come.

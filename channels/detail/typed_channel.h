@@ -34,39 +34,19 @@ class typed_channel : public channel_core {
   }
 
   // A read or a write by the running fibre. `own` says where its value is, or is to go.
-  //
-  // The fast path comes first: a rendezvous or empty buffer of the fibre's own executor, at which
-  // there is no partner yet, or one that is not a select. On a scheduler it is inline, which halves
-  // the time of the ping-pong row. On a pool it runs under the channel's lock, and saves a sixth.
-  template <bool Reads, threading Mode = threading::one>
+  template <bool Reads>
   RAMIE_INLINE after_request request(worker& self, party own) {
-    constexpr bool locks = Mode == threading::many;
-    if (moves_safely<T> && enter_fast_path<Mode, Reads>(self)) [[likely]] {
-      const auto wait_here = [&]() RAMIE_INLINE_LAMBDA {
-        park<Mode>(self, own);
-        if (locks) lock_.unlock();
-        return after_request::suspend;
-      };
-      if (waiters_.is_idle()) return wait_here();
-      if (waiters_.offers_fibre(other_side<Reads>)) [[likely]] {
-        auto& partner = static_cast<fibre&>(waiters_.take_fibre(other_side<Reads>));
-        const bool ends_wait = !locks || !is_shared();
-        if (partner.claim<Mode>(ends_wait)) [[likely]] {  // or else it is cancelled
-          if (locks) lock_.unlock();
-          if (locks) trace_match<Reads>(&self, partner, true);
-          match<Mode, Reads>(&self, own, partner, partner, true);
-          return locks ? self.end_request() : after_match<Reads>;
-        }
-      } else if (waiters_.holds_only(other_side<!Reads>)) {
-        return wait_here();
-      }
-      if (locks) lock_.unlock();
-    }
-    if constexpr (locks || moves_safely<T>) {
-      if (locks || is_plain_channel_of(self.unlocked_id()))
-        return transfer_or_park<Mode, Reads>(self, own);
-    }
-    return request_with_locks<Reads>(self, own);
+    const std::optional<after_request> next = try_fast_path<threading::one, Reads>(self, own);
+    return next ? *next : request_slowly<Reads>(self, own);
+  }
+
+  // The same for a hand-written frame, which may return to its worker in any case. The slow call is
+  // then its last, which saves a fifth of its ping-pong row.
+  template <bool Reads>
+  RAMIE_INLINE after_request request_by_hand(worker& self, party own) {
+    if (const auto next = try_fast_path<threading::one, Reads>(self, own)) return *next;
+    request_slowly<Reads>(self, own);
+    return after_request::suspend;
   }
 
   // A transfer with the buffer alone, if the fibre can make one now. It is not a request, and lets
@@ -114,6 +94,37 @@ class typed_channel : public channel_core {
 
   static T& value_of_writer(party writer) noexcept { return *static_cast<T*>(writer.value); }
 
+  // The fast path is for a rendezvous or empty buffer of the fibre's own executor, at which there is
+  // no partner yet, or one that is not a select. Otherwise it gives nothing. On a scheduler it is
+  // inline, which halves the time of the ping-pong row. On a pool it runs under the channel's lock,
+  // and saves a sixth.
+  template <threading Mode, bool Reads>
+  RAMIE_INLINE std::optional<after_request> try_fast_path(worker& self, party own) {
+    constexpr bool locks = Mode == threading::many;
+    if (!moves_safely<T> || !enter_fast_path<Mode, Reads>(self)) [[unlikely]]
+      return std::nullopt;
+    const auto wait_here = [&]() RAMIE_INLINE_LAMBDA {
+      park<Mode>(self, own);
+      if (locks) lock_.unlock();
+      return after_request::suspend;
+    };
+    if (waiters_.is_idle()) return wait_here();
+    if (waiters_.offers_fibre(other_side<Reads>)) [[likely]] {
+      auto& partner = static_cast<fibre&>(waiters_.take_fibre(other_side<Reads>));
+      const bool ends_wait = !locks || !is_shared();
+      if (partner.claim<Mode>(ends_wait)) [[likely]] {  // or else it is cancelled
+        if (locks) lock_.unlock();
+        if (locks) trace_match<Reads>(&self, partner, true);
+        match<Mode, Reads>(&self, own, partner, partner, true);
+        return locks ? self.end_request() : after_match<Reads>;
+      }
+    } else if (waiters_.holds_only(other_side<!Reads>)) {
+      return wait_here();
+    }
+    if (locks) lock_.unlock();
+    return std::nullopt;
+  }
+
   // With threading::many, it has taken the lock if it gives true. A scheduler's buffer that is
   // empty acts as a rendezvous, and letting it in saves a fifth of the buffered row.
   template <threading Mode, bool Reads>
@@ -128,11 +139,21 @@ class typed_channel : public channel_core {
   }
 
   template <bool Reads>
+  RAMIE_INLINE after_request request_slowly(worker& self, party own) {
+    if constexpr (moves_safely<T>) {
+      if (is_plain_channel_of(self.unlocked_id()))
+        return transfer_or_park<threading::one, Reads>(self, own);
+    }
+    return request_with_locks<Reads>(self, own);
+  }
+
+  template <bool Reads>
   [[gnu::noinline]] after_request request_with_locks(worker& self, party own) {
     if (is_buffered()) return use_buffer_with_locks<Reads>(self, own);
     if (is_delegated()) [[unlikely]]
       return delegate_request(self, own);
-    return request<Reads, threading::many>(self, own);
+    const std::optional<after_request> next = try_fast_path<threading::many, Reads>(self, own);
+    return next ? *next : transfer_or_park<threading::many, Reads>(self, own);
   }
 
   template <bool Reads>

@@ -62,10 +62,10 @@ std::uint64_t inspector::total(counter worker_counts::* which) const noexcept {
 }
 
 counters inspector::totals() const noexcept {
-  counters sums{.switches = total(&worker_counts::switches),
-                .transfers = total(&worker_counts::transfers),
+  counters sums{.transfers = total(&worker_counts::transfers),
                 .reaps = total(&worker_counts::reaped),
                 .steals = total(&worker_counts::steals)};
+  for (const auto& each : subject_.shifts()) sums.switches += each->switches();
   subject_.for_each_registry([&](const registry& fibres) { sums.spawns += fibres.spawns(); });
   return sums;
 }

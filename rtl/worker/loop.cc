@@ -82,7 +82,7 @@ RAMIE_FLATTEN RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noe
 // and with threading::one through the switches that requests make by themselves. Each spelling has
 // its own copy, since jumping over the other's call costs a tenth of the ping-pong row.
 template <threading Mode, bool Observed, bool HandWritten>
-RAMIE_INLINE inline void worker::resume_frames(fibre*& current) noexcept {
+RAMIE_INLINE inline void worker::resume_frames(fibre*& current, std::uint64_t& switches) noexcept {
   frame_ptr frame = current->top;
   do {
     if constexpr (Observed) observer_->resuming(*current);
@@ -96,12 +96,11 @@ RAMIE_INLINE inline void worker::resume_frames(fibre*& current) noexcept {
       if (pending_ == action::none && (frame = current->top)) continue;
       return;
     }
-    if (turn_.is_over() || next->needs_preparing<Mode>()) [[unlikely]]
+    if (turn_.is_over_at(switches) || next->needs_preparing<Mode>()) [[unlikely]]
       return;
     if constexpr (Observed) observer_->suspended(pending_);
     current = next;
-    turn_.spend();
-    counts_.switches.add();
+    turn_.count_switch(switches);
     frame = current->top;
   } while (__builtin_expect(frame.is_hand_written() == HandWritten, true));
 }
@@ -109,12 +108,12 @@ RAMIE_INLINE inline void worker::resume_frames(fibre*& current) noexcept {
 // An observer changes nothing about which fibre runs when.
 template <threading Mode, bool Observed>
 [[gnu::noinline]] void worker::loop(fibre* current) noexcept {
+  std::uint64_t switches = turn_.switches();
   do {
     running_ = current;
     if constexpr (Mode == threading::one) begin_single_threading();
     if constexpr (Observed) inline_id_ = no_id;
-    turn_.spend();
-    counts_.switches.add();
+    turn_.count_switch(switches);
     if (current->needs_preparing<Mode>()) prepare_to_resume<Mode>(*current);
 
     // Calls and returns take nothing from the turn, so a fibre is interrupted only at a request.
@@ -124,9 +123,9 @@ template <threading Mode, bool Observed>
       } else if (!current->top) {
         break;
       } else if (current->top.is_hand_written()) {
-        resume_frames<Mode, Observed, true>(current);
+        resume_frames<Mode, Observed, true>(current, switches);
       } else {
-        resume_frames<Mode, Observed, false>(current);
+        resume_frames<Mode, Observed, false>(current, switches);
       }
     }
     if constexpr (Observed) observer_->suspended(pending_);
@@ -135,7 +134,7 @@ template <threading Mode, bool Observed>
     current =
         Mode == threading::one && running_ != current ? running_ : switch_from<Mode>(*current);
     if (current == nullptr) return;
-  } while (!turn_.is_over());
+  } while (!turn_.is_over_at(switches));
   ready_.push(*current, place::next);
 }
 

@@ -42,6 +42,7 @@ class shift {
 
   [[nodiscard]] registry& fibres() noexcept { return self.fibres_; }
   [[nodiscard]] turn& its_turn() noexcept { return self.turn_; }
+  [[nodiscard]] std::uint64_t switches() const noexcept { return self.turn_.switches(); }
   [[nodiscard]] const worker_counts& counts() const noexcept { return self.counts_; }
   // The waits on something outside the executor that began here, less those that ended here.
   [[nodiscard]] std::int64_t outside_waits() const noexcept { return self.outside_waits_; }

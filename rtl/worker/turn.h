@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/config.h>
+#include <ramie/rtl/sync/counter.h>
 
 #include <atomic>
 #include <cstdint>
@@ -21,7 +21,7 @@ class turn {
   // ---- For its worker.
 
   void begin(int requests) noexcept {
-    left_ = requests;
+    limit_ = switches() + requests;
     // Acquire pairs with end(), so the worker sees the reason for any end that this erases.
     if (was_ended()) floor_.exchange(0, std::memory_order_acquire);
   }
@@ -29,13 +29,22 @@ class turn {
   void make_timed() noexcept {
     if (watch_.load(std::memory_order_relaxed) != watch::wanted) ask_for_tick();
   }
-  void spend(int requests = 1) noexcept { left_ -= requests; }
 
-  [[nodiscard]] bool is_over() const noexcept { return left_ <= floor(); }
-  [[nodiscard]] bool is_overdrawn() const noexcept { return left_ < floor(); }
+  // A turn is measured in switches, so that a switch has only one thing to count. A request that
+  // causes no switch brings the limit nearer instead.
+  [[nodiscard]] std::uint64_t switches() const noexcept { return switches_.get(); }
+  void count_switch(std::uint64_t& so_far) noexcept { switches_.set(++so_far); }
+  void spend(int requests) noexcept { limit_ -= requests; }
+
+  // The loop keeps the count of switches in a register, and passes it here.
+  [[nodiscard]] bool is_over_at(std::uint64_t so_far) const noexcept {
+    return static_cast<int>(limit_ - so_far) <= floor();
+  }
+  [[nodiscard]] bool is_over() const noexcept { return is_over_at(switches()); }
+  [[nodiscard]] bool is_overdrawn() const noexcept { return unspent() < floor(); }
   [[nodiscard]] bool was_ended() const noexcept { return floor() != 0; }
-  [[nodiscard]] int left() const noexcept { return is_over() ? 0 : left_; }
-  [[nodiscard]] int unspent() const noexcept { return left_; }
+  [[nodiscard]] int left() const noexcept { return is_over() ? 0 : unspent(); }
+  [[nodiscard]] int unspent() const noexcept { return static_cast<int>(limit_ - switches()); }
 
   // No tick comes after this, until it is made timed again.
   void leave_ticker() noexcept;
@@ -60,7 +69,8 @@ class turn {
 
   // Only the worker counts, and others only raise the floor. So one comparison checks both, and
   // neither can undo what the other has done.
-  int left_ = 0;
+  counter switches_;
+  std::uint64_t limit_ = 0;
   std::atomic<int> floor_{0};
 
   std::atomic<watch> watch_{watch::off};

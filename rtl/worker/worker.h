@@ -266,7 +266,7 @@ class worker {
   template <threading Mode>
   void prepare_to_resume(fibre& current) noexcept;
   template <threading Mode, bool Observed, bool HandWritten>
-  void resume_frames(fibre*& current) noexcept;
+  void resume_frames(fibre*& current, std::uint64_t& switches) noexcept;
   template <threading Mode>
   fibre* switch_from(fibre& current) noexcept;
   [[nodiscard]] bool commit_park(fibre& sleeper, bool cancellable) noexcept;

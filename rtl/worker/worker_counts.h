@@ -15,7 +15,6 @@ struct worker_counts {
     (how == fibre_exit::reaped ? reaped : cancelled).add();
   }
 
-  counter switches;
   counter transfers;
   counter steals;
   counter finished;

@@ -112,7 +112,7 @@ void crew::trim_in_time() noexcept {
 // Looks for work for a little while, before the worker goes to sleep.
 bool crew::search(shift& member, steal_policy& policy) noexcept {
   const time_point start = now_real();
-  policy.note_idle(start, member.counts().switches.get());
+  policy.note_idle(start, member.switches());
   for (time_point present = start; present < start + inbox::spin_time; present = now_real()) {
     home_.gather(member);
     if (member.self.has_ready() || (present >= start + policy.delay() && steal(member, policy)))
@@ -155,7 +155,7 @@ bool crew::steal(shift& member, steal_policy& policy) noexcept {
     for (const time_point limit = start + policy.cost(); start < limit; start = now_real()) relax();
     if (victim.backlog() != backlog) continue;
     if (!member.steal_from(victim)) continue;
-    policy.note_steal(start, now_real(), member.counts().switches.get());
+    policy.note_steal(start, now_real(), member.switches());
     return true;
   }
   return false;
