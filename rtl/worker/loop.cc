@@ -63,7 +63,7 @@ RAMIE_FLATTEN RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noe
     retire(current, fibre_exit::finished);
   } else if (asked == action::yield) {
     current.mark_yielded<Mode>();
-    ready_.push(current, place::last);
+    ready_.push<Mode>(current, place::last);
   } else if (asked == action::park || asked == action::parked) {
     if (asked == action::park && !commit_park(current, true)) return &current;
   } else if (asked == action::hand_over) {
@@ -75,7 +75,7 @@ RAMIE_FLATTEN RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noe
     return &current;
   }
   // A fibre that was taken now and put back would lose its place in the queue when the slice ends.
-  return turn_.is_over() ? nullptr : ready_.pop();
+  return turn_.is_over() ? nullptr : ready_.pop<Mode>();
 }
 
 // Resumes frames of one spelling for as long as nothing else is needed: through calls and returns,

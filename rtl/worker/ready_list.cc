@@ -37,7 +37,8 @@ extended_fibre* as_extended(waiter* member) noexcept {
 // Locks a shared list, and keeps its backlog() true.
 class ready_list::hold {
  public:
-  RAMIE_INLINE explicit hold(ready_list& list) noexcept : list_(list.is_shared_ ? &list : nullptr) {
+  RAMIE_INLINE explicit hold(ready_list& list, threading mode = threading::many) noexcept
+      : list_(mode == threading::many && list.is_shared_ ? &list : nullptr) {
     if (list_ != nullptr) list_->lock_.lock();
   }
   hold(const hold&) = delete;
@@ -102,8 +103,11 @@ RAMIE_INLINE inline bool ready_list::serves_urgent() const noexcept {
 
 RAMIE_INLINE inline fibre* ready_list::take() noexcept {
   if (stack_ != nullptr) return &pop_from(stack_);
-  is_stack_urgent_ = has_late_starter_ = serves_urgent();
-  if (is_stack_urgent_) return urgent_.pop();
+  if (serves_urgent()) [[unlikely]] {
+    is_stack_urgent_ = has_late_starter_ = true;
+    return urgent_.pop();
+  }
+  is_stack_urgent_ = has_late_starter_ = false;
   if (set_aside_ != nullptr) [[unlikely]] {
     stack_ = std::exchange(set_aside_, nullptr);
     return &pop_from(stack_);
@@ -111,6 +115,10 @@ RAMIE_INLINE inline fibre* ready_list::take() noexcept {
   auto* const front = static_cast<fibre*>(first_);
   if (front == nullptr) return nullptr;
   has_queue_moved_ = true;
+  if (front->bundled_with == nullptr) [[likely]] {
+    dequeue(*front, nullptr);
+    return front;
+  }
   bool is_bundled = leads_bundle(*front);
   dequeue(*front, nullptr);
   for (waiter** bottom = &stack_; is_bundled; bottom = &(*bottom)->next) {
@@ -123,10 +131,13 @@ RAMIE_INLINE inline fibre* ready_list::take() noexcept {
   return front;
 }
 
+template <threading Mode>
 void ready_list::push(fibre& ready, place where) noexcept {
-  const hold guard(*this);
+  const hold guard(*this, Mode);
   add(ready, where);
 }
+template void ready_list::push<threading::one>(fibre&, place) noexcept;
+template void ready_list::push<threading::many>(fibre&, place) noexcept;
 
 void ready_list::push_all(fibre_queue& ready, place where) noexcept {
   if (ready.empty()) return;
@@ -142,10 +153,13 @@ void ready_list::push_under(waiter* ahead, fibre& current) noexcept {
   current.next = std::exchange(stack_, ahead);
 }
 
+template <threading Mode>
 fibre* ready_list::pop() noexcept {
-  const hold guard(*this);
+  const hold guard(*this, Mode);
   return take();
 }
+template fibre* ready_list::pop<threading::one>() noexcept;
+template fibre* ready_list::pop<threading::many>() noexcept;
 
 fibre* ready_list::continue_slice() noexcept {
   const hold guard(*this);

@@ -42,12 +42,14 @@ class alignas(64) ready_list {
 
   // ---- These take the list's lock if it is shared.
 
+  template <threading Mode = threading::many>
   void push(fibre& ready, place where) noexcept;
   void push_all(fibre_queue& ready, place where) noexcept;
   // Puts `current` on the stack, and on top of it the fibres that are linked from `ahead`.
   void push_under(waiter* ahead, fibre& current) noexcept;
 
   // These four give the fibre to run next, or null. The first is for use within a turn.
+  template <threading Mode = threading::many>
   fibre* pop() noexcept;
   // Between two turns of one slice.
   fibre* continue_slice() noexcept;
