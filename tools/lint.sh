@@ -84,6 +84,11 @@ tidy() {
   printf '%s\0' "$@" | xargs -0 -n 1 -P "$(nproc)" bash -c 'tidy_one "$1"' tidy
 }
 
+# The subfolders of rtl/ depend one way. tsort names any circle.
+check_layers() {
+  grep -roP '^#include <ramie/rtl/\K\w+(?=/)' rtl/*/ | sed -E 's|rtl/(\w+)/.*:|\1 |' | tsort >/dev/null
+}
+
 if [[ $mode == format ]]; then
   over cxx clang-format-19 -i
   over starlark buildifier
@@ -93,6 +98,7 @@ else
   over shell shellcheck --external-sources --shell=bash
   over python /usr/bin/flake8 --max-line-length=100
   over python /usr/bin/mypy --strict --cache-dir=.cache/mypy
+  check_layers || status=1
   over units tidy
 fi
 exit "$status"

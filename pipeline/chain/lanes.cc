@@ -121,7 +121,8 @@ void conveyor::go_idle(lane& self, visit& here) noexcept {
   const bool is_behind_slow_call = is_full && values_.is_awaited;
   if (is_behind_slow_call) {
     self.idleness = {.name = "see an earlier call of its parallel part end"};
-  } else if (is_full) {
+  } else if (!values_.is_awaited && 2 * (published_ - released_) > capacity_) {
+    // Results are piling up. It may not be quite full, if the loader has yet to take the last room.
     self.idleness = {.kind = wait_kind::write, .subject = exit(), .value_type = giving().type};
   } else {
     self.idleness = {.kind = wait_kind::read, .subject = entrance(), .value_type = value_.type};
