@@ -59,7 +59,8 @@ class hand_requests : public hand_frame {
     auto& channel = in.channel();
     member.reset();
     constexpr std::uint8_t mode = wait_mode::reads | wait_mode::optional | wait_mode::sees_end;
-    return hand_entry::after_read(*this, channel.template request_by_hand<true>(self, {&member, mode}));
+    return hand_entry::after_read(*this,
+                                  channel.template request_by_hand<true>(self, {&member, mode}));
   }
 
   // Moves `member` to a reader. The fibre is reaped if none can ever come.

@@ -94,10 +94,10 @@ class typed_channel : public channel_core {
 
   static T& value_of_writer(party writer) noexcept { return *static_cast<T*>(writer.value); }
 
-  // The fast path is for a rendezvous or empty buffer of the fibre's own executor, at which there is
-  // no partner yet, or one that is not a select. Otherwise it gives nothing. On a scheduler it is
-  // inline, which halves the time of the ping-pong row. On a pool it runs under the channel's lock,
-  // and saves a sixth.
+  // The fast path is for a rendezvous or empty buffer of the fibre's own executor, at which there
+  // is no partner yet, or one that is not a select. Otherwise it gives nothing. On a scheduler it
+  // is inline, which halves the time of the ping-pong row. On a pool it runs under the channel's
+  // lock, and saves a sixth.
   template <threading Mode, bool Reads>
   RAMIE_INLINE std::optional<after_request> try_fast_path(worker& self, party own) {
     constexpr bool locks = Mode == threading::many;

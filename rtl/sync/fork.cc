@@ -15,13 +15,6 @@ constinit std::recursive_mutex* held_for_fork = nullptr;
 constinit sigset_t mask_before_fork{};
 constinit std::uint32_t generation = 0;
 
-void prepare_fork() noexcept {
-  held_for_fork = lock_process().release();
-  sigset_t all{};
-  ::sigfillset(&all);
-  ::pthread_sigmask(SIG_BLOCK, &all, &mask_before_fork);
-}
-
 void resume_parent() noexcept {
   ::pthread_sigmask(SIG_SETMASK, &mask_before_fork, nullptr);
   held_for_fork->unlock();
@@ -38,10 +31,21 @@ std::unique_lock<std::recursive_mutex> lock_process() {
   return std::unique_lock(*mutex);
 }
 
-after_fork::after_fork(void (*repair)() noexcept) noexcept : repair_(repair) {
+after_fork::after_fork(void (*repair)() noexcept, void (*prepare)() noexcept) noexcept
+    : repair_(repair), prepare_(prepare) {
   const auto lock = lock_process();
   older_ = std::exchange(newest_repair, this);
   if (older_ == nullptr) ::pthread_atfork(prepare_fork, resume_parent, repair_child);
+}
+
+void after_fork::prepare_fork() noexcept {
+  held_for_fork = lock_process().release();
+  for (const after_fork* each = newest_repair; each != nullptr; each = each->older_) {
+    if (each->prepare_ != nullptr) each->prepare_();
+  }
+  sigset_t all{};
+  ::sigfillset(&all);
+  ::pthread_sigmask(SIG_BLOCK, &all, &mask_before_fork);
 }
 
 void after_fork::repair_child() noexcept {

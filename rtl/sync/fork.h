@@ -17,17 +17,20 @@ namespace ramie::detail {
 [[nodiscard]] std::unique_lock<std::recursive_mutex> lock_process();
 
 // One with static storage has `repair` called in each child, before any signal is handled there.
+// Any `prepare` is called in the parent first, under lock_process().
 class after_fork {
  public:
-  explicit after_fork(void (*repair)() noexcept) noexcept;
+  explicit after_fork(void (*repair)() noexcept, void (*prepare)() noexcept = nullptr) noexcept;
   after_fork(const after_fork&) = delete;
   after_fork& operator=(const after_fork&) = delete;
   ~after_fork() = default;
 
  private:
+  static void prepare_fork() noexcept;
   static void repair_child() noexcept;
 
   void (*repair_)() noexcept;
+  void (*prepare_)() noexcept;
   const after_fork* older_;
 };
 

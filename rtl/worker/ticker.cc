@@ -40,7 +40,7 @@ class turn::ticker {
     newcomer.link_ = &first_;
     if (newcomer.next_ != nullptr) newcomer.next_->link_ = &newcomer.next_;
     guard.unlock();
-    ::pthread_cond_signal(&wanted_);
+    ::pthread_cond_broadcast(&wanted_);
     if (!had_thread) ::sched_yield();  // on this processor, it would otherwise start late
     return true;
   }
@@ -52,6 +52,21 @@ class turn::ticker {
 
  private:
   static const after_fork forget_parents_thread;
+
+  // A program whose schedulers and pools are gone has no thread of ramie's when it forks.
+  void stop_if_idle() noexcept {
+    std::unique_lock guard(mutex_);
+    if (!has_thread_ || first_ != nullptr) return;
+    has_thread_ = false;
+    const pthread_t idle = thread_;
+    guard.unlock();
+    ::pthread_cond_broadcast(&wanted_);
+    ::pthread_join(idle, nullptr);
+  }
+
+  [[nodiscard]] bool is_own_thread() const noexcept {
+    return has_thread_ && ::pthread_equal(thread_, ::pthread_self()) != 0;
+  }
 
   static void unlink(turn& member) noexcept {
     *member.link_ = member.next_;
@@ -66,9 +81,8 @@ class turn::ticker {
       only.run();
       return nullptr;
     };
-    pthread_t thread{};
-    has_thread_ = ::pthread_create(&thread, nullptr, enter, nullptr) == 0;
-    has_thread_ ? void(::pthread_detach(thread)) : void(next_attempt_ = now_real() + 100ms);
+    has_thread_ = ::pthread_create(&thread_, nullptr, enter, nullptr) == 0;
+    if (!has_thread_) next_attempt_ = now_real() + 100ms;
     return has_thread_;
   }
 
@@ -81,20 +95,22 @@ class turn::ticker {
       guard.lock();
       for (turn* next = first_; next != nullptr;) tick(*std::exchange(next, next->next_));
     }
+    if (!is_own_thread()) return;
     has_thread_ = false;
+    ::pthread_detach(thread_);
   }
 
-  // Gives false if there has been none for a fifth of a second.
+  // Gives false if there has been none for a fifth of a second, or the thread has been stopped.
   bool await_members() noexcept {
     timespec limit{};
     ::clock_gettime(CLOCK_REALTIME, &limit);
     limit.tv_nsec += 200'000'000;
     limit.tv_sec += limit.tv_nsec / 1'000'000'000;
     limit.tv_nsec %= 1'000'000'000;
-    while (first_ == nullptr &&
+    while (first_ == nullptr && is_own_thread() &&
            ::pthread_cond_timedwait(&wanted_, mutex_.native_handle(), &limit) == 0) {
     }
-    return first_ != nullptr;
+    return first_ != nullptr && is_own_thread();
   }
 
   // Ends the turn, or drops a worker that has not asked for that since the last tick.
@@ -124,11 +140,13 @@ class turn::ticker {
   pthread_cond_t wanted_ = PTHREAD_COND_INITIALIZER;
   turn* first_ = nullptr;
   bool has_thread_ = false;
+  pthread_t thread_{};
   time_point next_attempt_{};
 };
 
 constinit turn::ticker turn::ticker::only;
-const after_fork turn::ticker::forget_parents_thread([]() noexcept { std::construct_at(&only); });
+const after_fork turn::ticker::forget_parents_thread([]() noexcept { std::construct_at(&only); },
+                                                     []() noexcept { only.stop_if_idle(); });
 
 void turn::forget_ticker() noexcept {
   watch_.store(watch::off, std::memory_order_relaxed);

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <functional>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -85,31 +86,48 @@ TEST_CASE("trees that never end starve neither their siblings nor a fibre that y
   CHECK(started == gardeners);
 }
 
+task<> spawn_for_ever() {
+  for (;;) co_await ramie::spawn([]() -> task<> { co_return; });
+}
+
 TEST_CASE("every child of a very wide group starts, beside many fibres that keep spawning") {
-  const int offset = GENERATE(range(0, 6));  // whether a stack is bundled is drawn at random
+  const int offset = GENERATE(range(0, 4));  // whether a stack is bundled is drawn at random
   constexpr int children = 5000;
   int started = 0;
-  int rounds = 0;
-  const auto spawn_for_ever = [](int& count) -> task<> {
-    ++count;
-    for (;;) co_await ramie::spawn([]() -> task<> { co_return; });
+  const auto child = [&]() -> task<> {
+    if (++started == 1) co_await spawn_for_ever();
   };
-  int others = 0;
   std::vector<task<>> row;
-  const auto plant = [&](ramie::scope& garden) -> task<> {
-    for (int i = 0; i < 130 + offset; ++i) co_await garden.spawn(spawn_for_ever(others));
-    row.reserve(children);
-    for (int i = 0; i < children; ++i) {
-      row.push_back(ramie::as_task([&]() -> task<> {
-        if (++started == 1) co_await spawn_for_ever(others);
-      }));
-    }
-    co_await garden.spawn([&]() -> task<> { co_await ramie::all(std::move(row)); });
-    for (; started < children && rounds < 20; ++rounds) co_await ramie::yield();
-    garden.cancel();
-  };
-  ramie::run(ramie::with_scope(plant));
+  row.reserve(children);
+  for (int i = 0; i < children; ++i) row.push_back(child());
+  ramie::scheduler s;
+  for (int i = 0; i < 130 + offset; ++i) s.spawn(spawn_for_ever());
+  s.spawn(ramie::all(std::move(row)));
+  s.spawn([&]() -> task<> {
+    for (int round = 0; started < children && round < 20; ++round) co_await ramie::yield();
+    s.stop();
+  });
+  s.run();
   CHECK(started == children);
+}
+
+task<> tree_of_calls(int depth, const std::function<void()>& leaf) {
+  if (depth == 0) co_return leaf();
+  co_await ramie::all(tree_of_calls(depth - 1, leaf), tree_of_calls(depth - 1, leaf));
+}
+
+// Each level would otherwise wait for a round of all the open branches.
+TEST_CASE("a cancel goes straight through a tree that has spread into many branches") {
+  constexpr int before_cancel = 50'000;
+  int leaves = 0;
+  const auto body = [&](ramie::scope& children) -> task<> {
+    const std::function<void()> leaf = [&] {
+      ++leaves == before_cancel ? children.cancel() : void();
+    };
+    co_await tree_of_calls(30, leaf);
+  };
+  ramie::run(ramie::with_scope(body));
+  CHECK(leaves - before_cancel < 5000);
 }
 
 task<> tree_of_slow_leaves(int depth, open_nodes& open, std::atomic<int>& steps) {

@@ -51,19 +51,6 @@ TEST_CASE("a timeout stops a pipeline, a tree or a row of slow jobs within a few
   CHECK(items.done <= (workers == 2 ? 40 : 20));
 }
 
-TEST_CASE("a timeout stops a tree of slow jobs that has spread into many branches") {
-  test_executor on(GENERATE(0U, 2U), {});
-  slow_items items;
-  const auto body = [&](ramie::scope& children) -> task<> {
-    co_await children.spawn(items.tree(30));
-    while (items.done < 300) co_await ramie::sleep_for(1ms);
-    items.done = 0;
-    children.cancel_after(1ms);
-  };
-  on.run(ramie::with_scope(body));
-  CHECK(items.done <= 60);
-}
-
 TEST_CASE("items that suddenly become slow do not make a deadline late") {
   const unsigned workers = GENERATE(0U, 1U);
   const ramie::duration quick_time = GENERATE(20us, 5000us, 10000us, 15000us);
