@@ -16,6 +16,7 @@ LINE_SERVER = Peer("ramie", "subject", Driving(CLIENT, Bazel("//examples:line_se
 GO_LINE_SERVER = Peer("go", "rival", Driving(CLIENT, Go("bench/peers/go_line_server")))
 BUSY_ECHO = Peer("ramie", "subject", Driving(CLIENT, Bazel("//bench/peers:busy_echo")))
 GO_BUSY_ECHO = Peer("go", "rival", Driving(CLIENT, Go("bench/peers/go")))
+QUIET_RATE = 750
 
 
 def wordfreq_memory(name: str, words: int, *goals: Goal) -> Row:
@@ -89,6 +90,19 @@ ROWS = [
     idle_arm("signal", "a signal", Goal("within", 2, Versus(row="select-idle-shared"))),
     line_server("1", 1, 10_000),
     line_server("10k", 10_000, 10, *(Goal("faster", 1, Versus("go"), threads=n) for n in (1, 2))),
+    Row(
+        "quiet-server",
+        f"the line server answers {QUIET_RATE} requests a second on one loopback connection",
+        [Figure("load", "% of a core used by the server")],
+        lambda count: count,
+        [LINE_SERVER, GO_LINE_SERVER],
+        goals=[Goal("faster", 1, Versus("go"), threads=2)],
+        lead="",  # it would bind one thread as well
+        threads=(1, 2),
+        size=QUIET_RATE,
+        count=2 * QUIET_RATE,
+        fixed=True,
+    ),
     Row(
         "busy-echo",
         "an echo's round trip beside eight busy pipelines; about 200 µs a step",

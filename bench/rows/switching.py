@@ -29,6 +29,18 @@ def short_job(name: str, what: str, *goals: Goal) -> Row:
     )
 
 
+def timed_read(name: str, how: str, *goals: Goal) -> Row:
+    return Row(
+        name,
+        f"a rendezvous channel is read with {how}",
+        [time_per("message")],
+        triangle,
+        [RAMIE],
+        goals=goals,
+        threads=(1, 2),
+    )
+
+
 ROWS = [
     Row(
         "ping-pong",
@@ -95,6 +107,12 @@ ROWS = [
         goals=[Goal("faster", 6, Versus("go"))],
         threads=(1, 2),
         headline=True,
+    ),
+    timed_read("select-after", "select(in.read(), after(1s))"),
+    timed_read(
+        "timeout-read",
+        "timeout(1s, in.read())",
+        *(Goal("within", 1.1, Versus(row="select-after"), threads=n) for n in (1, 2)),
     ),
     Row(
         "yield",

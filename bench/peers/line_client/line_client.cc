@@ -174,6 +174,30 @@ word line_server(trial& t) {
   return replies;
 }
 
+// Makes COUNT requests on one connection, SIZE of them a second. Gives the number of right replies.
+word quiet_server(trial& t) {
+  using clock = std::chrono::steady_clock;
+  using seconds = std::chrono::duration<double>;
+
+  const server subject({"--threads=" + std::to_string(t.threads)});
+  client only{.socket = subject.connect()};
+  only.ask();  // The first reply waits for the server to settle.
+  only.hear();
+
+  const seconds gap(1 / static_cast<double>(t.size));
+  const double cpu_before = subject.cpu_seconds();
+  const clock::time_point started = clock::now();
+  for (; only.replies < t.count; ++only.replies) {
+    std::this_thread::sleep_until(started + gap * (only.replies + 1));
+    only.ask();
+    only.hear();
+  }
+  const seconds cpu(subject.cpu_seconds() - cpu_before);
+  t.report("load", 100 * cpu / (clock::now() - started));
+  subject.stop();
+  return only.replies;
+}
+
 // Times COUNT round trips, or as many as start within a time limit, to an echo beside pipelines
 // whose steps are SIZE rounds of work. Gives 1, since the number of replies varies and a wrong one
 // throws.
@@ -212,7 +236,11 @@ word busy_echo(trial& t) {
   return 1;
 }
 
-const registration workloads{{"line-server", line_server}, {"busy-echo", busy_echo}};
+const registration workloads{
+    {"line-server", line_server},
+    {"quiet-server", quiet_server},
+    {"busy-echo", busy_echo},
+};
 
 }  // namespace
 }  // namespace bench

@@ -1,7 +1,8 @@
-// The real-work rows on oneTBB. It has no channels: a number of tokens bounds what is in flight.
+// The real-work rows and fib on oneTBB. It has no channels: tokens bound what is in flight.
 #include <oneapi/tbb/global_control.h>
 #include <oneapi/tbb/parallel_invoke.h>
 #include <oneapi/tbb/parallel_pipeline.h>
+#include <oneapi/tbb/task_group.h>
 
 #include "bench/harness/trial.h"
 #include "bench/harness/work.h"
@@ -60,6 +61,24 @@ word tree(trial& t) {
   return subtree(1, t.count + 1, t.size);
 }
 
+// Sharing a context saves making one for each call, and is quicker than a task_group too.
+word fibonacci(word n, tbb::task_group_context& context) {
+  if (n < 2) return n;
+  word a = 0;
+  word b = 0;
+  tbb::parallel_invoke([&] { a = fibonacci(n - 1, context); },
+                       [&] { b = fibonacci(n - 2, context); }, context);
+  return a + b;
+}
+
+word fib(trial& t) {
+  const tbb::global_control threads(tbb::global_control::max_allowed_parallelism, t.threads);
+  tbb::task_group_context context;
+  word sum = 0;
+  for (word i = 0; i < t.count; ++i) sum += fibonacci(t.size, context);
+  return sum;
+}
+
 const registration workloads{
     {"line", line<2 * line_stages>},
     {"buffered-line", line<buffer_capacity>},
@@ -69,6 +88,7 @@ const registration workloads{
     {"uneven-map", spread<buffer_capacity, filter_mode::serial_in_order, churn_unevenly>},
     {"window", spread<window_size, filter_mode::serial_in_order, churn>},
     {"tree", tree},
+    {"fib", fib},
 };
 
 }  // namespace
