@@ -46,7 +46,7 @@ ROWS = [
         [time_per("fibre", SKYNET_FIBRES)],
         lambda trees: trees * triangle(MILLION),
         PEERS,
-        goals=[Goal("faster", 20, Versus("go")), Goal("faster", 13, Versus("go"), threads=2)],
+        goals=[Goal("faster", 20, Versus("go")), Goal("faster", 16, Versus("go"), threads=2)],
         threads=(1, 2),
         size=MILLION,
         count=1,

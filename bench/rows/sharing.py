@@ -1,6 +1,6 @@
 """What fibres share: a broadcast, a semaphore and a mutex."""
 
-from bench.driver.model import Row, time_per, triangle
+from bench.driver.model import Goal, Row, Versus, time_per, triangle
 from bench.driver.peers import GO, RAMIE
 
 CAPACITY = 64  # the programs have these two as well
@@ -8,13 +8,14 @@ PERMITS = 4
 FIBRES = 16
 
 
-def broadcast(subscribers: int) -> Row:
+def broadcast(subscribers: int, *goals: Goal) -> Row:
     return Row(
         f"broadcast-{subscribers}",
         f"one sender, up to {CAPACITY} values ahead of {subscribers:,} subscribed",
         [time_per("delivery", subscribers)],
         lambda count: subscribers * triangle(count),
         [RAMIE, GO],
+        goals=goals,
         threads=(1, 2),
         workload="broadcast",
         size=subscribers,
@@ -35,7 +36,8 @@ def lock(name: str, what: str) -> Row:
 
 
 ROWS = [
-    *map(broadcast, (1, 100, 10_000)),
+    broadcast(1, Goal("faster", 1, Versus("go"), threads=2)),
+    *map(broadcast, (100, 10_000)),
     lock("semaphore", f"one of {PERMITS} permits"),
     lock("mutex", "a mutex"),
 ]

@@ -51,7 +51,7 @@ ROWS = [
         goals=[
             Goal("faster", 20, Versus("go")),
             Goal("within", 1.3, Versus("minimal")),
-            Goal("faster", 4, Versus("go"), threads=2),
+            Goal("faster", 7, Versus("go"), threads=2),
             COLLECTOR_KEEPS_UP,
         ],
         threads=(1, 2),
@@ -90,7 +90,7 @@ ROWS = [
         [RAMIE, BY_HAND, *RIVALS, MINIMAL],
         goals=[
             Goal("faster", 12, Versus("go")),
-            Goal("faster", 4.5, Versus("go"), threads=2),
+            Goal("faster", 7, Versus("go"), threads=2),
             COLLECTOR_KEEPS_UP,
         ],
         threads=(1, 2),
