@@ -131,13 +131,12 @@ template <class Rep, class Period, work W>
 auto timeout(std::chrono::duration<Rep, Period> span, W&& job,
              detail::expression_scope&& caller = {}) {
   const duration limit = detail::saturate(span);
+  const detail::ownership terms{.expression = &caller};
   if constexpr (selectable<W>) {
     auto arm = std::decay_t<W>(std::forward<W>(job)).as_arm();
-    if constexpr (detail::borrows<decltype(arm)>) caller.open();
-    return detail::await_in_time(detail::owned(std::move(arm), caller.terms), limit);
+    return detail::await_in_time(detail::owned(std::move(arm), terms), limit);
   } else {
-    if constexpr (detail::borrows<std::decay_t<W>>) caller.open();
-    return detail::run_timeout(limit, detail::as_owning_task(std::forward<W>(job), caller.terms));
+    return detail::run_timeout(limit, detail::as_owning_task(std::forward<W>(job), terms));
   }
 }
 

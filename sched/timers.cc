@@ -27,7 +27,7 @@ attempt_result timer_arm::attempt(worker& self, wait& parent) {
 }
 
 attempt_result timer_arm::prepare(worker& self, wait& parent) noexcept {
-  if (deadline_ != never) queue_ = &self.home()->timers;
+  if (deadline_ != never) queue_ = &self.home()->timers_for(self);
   timer_.prepare(parent, wait_mode::reads);
   return attempt_result::passed;
 }

@@ -12,7 +12,7 @@ class observation final : private worker_observer {
  public:
   observation(const shift& member, trace_recorder& trace, profiler& profile) noexcept {
     if (profile.is_on()) observer = &profile_.emplace(profile, member.self);
-    if (trace.is_on()) observer = &trace_.emplace(trace, member.index);
+    if (trace.is_on()) observer = &trace_.emplace(trace, member.self.index());
     if (profile_ && trace_) observer = this;
   }
   observation(const observation&) = delete;

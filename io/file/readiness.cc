@@ -3,10 +3,11 @@
 #include <ramie/rtl/sync/fork.h>
 
 #include <algorithm>
+#include <bit>
 #include <memory>
 #include <mutex>
 #include <new>
-#include <unordered_map>
+#include <span>
 #include <utility>
 
 namespace ramie::detail {
@@ -19,20 +20,35 @@ void claim_first(wait_queue& waiters, fibre_queue& claimed) noexcept {
   claimed.push_last(must_retry(*first));
 }
 
-// Guarded by lock_process(), and never destroyed.
-constinit std::unordered_map<int, readiness>* by_number = nullptr;
+// Block n holds the descriptors whose number plus one has n + 1 bits. The entries are made as they
+// are needed, and nothing is ever destroyed, so looking one up takes no lock.
+using entry = std::atomic<readiness*>;
+constinit std::array<std::atomic<entry*>, 32> blocks{};
+
+// Gives what is in `slot`, which is `made` unless another thread has been quicker.
+template <class T, class Owner>
+T* install(std::atomic<T*>& slot, Owner made) noexcept {
+  T* present = nullptr;
+  return slot.compare_exchange_strong(present, made.get()) ? made.release() : present;
+}
 
 const after_fork repair_readiness([]() noexcept {
-  if (by_number == nullptr) return;
-  for (auto& [number, waiters] : *by_number) waiters.forget_other_threads();
+  for (std::size_t n = 0; n < blocks.size(); ++n) {
+    for (const entry& each : std::span(blocks[n].load(), blocks[n] ? std::size_t{1} << n : 0)) {
+      if (readiness* const waiters = each) waiters->forget_other_threads();
+    }
+  }
 });
 
 }  // namespace
 
 readiness& readiness::of(int number) {
-  const auto lock = lock_process();
-  if (by_number == nullptr) by_number = new std::unordered_map<int, readiness>;
-  return (*by_number)[number];
+  const auto position = static_cast<std::size_t>(number) + 1;
+  const std::size_t size = std::bit_floor(position);
+  std::atomic<entry*>& slot = blocks[static_cast<std::size_t>(std::countr_zero(size))];
+  entry* const block = slot ? slot.load() : install(slot, std::make_unique<entry[]>(size));
+  entry& own = block[position - size];
+  return own ? *own.load() : *install(own, std::make_unique<readiness>());
 }
 
 // A line that was locked at the fork may be half changed, so it starts afresh.

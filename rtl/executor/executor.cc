@@ -2,6 +2,7 @@
 #include <ramie/rtl/executor/executor.h>
 #include <ramie/rtl/sync/fork.h>
 
+#include <algorithm>
 #include <chrono>
 
 namespace ramie::detail {
@@ -15,12 +16,26 @@ executor::executor(const settings& chosen)
   for (std::uint32_t index = 0; index < chosen.workers; ++index) {
     shifts_.push_back(std::make_unique<shift>(parts_, index, chosen.shuffle_seed.value_or(0)));
     shifts_.back()->begin_run(is_pool());
+    if (index > 0 && !has_virtual_time_)
+      more_timers_.push_back(std::make_unique<timer_queue>(true));
   }
   if (!is_pool()) mail.interrupt_with_mail(shifts_.front()->its_turn());
   directory::add(*this);
 }
 
 executor::~executor() { directory::remove(*this); }
+
+time_point executor::next_deadline() const noexcept {
+  time_point earliest = timers.next();
+  for (const auto& each : more_timers_) earliest = std::min(earliest, each->next());
+  return earliest;
+}
+
+bool executor::expects_nothing() const noexcept {
+  std::uint64_t outside_waits = 0;
+  for (const auto& each : shifts_) outside_waits += each->outside_waits();
+  return outside_waits == 0 && next_deadline() == never;
+}
 
 void executor::spawn(fibre& fresh) noexcept {
   if (current() == this) return this_worker->start(fresh, launch::last);
@@ -70,9 +85,15 @@ void executor::gather(shift& member) noexcept {
     const time_point present = now_real();
     member.note_time(present);
     mail.poll_now_and_then(present);
-    if (!has_virtual_time_) expire_timers(member, present);
+    if (!has_virtual_time_) expire(timers_for(member.self), member, present);
+    // Another worker may be asleep or held up. Its timers are left to it until the next tick,
+    // unless this one has nothing else to do.
+    if (!more_timers_.empty() && (member.its_turn().was_ended() || !member.self.has_ready())) {
+      expire(timers, member, present);
+      for (const auto& each : more_timers_) expire(*each, member, present);
+    }
   }
-  if (has_virtual_time_) expire_timers(member, clock.now());
+  if (has_virtual_time_) expire(timers, member, clock.now());
 }
 
 void executor::take_mail(shift& member) noexcept {
@@ -86,11 +107,11 @@ void executor::take_mail(shift& member) noexcept {
 }
 
 // Virtual time moves only when no fibre is ready, so nothing can make its timers late.
-void executor::expire_timers(shift& member, time_point present) noexcept {
-  if (timers.next() > present) return;
+void executor::expire(timer_queue& queue, shift& member, time_point present) noexcept {
+  if (queue.next() > present) return;
   fibre_queue claimed;
   clock.claim_watchers(claimed);
-  if (claimed.empty()) timers.expire(member.self, present, claimed);
+  if (claimed.empty()) queue.expire(member.self, present, claimed);
   wake_all(claimed, has_virtual_time_ ? place::last : place::urgent);
 }
 

@@ -65,6 +65,16 @@ class executor {
   [[nodiscard]] time_point now() const noexcept {
     return has_virtual_time_ ? clock.now() : now_real();
   }
+  // Each worker of a pool has timers of its own, so that they share no lock. But virtual time keeps
+  // all in one queue, and so in one order.
+  [[nodiscard]] timer_queue& timers_for(const worker& self) noexcept {
+    return more_timers_.empty() || self.index() == 0 ? timers : *more_timers_[self.index() - 1];
+  }
+  // The earliest deadline, or `never`. On a pool it may be stale unless every worker is asleep.
+  [[nodiscard]] time_point next_deadline() const noexcept;
+  // Whether neither time nor anything outside can make a fibre ready. It may be stale likewise.
+  [[nodiscard]] bool expects_nothing() const noexcept;
+
   // For a scheduler's request that leaves no fibre ready and no timer due before `target`: moves
   // virtual time there, as its loop would. Gives false if that has anything to see to first. It
   // saves a third of the car-wash row.
@@ -118,7 +128,7 @@ class executor {
   inbox mail;
   remote_calls remote{mail};
   failure_store failures{[this] { mail.alert(); }};
-  timer_queue timers;
+  timer_queue timers;  // the first worker's
   virtual_clock clock;
   // Completes once a shutdown has waited a second, for frames that may wait for a loop nobody runs.
   completion patience;
@@ -127,12 +137,13 @@ class executor {
  private:
   friend class directory;
 
-  void expire_timers(shift& member, time_point present) noexcept;
+  void expire(timer_queue& queue, shift& member, time_point present) noexcept;
 
   const executor_parts parts_;
   const bool has_virtual_time_;
   const bool shuffles_;
   std::vector<std::unique_ptr<shift>> shifts_;
+  std::vector<std::unique_ptr<timer_queue>> more_timers_;
   registry from_outside_{parts_, true};
   std::atomic<executor_observer*> observer_{nullptr};
   std::atomic<std::uint64_t> stops_{0};

@@ -11,11 +11,11 @@
 
 namespace ramie::detail {
 
-// An executor's pending deadlines. Equal ones expire in the order in which they were added.
+// A worker's pending deadlines. Equal ones expire in the order in which they were added.
 //
 // It is a four-way heap whose keys are in the array, so that comparing touches no frame. A timer
 // knows its position, so a cancelled one is removed at once and leaves nothing behind.
-class timer_queue {
+class alignas(64) timer_queue {
  public:
   explicit timer_queue(bool shared) noexcept : shared_(shared) {}
   timer_queue(const timer_queue&) = delete;

@@ -17,31 +17,38 @@
 
 namespace ramie::detail {
 
+class expression_scope;
+
 // A value that is not delivered goes back to where it was taken from, if that is sure to exist.
 struct ownership {
   bool in_use = true;  // an arm that will never be attempted must take nothing
   // These exist: the members of a hand-written frame that calls the job, and anything in an
-  // expression that awaits it. `evaluator` is the fibre that is in that expression, until it ends.
+  // expression that awaits it.
   std::span<const std::byte> members{};
-  std::shared_ptr<std::atomic<const fibre*>> evaluator{};
+  expression_scope* expression = nullptr;
 };
 
 // As a default argument, it lasts until the end of the caller's expression.
 class expression_scope {
  public:
+  using evaluator_ptr = std::shared_ptr<std::atomic<const fibre*>>;
+
   expression_scope() noexcept {}  // NOLINT(modernize-use-equals-default): not an aggregate
   expression_scope(const expression_scope&) = delete;
   expression_scope& operator=(const expression_scope&) = delete;
   ~expression_scope() {
-    if (terms.evaluator) terms.evaluator->store(nullptr, std::memory_order_relaxed);
+    if (evaluator_) evaluator_->store(nullptr, std::memory_order_relaxed);
   }
 
-  void open() {
-    if (const worker* const self = current_worker())
-      terms.evaluator = std::make_shared<std::atomic<const fibre*>>(self->running());
+  // Holds the fibre that is in the expression, until that ends. It is null outside a fibre.
+  const evaluator_ptr& evaluator() {
+    if (const worker* const self = evaluator_ ? nullptr : current_worker())
+      evaluator_ = std::make_shared<std::atomic<const fibre*>>(self->running());
+    return evaluator_;
   }
 
-  ownership terms;
+ private:
+  evaluator_ptr evaluator_;
 };
 
 template <class A>
@@ -61,8 +68,9 @@ template <class T>
 class taken_value {
  public:
   // `origin` may have the value back only if it is the user's own variable.
-  taken_value(T& origin, bool is_users, const ownership& terms) : evaluator_(terms.evaluator) {
+  taken_value(T& origin, bool is_users, const ownership& terms) {
     if (!terms.in_use) return;
+    if (terms.expression != nullptr) evaluator_ = terms.expression->evaluator();
     value_.emplace(std::move(origin));
     const auto offset = reinterpret_cast<std::uintptr_t>(std::addressof(origin)) -
                         reinterpret_cast<std::uintptr_t>(terms.members.data());
@@ -97,7 +105,7 @@ class taken_value {
 
   std::optional<T> value_;
   T* origin_ = nullptr;
-  std::shared_ptr<std::atomic<const fibre*>> evaluator_;
+  expression_scope::evaluator_ptr evaluator_;
 };
 
 }  // namespace ramie::detail

@@ -12,6 +12,7 @@ namespace ramie::detail {
 class counter {
  public:
   void add(std::uint64_t amount = 1) noexcept { set(get() + amount); }
+  void subtract() noexcept { set(get() - 1); }
   void set(std::uint64_t value) noexcept { value_.store(value, std::memory_order_relaxed); }
   [[nodiscard]] std::uint64_t get() const noexcept {
     return value_.load(std::memory_order_relaxed);

@@ -14,6 +14,7 @@ constinit const after_fork* newest_repair = nullptr;
 constinit std::recursive_mutex* held_for_fork = nullptr;
 constinit sigset_t mask_before_fork{};
 constinit std::uint32_t generation = 0;
+constinit std::uint64_t times_locked = 0;
 
 void resume_parent() noexcept {
   ::pthread_sigmask(SIG_SETMASK, &mask_before_fork, nullptr);
@@ -28,7 +29,14 @@ const after_fork count_generation([]() noexcept { ++generation; });
 std::unique_lock<std::recursive_mutex> lock_process() {
   // Never destroyed: ends and schedulers with static storage need it during exit.
   static auto* const mutex = new std::recursive_mutex;
-  return std::unique_lock(*mutex);
+  std::unique_lock held(*mutex);
+  ++times_locked;
+  return held;
+}
+
+std::uint64_t times_process_locked() noexcept {
+  const auto lock = lock_process();
+  return times_locked;
 }
 
 after_fork::after_fork(void (*repair)() noexcept, void (*prepare)() noexcept) noexcept

@@ -15,6 +15,8 @@ namespace ramie::detail {
 // Holds the lock under which executors are found, start and stop running, and learn of remote calls
 // and failures. No transfer between fibres takes it. It nests, and is taken before any other lock.
 [[nodiscard]] std::unique_lock<std::recursive_mutex> lock_process();
+// For tests.
+[[nodiscard]] std::uint64_t times_process_locked() noexcept;
 
 // One with static storage has `repair` called in each child, before any signal is handled there.
 // Any `prepare` is called in the parent first, under lock_process().

@@ -16,7 +16,7 @@ void refuse_to_block_a_fibre(const char* call) {
 struct blocked_thread::stand_in {
   inbox mail;
   const executor_parts parts{.mail = &mail};
-  worker self{parts, 0};
+  worker self{parts, 0, 0};
   worker_scope scope{self};
   fibre waiting;
 };

@@ -56,9 +56,12 @@ bool inbox::spin_until(time_point deadline, time_point start) const noexcept {
 
 void inbox::sleep(lock_type& held, time_point deadline) noexcept {
   if (has_mail()) return;
-  if (owned_poller_ != nullptr && !polling_) {
+  if (owned_poller_ != nullptr && polling_.exchange(polling::wanted) == polling::free) {
     sleeper_ = sleeper::in_poller;
-    poll_unlocked(held, deadline);
+    held.unlock();
+    find_poller()->poll(deadline);
+    polling_ = polling::free;
+    held = lock();
   } else {
     sleeper_ = sleeper::on_bell;
     deadline == never ? bell_.wait(held) : static_cast<void>(bell_.wait_until(held, deadline));
@@ -93,19 +96,15 @@ void inbox::poll_now_and_then(time_point present) noexcept {
 }
 
 void inbox::poll() noexcept {
-  if (find_poller() == nullptr) return;
-  lock_type held = lock();
-  if (polling_) return;
-  poll_unlocked(held, time_point::min());
-  wake_sleeper();  // a worker that went to sleep meanwhile could not have the poller, and now can
-}
-
-void inbox::poll_unlocked(lock_type& held, time_point deadline) noexcept {
-  polling_ = true;
-  held.unlock();
-  owned_poller_->poll(deadline);
-  held.lock();
-  polling_ = false;
+  polling seen = polling_.load(std::memory_order_relaxed);
+  if (find_poller() == nullptr || seen != polling::free ||
+      !polling_.compare_exchange_strong(seen, polling::taken)) {
+    return;
+  }
+  find_poller()->poll(time_point::min());
+  if (polling_.exchange(polling::free) == polling::taken) return;
+  const lock_type held = lock();
+  wake_sleeper();
 }
 
 poller& inbox::ensure_poller(std::unique_ptr<poller> (*make)()) {

@@ -22,7 +22,13 @@ class inbox {
   // About what it costs to sleep and be woken, and so how long an idle worker spins first.
   static constexpr duration spin_time = std::chrono::microseconds(60);
 
-  [[nodiscard]] lock_type lock() { return lock_type(mutex_); }
+  [[nodiscard]] lock_type lock() {
+    lock_type held(mutex_);
+    times_locked_.add();
+    return held;
+  }
+  // Tests read this, since a pool's workers must not share a lock while they are busy.
+  [[nodiscard]] std::uint64_t times_locked() const noexcept { return times_locked_.get(); }
 
   // A scheduler may never look up by itself, so mail ends its worker's turn. A pool's turns are
   // always timed.
@@ -88,9 +94,12 @@ class inbox {
  private:
   enum class sleeper : std::uint8_t { none, on_bell, in_poller };
 
+  // Who has the poller. Nobody ever waits for it: a sleeper does without, and is woken once it is
+  // free.
+  enum class polling : std::uint8_t { free, taken, wanted };
+
   void ring() noexcept;
   void wake_for_work() noexcept;
-  void poll_unlocked(lock_type& held, time_point deadline) noexcept;
 
   // Busy workers read these, which seldom change.
   alignas(64) std::atomic<bool> wants_work_{false};
@@ -100,6 +109,8 @@ class inbox {
 
   // Idle workers spin on this, so it keeps a cache line apart from the mutex.
   alignas(64) std::atomic<bool> has_mail_{false};
+
+  alignas(64) std::atomic<polling> polling_{polling::free};
   std::atomic<time_point> last_poll_{};
 
   alignas(64) std::mutex mutex_;
@@ -108,7 +119,7 @@ class inbox {
   std::thread::id sender_;  // of the latest mail
   std::condition_variable bell_;
   sleeper sleeper_ = sleeper::none;
-  bool polling_ = false;
+  counter times_locked_;
   std::unique_ptr<poller> owned_poller_;
 };
 

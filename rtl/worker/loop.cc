@@ -151,7 +151,7 @@ void worker::run_loop(fibre& first) noexcept {
 
 // Carries out action::park. Gives false if the wait is over already, and the fibre can go on.
 RAMIE_FLATTEN bool worker::commit_park(fibre& sleeper, bool cancellable) noexcept {
-  if ((sleeper.mode & wait_mode::outside) != 0) ++outside_waits_;
+  if ((sleeper.mode & wait_mode::outside) != 0) outside_waits_.add();
   const fibre::parking result = sleeper.park(cancellable);
   if (result == fibre::parking::cancelled) [[unlikely]]
     sleeper.abandon_wait();

@@ -17,8 +17,8 @@ class shift {
  public:
   static constexpr int whole_slice = 1024;
 
-  shift(const executor_parts& home, std::uint32_t position, std::uint64_t seed) noexcept
-      : self(home, seed + position), index(position) {}
+  shift(const executor_parts& home, std::uint32_t index, std::uint64_t seed) noexcept
+      : self(home, index, seed) {}
 
   // Takes the fibre that is to begin the next turn, or gives null.
   [[nodiscard]] fibre* choose(bool at_random) noexcept;
@@ -44,11 +44,11 @@ class shift {
   [[nodiscard]] turn& its_turn() noexcept { return self.turn_; }
   [[nodiscard]] std::uint64_t switches() const noexcept { return self.turn_.switches(); }
   [[nodiscard]] const worker_counts& counts() const noexcept { return self.counts_; }
-  // The waits on something outside the executor that began here, less those that ended here.
-  [[nodiscard]] std::int64_t outside_waits() const noexcept { return self.outside_waits_; }
+  // The waits on something outside the executor that began here, less those that ended here. It
+  // may wrap, but the sum for all workers is right.
+  [[nodiscard]] std::uint64_t outside_waits() const noexcept { return self.outside_waits_.get(); }
 
   worker self;
-  const std::uint32_t index;
 
  private:
   int slice_left_ = 0;  // in requests

@@ -39,11 +39,12 @@ void wake_at_end(fibre_queue& claimed) noexcept {
            self != nullptr && self->ready_.is_stack_urgent() ? place::urgent : place::last);
 }
 
-worker::worker(const executor_parts& home, std::uint64_t seed) noexcept
-    : home_id_(home.id),
+worker::worker(const executor_parts& home, std::uint32_t index, std::uint64_t seed) noexcept
+    : index_(index),
+      home_id_(home.id),
       mail_(*home.mail),
       fibres_(home, is_pooled()),
-      random_(seed),
+      random_(seed + index),
       ready_(is_pooled()) {}
 
 RAMIE_FLATTEN void worker::make_ready(fibre& ready, place where) noexcept {
@@ -93,7 +94,7 @@ void worker::cancel(fibre& subject) noexcept {
 // Takes the waiters of a claimed fibre out of their queues, so that it can wait again.
 void worker::leave_wait(fibre& sleeper) noexcept {
   if ((sleeper.mode & wait_mode::has_arms) != 0) sleeper.blocked_on->withdraw(sleeper);
-  if ((sleeper.mode & wait_mode::outside) != 0) --outside_waits_;
+  if ((sleeper.mode & wait_mode::outside) != 0) outside_waits_.subtract();
   sleeper.clear_wait_state();
 }
 

@@ -50,13 +50,14 @@ enum class launch : std::uint8_t {
 
 class worker {
  public:
-  worker(const executor_parts& home, std::uint64_t seed) noexcept;
+  worker(const executor_parts& home, std::uint32_t index, std::uint64_t seed) noexcept;
 
   // Null for a plain thread that waits.
   [[nodiscard]] executor* home() const noexcept { return fibres_.owner().whole; }
   [[nodiscard]] executor_id home_id() const noexcept { return home_id_; }
   [[nodiscard]] bool is_pooled() const noexcept { return uses_locks(home_id_); }
   [[nodiscard]] std::size_t team_size() const noexcept { return fibres_.owner().workers; }
+  [[nodiscard]] std::uint32_t index() const noexcept { return index_; }
   [[nodiscard]] fibre* running() const noexcept { return running_; }
   [[nodiscard]] worker_observer* observer() const noexcept { return observer_; }
   [[nodiscard]] bool has_ready() const noexcept {
@@ -286,6 +287,7 @@ class worker {
   executor_id inline_id_ = no_id;
   action pending_ = action::none;
   bool is_timed_ = false;
+  const std::uint32_t index_;
   const executor_id home_id_;
   std::exception_ptr error_;
   worker_observer* observer_ = nullptr;
@@ -293,7 +295,7 @@ class worker {
   turn turn_;
   fibre* successors_ = nullptr;  // those that action::hand_over runs, linked by `next`
   std::uintptr_t loop_stack_ = 0;
-  std::int64_t outside_waits_ = 0;
+  counter outside_waits_;
   inbox& mail_;
   registry fibres_;
   random_source random_;

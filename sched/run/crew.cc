@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <memory>
 
 namespace ramie::detail {
 namespace {
@@ -30,7 +31,11 @@ crew::crew(executor& subject)
 }
 
 bool crew::wait(const job_call* call, census& left) {
-  for (const std::uint64_t answered = home_.stops_answered();;) {
+  const std::uint64_t answered = home_.stops_answered();
+  ++callers_;
+  const auto leave = [](crew* self) { --self->callers_; };
+  const std::unique_ptr<crew, decltype(leave)> at_end(this, leave);
+  for (spin_until_rest();;) {
     bool rests = false;
     inbox::lock_type held = mail_.lock();
     mail_.onlookers.wait(held, [&] {
@@ -77,12 +82,21 @@ bool crew::shut_down() noexcept {
   return true;
 }
 
-// A worker's count of outside waits stands still while it is not awake.
 bool crew::is_at_rest() const noexcept {
-  if (awake_ > 0 || mail_.has_mail() || home_.timers.next() != never) return false;
-  std::int64_t outside_waits = 0;
-  for (const auto& each : home_.shifts()) outside_waits += each->outside_waits();
-  return outside_waits == 0;
+  return awake_ == 0 && !mail_.has_mail() && home_.expects_nothing();
+}
+
+// Whether the pool seems to need only its searching workers to stop, and somebody waits for that.
+bool crew::is_done() const noexcept {
+  return callers_ > 0 && searching_ == awake_ && home_.expects_nothing();
+}
+
+// A short job is over sooner than the kernel could put the caller to sleep and wake it again.
+void crew::spin_until_rest() const noexcept {
+  for (const time_point limit = now_real() + inbox::spin_time; now_real() < limit;) {
+    if (awake_ == 0 && !mail_.has_mail()) return;
+    std::this_thread::yield();
+  }
 }
 
 // A fibre that is not parked though the pool is at rest is on its way from another thread, or
@@ -98,7 +112,11 @@ void crew::run_worker(shift& member) noexcept {
   const worker_scope scope(member.self);
   steal_policy policy;
   while (!is_closing()) {
-    if (!home_.work(member) && !search(member, policy)) sleep(member, policy);
+    if (!home_.work(member)) {
+      policy.note_idle(now_real(), member.switches());
+      if (!search(member, policy)) sleep(member, policy);
+      policy.note_work(now_real());
+    }
     trim_in_time();
   }
   trim();
@@ -109,15 +127,24 @@ void crew::trim_in_time() noexcept {
   if (trim_if_due()) no_watcher_.notify_all();
 }
 
-// Looks for work for a little while, before the worker goes to sleep.
+// Looks for work for a little while, before the worker goes to sleep. More searchers than half of
+// the busy workers would mostly get in each other's way, so any further one looks only once.
 bool crew::search(shift& member, steal_policy& policy) noexcept {
+  const std::size_t others = searching_++;
+  const bool lingers = policy.expects_work_soon() && (others == 0 || 3 * others < awake_);
+  const bool found = look_for_work(member, policy, lingers ? inbox::spin_time : duration());
+  --searching_;
+  return found;
+}
+
+bool crew::look_for_work(shift& member, steal_policy& policy, duration span) noexcept {
   const time_point start = now_real();
-  policy.note_idle(start, member.switches());
-  for (time_point present = start; present < start + inbox::spin_time; present = now_real()) {
+  for (time_point present = start;; present = now_real()) {
     home_.gather(member);
     if (member.self.has_ready() || (present >= start + policy.delay() && steal(member, policy)))
       return true;
-    if (home_.has_virtual_time() && home_.timers.next() != never) return jump_if_alone(member);
+    if (home_.has_virtual_time() && home_.next_deadline() != never) return jump_if_alone(member);
+    if (present >= start + span || is_done()) return false;
     if (mail_.find_poller() == nullptr) {
       // Each look costs a busy worker a cache miss, so they grow further apart.
       mail_.spin_until(present + policy.cost() + ((present - start) / 4), start);
@@ -126,14 +153,13 @@ bool crew::search(shift& member, steal_policy& policy) noexcept {
       if (!member.self.has_ready()) std::this_thread::yield();  // the peer may be on this processor
     }
   }
-  return member.self.has_ready();
 }
 
 // The last worker awake moves virtual time itself, which spares waking the watcher to do it. With
 // a poller that is left to the watcher, who sees the descriptors.
 bool crew::jump_if_alone(shift& member) noexcept {
   inbox::lock_type held = mail_.lock();
-  const time_point next_timer = home_.timers.next();  // read once: any thread may cancel it
+  const time_point next_timer = home_.next_deadline();  // read once: any thread may cancel it
   if (awake_ > 1 || mail_.has_mail() || mail_.find_poller() != nullptr || next_timer == never)
     return false;
   home_.clock.jump_to(next_timer);
@@ -167,6 +193,12 @@ void crew::sleep(shift& member, steal_policy& policy) noexcept {
   fall_asleep();
   follow(held);
   has_watcher_ = true;
+  if (callers_ > 0 && is_at_rest() && policy.expects_work_soon()) {  // another run() may follow
+    held.unlock();
+    const time_point start = now_real();
+    mail_.spin_until(start + inbox::spin_time, start);
+    held = mail_.lock();
+  }
   for (duration span = std::max(shortest_sleep, policy.delay()); !is_closing();
        span = std::min(2 * span, longest_sleep)) {
     // A worker with no processor to run on would only take another's.
@@ -179,7 +211,7 @@ void crew::sleep(shift& member, steal_policy& policy) noexcept {
     trim_in_time();
     home_.gather(member);
     const bool found = member.self.has_ready() || steal(member, policy);
-    held.lock();
+    held = mail_.lock();
     if (found) break;
     if (asks && !still_asks) policy.back_off();
     fall_asleep();
@@ -196,27 +228,27 @@ void crew::follow(inbox::lock_type& held) noexcept {
     } else if (no_watcher_.wait_until(held, due) == std::cv_status::timeout) {
       held.unlock();
       trim_in_time();
-      held.lock();
+      held = mail_.lock();
     }
   }
 }
 
 void crew::fall_asleep() noexcept {
   if (--awake_ > 0) return;
-  mail_.onlookers.notify_all();
+  if (is_at_rest()) mail_.onlookers.notify_all();
   // The watcher may have planned its sleep before this worker set an earlier timer.
-  if (home_.has_virtual_time() || home_.timers.next() < watch_ends_) mail_.wake_sleeper();
+  if (home_.has_virtual_time() || home_.next_deadline() < watch_ends_) mail_.wake_sleeper();
 }
 
 void crew::watch(shift& member, inbox::lock_type& held, duration span) noexcept {
-  const time_point next_timer = home_.timers.next();  // read once: any thread may cancel it
+  const time_point next_timer = home_.next_deadline();  // read once: any thread may cancel it
   watch_ends_ = std::min(home_.has_virtual_time() ? never : next_timer, trim_deadline());
   if (awake_ > 0) {
     watch_ends_ = std::min(watch_ends_, now_real() + span);  // keeps (3)
   } else if (home_.has_virtual_time() && next_timer != never && !mail_.has_mail()) {
     // A descriptor that is ready by now goes before any deadline.
     if (mail_.find_poller() != nullptr) mail_.sleep(held, time_point::min());
-    if (!member.self.has_ready() && !mail_.has_mail() && home_.timers.next() == next_timer)
+    if (!member.self.has_ready() && !mail_.has_mail() && home_.next_deadline() == next_timer)
       home_.clock.jump_to(next_timer);
     return;
   }

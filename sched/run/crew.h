@@ -15,6 +15,9 @@
 // and steals the fibre. The pool is at rest exactly when no worker is awake, there is no mail, and
 // no timer or outside wait is pending.
 //
+// Before it sleeps, a worker may search: it stays awake for a moment, and looks for work without
+// the mutex. That only saves time, and so does the spinning of a watcher or of a caller of wait().
+//
 // While its steals are paying (see steal_policy.h), the watcher also asks to be woken whenever a
 // fibre is made ready. That only saves time, so it needs no ordering and may be missed.
 #pragma once
@@ -56,6 +59,9 @@ class crew {
   void run_worker(shift& member) noexcept;
   void trim_in_time() noexcept;
   bool search(shift& member, steal_policy& policy) noexcept;
+  bool look_for_work(shift& member, steal_policy& policy, duration span) noexcept;
+  [[nodiscard]] bool is_done() const noexcept;
+  void spin_until_rest() const noexcept;
   bool jump_if_alone(shift& member) noexcept;
   bool steal(shift& member, steal_policy& policy) noexcept;
   void sleep(shift& member, steal_policy& policy) noexcept;
@@ -68,9 +74,11 @@ class crew {
   std::vector<std::thread> threads_;
   std::atomic<bool> closing_{false};
   const std::size_t cpus_;
+  std::atomic<std::size_t> callers_{0};  // of wait()
+  alignas(64) std::atomic<std::size_t> searching_{0};
 
-  // Guarded by the inbox's mutex.
-  std::size_t awake_;
+  // Guarded by the inbox's mutex. Without it, `awake_` is a hint.
+  std::atomic<std::size_t> awake_;
   bool has_watcher_ = false;
   time_point watch_ends_ = never;
   std::condition_variable no_watcher_;

@@ -69,15 +69,10 @@ bool solo::run_until_over(fibre& subject) noexcept {
   for (home_.gather(member_); !is_over(subject);) {
     trim_if_due();
     if (home_.work(member_, 1)) continue;
-    if (!home_.mail.has_mail() && expects_nothing()) return false;
+    if (!home_.mail.has_mail() && home_.expects_nothing()) return false;
     idle(never);
   }
   return true;
-}
-
-// Whether neither time nor anything outside can make a fibre ready.
-bool solo::expects_nothing() const noexcept {
-  return member_.outside_waits() == 0 && home_.timers.next() == never;
 }
 
 solo::halt solo::loop(time_point limit, bool waits, const job_call* call) noexcept {
@@ -93,7 +88,7 @@ solo::halt solo::loop(time_point limit, bool waits, const job_call* call) noexce
     if (!worked && !home_.mail.has_mail()) {
       const bool is_virtual = home_.has_virtual_time();
       if (is_virtual && limit != never && home_.timers.next() > limit) home_.clock.jump_to(limit);
-      if (expects_nothing()) return halt::at_rest;
+      if (home_.expects_nothing()) return halt::at_rest;
       if (!waits || (is_virtual && home_.now() >= limit)) return halt::out_of_time;
     }
     if (has_real_limit && now_real() >= limit) return halt::out_of_time;

@@ -37,7 +37,6 @@ class solo {
 
   halt loop(time_point limit, bool waits, const job_call* call) noexcept;
   halt finish(halt why, const job_call* call);
-  [[nodiscard]] bool expects_nothing() const noexcept;
   void idle(time_point limit) noexcept;
   void spin(time_point limit) noexcept;
 

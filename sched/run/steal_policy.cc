@@ -22,6 +22,7 @@ void steal_policy::note_steal(time_point start, time_point end, std::uint64_t sw
 }
 
 void steal_policy::note_idle(time_point now, std::uint64_t switches) noexcept {
+  idle_since_ = now;
   if (!stole_at_) return;
   const duration busy = now - *std::exchange(stole_at_, std::nullopt);
   const auto runs = static_cast<duration::rep>(switches - switches_at_steal_);

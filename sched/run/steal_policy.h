@@ -33,12 +33,20 @@ class steal_policy {
   void note_steal(time_point start, time_point end, std::uint64_t switches) noexcept;
   // The worker has run out of fibres.
   void note_idle(time_point now, std::uint64_t switches) noexcept;
+  // It has fibres again.
+  void note_work(time_point now) noexcept { was_idle_for_ = now - idle_since_; }
+  // Whether searching is likely to pay. Work that comes seldom would make that a waste of the CPU.
+  [[nodiscard]] bool expects_work_soon() const noexcept {
+    return was_idle_for_ < longest_delay / 4;
+  }
   // An attempt has not paid, as when the worker is woken for work and finds none.
   void back_off() noexcept { delay_ = std::min((2 * delay_) + cost_, longest_delay); }
 
  private:
   duration cost_ = std::chrono::nanoseconds(200);  // a guess, which the first few steals replace
   duration delay_{};
+  time_point idle_since_;
+  duration was_idle_for_{};
   std::optional<time_point> stole_at_;  // until that steal has been judged
   std::uint64_t switches_at_steal_ = 0;
 };

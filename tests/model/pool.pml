@@ -157,7 +157,7 @@ inline fall_asleep() {
   if
   :: awake == 0 ->
 #ifndef FAULT_REST_IS_NOT_ANNOUNCED
-     on_settled = false;
+     on_settled = on_settled && !(mail == 0 && marked_outside == 0 && timers == 0);
 #endif
 #ifndef FAULT_EARLIER_TIMER_IS_IGNORED
      if
@@ -228,7 +228,12 @@ inline watch_or_follow() {
   following = has_watcher && !closing;
   if
   :: following -> followers = followers | BIT(me)
-  :: else -> has_watcher = true; watching = true; watch_unless_closing()
+  :: else ->
+     has_watcher = true;
+     if
+     :: awake == 0 -> spinning = true  /* it lets go of the mutex before it watches */
+     :: watching = true; watch_unless_closing()
+     fi
   fi
 }
 
@@ -236,6 +241,7 @@ inline sleep() {
   atomic { fall_asleep(); watch_or_follow() }
   do
   :: atomic { following && !(followers & BIT(me)) -> watch_or_follow() }
+  :: atomic { spinning -> spinning = false; watching = true; watch_unless_closing() }
   :: atomic {
        watching && (!on_bell || watch_ends != NEVER) ->
        on_bell = false;
@@ -251,13 +257,13 @@ inline sleep() {
        fi;
        found = false
      }
-  :: !following && !watching -> break
+  :: !following && !spinning && !watching -> break
   od
 }
 
 proctype worker(byte me) {
   byte f, other;
-  bool found, following, watching;
+  bool found, following, spinning, watching;
   do
   :: closing -> break
   :: atomic { !closing && ready[me] != 0 -> pick(ready[me], f) }
