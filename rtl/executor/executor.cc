@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <utility>
 
 namespace ramie::detail {
 
@@ -85,12 +86,12 @@ void executor::gather(shift& member) noexcept {
     const time_point present = now_real();
     member.note_time(present);
     mail.poll_now_and_then(present);
-    if (!has_virtual_time_) expire(timers_for(member.self), member, present);
     // Another worker may be asleep or held up. Its timers are left to it until the next tick,
     // unless this one has nothing else to do.
     if (!more_timers_.empty() && (member.its_turn().was_ended() || !member.self.has_ready())) {
-      expire(timers, member, present);
-      for (const auto& each : more_timers_) expire(*each, member, present);
+      expire_everywhere(member, present);
+    } else if (!has_virtual_time_) {
+      expire(timers_for(member.self), member, present);
     }
   }
   if (has_virtual_time_) expire(timers, member, clock.now());
@@ -113,6 +114,25 @@ void executor::expire(timer_queue& queue, shift& member, time_point present) noe
   clock.claim_watchers(claimed);
   if (claimed.empty()) queue.expire(member.self, present, claimed);
   wake_all(claimed, has_virtual_time_ ? place::last : place::urgent);
+}
+
+// In the order of the deadlines: the earliest queue gives up all that are due before any other's.
+void executor::expire_everywhere(shift& member, time_point present) noexcept {
+  for (;;) {
+    timer_queue* earliest = &timers;
+    time_point first = timers.next();
+    time_point second = present;
+    for (const auto& each : more_timers_) {
+      time_point next = each->next();
+      if (next < first) {
+        std::swap(next, first);
+        earliest = each.get();
+      }
+      second = std::min(second, next);
+    }
+    if (first > present) return;
+    expire(*earliest, member, second);
+  }
 }
 
 bool executor::has_fibres() noexcept {

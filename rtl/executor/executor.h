@@ -138,6 +138,7 @@ class executor {
   friend class directory;
 
   void expire(timer_queue& queue, shift& member, time_point present) noexcept;
+  void expire_everywhere(shift& member, time_point present) noexcept;
 
   const executor_parts parts_;
   const bool has_virtual_time_;

@@ -31,7 +31,7 @@ RAMIE_INLINE inline void worker::retire(fibre& over, fibre_exit how) noexcept {
     return destroy(over, life);
   fibre_queue joiners;
   conclude(over, how, error_, joiners);
-  how == fibre_exit::cancelled ? wake_all(joiners, place::urgent) : wake_at_end(joiners);
+  how == fibre_exit::cancelled ? wake_all(joiners, place::ahead) : wake_at_end(joiners);
 }
 
 // Sees to a fibre that has been claimed or cancelled, or has yielded, which may leave an action.

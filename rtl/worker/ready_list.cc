@@ -23,10 +23,6 @@ fibre& pop_from(waiter*& pile) noexcept {
   return top;
 }
 
-bool leads_bundle(const waiter& member) noexcept {
-  return member.bundled_with != nullptr && member.bundled_with != &member;
-}
-
 extended_fibre* as_extended(waiter* member) noexcept {
   auto* const whole = static_cast<fibre*>(member);
   return whole != nullptr && whole->is_extended() ? static_cast<extended_fibre*>(whole) : nullptr;
@@ -90,6 +86,8 @@ RAMIE_INLINE inline void ready_list::add(fibre& ready, place where) noexcept {
   if (where == place::next || where == place::second) {
     waiter*& link = where == place::second && stack_ != nullptr ? stack_->next : stack_;
     ready.next = std::exchange(link, &ready);
+  } else if (where == place::ahead) {
+    ahead_.push_last(ready);
   } else if (where == place::urgent || ready.is_cancelled()) {
     urgent_.push_last(ready);
   } else {
@@ -115,20 +113,24 @@ RAMIE_INLINE inline fibre* ready_list::take() noexcept {
   auto* const front = static_cast<fibre*>(first_);
   if (front == nullptr) return nullptr;
   has_queue_moved_ = true;
-  if (front->bundled_with == nullptr) [[likely]] {
-    dequeue(*front, nullptr);
-    return front;
+  if (front->bundled_with != nullptr) [[unlikely]] {
+    take_up_bundle();
+    return &pop_from(stack_);
   }
-  bool is_bundled = leads_bundle(*front);
   dequeue(*front, nullptr);
-  for (waiter** bottom = &stack_; is_bundled; bottom = &(*bottom)->next) {
+  return front;
+}
+
+// Makes the bundle at the front of the queue the stack, which is empty.
+void ready_list::take_up_bundle() noexcept {
+  waiter** bottom = &stack_;
+  for (bool is_last = false; !is_last; bottom = &(*bottom)->next) {
     auto& member = static_cast<fibre&>(*first_);
-    is_bundled = leads_bundle(member);
+    is_last = member.bundled_with == &member;
     dequeue(member, nullptr);
-    member.next = nullptr;
     *bottom = &member;
   }
-  return front;
+  *bottom = nullptr;
 }
 
 template <threading Mode>
@@ -163,10 +165,10 @@ template fibre* ready_list::pop<threading::many>() noexcept;
 
 fibre* ready_list::continue_slice() noexcept {
   const hold guard(*this);
-  if (serves_urgent()) {
-    while (is_stack_urgent_ && stack_ != nullptr) urgent_.push_last(pop_from(stack_));
-    if (!is_stack_urgent_ && set_aside_ == nullptr) set_aside_ = std::exchange(stack_, nullptr);
-  }
+  for (waiter** link = &stack_; fibre* const each = ahead_.pop(); link = &each->next)
+    each->next = std::exchange(*link, each);
+  if (serves_urgent() && !is_stack_urgent_ && set_aside_ == nullptr)
+    set_aside_ = std::exchange(stack_, nullptr);
   return take();
 }
 
@@ -174,11 +176,13 @@ fibre* ready_list::continue_slice() noexcept {
 // it is spared, but not at two ends in a row, or a busy fibre could stay urgent for ever.
 fibre* ready_list::begin_slice(std::uint32_t dice) noexcept {
   const hold guard(*this);
-  is_queues_slice_ = !std::exchange(has_queue_moved_, false) && is_stack_urgent_ &&
-                     !urgent_.empty() && first_ != nullptr;
+  const bool was_passed_over =
+      !std::exchange(has_queue_moved_, false) && is_stack_urgent_ && first_ != nullptr;
+  urgent_.append(ahead_);
   has_spared_stack_ = has_late_starter_ && stack_ != nullptr && !has_spared_stack_;
   requeue(set_aside_, dice);
   if (!has_spared_stack_) requeue(stack_, dice);
+  is_queues_slice_ = was_passed_over && !urgent_.empty();
   fibre* const next = take();
   has_late_starter_ = false;
   return next;
@@ -207,6 +211,7 @@ void ready_list::requeue(waiter*& pile, std::uint32_t dice) noexcept {
 
 fibre* ready_list::pop_at_random(std::uint32_t dice) noexcept {
   const hold guard(*this);
+  urgent_.append(ahead_);
   requeue(stack_, 0);
   if (holds_nothing()) return nullptr;
   const std::size_t queued = length(first_, horizon);
@@ -224,6 +229,7 @@ fibre* ready_list::pop_at_random(std::uint32_t dice) noexcept {
 
 std::size_t ready_list::split(fibre_queue& thief) noexcept {
   const hold guard(*this);
+  urgent_.append(ahead_);
   if (!urgent_.empty() || first_ != nullptr) {
     const std::size_t taken = (length(urgent_.empty() ? first_ : urgent_.first(), horizon) + 1) / 2;
     for (std::size_t i = 0; i < taken; ++i) {

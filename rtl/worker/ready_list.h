@@ -14,17 +14,18 @@ namespace ramie::detail {
 enum class place : std::uint8_t {
   next,    // on top of the stack
   second,  // just under that
-  urgent,  // a timer, a descriptor, another thread or a cancel has woken it
+  ahead,   // on top of the stack and of the running fibre, whose turn that ends
+  urgent,  // a timer, a descriptor or another thread has woken it
   last,    // at the back of the queue
 };
 
 // One worker's ready fibres. They run in this order:
 //
-//   the stack          those that the running fibre has woken or spawned, and so on, which share
-//                      its slice. A hand-off thus finds its data in the cache, and a tree of fibres
-//                      is walked depth first.
-//   the urgent queue   oldest first. The stack makes way for it at the end of a turn: it is set
-//                      aside until that queue is empty or, if it is urgent work too, joins it.
+//   the stack          those that the running fibre has woken, spawned or cancelled, and so on,
+//                      which share its slice. A hand-off thus finds its data in the cache, and a
+//                      tree of fibres is walked depth first.
+//   the urgent queue   oldest first. At the end of a turn, a stack that is not urgent work itself
+//                      is set aside until this queue is empty.
 //   the queue          those that have yielded, or have used up a slice.
 //
 // When a slice is over, the stack goes to the back of the queue. If urgent fibres have had all of
@@ -86,11 +87,13 @@ class alignas(64) ready_list {
   class hold;
 
   [[nodiscard]] bool holds_nothing() const noexcept {
-    return stack_ == nullptr && first_ == nullptr && set_aside_ == nullptr && urgent_.empty();
+    return stack_ == nullptr && first_ == nullptr && set_aside_ == nullptr && urgent_.empty() &&
+           ahead_.empty();
   }
   [[nodiscard]] bool serves_urgent() const noexcept;
   void add(fibre& ready, place where) noexcept;
   fibre* take() noexcept;
+  void take_up_bundle() noexcept;
   void enqueue(fibre& ready) noexcept;
   void dequeue(fibre& member, waiter* earlier) noexcept;
   void requeue(waiter*& pile, std::uint32_t dice) noexcept;
@@ -100,6 +103,7 @@ class alignas(64) ready_list {
   waiter* last_ = nullptr;
   waiter* set_aside_ = nullptr;
   fibre_queue urgent_;
+  fibre_queue ahead_;  // these go on the stack when the turn has ended
   std::size_t bundles_ = 0;
 
   bool has_queue_moved_ = false;  // in this slice

@@ -33,7 +33,7 @@ void shift::run_turn(fibre& first, int most_requests, worker_observer* observer)
   steady_requests_ = std::min(steady_requests_ + made, whole_slice);
 }
 
-// Nothing of a timed run may show in the order of one that is not.
+// No tick of a timed run may reach a later one that is not.
 void shift::begin_run(bool is_timed) noexcept {
   if (std::exchange(self.is_timed_, is_timed) && !is_timed) {
     self.turn_.leave_ticker();
@@ -57,7 +57,7 @@ bool shift::steal_from(shift& victim) noexcept {
 }
 
 void shift::give_up_ready(fibre_queue& doomed) noexcept {
-  while (fibre* const next = self.ready_.pop()) doomed.push_last(*next);
+  while (fibre* const next = self.ready_.continue_slice()) doomed.push_last(*next);
 }
 
 void shift::dismiss(fibre& ready) noexcept {

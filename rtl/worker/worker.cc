@@ -33,10 +33,13 @@ void wake_all(fibre_queue& claimed, place where) noexcept {
   while (fibre* const next = claimed.pop()) wake(*next, where);
 }
 
+void hurry(fibre& subject) noexcept {
+  if (ready_list::pull_out(subject)) send_home(subject, place::ahead);
+}
+
 void wake_at_end(fibre_queue& claimed) noexcept {
   const worker* const self = this_worker;
-  wake_all(claimed,
-           self != nullptr && self->ready_.is_stack_urgent() ? place::urgent : place::last);
+  wake_all(claimed, self != nullptr && self->ready_.is_stack_urgent() ? place::ahead : place::last);
 }
 
 worker::worker(const executor_parts& home, std::uint32_t index, std::uint64_t seed) noexcept
@@ -49,9 +52,10 @@ worker::worker(const executor_parts& home, std::uint32_t index, std::uint64_t se
 
 RAMIE_FLATTEN void worker::make_ready(fibre& ready, place where) noexcept {
   if (where == place::next && is_single_threaded()) return make_next(ready);
+  if (running_ == nullptr)  // this worker is about to choose
+    return ready_.push(ready, where == place::ahead ? place::urgent : where);
   ready_.push(ready, where);
-  if (running_ == nullptr) return;  // this worker is about to choose
-  if (where == place::urgent) turn_.end();
+  if (where == place::ahead || where == place::urgent) turn_.end();
   mail_.announce_work();
 }
 
@@ -73,6 +77,11 @@ void worker::park_on(blocker& cause) noexcept {
 void worker::end_pause(waiter& paused) noexcept {
   fibre& sleeper = fibre_of(paused);
   const bool is_own = &paused == &sleeper;
+  // This case saves a tenth of the car-wash row.
+  if (is_own && is_single_threaded() && sleeper.is_waiting<threading::one>()) {
+    static_cast<void>(sleeper.claim<threading::one>(true));
+    return make_next(sleeper);
+  }
   if (!sleeper.claim(is_own)) return;
   if (!is_own) paused.outcome = wait_result::matched;
   wake(sleeper, place::next);
@@ -83,11 +92,11 @@ void worker::end_pause(waiter& paused) noexcept {
 void worker::cancel(fibre& subject) noexcept {
   if (subject.mark_cancelled()) {
     subject.abandon_wait();
-    wake(subject, place::urgent);
+    wake(subject, place::ahead);
   } else if (!is_pooled() && &subject == running_) {
     end_single_threading();
-  } else if (ready_list::pull_out(subject)) {
-    send_home(subject, place::urgent);
+  } else {
+    hurry(subject);
   }
 }
 

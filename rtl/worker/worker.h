@@ -322,6 +322,8 @@ class worker_scope {
 // may call it. If that is not one of the executor's, the fibre is urgent.
 void wake(fibre& claimed, place where) noexcept;
 void wake_all(fibre_queue& claimed, place where = place::last) noexcept;
+// If an extended fibre is waiting for its slice, this has it go ahead of the busy ones.
+void hurry(fibre& subject) noexcept;
 // For those that have waited for the end of a fibre or a channel. They go last, unless urgent work
 // has brought that end about.
 void wake_at_end(fibre_queue& claimed) noexcept;

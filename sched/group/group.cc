@@ -111,7 +111,7 @@ void group::set_deadline(time_point deadline) noexcept {
   }
   const bool is_real = !executor::current()->has_virtual_time();
   if (is_real && deadline != never) this_worker->follow_clock();
-  wake_all(claimed, is_real ? place::urgent : place::next);
+  wake_all(claimed, is_real ? place::ahead : place::next);
 }
 
 // Gives true if there is no need to wait.
@@ -144,7 +144,8 @@ bool group::start_children(worker& self) noexcept {
   return !waits_first;
 }
 
-// A real deadline that has passed already is queued all the same, so that the child gets to start.
+// A real deadline that has passed already is queued all the same, so that as a rule the child
+// starts.
 attempt_result group::optional_timer::attempt(worker& self, wait& parent) {
   return self.home()->has_virtual_time() ? timer_arm::attempt(self, parent) : prepare(self, parent);
 }
@@ -196,10 +197,12 @@ void group::leave(child& member, fibre_exit how, std::exception_ptr& error) noex
     if (succeeded && !first_success_) first_success_ = member.index_;
     if (succeeded && goal_ == goal::first) cancel_locked(nullptr);
     if (newest_ == nullptr) parent_waits_.end(claimed);
+    // An exception must not wait for a slice at each level of a tree.
+    if (newest_ == nullptr && error_ && claimed.empty()) hurry(*member.parent());
   }  // the group may be gone from here on
   // A cancelled child may have used up its slice first, and its parent is not to pay for that.
   if (fibre* const parent = claimed.pop())
-    wake(*parent, how == fibre_exit::cancelled ? place::urgent : place::next);
+    wake(*parent, how == fibre_exit::cancelled ? place::ahead : place::next);
 }
 
 // An exception that is not the first is destroyed here, while what it may have borrowed is alive.

@@ -198,6 +198,7 @@ void crew::sleep(shift& member, steal_policy& policy) noexcept {
     const time_point start = now_real();
     mail_.spin_until(start + inbox::spin_time, start);
     held = mail_.lock();
+    if (collector_needs_help()) mail_.onlookers.notify_all();  // has_settled() found nobody to wake
   }
   for (duration span = std::max(shortest_sleep, policy.delay()); !is_closing();
        span = std::min(2 * span, longest_sleep)) {

@@ -241,6 +241,24 @@ TEST_CASE("a ready fibre that a busy pair has passed over runs after about a tho
   CHECK(messages_before < 1100);
 }
 
+TEST_CASE("a loop of races starves no other fibre, wherever in a race its slices end") {
+  const int phase = GENERATE(range(0, 5));
+  int races = 0;
+  bool stop = false;
+  ramie::scheduler s;
+  s.spawn([&]() -> task<> {
+    const auto own = ramie::channel<int>(8);
+    for (int i = 0; i < phase; ++i) co_await own.out.write(i);
+    for (; !stop && races < 50'000; ++races) co_await ramie::race(nothing(), nothing(), nothing());
+  });
+  s.spawn([&]() -> task<> {
+    for (int i = 0; i < 5; ++i) co_await ramie::yield();
+    stop = true;
+  });
+  s.run();
+  CHECK(races < 10'000);
+}
+
 TEST_CASE("a spawner is not starved by the busy pair that it has spawned") {
   std::atomic<bool> stop = false;
   ramie::run([&]() -> task<> {
@@ -250,7 +268,7 @@ TEST_CASE("a spawner is not starved by the busy pair that it has spawned") {
   CHECK(stop);
 }
 
-TEST_CASE("a rotation does not pass over the fibre whose turn has come") {
+TEST_CASE("the end of a slice does not pass over the fibre whose turn has come") {
   const int others = GENERATE(1023, 1024, 1025);
   bool last_ran = false;
   int overtakes = 0;

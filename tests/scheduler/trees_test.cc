@@ -5,6 +5,7 @@
 #include <atomic>
 #include <chrono>
 #include <functional>
+#include <stdexcept>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -55,7 +56,11 @@ task<> tree_of_deadlines(int depth, open_nodes& open) {
 TEST_CASE("a deadline on each scope of a tree leaves it depth first") {
   test_executor on(GENERATE(0U, 2U), {});
   open_nodes open;
-  on.run(tree_of_deadlines(15, open));
+  const bool starts_as_urgent = GENERATE(false, true);
+  on.run([&]() -> task<> {
+    if (starts_as_urgent) co_await ramie::sleep_for(std::chrono::milliseconds(1));
+    co_await tree_of_deadlines(14, open);
+  });
   CHECK(open.count == 0);
   CHECK(open.most < 4000);
 }
@@ -128,6 +133,16 @@ TEST_CASE("a cancel goes straight through a tree that has spread into many branc
   };
   ramie::run(ramie::with_scope(body));
   CHECK(leaves - before_cancel < 5000);
+}
+
+TEST_CASE("so does an exception, on its way up") {
+  constexpr int before_failure = 50'000;
+  int leaves = 0;
+  const std::function<void()> leaf = [&] {
+    if (++leaves == before_failure) throw std::range_error("from a leaf");
+  };
+  CHECK_THROWS_AS(ramie::run(tree_of_calls(30, leaf)), std::range_error);
+  CHECK(leaves - before_failure < 100'000);
 }
 
 task<> tree_of_slow_leaves(int depth, open_nodes& open, std::atomic<int>& steps) {

@@ -1,10 +1,12 @@
 // A woken fibre runs soon, however many others are busy. Lateness is counted in the busy fibres'
-// steps, so a busy machine, on which each takes longer, does not add to it.
+// steps, and by the worker that has made fewest, so one that the system holds up does not add to
+// it.
 #include <ramie/io/io.h>
 #include <ramie/ramie.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <chrono>
 #include <functional>
@@ -25,9 +27,15 @@ using ramie::task;
 class crowd {
  public:
   static constexpr int size = 100;
-  // The rule allows two for each worker. Waiting for the others' slices would take `size`.
+  // The rule allows two. Waiting for the others' slices would take `size`, or half that on two
+  // workers.
   static constexpr int few_steps = 30;
 
+  // The same steps, each followed by a race that has a loser to cancel.
+  task<> racer(int number) {
+    const auto nothing = []() -> task<> { co_return; };
+    for (;; step(number, 300us)) co_await ramie::race(nothing, nothing);
+  }
   task<> line(int number) {
     auto whole = ramie::repeat(number) | ramie::for_each([this](int own) { step(own); });
     co_await std::move(whole);
@@ -35,33 +43,49 @@ class crowd {
   task<> run() {
     std::vector<task<>> lines;
     lines.reserve(size);
-    for (int i = 0; i < size; ++i) lines.push_back(line(i));
+    for (int i = 0; i < size; ++i) lines.push_back(races ? racer(i) : line(i));
     co_await ramie::all(std::move(lines));
   }
 
-  [[nodiscard]] int steps_since_event() const { return steps - at_event_; }
+  void note_event() {
+    for (tally& each : workers_) each.at_event = each.steps.load();
+  }
+  [[nodiscard]] int steps_since_event() const {
+    int fewest = steps;
+    for (const tally& each : workers_) {
+      if (each.steps > 0) fewest = std::min(fewest, each.steps - each.at_event);
+    }
+    return fewest;
+  }
 
   // The first step for which this gives true is the event.
   std::function<bool()> event = [] { return false; };
   std::atomic<int> steps = 0;
   std::atomic<int> started = 0;
+  bool races = false;
 
  private:
-  void step(int number) {
+  struct tally {
+    std::atomic<int> steps = 0;
+    std::atomic<int> at_event = 0;
+  };
+
+  void step(int number, ramie::duration span = 1ms) {
     if (number < size && !has_started_[number].exchange(true)) ++started;
     if (!has_happened_ && !is_asking_.exchange(true)) {
-      if (!has_happened_) at_event_ = steps.load();
+      if (!has_happened_) note_event();
       if (!has_happened_ && event()) has_happened_ = true;
       is_asking_ = false;
     }
-    std::this_thread::sleep_for(1ms);
+    std::this_thread::sleep_for(span);
     ++steps;
+    ++workers_.at(ramie::detail::this_worker->index()).steps;
   }
 
   std::vector<std::atomic<bool>> has_started_ = std::vector<std::atomic<bool>>(size);
   std::atomic<bool> is_asking_ = false;
   std::atomic<bool> has_happened_ = false;
-  std::atomic<int> at_event_ = 0;
+  std::array<tally, 2> workers_;
 };
 
 test_executor each_real_executor() { return test_executor(GENERATE(0U, 1U, 2U), {}); }
@@ -78,7 +102,8 @@ int lateness(test_executor& on, crowd& busy, task<> wait) {
 TEST_CASE("a fibre that a timer wakes goes ahead of busy ones") {
   test_executor on = each_real_executor();
   crowd busy;
-  const ramie::time_point due = ramie::now() + 30ms;
+  busy.races = GENERATE(false, true);
+  const ramie::time_point due = ramie::now() + 100ms;
   busy.event = [&] { return ramie::now() >= due; };
   CHECK(lateness(on, busy, ramie::as_task(ramie::sleep_until(due))) <= crowd::few_steps);
 }
@@ -97,7 +122,10 @@ TEST_CASE("a fibre that another thread wakes goes ahead of busy ones") {
   const auto ends = ramie::shared_channel<int>(1);
   busy.event = [&] {
     if (busy.steps < 20) return false;
-    std::thread([&] { ensure(ends.out.try_write(1)); }).join();
+    std::thread([&] {
+      busy.note_event();
+      ensure(ends.out.try_write(1));
+    }).join();
     return true;
   };
   const auto wait = [&]() -> task<> { co_await ends.in.read(); };
@@ -112,7 +140,11 @@ TEST_CASE("a fibre that a cancel wakes goes ahead of busy ones, and so does its 
   const ramie::handle<int> victim = on.spawn(ends.in.read());
   busy.event = [&] {
     if (busy.steps < 20) return false;
-    is_from_a_thread ? std::thread([&] { victim.cancel(); }).join() : victim.cancel();
+    const auto cancel = [&] {
+      busy.note_event();
+      victim.cancel();
+    };
+    is_from_a_thread ? std::thread(cancel).join() : cancel();
     return true;
   };
   const auto wait = [&]() -> task<> {
