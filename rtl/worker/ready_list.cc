@@ -101,6 +101,7 @@ RAMIE_INLINE inline bool ready_list::serves_urgent() const noexcept {
 
 RAMIE_INLINE inline fibre* ready_list::take() noexcept {
   if (stack_ != nullptr) return &pop_from(stack_);
+  has_spared_stack_ = false;
   if (serves_urgent()) [[unlikely]] {
     is_stack_urgent_ = has_late_starter_ = true;
     return urgent_.pop();
@@ -163,25 +164,37 @@ fibre* ready_list::pop() noexcept {
 template fibre* ready_list::pop<threading::one>() noexcept;
 template fibre* ready_list::pop<threading::many>() noexcept;
 
-fibre* ready_list::continue_slice() noexcept {
-  const hold guard(*this);
+void ready_list::take_up_ahead() noexcept {
+  has_late_starter_ |= !ahead_.empty();
   for (waiter** link = &stack_; fibre* const each = ahead_.pop(); link = &each->next)
     each->next = std::exchange(*link, each);
+}
+
+fibre* ready_list::continue_slice() noexcept {
+  const hold guard(*this);
+  take_up_ahead();
   if (serves_urgent() && !is_stack_urgent_ && set_aside_ == nullptr)
     set_aside_ = std::exchange(stack_, nullptr);
   return take();
 }
 
+// If it were queued it would be urgent, and so would the fibre that has cancelled it, if that waits
+// for its end. A busy loop of races would then be urgent for ever.
+fibre* ready_list::pop_cancelled() noexcept {
+  const hold guard(*this);
+  take_up_ahead();
+  const bool is_next = stack_ != nullptr && static_cast<fibre*>(stack_)->is_cancelled();
+  return is_next && urgent_.empty() ? &pop_from(stack_) : nullptr;
+}
+
 // A short answer that the end of a slice happens to cut in two must not wait for a whole round. So
-// it is spared, but not at two ends in a row, or a busy fibre could stay urgent for ever.
+// a stack with a late starter is spared, but only once.
 fibre* ready_list::begin_slice(std::uint32_t dice) noexcept {
   const hold guard(*this);
   const bool was_passed_over =
       !std::exchange(has_queue_moved_, false) && is_stack_urgent_ && first_ != nullptr;
-  urgent_.append(ahead_);
-  has_spared_stack_ = has_late_starter_ && stack_ != nullptr && !has_spared_stack_;
   requeue(set_aside_, dice);
-  if (!has_spared_stack_) requeue(stack_, dice);
+  if (!has_late_starter_ || std::exchange(has_spared_stack_, true)) requeue(stack_, dice);
   is_queues_slice_ = was_passed_over && !urgent_.empty();
   fibre* const next = take();
   has_late_starter_ = false;

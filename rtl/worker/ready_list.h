@@ -49,11 +49,13 @@ class alignas(64) ready_list {
   // Puts `current` on the stack, and on top of it the fibres that are linked from `ahead`.
   void push_under(waiter* ahead, fibre& current) noexcept;
 
-  // These four give the fibre to run next, or null. The first is for use within a turn.
+  // These five give the fibre to run next, or null. The first is for use within a turn.
   template <threading Mode = threading::many>
   fibre* pop() noexcept;
   // Between two turns of one slice.
   fibre* continue_slice() noexcept;
+  // Before begin_slice(): one that has been cancelled, which may make its last request first.
+  fibre* pop_cancelled() noexcept;
   // `dice` is a random number if the stack may be that of a tree, and otherwise 0.
   fibre* begin_slice(std::uint32_t dice) noexcept;
   // Any of the fibres near the front, as `dice` decides.
@@ -93,6 +95,7 @@ class alignas(64) ready_list {
   [[nodiscard]] bool serves_urgent() const noexcept;
   void add(fibre& ready, place where) noexcept;
   fibre* take() noexcept;
+  void take_up_ahead() noexcept;
   void take_up_bundle() noexcept;
   void enqueue(fibre& ready) noexcept;
   void dequeue(fibre& member, waiter* earlier) noexcept;
@@ -109,8 +112,8 @@ class alignas(64) ready_list {
   bool has_queue_moved_ = false;  // in this slice
   bool is_queues_slice_ = false;
   bool is_stack_urgent_ = false;
-  bool has_late_starter_ = false;  // it is, and began within this slice
-  bool has_spared_stack_ = false;  // the end of the last slice left such a one in place
+  bool has_late_starter_ = false;  // an urgent fibre, or one placed ahead, began within this slice
+  bool has_spared_stack_ = false;  // the end of a slice has left this stack in place
   const bool is_shared_;
   spin_lock lock_;
   std::atomic<std::uint32_t> backlog_{0};

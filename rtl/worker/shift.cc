@@ -10,6 +10,7 @@ namespace ramie::detail {
 fibre* shift::choose(bool at_random) noexcept {
   if (at_random) return self.ready_.pop_at_random(self.random_.next());
   if (slice_left_ > 0) return self.ready_.continue_slice();
+  if (fibre* const cancelled = self.ready_.pop_cancelled()) return cancelled;
   slice_left_ = whole_slice;
   // Fibres that keep starting or finishing may be a tree that is being worked through. That is
   // judged over a whole slice's requests, since a timed one may be shorter than a leaf.

@@ -111,7 +111,7 @@ void group::set_deadline(time_point deadline) noexcept {
   }
   const bool is_real = !executor::current()->has_virtual_time();
   if (is_real && deadline != never) this_worker->follow_clock();
-  wake_all(claimed, is_real ? place::ahead : place::next);
+  wake_all(claimed, is_real ? place::urgent : place::next);
 }
 
 // Gives true if there is no need to wait.

@@ -103,6 +103,7 @@ TEST_CASE("a fibre that a timer wakes goes ahead of busy ones") {
   test_executor on = each_real_executor();
   crowd busy;
   busy.races = GENERATE(false, true);
+  CAPTURE(busy.races);
   const ramie::time_point due = ramie::now() + 100ms;
   busy.event = [&] { return ramie::now() >= due; };
   CHECK(lateness(on, busy, ramie::as_task(ramie::sleep_until(due))) <= crowd::few_steps);
