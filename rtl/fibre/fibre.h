@@ -198,13 +198,18 @@ class fibre : public waiter, public seam_allocated {
     return (life.load(std::memory_order_relaxed) & extended) != 0;
   }
   [[nodiscard]] std::string_view name() const noexcept;
-  // These three are for a live fibre, and may give null. Its title is what reports call it.
+
+  // ---- For a live fibre only.
+
+  // Its own identity or its parent's, or null.
   [[nodiscard]] const identity* served() const noexcept;
   // The fibre that waits for this child of a group, or null.
   [[nodiscard]] fibre* parent() const noexcept;
   // Its ancestor that has no parent, which may be itself. Any exception ends up there.
   [[nodiscard]] fibre& root() noexcept;
+  // What reports call it.
   [[nodiscard]] std::string_view title() const noexcept;
+  // What a profile keeps about it, or null.
   [[nodiscard]] fibre_record* record() const noexcept;
 
  private:

@@ -41,6 +41,7 @@ template <threading Mode>
 RAMIE_INLINE inline void worker::prepare_to_resume(fibre& current) noexcept {
   if (Mode == threading::one && current.has_only_yielded()) [[likely]]
     return current.clear_wait_state<Mode>();
+  // The inline path of a request does not look for a cancel.
   if (current.is_cancelled()) end_single_threading();
   if (current.is_claimed()) {
     try {

@@ -9,7 +9,7 @@ namespace {
 
 // How far to look into a chain that may hold millions.
 constexpr std::size_t horizon = 128;
-constexpr std::size_t whole = std::numeric_limits<std::size_t>::max();
+constexpr std::size_t no_limit = std::numeric_limits<std::size_t>::max();
 
 std::size_t length(const waiter* chain, std::size_t limit) noexcept {
   std::size_t count = 0;
@@ -96,7 +96,7 @@ RAMIE_INLINE inline void ready_list::add(fibre& ready, place where) noexcept {
 }
 
 RAMIE_INLINE inline bool ready_list::serves_urgent() const noexcept {
-  return !urgent_.empty() && !(is_queues_slice_ && first_ != nullptr);
+  return !urgent_.empty() && !(is_queue_favoured_ && first_ != nullptr);
 }
 
 RAMIE_INLINE inline fibre* ready_list::take() noexcept {
@@ -148,12 +148,12 @@ void ready_list::push_all(fibre_queue& ready, place where) noexcept {
   while (fibre* const each = ready.pop()) add(*each, where);
 }
 
-void ready_list::push_under(waiter* ahead, fibre& current) noexcept {
-  waiter** bottom = &ahead;
+void ready_list::push_under(waiter* above, fibre& current) noexcept {
+  waiter** bottom = &above;
   while (*bottom != nullptr) bottom = &(*bottom)->next;
   *bottom = &current;
   const hold guard(*this);
-  current.next = std::exchange(stack_, ahead);
+  current.next = std::exchange(stack_, above);
 }
 
 template <threading Mode>
@@ -191,11 +191,11 @@ fibre* ready_list::pop_cancelled() noexcept {
 // a stack with a late starter is spared, but only once.
 fibre* ready_list::begin_slice(std::uint32_t dice) noexcept {
   const hold guard(*this);
+  requeue(set_aside_, dice);
   const bool was_passed_over =
       !std::exchange(has_queue_moved_, false) && is_stack_urgent_ && first_ != nullptr;
-  requeue(set_aside_, dice);
   if (!has_late_starter_ || std::exchange(has_spared_stack_, true)) requeue(stack_, dice);
-  is_queues_slice_ = was_passed_over && !urgent_.empty();
+  is_queue_favoured_ = was_passed_over && !urgent_.empty();
   fibre* const next = take();
   has_late_starter_ = false;
   return next;
@@ -209,15 +209,19 @@ void ready_list::requeue(waiter*& pile, std::uint32_t dice) noexcept {
   constexpr std::size_t deep = 4;
   constexpr std::size_t wide = 1024;
   constexpr std::size_t bundles_to_halve_the_chance = 16;
-  const std::size_t depth = dice != 0 ? length(pile, whole) : 0;
+  const std::size_t depth = dice != 0 ? length(pile, no_limit) : 0;
   const auto halvings = std::min<std::size_t>(1 + (bundles_ / bundles_to_halve_the_chance), 16);
-  const bool bundles = depth >= deep && dice % (1U << halvings) > depth / wide &&
-                       (bundles_ > 0 || length(first_, horizon) == horizon);
+  const bool makes_bundle = depth >= deep && dice % (1U << halvings) > depth / wide &&
+                            (bundles_ > 0 || length(first_, horizon) == horizon);
   for (waiter* earlier = nullptr; pile != nullptr;) {
     fibre& member = pop_from(pile);
     add(member, place::last);
-    if (!bundles || last_ != &member) continue;
-    earlier != nullptr ? void(earlier->bundled_with = &member) : void(++bundles_);
+    if (!makes_bundle || last_ != &member) continue;
+    if (earlier != nullptr) {
+      earlier->bundled_with = &member;
+    } else {
+      ++bundles_;
+    }
     earlier = member.bundled_with = &member;
   }
 }
@@ -253,7 +257,7 @@ std::size_t ready_list::split(fibre_queue& thief) noexcept {
     return taken;
   }
   waiter** bottom_half = set_aside_ != nullptr ? &set_aside_ : &stack_;
-  const std::size_t depth = length(*bottom_half, whole);
+  const std::size_t depth = length(*bottom_half, no_limit);
   for (std::size_t i = 0; i < depth / 2; ++i) bottom_half = &(*bottom_half)->next;
   while (*bottom_half != nullptr) thief.push_last(pop_from(*bottom_half));
   return depth - (depth / 2);

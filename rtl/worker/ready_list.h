@@ -21,19 +21,23 @@ enum class place : std::uint8_t {
 
 // One worker's ready fibres. They run in this order:
 //
-//   the stack          those that the running fibre has woken, spawned or cancelled, and so on,
-//                      which share its slice. A hand-off thus finds its data in the cache, and a
-//                      tree of fibres is walked depth first.
-//   the urgent queue   oldest first. At the end of a turn, a stack that is not urgent work itself
-//                      is set aside until this queue is empty.
-//   the queue          those that have yielded, or have used up a slice.
+//   those placed ahead   they go on top of the stack as soon as the turn has ended.
+//   the stack            those that the running fibre has woken or spawned, and so on, which share
+//                        its slice. A hand-off thus finds its data in the cache, and a tree of
+//                        fibres is walked depth first.
+//   the urgent queue     oldest first.
+//   the stack set aside  one that urgent fibres have interrupted at the end of a turn.
+//   the queue            those that have yielded, or have used up a slice.
 //
-// When a slice is over, the stack goes to the back of the queue. If urgent fibres have had all of
-// that slice and more are waiting, the queue has the next.
+// When a slice is over, the stack goes to the back of the queue, with three exceptions:
+//
+//  - A cancelled fibre on top of the stack makes its last request first.
+//  - A stack that began late in the slice, as urgent work does, has one more.
+//  - If urgent fibres have had all of the slice and more are waiting, the queue has the next.
 //
 // The stack's fibres are queued one by one, so that each will get a slice. In a tree, each of them
-// would then start another branch, and memory would grow with the number of leaves. So there they
-// are queued as a *bundle*, which becomes the stack again when its turn comes.
+// would then start another branch, and memory would grow with the number of leaves. So a deep stack
+// may be queued as a *bundle*, which becomes the stack again when its turn comes.
 //
 // On a pool, other workers steal from the list. They keep looking at it, so it has its own cache
 // lines.
@@ -46,8 +50,8 @@ class alignas(64) ready_list {
   template <threading Mode = threading::many>
   void push(fibre& ready, place where) noexcept;
   void push_all(fibre_queue& ready, place where) noexcept;
-  // Puts `current` on the stack, and on top of it the fibres that are linked from `ahead`.
-  void push_under(waiter* ahead, fibre& current) noexcept;
+  // Puts `current` on the stack, and on top of it the fibres that are linked from `above`.
+  void push_under(waiter* above, fibre& current) noexcept;
 
   // These five give the fibre to run next, or null. The first is for use within a turn.
   template <threading Mode = threading::many>
@@ -61,7 +65,8 @@ class alignas(64) ready_list {
   // Any of the fibres near the front, as `dice` decides.
   fibre* pop_at_random(std::uint32_t dice) noexcept;
 
-  // Gives `thief` about half of the fibres that have waited longest, and returns their number.
+  // Gives `thief` the older half of the urgent queue, or else of the queue, or else of a stack, and
+  // returns their number. They are no longer urgent.
   std::size_t split(fibre_queue& thief) noexcept;
 
   // Takes an extended fibre out of whichever list's queue it is in. Gives false if it is in none.
@@ -106,11 +111,11 @@ class alignas(64) ready_list {
   waiter* last_ = nullptr;
   waiter* set_aside_ = nullptr;
   fibre_queue urgent_;
-  fibre_queue ahead_;  // these go on the stack when the turn has ended
+  fibre_queue ahead_;
   std::size_t bundles_ = 0;
 
   bool has_queue_moved_ = false;  // in this slice
-  bool is_queues_slice_ = false;
+  bool is_queue_favoured_ = false;
   bool is_stack_urgent_ = false;
   bool has_late_starter_ = false;  // an urgent fibre, or one placed ahead, began within this slice
   bool has_spared_stack_ = false;  // the end of a slice has left this stack in place

@@ -62,7 +62,7 @@ RAMIE_FLATTEN void worker::make_ready(fibre& ready, place where) noexcept {
 void worker::start_with_locks(fibre& fresh, launch when) noexcept {
   if (when == launch::parked) fresh.park<threading::one>();
   fibres_.add(fresh);
-  if (when <= launch::ahead) hand_over(fresh);
+  if (when <= launch::soon) hand_over(fresh);
   if (when == launch::next) make_ready(fresh, place::next);
   if (when == launch::last) make_ready(fresh, place::last);
 }
@@ -94,7 +94,7 @@ void worker::cancel(fibre& subject) noexcept {
     subject.abandon_wait();
     wake(subject, place::ahead);
   } else if (!is_pooled() && &subject == running_) {
-    end_single_threading();
+    end_single_threading();  // the inline path of a request does not look for the mark
   } else {
     hurry(subject);
   }

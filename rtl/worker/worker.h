@@ -3,10 +3,9 @@
 // does.
 //
 // A frame makes a request by calling one of the verbs below, and returns to the loop if it has to
-// suspend. With
-// threading::one, the verb has changed the running fibre by then. With threading::many it leaves an
-// action for the loop, because another thread must not get hold of a fibre whose frame is still
-// running.
+// suspend. With threading::one, the verb has changed the running fibre by then. With
+// threading::many it leaves an action for the loop, because another thread must not get hold of a
+// fibre whose frame is still running.
 //
 // A scheduler's worker is "single-threaded" for as long as threading::one holds. The ready list has
 // then lent it the stack, which hangs from the running fibre's link, so that a switch is one push
@@ -42,7 +41,7 @@ RAMIE_THREAD_BOUND inline worker* current_worker() noexcept { return this_worker
 // When a new fibre first runs. Unless that is at once, a cancel can end it before it has.
 enum class launch : std::uint8_t {
   now,     // as hand_over()
-  ahead,   // the same, but siblings that are started after it will run first
+  soon,    // the same, but siblings that are started after it will run first
   next,    // as place::next
   last,    // as place::last
   parked,  // once it is woken; it has its `blocked_on`
@@ -146,7 +145,7 @@ class worker {
   // Makes a new fibre one of this executor's. The inline case saves a tenth of the skynet row.
   RAMIE_INLINE void start(fibre& fresh, launch when) noexcept {
     if (when != launch::now || turn_.is_over()) fresh.mark_yielded<threading::one>();
-    if (!is_single_threaded() || when > launch::ahead) [[unlikely]]
+    if (!is_single_threaded() || when > launch::soon) [[unlikely]]
       return start_with_locks(fresh, when);
     fibres_.add<threading::one>(fresh);
     hand_over<threading::one>(fresh);

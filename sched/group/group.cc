@@ -138,8 +138,8 @@ bool group::start_children(worker& self) noexcept {
   for (child* member = newest_; member != nullptr; member = member->older_) {
     if (member->serves == nullptr) member->serves = served_;
     member->set_parent(parent);
-    const launch ahead = member->older_ != nullptr ? launch::ahead : launch::now;
-    self.start(*member, waits_first ? launch::next : ahead);
+    const launch in_order = member->older_ != nullptr ? launch::soon : launch::now;
+    self.start(*member, waits_first ? launch::next : in_order);
   }
   return !waits_first;
 }
@@ -159,7 +159,7 @@ handle<> group::spawn(worker& self, std::string_view name, task<> job) {
   if (newest_ == nullptr) misuse("spawn() was called on a scope whose last child has ended");
   member.set_parent(*newest_->parent());
   handle<> result = fresh.make_handle();
-  self.start(fresh.take(), cancelled_ ? launch::ahead : launch::now);
+  self.start(fresh.take(), cancelled_ ? launch::soon : launch::now);
   link(member);
   if (cancelled_) cancel_child(member, error_);
   return result;
