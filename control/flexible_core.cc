@@ -118,7 +118,7 @@ std::size_t flexible_rules::queue_length(const flexible_core& member) {
   return member.requests_.size();
 }
 
-bool flexible_rules::is_inside(const worker* self) const noexcept {
+bool flexible_rules::is_inside(worker* self) const noexcept {
   return active_ != nullptr && self != nullptr && self->running() == fibre_;
 }
 

@@ -155,7 +155,7 @@ class flexible_rules : public std::enable_shared_from_this<flexible_rules> {
   void lose_fibre(bool was_reaped) noexcept;
 
   // The caller holds the lock for the rest.
-  [[nodiscard]] bool is_inside(const worker* self) const noexcept;
+  [[nodiscard]] bool is_inside(worker* self) const noexcept;
   void need_fibre();
   static flexible_core& end_of_chain(flexible_core& head) noexcept;
   void kick_locked(flexible_core& target);

@@ -40,6 +40,7 @@ constinit std::atomic<fibre*> claimed{nullptr};  // between steps 1 and 3
 
 void claim_if_abandoned(fibre& subject) noexcept {
   if (GC_is_marked(GC_base(&subject)) != 0) return;
+  if (subject.is_waiting()) subject.unmark_leased();  // a stopped thread cannot be waited for
   if (subject.is_waiting() && subject.mark_cancelled()) {
     subject.life.fetch_or(fibre::collected, std::memory_order_relaxed);
     subject.registration.next_unreached = claimed.exchange(&subject, std::memory_order_relaxed);

@@ -95,8 +95,8 @@ class promise_base : public frame_base {
 
   // A frame that is being destroyed has left its stack, and there is no caller to throw to.
   void unhandled_exception() noexcept {
-    if (this_worker == nullptr || this_worker->running() == nullptr ||
-        this_worker->running()->top != frame_ptr(*this)) [[unlikely]] {
+    if (this_worker == nullptr || this_worker->host() == nullptr ||
+        this_worker->host()->top != frame_ptr(*this)) [[unlikely]] {
       fatal_misuse(
           "a destructor threw while its task was being reaped, cancelled or dropped; catch the "
           "exception in the destructor");

@@ -1,11 +1,12 @@
 // Running several jobs at once: all, race and timeout.
 //
-// Each job is a fibre of its own, but for the arms of race and timeout, and they start in the order
-// given. All are gone before the caller goes on or is destroyed, so they may borrow its locals. One
-// job's exception cancels the others and reaches the caller. In results, std::monostate stands for
-// void.
+// Each job runs as a fibre of its own would, but for the arms of race and timeout, and they start
+// in the order given. All are gone before the caller goes on or is destroyed, so they may borrow
+// its locals. One job's exception cancels the others and reaches the caller. In results,
+// std::monostate stands for void.
 #pragma once
 
+#include <ramie/sched/group/all_jobs.h>
 #include <ramie/sched/group/contest.h>
 #include <ramie/sched/group/group.h>
 
@@ -22,28 +23,46 @@
 namespace ramie {
 namespace detail {
 
-// It is written by hand, since a coroutine that awaited group::run() would make the tree rows a
-// fifth slower.
+// It is written by hand, since a job that is called needs a caller that can be cut off from it.
 template <class... T>
 class all_frame final : public runtime_frame_of<std::tuple<value_of<T>...>> {
  public:
-  explicit all_frame(task<T>... jobs) : jobs_(std::move(jobs)...) {}
+  RAMIE_INLINE explicit all_frame(task<T>&&... jobs) {
+    take(std::index_sequence_for<T...>(), jobs...);
+  }
 
-  step resume() override { return resume(std::index_sequence_for<T...>()); }
+  step resume() override {
+    if (!children_.advance(*this_worker)) return this->issued();
+    const auto gather = [](auto&... each) {
+      return std::tuple<value_of<T>...>(std::move(*each)...);
+    };
+    return this->done(std::apply(gather, results_));
+  }
 
  private:
   template <std::size_t... I>
-  step resume(std::index_sequence<I...> /*places*/) {
-    if (this->pc++ == 0) (children_.add(std::move(std::get<I>(jobs_)), std::get<I>(results_)), ...);
-    if (!children_.advance(*this_worker)) return this->issued();
-    return this->done(std::tuple<value_of<T>...>(std::move(*std::get<I>(results_))...));
+  RAMIE_INLINE void take(std::index_sequence<I...> /*places*/, task<T>&... jobs) {
+    (all_jobs::take(jobs_[I], jobs, std::get<I>(results_)), ...);
   }
 
   void wait_for_borrowers(worker& self) noexcept override { children_.cancel_and_wait(self); }
 
-  std::tuple<task<T>...> jobs_;
   std::tuple<std::optional<value_of<T>>...> results_;
-  group children_{group::goal::all};
+  std::array<all_jobs::job, sizeof...(T)> jobs_;
+  all_jobs children_{jobs_};
+};
+
+// The same for any number of jobs, whose values its caller keeps.
+class all_of_span final : public runtime_frame {
+ public:
+  explicit all_of_span(all_jobs& children) noexcept : children_(children) {}
+
+  step resume() override { return children_.advance(*this_worker) ? done() : issued(); }
+
+ private:
+  void wait_for_borrowers(worker& self) noexcept override { children_.cancel_and_wait(self); }
+
+  all_jobs& children_;
 };
 
 // `arms` waits for the jobs that are arms, whose tasks are empty, or is itself empty. An arm that
@@ -88,7 +107,7 @@ task<std::optional<value_of<T>>> run_timeout(duration span, task<T> job) {
 
 // Gives a tuple of the jobs' values. Throws `starved` if one is reaped without its value.
 template <work... W>
-auto all(W&&... jobs) {
+RAMIE_INLINE inline auto all(W&&... jobs) {
   return make_task<detail::all_frame<result_of<W>...>>(as_task(std::forward<W>(jobs))...);
 }
 
@@ -96,9 +115,12 @@ auto all(W&&... jobs) {
 template <class T>
 task<std::vector<detail::value_of<T>>> all(std::vector<task<T>> jobs) {
   std::vector<std::optional<detail::value_of<T>>> results(jobs.size());
-  detail::group children(detail::group::goal::all);
-  for (std::size_t i = 0; i < jobs.size(); ++i) children.add(std::move(jobs[i]), results[i]);
-  co_await children.run();
+  std::vector<detail::all_jobs::job, detail::seam_allocator<detail::all_jobs::job>> taken(
+      jobs.size());
+  detail::all_jobs children(taken);
+  for (std::size_t i = 0; i < jobs.size(); ++i)
+    detail::all_jobs::take(taken[i], jobs[i], results[i]);
+  co_await make_task<detail::all_of_span>(children);
   std::vector<detail::value_of<T>> values;
   values.reserve(results.size());
   for (auto& result : results) values.push_back(std::move(*result));

@@ -119,7 +119,7 @@ void activation::issue(worker& self) {
   subject_ = {};  // a process that ends with no reference left goes more cheaply
 }
 
-bool activation::applies(const worker& self, const process_fibre& subject) const {
+bool activation::applies(worker& self, const process_fibre& subject) const {
   if (subject.is_terminated()) return false;
   subject.require_home(&self);
   if (subject.is_paused()) return whom_ != reach::passive || !subject.turn.is_listed();

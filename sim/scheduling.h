@@ -90,7 +90,7 @@ class RAMIE_AWAITABLE activation : public awaitable<activation> {
   [[nodiscard]] bool is_direct() const noexcept {
     return is_ahead_ && when_ && when_->time == duration::zero();
   }
-  [[nodiscard]] bool applies(const worker& self, const process_fibre& subject) const;
+  [[nodiscard]] bool applies(worker& self, const process_fibre& subject) const;
   bool place(worker& self, process_fibre& subject, time_point present);
 
   sim::process subject_;

@@ -101,6 +101,20 @@ def own_stages(size: float) -> Row:
     )
 
 
+def own_line(size: float) -> Row:
+    return Row(
+        f"own-line-{size * 1000:g}ns",
+        f"four coroutines joined by rendezvous; about {size * 1000:g} ns an item",
+        [time_per("item")],
+        partial(digest, rounds_for(size)),
+        [RAMIE, SCHEDULER],
+        goals=[Goal("within", 1.1, Versus(SCHEDULER.name), threads=2)],
+        threads=(2,),
+        workload="own-line",
+        size=rounds_for(size),
+    )
+
+
 ROWS = [
     events("100k", 100_000, headline=False),
     events("2m", 2_000_000, headline=True),
@@ -109,6 +123,7 @@ ROWS = [
     chain("1k", 1000),
     chain("1m", 1_000_000),
     *(own_stages(size) for size in (0.1, 0.2, 0.6)),
+    *(own_line(size) for size in (0.3, 0.7, 2, 5)),
     Row(
         "window-5us",
         "parallel_map(16, f); about 5 µs an item",

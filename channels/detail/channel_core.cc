@@ -29,6 +29,10 @@ void channel_core::adopt(executor_id claimant) {
     }
   }
   set_owner(claimant);
+  if (is_rendezvous_of(claimant) && uses_locks(claimant)) {
+    last_visitor_ = static_cast<std::uint8_t>(this_worker->index());
+    lock_.move_in();
+  }
 }
 
 channel_core::outside_access::outside_access(channel_core& channel, void (*retry)(void*) noexcept,
@@ -172,6 +176,7 @@ void channel_core::refuse_request(worker& self, party own) {
 
 after_request channel_core::delegate_request(worker& self, party own) {
   if (!self.begin_request()) return after_request::suspend;
+  self.count_meeting();
   const transfer_result result = delegate(&self, own, delegate_mode::parks);
   if (result == transfer_result::never) refuse_request(self, own);
   return result == transfer_result::not_yet ? after_request::suspend : self.end_request();

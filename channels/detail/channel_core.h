@@ -5,7 +5,7 @@
 #include <ramie/channels/detail/channel_record.h>
 #include <ramie/rtl/errors.h>
 #include <ramie/rtl/fibre/blocker.h>
-#include <ramie/rtl/sync/spin_lock.h>
+#include <ramie/rtl/sync/lease.h>
 #include <ramie/rtl/wait/wait.h>
 
 #include <atomic>
@@ -232,11 +232,20 @@ class channel_core : public blocker, public seam_allocated {
       sleeper.expose();
       own.mode |= wait_mode::outside;
     }
+    enqueue(sleeper, own);
+    return after_request::suspend;
+  }
+  RAMIE_INLINE void enqueue(fibre& sleeper, party own) noexcept {
     waiters_.push(sleeper, own.mode);
     sleeper.mode = own.mode;
     sleeper.value = own.value;
     sleeper.blocked_on = this;
-    return after_request::suspend;
+  }
+
+  // For a pool's worker that holds the real lock of a rendezvous.
+  RAMIE_INLINE void note_visit(worker& self) noexcept {
+    const auto visitor = static_cast<std::uint8_t>(self.index());
+    std::exchange(last_visitor_, visitor) == visitor ? lock_.move_in() : self.count_meeting();
   }
 
   // Tells the observer of a match between the caller and a fibre that it has claimed.
@@ -245,8 +254,8 @@ class channel_core : public blocker, public seam_allocated {
                                 bool in_request) noexcept {
     if (self != nullptr && self->observer() != nullptr) [[unlikely]] {
       self->observer()->transferred({this, 0, !Reads && in_request},
-                                    Reads ? &claimed : self->running(),
-                                    Reads ? self->running() : &claimed);
+                                    Reads ? &claimed : self->host(),
+                                    Reads ? self->host() : &claimed);
     }
     trace_outsider(self, claimed, Reads);
   }
@@ -306,9 +315,10 @@ class channel_core : public blocker, public seam_allocated {
   std::atomic<bool> reader_left_{false};
   std::atomic<bool> writer_left_{false};
   std::atomic<bool> end_was_read_{false};
+  std::uint8_t last_visitor_ = 0;
 
  protected:
-  spin_lock lock_;
+  leased_lock lock_;
   channel_record record_;
 };
 

@@ -101,7 +101,7 @@ class hub final : public typed_channel<T> {
       rubbish spent;
       const access held(*this, *self);
       if (this->waiters_.is_idle() && hungry_.is_idle() && backlog_.size() < capacity_) {
-        push(own.value, self, self->running(), spent);
+        push(own.value, self, self->host(), spent);
         return transfer_result::done;
       }
     }

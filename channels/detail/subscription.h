@@ -59,7 +59,7 @@ class subscription final : public typed_channel<T> {
       // A read makes room only if no other subscriber is as far behind.
       const bool admits_nobody = hub_.waiters_.empty() || !hub_.backlog_.is_last_behind(cursor_);
       if (admits_nobody && hub_.backlog_.has_value_for(cursor_)) {
-        read(own, self, self->running(), spent);
+        read(own, self, self->host(), spent);
         return transfer_result::done;
       }
     }

@@ -80,7 +80,7 @@ class typed_channel : public channel_core {
     return {reader.value, (reader.mode & wait_mode::optional) != 0};
   }
   static const fibre* running_on(const worker* self) noexcept {
-    return self != nullptr ? self->running() : nullptr;
+    return self != nullptr ? self->host() : nullptr;
   }
 
  private:
@@ -93,6 +93,11 @@ class typed_channel : public channel_core {
       Reads ? after_request::go_on : after_request::suspend;
 
   static T& value_of_writer(party writer) noexcept { return *static_cast<T*>(writer.value); }
+
+  template <bool Reads>
+  RAMIE_INLINE static void move_value(party own, party other) {
+    place_of_reader(Reads ? own : other).put(std::move(value_of_writer(Reads ? other : own)));
+  }
 
   // The fast path is for a rendezvous or empty buffer of the fibre's own executor, at which there
   // is no partner yet, or one that is not a select. Otherwise it gives nothing. On a scheduler it
@@ -111,7 +116,7 @@ class typed_channel : public channel_core {
     if (waiters_.is_idle()) return wait_here();
     if (waiters_.offers_fibre(other_side<Reads>)) [[likely]] {
       auto& partner = static_cast<fibre&>(waiters_.take_fibre(other_side<Reads>));
-      const bool ends_wait = !locks || !is_shared();
+      const bool ends_wait = !locks || !is_shared();    // a plain thread comes this way too
       if (partner.claim<Mode>(ends_wait)) [[likely]] {  // or else it is cancelled
         if (locks) lock_.unlock();
         if (locks) trace_match<Reads>(&self, partner, true);
@@ -128,10 +133,13 @@ class typed_channel : public channel_core {
   // With threading::many, it has taken the lock if it gives true. A scheduler's buffer that is
   // empty acts as a rendezvous, and letting it in saves a fifth of the buffered row.
   template <threading Mode, bool Reads>
-  RAMIE_INLINE bool enter_fast_path(const worker& self) noexcept {
-    if (Mode == threading::many)
-      return is_rendezvous_of(self.home_id()) && !self.running()->is_cancelled() &&
-             lock_.try_lock();
+  RAMIE_INLINE bool enter_fast_path(worker& self) noexcept {
+    if (Mode == threading::many) {
+      if (!is_rendezvous_of(self.home_id()) || self.running()->is_cancelled() || !lock_.try_lock())
+        return false;
+      if (self.is_pooled()) note_visit(self);
+      return true;
+    }
     if (is_rendezvous_of(self.inline_id())) [[likely]]
       return true;
     return is_plain_channel_of(self.inline_id()) &&
@@ -143,6 +151,30 @@ class typed_channel : public channel_core {
     if constexpr (moves_safely<T>) {
       if (is_plain_channel_of(self.unlocked_id()))
         return transfer_or_park<threading::one, Reads>(self, own);
+      if (is_rendezvous_of(self.home_id())) return request_as_tenant<Reads>(self, own);
+    }
+    return request_with_locks<Reads>(self, own);
+  }
+
+  // The fast path once more, for a worker that has a lease on the channel. It makes no atomic
+  // operation, which halves the time of the ping-pong row on a pool.
+  template <bool Reads>
+  [[gnu::noinline]] after_request request_as_tenant(worker& self, party own) {
+    if (self.is_running_plainly() && lock_.enter()) [[likely]] {
+      if (waiters_.is_idle() || waiters_.holds_only(other_side<!Reads>)) {
+        enqueue(self.park_as_tenant(), own);
+        this_lease.leave();
+        return after_request::suspend;
+      }
+      auto* const partner = static_cast<fibre*>(waiters_.oldest());
+      if (waiters_.offers_fibre(other_side<Reads>) && partner->claim_leased()) [[likely]] {
+        waiters_.take_fibre(other_side<Reads>);
+        this_lease.leave();
+        self.count_transfer();
+        move_value<Reads>(own, {partner->value, partner->mode});
+        return self.end_with_partner(*partner, !Reads);
+      }
+      this_lease.leave();
     }
     return request_with_locks<Reads>(self, own);
   }
@@ -224,7 +256,7 @@ class typed_channel : public channel_core {
     // first.
     if (Mode == threading::one) wake_matched<Mode>(self, claimed, !Reads);
     try {
-      place_of_reader(Reads ? own : other).put(std::move(value_of_writer(Reads ? other : own)));
+      move_value<Reads>(own, other);
     } catch (...) {
       wake(must_retry(partner), place::next);
       throw;
@@ -233,11 +265,7 @@ class typed_channel : public channel_core {
   }
 
   // Wakes a partner whose value has moved. With `reader_first` it is the reader of the running
-  // fibre's write, and on a single worker it then runs first.
-  //
-  // Where there are several workers the writer goes on, so that both sides can compute at once. The
-  // reader goes behind the fibre that this one woke last, which in a series is the stage before it.
-  // So that stage stays on this worker, and the later ones are what an idle worker takes.
+  // fibre's write.
   template <threading Mode>
   RAMIE_INLINE static void wake_matched(worker* self, fibre& claimed, bool reader_first) noexcept {
     if constexpr (Mode == threading::one) {
@@ -245,8 +273,7 @@ class typed_channel : public channel_core {
     } else if (self == nullptr || !self->may_run(claimed)) {
       wake(claimed, place::next);
     } else if (claimed.release_claim()) {
-      if (!reader_first) return self->make_ready(claimed);
-      self->team_size() == 1 ? self->hand_over(claimed) : self->make_ready(claimed, place::second);
+      self->make_partner_ready(claimed, reader_first);
     }
   }
 
@@ -287,7 +314,7 @@ class typed_channel : public channel_core {
       }
     } else {
       if (!ring.has_room()) return false;
-      push(&self, self.running(), value_of_writer(own));
+      push(&self, self.host(), value_of_writer(own));
     }
     return true;
   }

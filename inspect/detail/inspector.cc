@@ -65,23 +65,24 @@ counters inspector::totals() const noexcept {
   counters sums{.transfers = total(&worker_counts::transfers),
                 .reaps = total(&worker_counts::reaped),
                 .steals = total(&worker_counts::steals)};
+  sums.spawns = total(&worker_counts::finished_inline);
   for (const auto& each : subject_.shifts()) sums.switches += each->switches();
   subject_.for_each_registry([&](const registry& fibres) { sums.spawns += fibres.spawns(); });
   return sums;
 }
 
 report inspector::take_counts() noexcept {
-  const auto since_last = [this](counter worker_counts::* which, std::size_t& reported) {
-    const std::size_t sum = total(which);
+  const auto since_last = [](std::size_t sum, std::size_t& reported) {
     return sum - std::exchange(reported, sum);
   };
   const auto lock = lock_process();
   report counts;
-  counts.finished = since_last(&worker_counts::finished, reported_.finished);
-  counts.reaped = since_last(&worker_counts::reaped, reported_.reaped);
-  counts.cancelled = since_last(&worker_counts::cancelled, reported_.cancelled);
-  counts.failed = since_last(&worker_counts::failed, reported_.failed);
-  counts.collected = since_last(&worker_counts::collected, reported_.collected);
+  counts.finished = since_last(
+      total(&worker_counts::finished) + total(&worker_counts::finished_inline), reported_.finished);
+  counts.reaped = since_last(total(&worker_counts::reaped), reported_.reaped);
+  counts.cancelled = since_last(total(&worker_counts::cancelled), reported_.cancelled);
+  counts.failed = since_last(total(&worker_counts::failed), reported_.failed);
+  counts.collected = since_last(total(&worker_counts::collected), reported_.collected);
   return counts;
 }
 

@@ -142,7 +142,7 @@ void profiler::admit(const fibre& subject, bool is_parked) noexcept {
 duration profiler::time_of_wake(time_point deadline) const noexcept {
   const duration present = now();
   const turn* const last = turn::innermost;
-  if (last == nullptr || &last->owner_ != this || last->self_.running() != nullptr) return present;
+  if (last == nullptr || &last->owner_ != this || last->self_.host() != nullptr) return present;
   const time_point clock = subject_.now();
   return deadline <= clock ? std::max(last->began_, present - (clock - deadline)) : last->began_;
 }

@@ -96,8 +96,7 @@ void conveyor::trace(worker& self, const void* side, const batch& moved, bool wr
     return;
   for (std::uint32_t slot = moved.begin; slot < moved.end; ++slot) {
     self.observer()->transferred({side, moved.in->first + slot + 1, false},
-                                 writes ? self.running() : nullptr,
-                                 writes ? nullptr : self.running());
+                                 writes ? self.host() : nullptr, writes ? nullptr : self.host());
   }
 }
 

@@ -8,7 +8,7 @@
 #include <ramie/rtl/fibre/wait_queue.h>
 #include <ramie/rtl/frame/frame.h>
 #include <ramie/rtl/memory/collector.h>
-#include <ramie/rtl/sync/spin_lock.h>
+#include <ramie/rtl/sync/lease.h>
 #include <ramie/rtl/sync/threading.h>
 
 #include <atomic>
@@ -22,7 +22,6 @@
 namespace ramie::detail {
 
 class ready_list;
-class registry;
 
 // How a fibre has ended.
 enum class fibre_exit : std::uint8_t { finished, reaped, cancelled, failed };
@@ -51,6 +50,11 @@ enum class fibre_exit : std::uint8_t { finished, reaped, cancelled, failed };
 // ORDERING. Every change of the state is an acquire-release exchange. park() thus publishes the
 // frame to a later claim(), and release_claim() publishes the value to a later park(). Unless the
 // fibre is `pooled` or `exposed`, one thread alone can reach it and a change is an ordinary store.
+//
+// So is a park or a claim in a section of a lease (see lease.h), if the fibre is marked as `leased`
+// and waits only at a channel of which that thread is the tenant. A rival for that claim needs the
+// channel's lock, and so ends the lease. A cancel or a report needs no such lock, and therefore
+// ends all other threads' leases before it takes the mark off.
 class fibre : public waiter, public seam_allocated {
  public:
   fibre() noexcept : blocked_on(nullptr), registration() {}
@@ -63,7 +67,7 @@ class fibre : public waiter, public seam_allocated {
   // Whether a worker that takes this ready fibre has more to do than resume its top frame.
   template <threading Mode>
   [[nodiscard]] bool needs_preparing() const noexcept {
-    return (Mode == threading::one ? state() : state() & ~pooled) != 0;
+    return (Mode == threading::one ? state() : state() & ~(pooled | leased)) != 0;
   }
   // Parked, and nobody has claimed or cancelled it. With threading::one, no other thread can
   // either.
@@ -77,6 +81,11 @@ class fibre : public waiter, public seam_allocated {
 
   // Before the fibre starts: any thread may cancel it, at any time.
   void make_pooled() noexcept { state_.store(state() | pooled, std::memory_order_relaxed); }
+
+  // The same for one that is likely to park in a section, and unlikely to be cancelled.
+  void make_leased() noexcept {
+    state_.store(state() | pooled | leased, std::memory_order_relaxed);
+  }
 
   // It is ready, but has not started or has yielded. No request has given it anything, so a cancel
   // ends it where it is. clear_wait_state() clears this.
@@ -109,6 +118,21 @@ class fibre : public waiter, public seam_allocated {
       if (change(seen, skips_claim ? seen & ~parked : seen | claimed)) return true;
     }
     return false;
+  }
+
+  // In a section, these stand for claim(true) and park(). Each gives false, and does nothing,
+  // unless the fibre has the mark and nothing else has happened to it.
+  [[nodiscard]] bool claim_leased() noexcept { return change_leased(parked, 0); }
+  [[nodiscard]] bool park_leased() noexcept { return change_leased(0, parked); }
+  // The same for one that does not have the mark yet. clear_wait_state() clears it again.
+  [[nodiscard]] bool park_and_mark_leased() noexcept {
+    std::uint8_t seen = pooled;
+    return change(seen, pooled | leased | parked);
+  }
+  // For a fibre that no section can touch.
+  void unmark_leased() noexcept {
+    if (is_pooled())
+      state_.fetch_and(static_cast<std::uint8_t>(~leased), std::memory_order_relaxed);
   }
 
   // Whether the claimant is the second to let go, and so must make the fibre ready.
@@ -150,7 +174,7 @@ class fibre : public waiter, public seam_allocated {
 
   // Marks the fibre as cancelled. Gives true, and the claim, if this ends a wait.
   [[nodiscard]] bool mark_cancelled() noexcept {
-    for (std::uint8_t seen = thawed_state(); (seen & cancel) == 0; seen = thawed_state()) {
+    for (std::uint8_t seen = unleased_state(); (seen & cancel) == 0; seen = unleased_state()) {
       const bool waits = (seen & (parked | claimed)) == parked;
       if (change(seen, seen | cancel | (waits ? claimed : 0))) return waits;
     }
@@ -165,8 +189,8 @@ class fibre : public waiter, public seam_allocated {
 
   // Holds off claims, so that a report can read a parked fibre's stack. Fails unless it is parked.
   [[nodiscard]] bool freeze() noexcept {
-    for (std::uint8_t seen = thawed_state(); (seen & (parked | claimed)) == parked;
-         seen = thawed_state()) {
+    for (std::uint8_t seen = unleased_state(); (seen & (parked | claimed)) == parked;
+         seen = unleased_state()) {
       if (change(seen, seen | frozen)) return true;
     }
     return false;
@@ -216,9 +240,10 @@ class fibre : public waiter, public seam_allocated {
   static constexpr std::uint8_t parked = 1;
   static constexpr std::uint8_t claimed = 2;
   static constexpr std::uint8_t woken = 4;
-  static constexpr std::uint8_t cancel = 8;    // stays set
-  static constexpr std::uint8_t pooled = 16;   // stays set
-  static constexpr std::uint8_t exposed = 32;  // for one wait
+  static constexpr std::uint8_t cancel = 8;        // stays set
+  static constexpr std::uint8_t pooled = 16;       // stays set
+  static constexpr std::uint8_t exposed = 32;      // for one wait
+  static constexpr std::uint8_t leased = exposed;  // the bit's meaning in a fibre that is pooled
   static constexpr std::uint8_t frozen = 64;
   static constexpr std::uint8_t yielded = 128;
 
@@ -238,6 +263,22 @@ class fibre : public waiter, public seam_allocated {
     std::uint8_t seen = state();
     for (backoff wait; (seen & frozen) != 0; seen = state()) wait.pause();
     return seen;
+  }
+
+  // The same, for one who would change the state without holding a channel.
+  [[nodiscard]] std::uint8_t unleased_state() noexcept {
+    std::uint8_t seen = thawed_state();
+    for (; (seen & (pooled | leased)) == (pooled | leased); seen = thawed_state()) {
+      const auto no_leases = lease::end_others();
+      unmark_leased();
+    }
+    return seen;
+  }
+
+  RAMIE_INLINE bool change_leased(std::uint8_t from, std::uint8_t to) noexcept {
+    if (state_.load(std::memory_order_acquire) != (pooled | leased | from)) return false;
+    state_.store(pooled | leased | to, std::memory_order_release);
+    return true;
   }
 
   template <threading Mode = threading::many>
@@ -279,7 +320,7 @@ class fibre : public waiter, public seam_allocated {
     blocker* blocked_on;       // while it waits
     std::exception_ptr error;  // once it has failed
   };
-  registry* home = nullptr;  // dangles once it is over
+  registry_ptr home;  // dangles once it is over
   union {
     registry_link registration;  // while it lives
     post_mortem remains;         // once it is over

@@ -15,7 +15,7 @@ class fibre_queue {
   fibre_queue& operator=(const fibre_queue&) = delete;
 
   [[nodiscard]] bool empty() const noexcept { return first_ == nullptr; }
-  [[nodiscard]] const waiter* first() const noexcept { return first_; }
+  [[nodiscard]] waiter* first() const noexcept { return first_; }
 
   void push_first(fibre& member) noexcept {
     if (empty()) last_ = &member;

@@ -1,11 +1,12 @@
 #pragma once
 
-#include <ramie/rtl/fibre/fibre.h>
+#include <ramie/rtl/fibre/fibre_queue.h>
 #include <ramie/rtl/sync/counter.h>
-#include <ramie/rtl/sync/spin_lock.h>
+#include <ramie/rtl/sync/lease.h>
 
 #include <cstddef>
 #include <cstdint>
+#include <mutex>
 
 namespace ramie::detail {
 
@@ -30,8 +31,8 @@ struct executor_parts {
   executor* whole = nullptr;
 };
 
-// The live fibres that one worker, or the world outside, has spawned on an executor. Reports and
-// shutdown find parked fibres here.
+// The live fibres that one worker, or the world outside, has spawned on an executor or stolen.
+// Reports and shutdown find parked fibres here.
 class registry {
  public:
   // A registry is `shared` if more than one thread adds or removes fibres.
@@ -45,23 +46,28 @@ class registry {
 
   template <threading Mode = threading::many>
   RAMIE_INLINE void add(fibre& member) noexcept {
-    if (Mode == threading::many && uses_locks(owner_.id)) member.make_pooled();
-    const lock_if guard(Mode == threading::many && shared_, lock_);
+    if (Mode == threading::many && uses_locks(owner_.id) && !member.is_pooled())
+      member.make_pooled();
+    const leased_guard guard(Mode == threading::many && shared_, lock_,
+                             leased_guard::role::resident);
     spawns_.add();
-    member.home = this;
-    const weak_fibre_ptr newest = ends_.registration.older;
-    member.registration.older = newest;
-    member.registration.newer = weak_fibre_ptr(&ends_);
-    if constexpr (has_collector) std::atomic_signal_fence(std::memory_order_release);
-    newest->registration.newer = ends_.registration.older = weak_fibre_ptr(&member);
+    link(member);
   }
 
   RAMIE_INLINE void remove(fibre& member) noexcept {
-    const lock_if guard(shared_, lock_);
-    const weak_fibre_ptr older = member.registration.older;
-    const weak_fibre_ptr newer = member.registration.newer;
-    older->registration.newer = newer;
-    newer->registration.older = older;
+    const leased_guard guard(shared_, lock_, leased_guard::role::visitor);
+    unlink(member);
+  }
+
+  // Moves those of the `stolen` that are the victim's here, so that each can end without its lock.
+  void take_over(const fibre_queue& stolen, registry& victim) noexcept {
+    const std::scoped_lock both(victim.lock_, lock_);
+    for (waiter* each = stolen.first(); each != nullptr; each = each->next) {
+      auto& member = static_cast<fibre&>(*each);
+      if (member.home != &victim) continue;
+      unlink(member);
+      link(member);
+    }
   }
 
   [[nodiscard]] bool empty() noexcept {
@@ -84,10 +90,26 @@ class registry {
   }
 
  private:
+  RAMIE_INLINE void link(fibre& member) noexcept {
+    member.home = this;
+    const weak_fibre_ptr newest = ends_.registration.older;
+    member.registration.older = newest;
+    member.registration.newer = weak_fibre_ptr(&ends_);
+    if constexpr (has_collector) std::atomic_signal_fence(std::memory_order_release);
+    newest->registration.newer = ends_.registration.older = weak_fibre_ptr(&member);
+  }
+  RAMIE_INLINE static void unlink(fibre& member) noexcept {
+    const weak_fibre_ptr older = member.registration.older;
+    const weak_fibre_ptr newer = member.registration.newer;
+    older->registration.newer = newer;
+    newer->registration.older = older;
+    if constexpr (has_collector) std::atomic_signal_fence(std::memory_order_release);
+  }
+
   const executor_parts& owner_;
   counter spawns_;
   fibre ends_;  // closes the ring, between the newest and the oldest
-  spin_lock lock_;
+  leased_lock lock_;
   bool shared_;
 };
 

@@ -2,11 +2,13 @@
 
 #include <ramie/rtl/memory/collector.h>
 
+#include <atomic>
 #include <cstdint>
 
 namespace ramie::detail {
 
 class fibre;
+class registry;
 
 // A pointer that a conservative collector does not see, so that being on a registry keeps no fibre
 // alive.
@@ -31,6 +33,21 @@ struct registry_link {
 #ifdef RAMIE_MEMORY_GC
   fibre* next_unreached = nullptr;  // links the fibres that a collection has not reached
 #endif
+};
+
+// The registry that has a fibre. A thief may change it to another of the same executor's, while
+// other threads read it to find that executor.
+class registry_ptr {
+ public:
+  registry_ptr& operator=(registry* next) noexcept {
+    target_.store(next, std::memory_order_relaxed);
+    return *this;
+  }
+  registry* operator->() const noexcept { return target_.load(std::memory_order_relaxed); }
+  bool operator==(const registry* other) const noexcept { return operator->() == other; }
+
+ private:
+  std::atomic<registry*> target_{nullptr};
 };
 
 }  // namespace ramie::detail

@@ -42,7 +42,7 @@ class expression_scope {
 
   // Holds the fibre that is in the expression, until that ends. It is null outside a fibre.
   const evaluator_ptr& evaluator() {
-    if (const worker* const self = evaluator_ ? nullptr : current_worker())
+    if (worker* const self = evaluator_ ? nullptr : current_worker())
       evaluator_ = std::make_shared<std::atomic<const fibre*>>(self->running());
     return evaluator_;
   }
@@ -98,7 +98,7 @@ class taken_value {
   // Whether `subject` is the running fibre, or waits for it as an ancestor.
   static bool runs_or_waits(const fibre* subject) noexcept {
     if (subject == nullptr || current_worker() == nullptr) return false;
-    const fibre* each = current_worker()->running();
+    const fibre* each = current_worker()->host();
     while (each != nullptr && each != subject) each = each->parent();
     return each != nullptr;
   }

@@ -11,13 +11,15 @@ namespace ramie::detail {
 // on the order of these.
 enum class action : std::uint8_t {
   // These stay within the fibre.
-  none,       // resume the top frame, which a call or return may have changed or removed
-  pop_frame,  // a hand-written frame is done
-  unwind,     // `error` is on its way to the top frame
+  none,        // resume the top frame, which a call or return may have changed or removed
+  pop_frame,   // a hand-written frame is done
+  unwind,      // `error` is on its way to the top frame
+  run_inline,  // the top frame is the first inline child
   // These may change the fibre.
-  park,       // its waiters are queued
-  parked,     // it is parked already, and the loop has only to find another
-  hand_over,  // run the successors, and then this fibre
+  park,         // its waiters are queued
+  park_leased,  // the same, at a channel whose lock this thread has entered as its tenant
+  parked,       // it is parked already, and the loop has only to find another
+  hand_over,    // run the successors, and then this fibre
   yield,
   turn_over,  // it could go on, but the worker has other duties first
   reap,

@@ -52,6 +52,7 @@ class inbox {
   bool ask_for_work(bool asks) noexcept {
     return wants_work_.exchange(asks, std::memory_order_relaxed);
   }
+  [[nodiscard]] const std::atomic<bool>& wants_work() const noexcept { return wants_work_; }
   void announce_work() noexcept {
     if (wants_work_.load(std::memory_order_relaxed)) [[unlikely]]
       wake_for_work();

@@ -55,11 +55,24 @@ RAMIE_INLINE inline void worker::prepare_to_resume(fibre& current) noexcept {
   }
 }
 
+// A lease is granted only between turns. So if it is still valid, no other thread has been at the
+// channel since the fibre was queued there.
+RAMIE_INLINE inline bool worker::commit_leased_park(fibre& sleeper) noexcept {
+  if (this_lease.enter()) [[likely]] {
+    const bool has_parked = sleeper.park_leased();
+    this_lease.leave();
+    if (has_parked || sleeper.park_and_mark_leased()) return true;
+  }
+  return commit_park(sleeper, true);
+}
+
 // Carries out the pending action. Gives the fibre to run next, or null if the turn has to end.
 template <threading Mode>
 RAMIE_FLATTEN RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noexcept {
   const action asked = std::exchange(pending_, action::none);
-  if (asked == action::none && !error_) {  // it has no frame left
+  if (Mode == threading::many && asked == action::park_leased) {
+    if (!commit_leased_park(current)) return &current;
+  } else if (asked == action::none && !error_) {  // it has no frame left
     loose_.tie_all(nullptr);
     retire(current, fibre_exit::finished);
   } else if (asked == action::yield) {
@@ -69,14 +82,18 @@ RAMIE_FLATTEN RAMIE_INLINE inline fibre* worker::switch_from(fibre& current) noe
     if (asked == action::park && !commit_park(current, true)) return &current;
   } else if (asked == action::hand_over) {
     fibre* const next = std::exchange(successors_, nullptr);
-    ready_.push_under(next->unlink(), current);
+    if (Mode == threading::one || next->next != nullptr ||
+        !ready_.push_as_tenant(current, place::next))
+      ready_.push_pile(next->unlink(), &current);
     if (Mode == threading::many) mail_.announce_work();
     return next;
   } else if (asked == action::turn_over || !tear_down(current, exit_for(asked))) {
     return &current;
   }
   // A fibre that was taken now and put back would lose its place in the queue when the slice ends.
-  return turn_.is_over() ? nullptr : ready_.pop<Mode>();
+  if (turn_.is_over()) return nullptr;
+  fibre* const top = Mode == threading::many ? ready_.pop_as_tenant() : nullptr;
+  return top != nullptr ? top : ready_.pop<Mode>();
 }
 
 // Resumes frames of one spelling for as long as nothing else is needed: through calls and returns,
@@ -92,7 +109,17 @@ RAMIE_INLINE inline void worker::resume_frames(fibre*& current, std::uint64_t& s
     } catch (...) {  // a coroutine catches its own exceptions
       throw_from(frame, *current);
     }
-    fibre* const next = running_;
+    fibre* next = running_;
+    if (Mode == threading::many && !Observed && pending_ == action::park_leased) {
+      if (turn_.is_over_at(switches) || (next = ready_.pop_as_tenant(current)) == nullptr) return;
+      pending_ = action::none;
+      running_ = current = next;
+      turn_.count_switch(switches);
+      if (next->needs_preparing<Mode>()) [[unlikely]]
+        return prepare_to_resume<Mode>(*next);
+      frame = current->top;
+      continue;
+    }
     if (Mode == threading::many || next == current) [[unlikely]] {
       if (pending_ == action::none && (frame = current->top)) continue;
       return;
@@ -119,7 +146,12 @@ template <threading Mode, bool Observed>
 
     // Calls and returns take nothing from the turn, so a fibre is interrupted only at a request.
     while (pending_ < action::park && (Mode == threading::many || running_ == current)) {
-      if (pending_ != action::none) [[unlikely]] {
+      if (pending_ == action::run_inline) [[unlikely]] {
+        current = &run_inline_children();
+        if (Mode == threading::one && !Observed && pending_ == action::none &&
+            !current->needs_preparing<Mode>() && !turn_.is_over())
+          begin_single_threading();
+      } else if (pending_ != action::none) [[unlikely]] {
         change_frame(*current);
       } else if (!current->top) {
         break;

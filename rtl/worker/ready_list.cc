@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <new>
 #include <utility>
 
 namespace ramie::detail {
@@ -33,21 +34,24 @@ extended_fibre* as_extended(waiter* member) noexcept {
 // Locks a shared list, and keeps its backlog() true.
 class ready_list::hold {
  public:
-  RAMIE_INLINE explicit hold(ready_list& list, threading mode = threading::many) noexcept
-      : list_(mode == threading::many && list.is_shared_ ? &list : nullptr) {
-    if (list_ != nullptr) list_->lock_.lock();
-  }
+  using role = leased_guard::role;
+
+  RAMIE_INLINE explicit hold(ready_list& list, threading mode = threading::many,
+                             role whose = role::resident) noexcept
+      : list_(mode == threading::many && list.is_shared_ ? &list : nullptr),
+        guard_(list_ != nullptr, list.lock_, whose) {}
+  RAMIE_INLINE hold(ready_list& list, role whose) noexcept : hold(list, threading::many, whose) {}
   hold(const hold&) = delete;
   hold& operator=(const hold&) = delete;
   RAMIE_INLINE ~hold() {
     if (list_ == nullptr) return;
     if (const std::uint32_t count = list_->backlog(); (count % 2 == 0) != list_->holds_nothing())
       list_->backlog_.store(count + 1, std::memory_order_relaxed);
-    list_->lock_.unlock();
   }
 
  private:
   ready_list* const list_;
+  const leased_guard guard_;
 };
 
 RAMIE_INLINE inline void ready_list::enqueue(fibre& ready) noexcept {
@@ -84,8 +88,7 @@ RAMIE_INLINE inline void ready_list::dequeue(fibre& member, waiter* earlier) noe
 // A cancelled fibre has only to be destroyed, and somebody may be waiting for that.
 RAMIE_INLINE inline void ready_list::add(fibre& ready, place where) noexcept {
   if (where == place::next || where == place::second) {
-    waiter*& link = where == place::second && stack_ != nullptr ? stack_->next : stack_;
-    ready.next = std::exchange(link, &ready);
+    push_on_stack(ready, where);
   } else if (where == place::ahead) {
     ahead_.push_last(ready);
   } else if (where == place::urgent || ready.is_cancelled()) {
@@ -148,12 +151,39 @@ void ready_list::push_all(fibre_queue& ready, place where) noexcept {
   while (fibre* const each = ready.pop()) add(*each, where);
 }
 
-void ready_list::push_under(waiter* above, fibre& current) noexcept {
-  waiter** bottom = &above;
-  while (*bottom != nullptr) bottom = &(*bottom)->next;
-  *bottom = &current;
+void ready_list::push_pile(waiter* top, fibre* bottom) noexcept {
+  waiter** end = &top;
+  while (*end != nullptr) end = &(*end)->next;
+  if (bottom != nullptr) end = &(*end = bottom)->next;
   const hold guard(*this);
-  current.next = std::exchange(stack_, above);
+  *end = stack_;
+  stack_ = top;
+}
+
+void ready_list::offer_with_lock(inline_children& children) noexcept {
+  const hold guard(*this);
+  add_offer(children);
+}
+
+inline_children::job* ready_list::take_back_with_lock(inline_children& children) noexcept {
+  const hold guard(*this);
+  return take_offered_job(children);
+}
+
+void ready_list::withdraw_offers() noexcept {
+  const hold guard(*this);
+  offers_ = nullptr;
+}
+
+void ready_list::take_offer(fibre_queue& fresh, fibre_rooms& rooms) noexcept try {
+  const hold guard(*this, hold::role::visitor);
+  if (offers_ == nullptr) return;
+  inline_children** link = &offers_;
+  while ((*link)->older_offer_ != nullptr) link = &(*link)->older_offer_;
+  rooms.promise((*link)->left());
+  inline_children& oldest = *std::exchange(*link, nullptr);
+  oldest.give_fibres(fresh, *oldest.host_, rooms);
+} catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the jobs stay where they are.
 }
 
 template <threading Mode>
@@ -244,8 +274,10 @@ fibre* ready_list::pop_at_random(std::uint32_t dice) noexcept {
   return static_cast<fibre*>(chosen);
 }
 
+void ready_list::expect_thief() noexcept { const lock_if guard(lock_.has_tenant(), lock_); }
+
 std::size_t ready_list::split(fibre_queue& thief) noexcept {
-  const hold guard(*this);
+  const hold guard(*this, hold::role::visitor);
   urgent_.append(ahead_);
   if (!urgent_.empty() || first_ != nullptr) {
     const std::size_t taken = (length(urgent_.empty() ? first_ : urgent_.first(), horizon) + 1) / 2;
@@ -269,7 +301,7 @@ bool ready_list::pull_out(fibre& subject) noexcept {
   extended_fibre* const full = as_extended(&subject);
   if (full == nullptr) return false;
   while (ready_list* const list = full->queued_in_.load(std::memory_order_relaxed)) {
-    const hold guard(*list);
+    const hold guard(*list, hold::role::visitor);
     if (full->queued_in_.load(std::memory_order_relaxed) != list) continue;  // it has been stolen
     list->dequeue(subject, list->first_ == &subject ? nullptr : full->queued_behind_);
     return true;

@@ -1,7 +1,8 @@
 #pragma once
 
 #include <ramie/rtl/fibre/fibre_queue.h>
-#include <ramie/rtl/sync/spin_lock.h>
+#include <ramie/rtl/sync/lease.h>
+#include <ramie/rtl/worker/inline_children.h>
 
 #include <atomic>
 #include <cstddef>
@@ -50,8 +51,26 @@ class alignas(64) ready_list {
   template <threading Mode = threading::many>
   void push(fibre& ready, place where) noexcept;
   void push_all(fibre_queue& ready, place where) noexcept;
-  // Puts `current` on the stack, and on top of it the fibres that are linked from `above`.
-  void push_under(waiter* above, fibre& current) noexcept;
+  // Puts the fibres that are linked from `top` on the stack, with any `bottom` under them.
+  void push_pile(waiter* top, fibre* bottom = nullptr) noexcept;
+
+  // The running fibre's inline children are offered to thieves while some have not been called.
+  RAMIE_INLINE void offer(inline_children& children) noexcept {
+    if (!lock_.enter()) [[unlikely]]
+      return offer_with_lock(children);
+    add_offer(children);
+    this_lease.leave();
+  }
+  // Gives the next job, or null if a thief has had them.
+  [[nodiscard]] RAMIE_INLINE inline_children::job* take_back_job(
+      inline_children& children) noexcept {
+    if (!lock_.enter()) [[unlikely]]
+      return take_back_with_lock(children);
+    inline_children::job* const next = take_offered_job(children);
+    this_lease.leave();
+    return next;
+  }
+  void withdraw_offers() noexcept;
 
   // These five give the fibre to run next, or null. The first is for use within a turn.
   template <threading Mode = threading::many>
@@ -65,12 +84,37 @@ class alignas(64) ready_list {
   // Any of the fibres near the front, as `dice` decides.
   fibre* pop_at_random(std::uint32_t dice) noexcept;
 
+  // Ends any lease on the list, which split() would otherwise have to.
+  void expect_thief() noexcept;
   // Gives `thief` the older half of the urgent queue, or else of the queue, or else of a stack, and
   // returns their number. They are no longer urgent.
   std::size_t split(fibre_queue& thief) noexcept;
+  // Gives `fresh` a new fibre, not yet registered, for each job of the oldest offer.
+  void take_offer(fibre_queue& fresh, fibre_rooms& rooms) noexcept;
 
   // Takes an extended fibre out of whichever list's queue it is in. Gives false if it is in none.
   [[nodiscard]] static bool pull_out(fibre& subject) noexcept;
+
+  // ---- These are the usual cases of the above, in a section. If the worker is not the tenant of
+  // the list, or the case is another, they do nothing and give false or null.
+
+  // For place::next or place::second.
+  [[nodiscard]] RAMIE_INLINE bool push_as_tenant(fibre& ready, place where) noexcept {
+    if (!lock_.enter()) return false;
+    push_on_stack(ready, where);
+    note_work();
+    this_lease.leave();
+    return true;
+  }
+  // Gives the top of the stack. With a `sleeper`, it first carries out action::park_leased.
+  [[nodiscard]] RAMIE_INLINE fibre* pop_as_tenant(fibre* sleeper = nullptr) noexcept {
+    if (!lock_.enter()) return nullptr;
+    auto* const next = static_cast<fibre*>(stack_);
+    const bool pops = next != nullptr && (sleeper == nullptr || sleeper->park_leased());
+    if (pops && (stack_ = next->unlink()) == nullptr) note_if_emptied();
+    this_lease.leave();
+    return pops ? next : nullptr;
+  }
 
   // ---- These take no lock.
 
@@ -95,9 +139,33 @@ class alignas(64) ready_list {
 
   [[nodiscard]] bool holds_nothing() const noexcept {
     return stack_ == nullptr && first_ == nullptr && set_aside_ == nullptr && urgent_.empty() &&
-           ahead_.empty();
+           ahead_.empty() && offers_ == nullptr;
+  }
+  void note_work() noexcept { backlog_.store(backlog() | 1U, std::memory_order_relaxed); }
+  // For a list that was not empty.
+  RAMIE_INLINE void note_if_emptied() noexcept {
+    if (holds_nothing()) backlog_.store(backlog() + 1, std::memory_order_relaxed);
+  }
+  RAMIE_INLINE void push_on_stack(fibre& ready, place where) noexcept {
+    waiter*& link = where == place::second && stack_ != nullptr ? stack_->next : stack_;
+    ready.next = std::exchange(link, &ready);
   }
   [[nodiscard]] bool serves_urgent() const noexcept;
+  // These two keep backlog() true by themselves.
+  RAMIE_INLINE void add_offer(inline_children& children) noexcept {
+    children.older_offer_ = std::exchange(offers_, &children);
+    note_work();
+  }
+  // Any newer offer is of jobs that have returned, so this one is the newest unless it is gone.
+  RAMIE_INLINE inline_children::job* take_offered_job(inline_children& children) noexcept {
+    inline_children::job* const next = children.take_job();
+    children.may_be_offered_ = children.left() > 0;
+    if (next != nullptr && children.left() == 0 && (offers_ = children.older_offer_) == nullptr)
+      note_if_emptied();
+    return next;
+  }
+  void offer_with_lock(inline_children& children) noexcept;
+  inline_children::job* take_back_with_lock(inline_children& children) noexcept;
   void add(fibre& ready, place where) noexcept;
   fibre* take() noexcept;
   void take_up_ahead() noexcept;
@@ -112,6 +180,7 @@ class alignas(64) ready_list {
   waiter* set_aside_ = nullptr;
   fibre_queue urgent_;
   fibre_queue ahead_;
+  inline_children* offers_ = nullptr;  // the newest
   std::size_t bundles_ = 0;
 
   bool has_queue_moved_ = false;  // in this slice
@@ -120,7 +189,7 @@ class alignas(64) ready_list {
   bool has_late_starter_ = false;  // an urgent fibre, or one placed ahead, began within this slice
   bool has_spared_stack_ = false;  // the end of a slice has left this stack in place
   const bool is_shared_;
-  spin_lock lock_;
+  leased_lock lock_;
   std::atomic<std::uint32_t> backlog_{0};
 };
 

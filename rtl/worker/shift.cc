@@ -30,6 +30,7 @@ void shift::run_turn(fibre& first, int most_requests, worker_observer* observer)
   self.run_loop(first);
   self.observer_ = nullptr;
   const int made = requests - self.turn_.unspent();
+  if (self.is_pooled()) this_lease.note_requests(made, self.team_size());
   slice_left_ = std::max(slice_left_ - made, 0);
   steady_requests_ = std::min(steady_requests_ + made, whole_slice);
 }
@@ -51,7 +52,17 @@ void shift::note_time(time_point present) noexcept {
 
 bool shift::steal_from(shift& victim) noexcept {
   fibre_queue stolen;
-  const std::size_t count = victim.self.ready_.split(stolen);
+  std::size_t count = victim.self.ready_.split(stolen);
+  // A single fibre is mostly one that changes workers with each value.
+  if (count > 1) self.fibres_.take_over(stolen, victim.self.fibres_);
+  if (count == 0) {
+    fibre_queue fresh;
+    victim.self.ready_.take_offer(fresh, self.rooms_);
+    for (; fibre* const each = fresh.pop(); ++count) {
+      self.fibres_.add(*each);
+      stolen.push_last(*each);
+    }
+  }
   take_in(stolen, place::last);
   self.counts_.steals.add(count);
   return count > 0;

@@ -32,7 +32,9 @@ class shift {
   void note_time(time_point present) noexcept;
 
   void take_in(fibre_queue& ready, place where) noexcept { self.ready_.push_all(ready, where); }
-  // Takes about half of another's ready fibres. Gives false if there are none.
+  void expect_thief() noexcept { self.ready_.expect_thief(); }
+  // Takes about half of another's ready fibres, or else some of its inline children. Gives false if
+  // there are none.
   bool steal_from(shift& victim) noexcept;
   [[nodiscard]] std::uint32_t backlog() const noexcept { return self.ready_.backlog(); }
 

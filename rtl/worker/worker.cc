@@ -20,7 +20,7 @@ void send_home(fibre& ready, place where) noexcept {
 
 fibre* running_root() noexcept {
   const worker* const self = this_worker;
-  return self != nullptr && self->running() != nullptr ? &self->running()->root() : nullptr;
+  return self != nullptr && self->host() != nullptr ? &self->host()->root() : nullptr;
 }
 
 void wake(fibre& claimed, place where) noexcept {
@@ -46,6 +46,7 @@ worker::worker(const executor_parts& home, std::uint32_t index, std::uint64_t se
     : index_(index),
       home_id_(home.id),
       mail_(*home.mail),
+      wants_work_(mail_.wants_work()),
       fibres_(home, is_pooled()),
       random_(seed + index),
       ready_(is_pooled()) {}
@@ -59,8 +60,27 @@ RAMIE_FLATTEN void worker::make_ready(fibre& ready, place where) noexcept {
   mail_.announce_work();
 }
 
+void worker::make_partner_ready(fibre& partner, bool is_reader) noexcept {
+  if (is_reader && team_size() == 1) return hand_over(partner);
+  make_ready(partner, is_reader ? place::second : place::next);
+}
+
+after_request worker::end_with_partner(fibre& partner, bool is_reader) noexcept {
+  if ((is_reader && team_size() == 1) || wants_work_.load(std::memory_order_relaxed) ||
+      !ready_.push_as_tenant(partner, is_reader ? place::second : place::next)) [[unlikely]]
+    return end_with_partner_slowly(partner, is_reader);
+  return end_request();
+}
+
+[[gnu::noinline]] after_request worker::end_with_partner_slowly(fibre& partner,
+                                                                bool is_reader) noexcept {
+  make_partner_ready(partner, is_reader);
+  return end_request();
+}
+
 void worker::start_with_locks(fibre& fresh, launch when) noexcept {
   if (when == launch::parked) fresh.park<threading::one>();
+  if (this_lease.is_valid() && is_pooled() && !fresh.is_extended()) fresh.make_leased();
   fibres_.add(fresh);
   if (when <= launch::soon) hand_over(fresh);
   if (when == launch::next) make_ready(fresh, place::next);

@@ -21,6 +21,7 @@
 #include <ramie/rtl/worker/worker_counts.h>
 #include <ramie/rtl/worker/worker_observer.h>
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <exception>
@@ -57,13 +58,20 @@ class worker {
   [[nodiscard]] bool is_pooled() const noexcept { return uses_locks(home_id_); }
   [[nodiscard]] std::size_t team_size() const noexcept { return fibres_.owner().workers; }
   [[nodiscard]] std::uint32_t index() const noexcept { return index_; }
-  [[nodiscard]] fibre* running() const noexcept { return running_; }
+  // An inline child that asks for this is first given a fibre, so no lock of a channel may be held.
+  [[nodiscard]] RAMIE_INLINE fibre* running() noexcept {
+    if (innermost_ != nullptr) [[unlikely]]
+      separate();
+    return running_;
+  }
+  // The running fibre, or the ancestor of whose stack the running inline child is a part.
+  [[nodiscard]] fibre* host() const noexcept { return running_; }
   [[nodiscard]] worker_observer* observer() const noexcept { return observer_; }
   [[nodiscard]] bool has_ready() const noexcept {
     return !ready_.empty() || (is_single_threaded() && running_->next != nullptr);
   }
 
-  // Whether the fibre was spawned by this very worker. Safe on a fibre that is over.
+  // Whether this very worker has spawned or stolen the fibre. Safe on a fibre that is over.
   [[nodiscard]] bool is_home_of(const fibre& subject) const noexcept {
     return subject.home == &fibres_;
   }
@@ -80,12 +88,14 @@ class worker {
 
   std::uint32_t random_below(std::uint32_t bound) noexcept { return random_.below(bound); }
   void count_transfer() noexcept { counts_.transfers.add(); }
+  // The request uses a channel that another worker is likely to have used just before.
+  void count_meeting() noexcept { counts_.meetings.add(); }
 
   // ---- The verbs of a request.
 
   // Gives false if the running fibre has been cancelled, and so must not make the request.
   [[nodiscard]] bool begin_request() noexcept {
-    if (!running_->is_cancelled()) [[likely]]
+    if (!running()->is_cancelled()) [[likely]]
       return true;
     pending_ = action::cancel;
     return false;
@@ -117,6 +127,16 @@ class worker {
     }
     return sleeper;
   }
+  // Whether a request has nothing to see to but itself: a cancel, an observer or inline children.
+  [[nodiscard]] RAMIE_INLINE bool is_running_plainly() const noexcept {
+    return is_pooled() && innermost_ == nullptr && observer_ == nullptr &&
+           !running_->is_cancelled();
+  }
+  // If so, this is park() within a section of the lock of the one channel at which it will wait.
+  fibre& park_as_tenant() noexcept {
+    pending_ = action::park_leased;
+    return *running_;
+  }
   // Parks it on something that keeps its waiter in no queue, and ends the wait with end_pause().
   void park_on(blocker& cause) noexcept;
   // Before any waiter of the coming wait is queued: another thread may claim the running fibre.
@@ -139,6 +159,13 @@ class worker {
   RAMIE_INLINE void make_next(fibre& ready) noexcept {
     ready.next = std::exchange(running_->next, &ready);
   }
+  // The same for the partner of a match. If that `is_reader` of the running fibre's write, then on
+  // a single worker it runs first. Where there are several, the writer goes on, so that both can
+  // compute at once, and the reader goes behind the fibre that the writer woke last. In a series
+  // that is the stage before it, which thus stays here, while an idle worker takes the later ones.
+  void make_partner_ready(fibre& partner, bool is_reader) noexcept;
+  // That, and end_request().
+  after_request end_with_partner(fibre& partner, bool is_reader) noexcept;
   // Ends the wait of a waiter that is in no queue, unless something else has. Its fibre runs next.
   void end_pause(waiter& paused) noexcept;
 
@@ -181,6 +208,51 @@ class worker {
   // Takes a frame that is about to be destroyed off the stack. A fibre with none left is over.
   void leave(const frame_base& callee) noexcept { running_->top = callee.caller_frame; }
 
+  // A request by the top frame: calls the first of its jobs. Gives false, and does nothing, if the
+  // fibre is cancelled or the turn is over.
+  [[nodiscard]] RAMIE_INLINE bool call_first(inline_children& children) {
+    if (turn_.is_over() || running_->is_cancelled()) [[unlikely]]
+      return false;
+    rooms_.promise(children.count_);
+    turn_.spend(1);
+    if (innermost_ == nullptr) [[unlikely]] {
+      end_single_threading();  // so that no request takes the inline path
+      pending_ = action::run_inline;
+    }
+    children.outer_ = std::exchange(innermost_, &children);
+    children.frame_ = running_->top;
+    call(children.next_++->bottom);
+    if (is_pooled() && children.left() > 0) {
+      children.may_be_offered_ = true;
+      children.host_ = running_;
+      ready_.offer(children);
+      if (wants_work_.load(std::memory_order_relaxed)) [[unlikely]]
+        announce_work();
+    }
+    return true;
+  }
+  // Once a job has returned. Gives false if the turn is over, and the frame has to suspend.
+  [[nodiscard]] RAMIE_INLINE bool finish_inline_child() noexcept {
+    if (turn_.is_over()) [[unlikely]] {
+      pending_ = action::turn_over;
+      return false;
+    }
+    counts_.finished_inline.add();
+    return true;
+  }
+  // After that: calls the next job. Gives false if none is left, and the frame goes on.
+  [[nodiscard]] RAMIE_INLINE bool call_next(inline_children& children) noexcept {
+    if (const inline_children::job* const next =
+            children.may_be_offered_ ? ready_.take_back_job(children) : children.take_job()) {
+      call(next->bottom);
+      return true;
+    }
+    rooms_.release(children.count_);
+    innermost_ = children.outer_;
+    children.frame_ = {};
+    return false;
+  }
+
   // The top frame, a hand-written one, is done. The loop destroys it, unless the caller of
   // leave_if_done() gets true, and does.
   void finish_frame() noexcept { pending_ = action::pop_frame; }
@@ -193,6 +265,7 @@ class worker {
 
   // In a handler: the top frame is leaving with this exception, which goes on to its caller.
   void pass_exception_on() noexcept {
+    static_cast<void>(running());  // an exception ends a child, and not its parent
     error_ = std::current_exception();
     pending_ = action::unwind;
   }
@@ -269,12 +342,19 @@ class worker {
   void resume_frames(fibre*& current, std::uint64_t& switches) noexcept;
   template <threading Mode>
   fibre* switch_from(fibre& current) noexcept;
+  [[nodiscard]] bool commit_leased_park(fibre& sleeper) noexcept;
   [[nodiscard]] bool commit_park(fibre& sleeper, bool cancellable) noexcept;
   void retire(fibre& over, fibre_exit how) noexcept;
   action destroy_frames(fibre& current) noexcept;
   bool tear_down(fibre& current, fibre_exit why) noexcept;
 
+  // In inline_children.cc.
+  fibre& run_inline_children() noexcept;
+  void separate() noexcept;
+  void announce_work() noexcept;
+
   // In worker.cc.
+  after_request end_with_partner_slowly(fibre& partner, bool is_reader) noexcept;
   void start_with_locks(fibre& fresh, launch when) noexcept;
   void leave_wait(fibre& sleeper) noexcept;
   void finish_wait(fibre& sleeper);
@@ -289,6 +369,7 @@ class worker {
   const std::uint32_t index_;
   const executor_id home_id_;
   std::exception_ptr error_;
+  inline_children* innermost_ = nullptr;
   worker_observer* observer_ = nullptr;
   worker_counts counts_;
   turn turn_;
@@ -296,9 +377,11 @@ class worker {
   std::uintptr_t loop_stack_ = 0;
   counter outside_waits_;
   inbox& mail_;
+  const std::atomic<bool>& wants_work_;  // the inbox's
   registry fibres_;
   random_source random_;
   loose_ends loose_;
+  fibre_rooms rooms_;
   ready_list ready_;
 };
 

@@ -16,8 +16,10 @@ struct worker_counts {
   }
 
   counter transfers;
+  counter meetings;
   counter steals;
   counter finished;
+  counter finished_inline;  // children that never had a fibre
   counter reaped;
   counter cancelled;
   counter failed;

@@ -96,7 +96,7 @@ void group::cancel_and_wait(worker& self) noexcept {
 }
 
 bool group::has_children() noexcept {
-  const std::lock_guard guard(lock_);
+  const lock_if guard(is_pooled_, lock_);
   return newest_ != nullptr;
 }
 
@@ -130,11 +130,11 @@ void group::set_deadline(time_point deadline) noexcept {
 // short in real time goes on to wait first. It is then woken, and does not wait for a slice.
 bool group::start_children(worker& self) noexcept {
   fibre& parent = *self.running();
-  home_ = self.home();
-  served_ = parent.served();
+  mark_started(parent);
   const bool waits_first =
       (may_have_deadline_ || goal_ == goal::first) && !home_->has_virtual_time();
-  const lock_if guard(waits_first, lock_);  // or one could be stolen, and leave, during the loop
+  const lock_if guard(waits_first && is_pooled_,
+                      lock_);  // or one could be stolen, and leave, meanwhile
   for (child* member = newest_; member != nullptr; member = member->older_) {
     if (member->serves == nullptr) member->serves = served_;
     member->set_parent(parent);
@@ -142,6 +142,25 @@ bool group::start_children(worker& self) noexcept {
     self.start(*member, waits_first ? launch::next : in_order);
   }
   return !waits_first;
+}
+
+void group::mark_started(const fibre& parent) noexcept {
+  is_pooled_ = parent.is_pooled();
+  home_ = this_worker->home();
+  served_ = parent.served();
+}
+
+void group::add_unshared(child& member, fibre& parent) noexcept {
+  if (is_pooled_) member.make_pooled();  // a sibling may cancel it before it is registered
+  member.serves = served_;
+  member.set_parent(parent);
+  link(member);
+}
+
+void group::add_running(child& member, fibre& parent) noexcept {
+  const lock_if guard(is_pooled_, lock_);
+  add_unshared(member, parent);
+  if (cancelled_) cancel_child(member, error_);
 }
 
 // A real deadline that has passed already is queued all the same, so that as a rule the child
@@ -189,7 +208,7 @@ void group::leave(child& member, fibre_exit how, std::exception_ptr& error) noex
 
   fibre_queue claimed;
   {
-    const std::lock_guard guard(lock_);
+    const lock_if guard(is_pooled_, lock_);
     if (member.older_ != nullptr) member.older_->newer_ = member.newer_;
     (member.newer_ != nullptr ? member.newer_->older_ : newest_) = member.older_;
     member.has_left_ = true;

@@ -69,6 +69,12 @@ class group {
   // Starts the children in the order added, and returns when all are gone. At `deadline` they are
   // cancelled.
   task<> run(time_point deadline = never);
+  // In place of run(), for children that somebody else starts. A child is registered after it has
+  // been added. The first is for use while no other thread knows of the group.
+  void mark_started(const fibre& parent) noexcept;
+  void add_unshared(child& member, fibre& parent) noexcept;
+  void add_running(child& member, fibre& parent) noexcept;
+
   // Before run(), if set_deadline() may follow.
   void expect_deadline() noexcept { may_have_deadline_ = true; }
 
@@ -115,7 +121,8 @@ class group {
 
   const goal goal_;
   bool may_have_deadline_ = false;
-  const executor* home_ = nullptr;  // these two are set once the children have started
+  bool is_pooled_ = false;  // these three are set once the children have started
+  const executor* home_ = nullptr;
   const identity* served_ = nullptr;
 
   // These are the parent's alone.

@@ -16,10 +16,15 @@ namespace {
 constexpr duration shortest_sleep = std::chrono::microseconds(50);
 constexpr duration longest_sleep = steal_policy::longest_delay;
 
+steal_policy::progress progress_of(const shift& member) noexcept {
+  return {member.switches(), member.counts().meetings.get()};
+}
+
 }  // namespace
 
 crew::crew(executor& subject)
     : home_(subject), mail_(subject.mail), cpus_(usable_cpus()), awake_(subject.shifts().size()) {
+  lease::enable();  // which is quickest while the process has only one thread
   threads_.reserve(home_.shifts().size());
   try {
     for (const auto& each : home_.shifts())
@@ -113,12 +118,13 @@ void crew::run_worker(shift& member) noexcept {
   steal_policy policy;
   while (!is_closing()) {
     if (!home_.work(member)) {
-      policy.note_idle(now_real(), member.switches());
+      policy.note_idle(now_real(), progress_of(member));
       if (!search(member, policy)) sleep(member, policy);
       policy.note_work(now_real());
     }
     trim_in_time();
   }
+  this_lease.give_up();
   trim();
 }
 
@@ -177,11 +183,12 @@ bool crew::steal(shift& member, steal_policy& policy) noexcept {
     const std::uint32_t backlog = victim.backlog();
     if (backlog % 2 == 0) continue;
     // A fibre that its own worker takes sooner than a steal could is better left there.
-    time_point start = now_real();
-    for (const time_point limit = start + policy.cost(); start < limit; start = now_real()) relax();
+    for (const time_point limit = now_real() + policy.cost(); now_real() < limit;) relax();
     if (victim.backlog() != backlog) continue;
+    victim.expect_thief();  // this is slow, and says nothing about the next steal
+    const time_point start = now_real();
     if (!member.steal_from(victim)) continue;
-    policy.note_steal(start, now_real(), member.switches());
+    policy.note_steal(start, now_real(), progress_of(member));
     return true;
   }
   return false;

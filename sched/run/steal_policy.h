@@ -20,19 +20,25 @@
 
 namespace ramie::detail {
 
-// Each worker has its own. `switches` is always that worker's count of them so far.
+// Each worker has its own.
 class steal_policy {
  public:
   static constexpr duration longest_delay = std::chrono::milliseconds(1);
+
+  // The worker's counts.
+  struct progress {
+    std::uint64_t switches = 0;
+    std::uint64_t meetings = 0;  // with other workers, at channels
+  };
 
   // About how long a steal takes.
   [[nodiscard]] duration cost() const noexcept { return cost_; }
   // How long to leave the other workers alone, once this one has run out of fibres.
   [[nodiscard]] duration delay() const noexcept { return delay_; }
 
-  void note_steal(time_point start, time_point end, std::uint64_t switches) noexcept;
+  void note_steal(time_point start, time_point end, progress so_far) noexcept;
   // The worker has run out of fibres.
-  void note_idle(time_point now, std::uint64_t switches) noexcept;
+  void note_idle(time_point now, progress so_far) noexcept;
   // It has fibres again.
   void note_work(time_point now) noexcept { was_idle_for_ = now - idle_since_; }
   // Whether searching is likely to pay. Work that comes seldom would make that a waste of the CPU.
@@ -48,7 +54,7 @@ class steal_policy {
   time_point idle_since_;
   duration was_idle_for_{};
   std::optional<time_point> stole_at_;  // until that steal has been judged
-  std::uint64_t switches_at_steal_ = 0;
+  progress at_steal_;
 };
 
 }  // namespace ramie::detail

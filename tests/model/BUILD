@@ -15,18 +15,14 @@ sh_test(
     tags = ["model"],
 )
 
-sh_test(
-    name = "claim_test",
+[sh_test(
+    name = model + "_test",
     srcs = ["check.sh"],
-    args = ["$(rootpath claim.pml)"],
-    data = ["claim.pml"],
+    args = ["$(rootpath %s.pml)" % model],
+    data = [model + ".pml"],
     tags = ["model"],
-)
-
-sh_test(
-    name = "turn_test",
-    srcs = ["check.sh"],
-    args = ["$(rootpath turn.pml)"],
-    data = ["turn.pml"],
-    tags = ["model"],
-)
+) for model in [
+    "claim",
+    "lease",
+    "turn",
+]]

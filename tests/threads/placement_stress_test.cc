@@ -25,18 +25,20 @@ using ramie::detail::steal_policy;
 // A worker on a processor where a steal takes `cost`.
 struct simulated_worker {
   // Steals that many times, and each time runs out of fibres after `runs` runs of that length.
-  void steal(int times, int runs, duration each) {
+  void steal(int times, int runs, duration each, int meetings = 0) {
     for (int i = 0; i < times; ++i) {
-      policy.note_steal(now, now + cost, switches);
+      policy.note_steal(now, now + cost, so_far);
       now += cost + (runs * each);
-      policy.note_idle(now, switches += runs);
+      so_far.switches += runs;
+      so_far.meetings += meetings;
+      policy.note_idle(now, so_far);
     }
   }
 
   duration cost;
   steal_policy policy{};
   ramie::time_point now{};
-  std::uint64_t switches = 0;
+  steal_policy::progress so_far{};
 };
 
 TEST_CASE("a worker steals at once while fibres compute, and rarely while they only hand off") {
@@ -66,6 +68,12 @@ TEST_CASE("long stretches of short runs are worth stealing, and one slow steal c
   worker.cost = 5ms;
   worker.steal(1, 5, 1us);
   CHECK(worker.policy.cost() < 120ns);
+}
+
+TEST_CASE("fibres that keep meeting another worker's at a channel are not worth stealing") {
+  simulated_worker worker{.cost = 100ns};
+  worker.steal(100, GENERATE(1, 1000), 1us, 5000);
+  CHECK(worker.policy.delay() == steal_policy::longest_delay);
 }
 
 void compute_for(duration span) {

@@ -79,6 +79,47 @@ TEST_CASE("messages, timers, spawns and descriptors take no lock that a pool of 
   CHECK(locks < (workers * rounds / 20) + while_idle);
 }
 
+task<> echo_bytes(ramie::io::stream in, ramie::io::stream out, int count) {
+  std::string byte(1, ' ');
+  for (int i = 0; i < count; ++i) {
+    const std::size_t got = co_await in.read_some(byte);
+    ensure(got == 1);
+    co_await out.write(byte);
+  }
+}
+
+TEST_CASE("nor does a read that has to wait, once every worker is busy") {
+  constexpr int pairs = 100;
+  constexpr int exchanges = 5;
+  std::atomic<std::uint32_t> busy_workers = 0;
+  const auto keep_busy = [&]() -> task<> {
+    for (;;) {
+      busy_workers |= 1U << ramie::detail::current_worker()->index();
+      co_await ramie::yield();
+    }
+  };
+  const auto count = [&](ramie::scope& children) -> task<std::uint64_t> {
+    std::vector<ramie::io::pipe_ends> ends;  // so that the last write still has a reader
+    std::vector<task<>> jobs;
+    for (int i = 0; i < pairs; ++i) {
+      const ramie::io::pipe_ends there = ramie::io::pipe();
+      const ramie::io::pipe_ends back = ramie::io::pipe();
+      co_await there.out.write("x");
+      jobs.push_back(echo_bytes(back.in, there.out, exchanges));
+      jobs.push_back(echo_bytes(there.in, back.out, exchanges));
+      ends.insert(ends.end(), {there, back});
+    }
+    for (int i = 0; i < 8 * workers; ++i) co_await children.spawn(keep_busy);
+    while (busy_workers != (1U << workers) - 1) co_await ramie::yield();
+    const std::uint64_t before = shared_locks();
+    co_await ramie::all(std::move(jobs));
+    const std::uint64_t locks = shared_locks() - before;
+    children.cancel();
+    co_return locks;
+  };
+  CHECK(ramie::pool(workers).run(ramie::with_scope(count)) < pairs * exchanges / 5);
+}
+
 TEST_CASE("each worker of a pool has a queue of timers to itself") {
   const auto count = []() -> task<std::size_t> {
     executor& home = *executor::current();

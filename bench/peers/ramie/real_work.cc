@@ -36,8 +36,9 @@ auto own_stage(word rounds) {
   });
 }
 
+template <word Capacity>
 ramie::task<> own_stages(trial& t, word& digest) {
-  const auto gap = ramie::buffer(256);
+  const auto gap = ramie::buffer(Capacity);
   const auto first = own_stage<churn>(t.size / line_stages) | gap;
   const auto later = own_stage<stir>(t.size / line_stages) | gap;
   // NOLINTNEXTLINE(misc-redundant-expression): this `|` joins stages.
@@ -92,10 +93,15 @@ ramie::task<word> subtree(word from, word to, word rounds) {
 ramie::task<> tree(trial& t, word& digest) { digest = co_await subtree(1, t.count + 1, t.size); }
 
 const registration workloads{
-    {"line", run<line<0>>},   {"buffered-line", run<line<buffer_capacity>>},
-    {"farm", run<farm<0>>},   {"buffered-farm", run<farm<buffer_capacity>>},
-    {"map", run<map<churn>>}, {"uneven-map", run<map<churn_unevenly>>},
-    {"tree", run<tree>},      {"own-stages", run<own_stages>},
+    {"line", run<line<0>>},
+    {"buffered-line", run<line<buffer_capacity>>},
+    {"farm", run<farm<0>>},
+    {"buffered-farm", run<farm<buffer_capacity>>},
+    {"map", run<map<churn>>},
+    {"uneven-map", run<map<churn_unevenly>>},
+    {"tree", run<tree>},
+    {"own-stages", run<own_stages<256>>},
+    {"own-line", run<own_stages<0>>},
     {"window", run<window>},
 };
 
