@@ -52,7 +52,17 @@ class all_frame final : public runtime_frame_of<std::tuple<value_of<T>...>> {
   all_jobs children_{jobs_};
 };
 
-// The same for any number of jobs, whose values its caller keeps.
+// As as_task(), but a job that is a task already is not moved.
+template <class W>
+RAMIE_INLINE inline decltype(auto) task_in_place(W&& job) {
+  if constexpr (is_task<W>) {
+    return std::forward<W>(job);
+  } else {
+    return as_task(std::forward<W>(job));
+  }
+}
+
+// As all_frame, for any number of jobs, whose values its caller keeps.
 class all_of_span final : public runtime_frame {
  public:
   explicit all_of_span(all_jobs& children) noexcept : children_(children) {}
@@ -108,7 +118,8 @@ task<std::optional<value_of<T>>> run_timeout(duration span, task<T> job) {
 // Gives a tuple of the jobs' values. Throws `starved` if one is reaped without its value.
 template <work... W>
 RAMIE_INLINE inline auto all(W&&... jobs) {
-  return make_task<detail::all_frame<result_of<W>...>>(as_task(std::forward<W>(jobs))...);
+  return make_task<detail::all_frame<result_of<W>...>>(
+      detail::task_in_place(std::forward<W>(jobs))...);
 }
 
 // Gives a vector of the jobs' values, in the jobs' order.
