@@ -48,7 +48,7 @@ class buffer {
   }
 
   buffer(std::size_t capacity, void* slots) noexcept
-      : capacity_(capacity), spacing_(spacing_for(capacity)), slots_(slots) {
+      : capacity_(capacity), allowed_(capacity), spacing_(spacing_for(capacity)), slots_(slots) {
     ::new (place(1)) cursor;
     ::new (place(2)) cursor;
   }
@@ -56,6 +56,12 @@ class buffer {
   [[nodiscard]] std::size_t capacity() const noexcept { return capacity_; }
   cursor& front() noexcept { return *std::launder(static_cast<cursor*>(place(1))); }
   cursor& back() noexcept { return *std::launder(static_cast<cursor*>(place(2))); }
+
+  // From now on it has room only while it holds fewer than `values`, from 1 up to the capacity.
+  void restrict_to(std::size_t values) noexcept {
+    allowed_ = values;
+    back().limit_ = back().passed();
+  }
 
   void lock() noexcept {
     front().lock.lock();
@@ -130,7 +136,8 @@ class buffer {
   std::uint64_t look_across(cursor& self) noexcept {
     const bool reads = &self == &front();
     const cursor& other = reads ? back() : front();
-    self.limit_ = other.published_.load(std::memory_order_acquire) + (reads ? 0 : capacity_);
+    const std::uint64_t reached = other.published_.load(std::memory_order_acquire);
+    self.limit_ = reads ? reached : std::max<std::uint64_t>(reached + allowed_, self.passed());
     return self.limit_ - self.passed();
   }
 
@@ -143,6 +150,7 @@ class buffer {
   }
 
   std::size_t capacity_;
+  std::size_t allowed_;
   std::size_t spacing_;
   void* slots_;
 };

@@ -90,6 +90,13 @@ class channel_core : public blocker, public seam_allocated {
   // As try_read() does, this throws if the channel's scheduler is running on another thread.
   [[nodiscard]] virtual channel_state state();
 
+  // See buffer::restrict_to(). It is for a fibre that uses the channel. A writer that is waiting
+  // gets any new room at the next read.
+  void restrict_buffer(std::size_t most) noexcept {
+    const std::lock_guard guard(*this);
+    values().restrict_to(most);
+  }
+
   // Throws unless a plain thread may wait on this channel.
   void require_shared(const char* call) const;
 
