@@ -18,7 +18,9 @@ fail() {
 mapfile -t expected < <(sed -n 's|.*; *// ||p' "$file" | sed 's/ AND THEN /\n/')
 # Without its comments, or the compiler could pass by quoting them.
 sed 's|//.*||' "$file" >"$TEST_TMPDIR/mistakes.cc"
-if "$compiler" -std=c++20 -fsyntax-only -DRAMIE_NO_GCC_NOTE -Iinclude \
+no_limit=-fmax-errors=0
+[[ $("$compiler" --version) != *clang* ]] || no_limit=-ferror-limit=0
+if "$compiler" -std=c++20 -fsyntax-only "$no_limit" -DRAMIE_NO_GCC_NOTE -Iinclude \
   "$TEST_TMPDIR/mistakes.cc" >"$log" 2>&1; then
   fail "it compiled"
 fi
