@@ -24,6 +24,7 @@
 #include <ramie/sched/finally.h>
 #include <ramie/sched/join_any.h>
 #include <ramie/sched/pool.h>
+#include <ramie/sched/rate_limit.h>
 #include <ramie/sched/scheduler.h>
 #include <ramie/sched/scope.h>
 #include <ramie/sched/timers.h>
