@@ -1,7 +1,7 @@
 // map() and for_each() with several calls under way at once.
 //
-// On a pool the calls run on several threads. If calling `f` changes it, there is a copy for each
-// call that may be under way; otherwise they share it. As in stages.h, a job that `f` returns is
+// On a pool the calls run on several threads, and share `f`. So it cannot be `mutable`:
+// with_state() gives each call something to change. As in stages.h, a job that `f` returns is
 // awaited. Once a call has failed, none starts for a later value.
 #pragma once
 
@@ -49,31 +49,32 @@ class parallel_calls final : public lane_work {
 
   template <class Next>
   RAMIE_INLINE flow push(In&& given, const Next& next) {
-    if constexpr (shares_function) {
-      return next(result_of_call(f_, given));
-    } else {
-      return next(result_of_call(copies_ ? copies_->front() : f_, given));
-    }
+    return next(result_of_call(function(0), given));
   }
 
  private:
-  static constexpr bool shares_function = takes<const F, In>;
-
   void prepare(std::size_t count, bool by_position) override {
-    if constexpr (!shares_function) {
-      if (!copies_) copies_.emplace(count, f_);
+    if constexpr (copies_afresh<F>) {
+      if (!copies_) copies_.emplace(count - 1, f_);
       by_position_ = by_position;
     }
   }
 
-  // Where it can, it deals values to the copies in turn, so that timing does not decide which copy
-  // sees which value.
-  auto& function_for([[maybe_unused]] const lane_batch& own) noexcept {
-    if constexpr (shares_function) {
-      return std::as_const(f_);
+  auto& function([[maybe_unused]] std::size_t number) noexcept {
+    if constexpr (copies_afresh<F>) {
+      return number == 0 ? f_ : (*copies_)[number - 1];
     } else {
-      return (*copies_)[by_position_ ? own.position() % copies_->size() : own.lane];
+      return std::as_const(f_);
     }
+  }
+
+  // Where it can, it deals values to the states in turn, so that timing does not decide which
+  // values share one.
+  auto& function_for(const lane_batch& own) noexcept {
+    if constexpr (copies_afresh<F>) {
+      if (by_position_) return function(own.position() % (copies_->size() + 1));
+    }
+    return function(own.lane);
   }
 
   template <class Function>
@@ -128,7 +129,7 @@ class parallel_calls final : public lane_work {
   }
 
   F f_;
-  scratch<std::conditional_t<shares_function, nothing, std::deque<F>>> copies_;
+  scratch<std::conditional_t<copies_afresh<F>, std::deque<F>, nothing>> copies_;
   bool by_position_ = false;
 };
 
@@ -148,8 +149,12 @@ template <class Settings, class In>
            (!Settings::has_results ||
             !std::is_void_v<outcome_of<typename Settings::function_type, In>>)
 struct parallel_step {
+  using function = typename Settings::function_type;
   using calls = parallel_calls<Settings, In>;
-  using output = std::conditional_t<Settings::has_results, typename calls::output, void>;
+  using output =
+      std::conditional_t<copies_afresh<function> || takes<const function, In>,
+                         std::conditional_t<Settings::has_results, outcome_of<function, In>, void>,
+                         mismatch<In, unchanging<function>>>;
   static constexpr bool wires_itself = true;
 
   template <class Flow>

@@ -7,9 +7,11 @@
 //                                       mismatch. In is `unknown` while there is no source.
 //   auto wire(circuit&, input) &&       takes the output of the part before it (supply.h), or
 //                                       no_input. Gives its own output, or the task of a sink.
+//                                       It is called in the fibre that runs the pipeline.
 #pragma once
 
 #include <ramie/pipeline/detail/supply.h>
+#include <ramie/rtl/as_task.h>
 
 #include <concepts>
 #include <coroutine>
@@ -115,13 +117,13 @@ class part_base<Part, role::pipeline> {
   template <class Result>
     requires std::is_same_v<Result, output_of<Part>>
   operator task<Result>() && {  // NOLINT(google-explicit-constructor)
-    return start(std::move(self()));
+    return await_in_task(std::move(self()));
   }
 
   template <class Result>
     requires std::is_same_v<Result, output_of<Part>>
   operator task<Result>() const& {  // NOLINT(google-explicit-constructor)
-    return start(self());
+    return await_in_task(self());
   }
 
  private:

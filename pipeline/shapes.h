@@ -102,7 +102,7 @@ class [[nodiscard]] zipped : public part_base<zipped<Sources...>, role::source> 
 
   template <class Source>
   static reader<output_of<Source>> wire_branch(circuit& feeders, Source& values) {
-    const std::size_t outer = feeders.begin_branch();
+    const circuit::branch outer = feeders.begin_branch();
     auto in = reader_of(feeders, std::move(values).wire(feeders, no_input()));
     feeders.end_branch(outer);
     return in;

@@ -26,7 +26,7 @@ class [[nodiscard]] branch_number : public part_base<branch_number, role::stage>
 
   template <class Flow>
   Flow wire(circuit& feeders, Flow values) && {
-    feeders.names.set_branch(number_);
+    feeders.nest(number_);
     return values;
   }
 

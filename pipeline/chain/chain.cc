@@ -2,6 +2,7 @@
 #include <ramie/pipeline/chain/conveyor_nodes.h>
 #include <ramie/pipeline/chain/line.h>
 #include <ramie/pipeline/detail/circuit.h>
+#include <ramie/pipeline/detail/diversion.h>
 #include <ramie/sched/group/group.h>
 
 #include <algorithm>
@@ -16,6 +17,12 @@ namespace {
 
 bool is_part(const node* each) noexcept { return each->part != node::glue; }
 bool has_lanes(const node* each) noexcept { return each->lanes != nullptr; }
+
+void tell_diversions(std::span<node* const> nodes, chain* steps) noexcept {
+  for (const node* const each : nodes) {
+    if (each->side != nullptr) each->side->set_chain(steps);
+  }
+}
 
 }  // namespace
 
@@ -73,6 +80,7 @@ chain::chain(circuit& whole, bool may_run_ahead)
     : whole_(whole), may_run_ahead_(may_run_ahead), number_(circuit::the_sink) {}
 
 chain::~chain() {
+  tell_diversions(nodes_, nullptr);
   const auto destroy = [this] {
     for (node* const each : std::views::reverse(nodes_)) {
       if (!each->is_member) delete each;
@@ -115,6 +123,15 @@ void chain::stop_earlier_fibres(const std::exception_ptr& cause) noexcept {
 void chain::stop_input(const std::exception_ptr& cause) noexcept {
   stop_earlier_fibres(cause);
   if (before_) before_->belt().stop();
+}
+
+// A read of a channel from outside the pipeline can be ended only by a cancel.
+void chain::interrupt(const std::exception_ptr& cause) noexcept {
+  whole_.stop_parts_before(number_, cause);
+  if (before_) return before_->belt().end(cause, false);
+  if (nodes_.front()->channel_step == nullptr || whole_.is_fed(number_)) return;
+  whole_.stop_part(number_, cause);
+  if (after_) after_->belt().end(cause, false);
 }
 
 // A fibre that runs exactly one part is that part. Any other is a helper, of the first part that it
@@ -160,6 +177,7 @@ std::unique_ptr<part_identity> chain::prepare_fibre(std::size_t number) {
 }
 
 task<> chain::start() {
+  tell_diversions(nodes_, this);
   task<> job = nodes_.back()->around(run_phases());
   if (!before_) return job;
   return before_->belt().with_lanes(

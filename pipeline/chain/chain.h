@@ -76,6 +76,10 @@ class chain : public seam_allocated {
     return !before_ && nodes_.front()->channel == nullptr;
   }
 
+  // From another fibre, while it runs: has its input fail with `cause`. A source in the chain
+  // itself is not told, so some step has to throw that too when it is next resumed.
+  void interrupt(const std::exception_ptr& cause) noexcept;
+
   bool is_last = false;  // it has the pipeline's sink
 
  private:

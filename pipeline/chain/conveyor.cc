@@ -1,5 +1,6 @@
 // The two sides of a conveyor. lanes.cc has what happens between them.
 #include <ramie/pipeline/chain/conveyor.h>
+#include <ramie/pipeline/chain/pace.h>
 
 #include <algorithm>
 #include <chrono>
@@ -8,10 +9,6 @@
 namespace ramie::detail {
 namespace {
 
-// The capacity is what the unloader gets through in this time. That is long beside what it takes to
-// move a fibre to another worker, and even the several conveyors of a chain hold about a
-// millisecond.
-constexpr duration time_in_flight = std::chrono::microseconds(200);
 constexpr std::size_t most_for_each_lane = 2048;
 
 // Calls that wait leave their worker free for others.

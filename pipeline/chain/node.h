@@ -94,6 +94,7 @@ struct value_run {
 // Stops whatever feeds a part that has failed, at once, with the exception as the cause.
 using upstream_stop = std::function<void(const std::exception_ptr&)>;
 
+class diversion;
 class lane_work;
 
 // What a line asks of a relay (relay.h).
@@ -150,6 +151,7 @@ class node : public seam_allocated {
   std::byte* room_end = nullptr;
   const value_kind* output = nullptr;  // null for the last node
   lane_work* lanes = nullptr;          // if several of its calls may be under way at once
+  diversion* side = nullptr;           // if it sends some values to another sink
   const void* channel = nullptr;       // for glue: what a profile knows its other side by
   std::uint32_t part = glue;           // its entry in the pipeline's part_names
   bool resumes = false;                // whether resume() does anything

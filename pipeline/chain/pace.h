@@ -13,6 +13,11 @@ namespace ramie::detail {
 
 using fine_duration = std::chrono::duration<double, std::nano>;
 
+// A queue between two fibres holds what passes through it in this time. That is long beside what it
+// takes to move a fibre to another worker, and even the several queues of a chain hold about a
+// millisecond.
+inline constexpr duration time_in_flight = std::chrono::microseconds(200);
+
 // Cuts a fibre's work into stints of about ten microseconds, and reads the clock no more often.
 class pace {
  public:

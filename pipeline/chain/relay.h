@@ -49,6 +49,7 @@ task<flow> relay_through(node& steps, relay_job& job) {
       meter limit(*this_worker, 1);
       state = self.push_through(*value, outlet{keep, limit});
     }
+    if (Node::may_wait && state == flow::paused && !made) break;  // the line resumes the step
     if constexpr (!std::is_void_v<output>) {
       if (!made) continue;
       auto& writing = *static_cast<write_step<output>*>(job.writing);

@@ -11,6 +11,9 @@
 //   around(job), close(error)           optional; the same
 //   may_run_ahead                       true in a source that loses nothing by being read early
 //   waits                               true in a sink that may have to wait
+//   pauses_only_to_wait                 true in a stage with resume() that never pauses in a push()
+//                                       in which it has passed a value on
+//   side()                              optional; its diversion
 #pragma once
 
 #include <ramie/pipeline/chain/node.h>
@@ -50,6 +53,13 @@ using any_outflow =
 template <class Step>
 concept resumable = requires(Step& logic, any_outflow<Step> next) { logic.resume(next); };
 
+template <class Step>
+concept waiting_stage = requires { requires Step::pauses_only_to_wait; };
+
+// Whether a step may still have work to do with a value, once it has passed something on.
+template <class Step>
+concept pauses_after_output = resumable<Step> && !waiting_stage<Step>;
+
 // A step with its entry in the pipeline's part_names.
 template <class Step>
 struct placed {
@@ -63,8 +73,9 @@ class step_node : public node {
  public:
   using input = typename Step::input;
   using last_output = typename Step::output;
-  // Whether a step that takes values may have to be resumed before the next.
-  static constexpr bool pauses_midway = resumable<Step> && !std::is_void_v<input>;
+  // For a relay: whether a step that takes values is of either of those kinds.
+  static constexpr bool pauses_midway = pauses_after_output<Step> && !std::is_void_v<input>;
+  static constexpr bool may_wait = waiting_stage<Step>;
 
   explicit step_node(placed<Step>& given) : logic(std::move(given.logic)) {
     part = given.part;
@@ -73,6 +84,7 @@ class step_node : public node {
       output = &value_kind_of<typename Step::output>;
     if constexpr (std::is_convertible_v<Step*, lane_work*>) lanes = &logic;
     if constexpr (requires { logic.channel_step(); }) channel_step = logic.channel_step();
+    if constexpr (requires { logic.side(); }) side = logic.side();
   }
 
   // push() and resume(), with `out` in place of the next node.
@@ -172,7 +184,8 @@ class segment final : public step_node<First> {
   using last_step = std::tuple_element_t<sizeof...(Later) - 1, std::tuple<Later...>>;
   using last_output = typename last_step::output;
   static constexpr bool pauses_midway =
-      (step_node<First>::pauses_midway || ... || resumable<Later>);
+      (step_node<First>::pauses_midway || ... || pauses_after_output<Later>);
+  static constexpr bool may_wait = (waiting_stage<First> || ... || waiting_stage<Later>);
 
   explicit segment(placed<First>& first, placed<Later>&... later)
       : step_node<First>(first), later_(later...) {}

@@ -58,6 +58,23 @@ decltype(auto) callable(F& f) noexcept {
   }
 }
 
+// Whether each copy of `F` makes a state of its own, as what with_state() gives does.
+template <class F>
+inline constexpr bool copies_afresh = requires { requires F::has_state; };
+
+// What is wanted in place of an `F` that changes when it is called, if its calls may overlap.
+template <class F>
+struct unchanging {};
+
+template <class Given, class F>
+struct mismatch<Given, unchanging<F>> {
+  static constexpr void report() {
+    static_assert(can_feed<Given, unchanging<F>>,
+                  "ramie: calls of this function may overlap, so it cannot be `mutable`; keep what "
+                  "changes in the state of with_state(make_state, f), which calls f(state, value)");
+  }
+};
+
 // As hand_to(), but a job is made a task.
 template <class F, class... Args>
 decltype(auto) call_with(F& f, Args&... args) {

@@ -1,5 +1,6 @@
 #include <ramie/pipeline/chain/chain.h>
 #include <ramie/pipeline/detail/circuit.h>
+#include <ramie/sched/finally.h>
 #include <ramie/sched/group/group.h>
 
 #include <algorithm>
@@ -56,6 +57,13 @@ class circuit::part_fibre final : public group::child {
     starved_ = nullptr;
     if (number_ == the_sink) {
       if (how != fibre_exit::cancelled) whole_.note_end();
+      const bool starves = how == fibre_exit::reaped && plan_.must_return;
+      if ((how == fibre_exit::failed || starves) && whole_.has_diversions_) {
+        const std::exception_ptr error = starves ? starved_error() : std::exchange(thrown, nullptr);
+        whole_.note_sink_failure(error);
+        whole_.stop_parts_before(the_sink, error);
+        how = fibre_exit::finished;
+      }
     } else {
       if (how == fibre_exit::failed && !plan_.writes.empty()) {
         pass_on(std::exchange(thrown, nullptr));
@@ -87,11 +95,7 @@ class circuit::part_fibre final : public group::child {
     }
     whole_.stop_parts_before(number_, failure);
     if (carrier != nullptr && !is_cleanups) return whole_.note_failure(failure, carrier);
-    std::unique_lock guard(whole_.lock_);
-    if (!whole_.late_) whole_.late_ = failure;
-    const bool is_another = whole_.late_ != failure;
-    guard.unlock();
-    if (is_another) report_lost(failure);
+    whole_.note_late(failure);
   }
 
   // The parts after it are being cancelled too, but their children may not have been yet.
@@ -115,6 +119,7 @@ circuit::circuit() noexcept = default;
 circuit::~circuit() {
   for (const channel_watch* const output : held_open_) output->let_end();
   const bool was_read = under_way_on_ != nullptr && under_way_on_->end_was_read();
+  if (sink_failure_) report_lost(sink_failure_);
   if (late_) {
     report_lost(late_);
   } else if (under_way_ && !was_read && !demand_.is_over()) {
@@ -123,7 +128,7 @@ circuit::~circuit() {
 }
 
 std::size_t circuit::add(member feeder) {
-  feeders_.push_back({std::move(feeder), branch_begins_});
+  feeders_.push_back({std::move(feeder), branch_});
   return feeders_.size() - 1;
 }
 
@@ -142,6 +147,37 @@ void circuit::note_failure(const std::exception_ptr& error, const channel_watch*
   under_way_on_ = on;
 }
 
+void circuit::note_late(const std::exception_ptr& error) noexcept {
+  std::unique_lock guard(lock_);
+  if (!late_) late_ = error;
+  const bool is_another = late_ != error;
+  guard.unlock();
+  if (is_another) report_lost(error);
+}
+
+void circuit::note_sink_failure(const std::exception_ptr& error) noexcept {
+  note_end();
+  const std::lock_guard guard(lock_);
+  if (!sink_failure_) sink_failure_ = error;
+}
+
+void circuit::throw_any_failure() {
+  if (late_ == sink_failure_) late_ = nullptr;
+  if (sink_failure_) std::rethrow_exception(std::exchange(sink_failure_, nullptr));
+  if (late_) std::rethrow_exception(std::exchange(late_, nullptr));
+}
+
+bool circuit::is_fed(std::size_t own) const noexcept {
+  if (own == the_sink) return has_feeders();
+  return feeders_[own].fed_by.begins < own || feeders_[own].fed_by.trunk;
+}
+
+void circuit::stop_part(std::size_t number, const std::exception_ptr& cause) noexcept {
+  if (number == the_sink) note_sink_failure(cause);
+  const fibre_ref& running = number == the_sink ? last_ : feeders_[number].running;
+  fibres_->cancel(static_cast<part_fibre&>(*running), cause);
+}
+
 // A part that has done this itself is passed over with all that feeds it, so a failure that travels
 // down a long pipeline takes linear time.
 void circuit::stop_parts_before(std::size_t own, const std::exception_ptr& cause) noexcept {
@@ -150,21 +186,27 @@ void circuit::stop_parts_before(std::size_t own, const std::exception_ptr& cause
   };
   if (own != the_sink)
     fibre_of(own).has_stopped_earlier_parts.store(true, std::memory_order_relaxed);
-  const std::size_t first = own == the_sink ? 0 : feeders_[own].branch_begins;
-  for (std::size_t i = std::min(own, feeders_.size()); i-- > first;) {
+  const branch before = own == the_sink ? branch() : feeders_[own].fed_by;
+  for (std::size_t i = std::min(own, feeders_.size()); i-- > before.begins;) {
     part_fibre& earlier = fibre_of(i);
     fibres_->cancel(earlier, cause);
     if (earlier.has_stopped_earlier_parts.load(std::memory_order_relaxed))
-      i = feeders_[i].branch_begins;
+      i = feeders_[i].fed_by.begins;
   }
+  if (!before.trunk) return;
+  stop_part(*before.trunk, cause);
+  stop_parts_before(*before.trunk, cause);
 }
 
 bool circuit::begin() noexcept {
   demand_.caller = this_worker->running();
-  outer_ = dynamic_cast<const part_identity*>(demand_.caller->served());
-  if (outer_ != nullptr) demand_.outer = outer_->wanted;
-  return feeders_.empty() && sink.steps != nullptr && sink.steps->begins_with_source() &&
-         !names.has_names();
+  if (outer_ == nullptr) {
+    outer_ = dynamic_cast<const part_identity*>(demand_.caller->served());
+    if (outer_ != nullptr) demand_.outer = outer_->wanted;
+  }
+  demand_.host = is_nested_ && demand_.outer != nullptr ? demand_.outer->host : this;
+  return feeders_.empty() && diversions_.empty() && sink.steps != nullptr &&
+         sink.steps->begins_with_source() && !names.has_names();
 }
 
 fibre_ref circuit::start(member& each, std::size_t number) {
@@ -181,6 +223,11 @@ fibre_ref circuit::start(member& each, std::size_t number) {
   return fibre_ref(made);
 }
 
+task<> circuit::run_all() {
+  if (diversions_.empty()) return run_fibres();
+  return finally(run_with_diversions(), join_diversions());
+}
+
 task<> circuit::run_fibres() {
   std::size_t outputs = 0;
   for (const feeder& each : feeders_) outputs += each.writes.size();
@@ -191,15 +238,16 @@ task<> circuit::run_fibres() {
   group fibres(group::goal::all);
   fibres_ = &fibres;
   // From the sink back, so that each part finds the next one waiting.
-  fibre_ref last = start(sink, the_sink);
+  last_ = start(sink, the_sink);
   for (std::size_t i = feeders_.size(); i-- > 0;) feeders_[i].running = start(feeders_[i], i);
-  fibres.add(supervise(std::move(last)), nothing);
+  fibres.add(supervise(), nothing);
   co_await fibres.run();
-  if (late_) std::rethrow_exception(std::exchange(late_, nullptr));
 }
 
-task<> circuit::supervise(fibre_ref last) {
-  co_await sole<watch_arm>(watch_arm(*last));
+task<> circuit::supervise() {
+  if (!diversions_.empty()) co_await start_diversions();
+  co_await sole<watch_arm>(watch_arm(*last_));
+  end_diversions(nullptr);
   // A part that has only dropped its writer may yet find that it has failed.
   for (const feeder& each : feeders_) {
     if (std::ranges::any_of(each.writes, has_been_read_to_end))
@@ -212,7 +260,7 @@ task<> circuit::supervise(fibre_ref last) {
     const std::size_t after = feeders_left_.load(std::memory_order_relaxed);
     if (std::exchange(before, after) == after) break;
   }
-  fibres_->cancel();
+  has_diversions_ ? stop_parts_before(the_sink, nullptr) : fibres_->cancel();
 }
 
 }  // namespace ramie::detail

@@ -18,6 +18,7 @@
 namespace ramie::detail {
 
 class chain;
+class diversion;
 class group;
 
 // The fibres of a pipeline, already joined by channels. Grouping leaves no trace in it, which is
@@ -29,6 +30,11 @@ class group;
 //  - A part that is reaped before its input has ended fails with `starved`.
 //  - The output of a part that is merely cancelled does not end before the pipeline has.
 //  - An exception that comes after its part's output has ended reaches the caller all the same.
+//
+// A diverted sink (diversion.h) has to finish when the parts are stopped. So does that of a
+// pipeline within a merge or a tee, although that whole pipeline is cancelled then. Each is
+// therefore a child of the outermost circuit, the host, which stops its parts one by one and leaves
+// those alone.
 class circuit : public seam_allocated {
  public:
   // A fibre that runs a chain, or one part that has a loop of its own.
@@ -50,6 +56,12 @@ class circuit : public seam_allocated {
     std::vector<channel_watch> writes{};
   };
 
+  // What feeds a fibre: those from number `begins` up to its own, and any trunk.
+  struct branch {
+    std::size_t begins = 0;
+    std::optional<std::size_t> trunk{};
+  };
+
   static constexpr std::size_t the_sink = SIZE_MAX;  // as the number of a fibre
 
   circuit() noexcept;
@@ -60,11 +72,25 @@ class circuit : public seam_allocated {
   // Adds a fibre that comes before the sink, and gives its number.
   std::size_t add(member feeder);
 
-  // The fibres that are added between these two calls are fed by none that was added before.
-  [[nodiscard]] std::size_t begin_branch() noexcept {
-    return std::exchange(branch_begins_, feeders_.size());
+  void add(std::shared_ptr<diversion> side) { diversions_.push_back(std::move(side)); }
+
+  // The fibres that are added between these two calls are fed by none that was added before, except
+  // by the fibre `trunk` and whatever feeds that.
+  [[nodiscard]] branch begin_branch(std::optional<std::size_t> trunk = std::nullopt) noexcept {
+    return std::exchange(branch_, {feeders_.size(), trunk});
   }
-  void end_branch(std::size_t outer) noexcept { branch_begins_ = outer; }
+  void end_branch(const branch& outer) noexcept { branch_ = outer; }
+
+  // It runs within a ready-made part of another pipeline, as that part's branch `number` if not 0.
+  void nest(std::size_t number) noexcept {
+    names.set_branch(number);
+    is_nested_ = true;
+  }
+  // It is the diverted sink of that part.
+  void run_beside(const part_identity& divert) noexcept {
+    names.set_branch(0);
+    outer_ = &divert;
+  }
 
   [[nodiscard]] bool has_feeders() const noexcept { return !feeders_.empty(); }
 
@@ -76,7 +102,8 @@ class circuit : public seam_allocated {
     whole->sink.must_return |= !std::is_void_v<Result>;
     whole->sink.job = task_access::adopt<void>(
         task_access::release(last, destination<value_of<Result>>(result)), nullptr);
-    co_await whole->run_fibres();
+    co_await whole->run_all();
+    whole->throw_any_failure();
     if constexpr (!std::is_void_v<Result>) co_return std::move(*result);
   }
 
@@ -86,6 +113,8 @@ class circuit : public seam_allocated {
   // That of the part in which the pipeline runs, if there is one.
   [[nodiscard]] const part_identity* outer() const noexcept { return outer_; }
 
+  [[nodiscard]] bool is_fed(std::size_t own) const noexcept;
+  void stop_part(std::size_t number, const std::exception_ptr& cause) noexcept;
   void stop_parts_before(std::size_t own, const std::exception_ptr& cause) noexcept;
   // An exception is on its way to the sink. It is printed if a cancel keeps it from getting there.
   void note_failure(const std::exception_ptr& error, const channel_watch* on = nullptr) noexcept;
@@ -98,18 +127,32 @@ class circuit : public seam_allocated {
   class part_fibre;
 
   struct feeder : member {
-    std::size_t branch_begins = 0;  // the fibres from that number up to its own are what feeds it
+    branch fed_by{};
     fibre_ref running{};
   };
 
   // Gives whether the whole pipeline is one chain, which the caller's fibre can run by itself.
   [[nodiscard]] bool begin() noexcept;
+  task<> run_all();
   task<> run_fibres();
-  task<> supervise(fibre_ref last);
+  task<> supervise();
+  void throw_any_failure();
+  void note_late(const std::exception_ptr& error) noexcept;
+  void note_sink_failure(const std::exception_ptr& error) noexcept;
   fibre_ref start(member& each, std::size_t number);
 
+  // In diverting.cc.
+  task<> run_with_diversions();
+  task<> start_diversions();
+  void end_diversions(const std::exception_ptr& cause) noexcept;
+  task<> join_diversions();
+
   std::vector<feeder> feeders_;
-  std::size_t branch_begins_ = 0;
+  std::vector<std::shared_ptr<diversion>> diversions_;
+  branch branch_;
+  bool is_nested_ = false;
+  std::atomic<bool> has_diversions_{false};  // of its own, or as a host
+  fibre_ref last_;                           // the sink's
   const part_identity* outer_ = nullptr;
   std::vector<part_identity> identities_;
   group* fibres_ = nullptr;
@@ -119,7 +162,8 @@ class circuit : public seam_allocated {
   spin_lock lock_;  // guards the rest
   std::exception_ptr under_way_;
   const channel_watch* under_way_on_ = nullptr;
-  std::exception_ptr late_;  // from a part whose output had ended
+  std::exception_ptr sink_failure_;  // if it has diversions; otherwise the group throws that
+  std::exception_ptr late_;          // from a part whose output had ended, or a diverted sink
   std::vector<const channel_watch*> held_open_;
 };
 

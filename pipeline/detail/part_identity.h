@@ -7,6 +7,8 @@
 
 namespace ramie::detail {
 
+class circuit;
+
 // Whether anybody still wants what the parts of one pipeline make.
 struct demand {
   // The sink of a pipeline within a part also ends when a cancel takes away that part's readers. It
@@ -24,6 +26,7 @@ struct demand {
   std::atomic<bool> has_sink_ended{false};
   const fibre* caller = nullptr;  // which runs the pipeline
   const demand* outer = nullptr;  // that of the part in which it does so
+  circuit* host = nullptr;        // the one that runs its diverted sinks (circuit.h)
 };
 
 // What a part of a pipeline is known by.

@@ -28,6 +28,14 @@ class part_names {
   // The same for one that has a row in a profile, and gives its entry. `kind` has static storage.
   std::uint32_t add_part(std::string_view kind);
 
+  // The parts after go_back_to() get the same places, names and rows as those that followed
+  // place().
+  [[nodiscard]] std::uint32_t place() const noexcept { return places_; }
+  void go_back_to(std::uint32_t place) noexcept {
+    places_ = place;
+    last_closed_ = no_name;
+  }
+
   // Makes this a branch of a merge or a tee. A reader that it begins with is not the user's part.
   void set_branch(std::size_t number) noexcept;
 

@@ -38,7 +38,7 @@ task<sequel> pump(Source values, const writer<T>& out, std::size_t branch = 0,
         if (task<sequel> spliced = given.try_splice(out)) return spliced;
       }
     }
-    wired->names.set_branch(branch);
+    wired->nest(branch);
     task<bool> last =
         end_with(*wired, given, placed<forward_step<T>>{forward_step<T>(out), node::unnamed});
     return without_sequel(circuit::run(std::move(wired), std::move(last)));

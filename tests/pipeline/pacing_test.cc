@@ -1,4 +1,4 @@
-// The stages that hold values: chunk, buffer and latch.
+// The stages that hold values: chunk, chunk_by, buffer and latch.
 #include <limits>
 
 #include "tests/pipeline/parts.h"
@@ -30,6 +30,21 @@ TEST_CASE("a chunk's longest time means no limit") {
   test_executor on = each_executor();
   CHECK(collect<ints>(on, on_the_second({1, 1000}) | chunk(5, std::chrono::hours::max())) ==
         chunks{{1, 1000}});
+}
+
+TEST_CASE("chunk_by groups neighbours, and passes on its last group before a failure") {
+  test_executor on = each_executor();
+  const auto rises = [](int before, int value) {
+    return value == 0 ? throw std::runtime_error("broken") : before < value;
+  };
+  const stage_of<int, ints> runs = chunk_by(rises);
+  CHECK(collect<ints>(on, from({1, 2, 5, 3, 3, 4}) | runs) == chunks{{1, 2, 5}, {3}, {3, 4}});
+  CHECK(collect<ints>(on, one_to(0) | runs).empty());
+  CHECK(collect<ints>(on, from({1, 2, 0}) | runs | take(1)) == chunks{{1, 2}});
+  chunks got;
+  CHECK_THROWS_WITH(on.run(from({1, 2, 0}) | runs | into(got)), "broken");
+  CHECK_THROWS_WITH(on.run(naturals() | throwing_at(2) | runs | into(got)), "broken");
+  CHECK(got == chunks{{1, 2}, {1}});
 }
 
 TEST_CASE("buffer lets its source get exactly so far ahead") {

@@ -55,9 +55,9 @@ TEST_CASE("parallel_map calls a plain function on several threads at once") {
   CHECK(pool(2).run(one_to(2) | parallel_map(2, meet_the_other) | sum()) == 2);
 }
 
-TEST_CASE("parallel_map deals values in turn to copies of a function that changes") {
+TEST_CASE("parallel_map deals values in turn to the states of with_state") {
   test_executor on = each_executor();
-  const auto count_calls = [calls = 0](int /*value*/) mutable { return ++calls; };
+  const auto count_calls = with_state([] { return 0; }, [](int& calls, int) { return ++calls; });
   CHECK(collect(on, one_to(5) | parallel_map(2, count_calls)) == ints{1, 1, 2, 2, 3});
 }
 

@@ -7,6 +7,7 @@
 #include <chrono>
 #include <ranges>
 #include <stdexcept>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -96,3 +97,13 @@ inline ramie::sink_of<int, int> idling(std::atomic<int>& count) {
 inline ramie::sink_of<int, int> sum() { return ramie::fold(0, std::plus()); }
 
 inline ramie::duration elapsed(test_executor& on) { return on->now().time_since_epoch(); }
+
+// Each row as `name in>out, `.
+inline std::string rows_of(const ramie::profile& taken) {
+  std::string text;
+  for (const ramie::profile_row& row : taken.rows) {
+    text += row.name + ' ' + std::to_string(row.values_in) + '>' + std::to_string(row.values_out);
+    text += ", ";
+  }
+  return text;
+}

@@ -73,6 +73,20 @@ task<> reverse_all(reader<int> in, writer<int> out) {
   for (; !seen.empty(); seen.pop_back()) co_await out.write(seen.back());
 }
 
+// It gives what came before a failure too.
+task<> sort_all(reader<int> in, writer<int> out) {
+  ints seen;
+  std::exception_ptr error;
+  try {
+    while (auto value = co_await in.next()) seen.push_back(*value);
+  } catch (...) {
+    error = std::current_exception();
+  }
+  std::ranges::sort(seen);
+  for (const int value : seen) co_await out.write(value);
+  if (error) std::rethrow_exception(error);
+}
+
 struct relay_by_hand final : continuation {
   using input = int;
   using output = int;
@@ -108,7 +122,43 @@ std::vector<twin> every_twin(int n) {
   });
   const model first_few =
       until([n](int i, int v, ints& r) { return r.push_back(v), i + 1 < 4 * n; });
+  const auto gives_up = [](const std::exception_ptr& /*error*/) { return false; };
+  // It fails the first time that it sees a multiple of three.
+  const auto flaky = with_state([] { return false; },
+                                [=](bool& has_failed, int v) {
+                                  has_failed = !has_failed && v % 3 == 0;
+                                  return has_failed ? throw std::logic_error("again") : mix(v, n);
+                                });
+  const auto same_part = [=](int a, int b) { return (a + checked(b)) % 3 != 0; };
+  // The function sees every value but the first, and what came before its failure goes out.
+  const model part_totals = [=](const stream& in) {
+    return each([&](int i, int v, ints& r) {
+      if (i == 0 || !same_part(in.values[i - 1], v)) r.push_back(0);
+      r.back() = (r.back() + v) % 1000;
+    })(in);
+  };
+  const auto own_key = [](int v) { return v; };
   return {
+      {"divert", divert(std::not_fn(kept), resting(1ms) | discard()), keep_each},
+      {"awaited divert", divert(awaited(std::not_fn(kept)), discard()), keep_each},
+      {"catching", parallel_map(catching(mixed)) | divert_failures(discard()),
+       each([=](int, int v, ints& r) {
+         if (n % 2 != 0 || v % 41 != n) r.push_back(mixed(v));
+       })},
+      {"by one key",
+       by_key(
+           n, [](int /*value*/) { return 7; }, map(mixed)),
+       mix_each},
+      {"by_key", by_key(3 * n, own_key, resting(1ms)) | stage(sort_all),
+       [](stream in) {
+         std::ranges::sort(in.values);
+         return in;
+       }},
+      {"retrying with state", parallel_map(n, retrying({.tries = 2}, flaky)),
+       each([n](int, int v, ints& r) { r.push_back(mix(v, n)); })},
+      {"retrying in vain", map(retrying({.retry_if = gives_up}, awaited(mixed))), mix_each},
+      {"throttle", throttle(n, 1ms, {.burst = 3}), std::identity()},
+      {"chunk_by", chunk_by(same_part) | map(total), part_totals},
       {"map", map(mixed), mix_each},
       {"awaited map", map(awaited(mixed)), mix_each},
       {"parallel_map", parallel_map(mixed), mix_each},
@@ -266,6 +316,9 @@ TEST_CASE("random pipelines give the values and the ending of a sequential model
       stream slow_result;
       sink_of<int> last = storing(result, grouping == 1);
       if (grouping == 0) last = tee(resting(1ms) | into(slow_result.values), last);
+      if (grouping == 2 && round % 3 == 0) {
+        last = divert([](int /*value*/) { return true; }, storing(result, true)) | discard();
+      }
       const std::span<const twin> line(stages);
       const std::size_t cut = deal.below(line.size() + 1);
       if (grouping == 2 && round % 2 == 0) on->start_profile();  // which gives each part a fibre

@@ -1,0 +1,54 @@
+// How a circuit starts and ends its diverted sinks.
+#include <ramie/pipeline/detail/circuit.h>
+#include <ramie/pipeline/detail/diversion.h>
+#include <ramie/sched/scope.h>
+
+#include <memory>
+#include <mutex>
+
+namespace ramie::detail {
+
+// The guard is for a circuit that is cancelled before its sink has ended.
+task<> circuit::run_with_diversions() {
+  has_diversions_ = demand_.host->has_diversions_ = true;
+  const auto end_all = [](circuit* self) noexcept {
+    self->end_diversions(this_worker->loose().cause());
+  };
+  const std::unique_ptr<circuit, decltype(end_all)> guard(this, end_all);
+  try {
+    task<> parts = run_fibres();
+    co_await parts;
+  } catch (...) {
+    note_sink_failure(std::current_exception());
+  }
+}
+
+task<> circuit::start_diversions() {
+  for (const std::shared_ptr<diversion>& each : diversions_) {
+    each->known_as = identity_of(each->part);
+    scope_spawn_request start(*demand_.host->fibres_, {}, diversion::run(each));
+    each->running = co_await start;
+  }
+}
+
+// If the host is cancelled, so are the sinks, and they must not take that for the end of input.
+void circuit::end_diversions(const std::exception_ptr& cause) noexcept {
+  if (diversions_.empty() || demand_.host->demand_.caller->is_cancelled()) return;
+  std::unique_lock guard(lock_);
+  const std::exception_ptr ending = sink_failure_ ? sink_failure_ : cause;
+  guard.unlock();
+  for (const std::shared_ptr<diversion>& each : diversions_) each->end_input(ending);
+}
+
+// A circuit that has been cancelled cannot throw, but its host may.
+task<> circuit::join_diversions() {
+  for (const std::shared_ptr<diversion>& each : diversions_) {
+    if (!each->running) continue;
+    sole<watch_arm> over(each->running.join().only_watch());
+    co_await over;
+    if (const std::exception_ptr error = each->error())
+      (demand_.caller->is_cancelled() ? demand_.host : this)->note_late(error);
+  }
+}
+
+}  // namespace ramie::detail

@@ -1,0 +1,133 @@
+// by_key.
+#include <algorithm>
+#include <map>
+#include <memory>
+#include <string>
+
+#include "tests/pipeline/parts.h"
+#include "tests/support/script.h"
+
+using namespace ramie;
+
+namespace {
+
+int last_digit(int value) { return value % 10; }
+
+int_stage by_last_digit(std::size_t width, int_stage each) {
+  return by_key(width, last_digit, std::move(each));
+}
+
+// Gives each value that follows the one before it with the same last digit.
+task<> check_sequences(reader<int> in, writer<int> out) {
+  std::map<int, int> latest;
+  for (;;) {
+    const int value = co_await in.read();
+    const int before = std::exchange(latest[last_digit(value)], value);
+    if (value <= 10 || before == value - 10) co_await out.write(value);
+  }
+}
+
+}  // namespace
+
+TEST_CASE("by_key gives one copy all of a key's values in order, and keeps its output's order") {
+  test_executor on = each_executor({});
+  const std::size_t width = GENERATE(0, 1, 3, 70);
+  const int_stage each = stage(check_sequences);
+  const int_stage copies = width == 0 ? by_key(last_digit, each) : by_last_digit(width, each);
+  CHECK(collect(on, one_to(3000) | copies | each).size() == 3000);
+  CHECK(collect(on, one_to(0) | copies).empty());
+}
+
+TEST_CASE("the copies of by_key wait side by side, and run on several threads at once") {
+  test_executor on = each_executor();
+  CHECK(on.run(from({0, 1, 10, 11}) | by_last_digit(2, resting(1s)) | sum()) == 22);
+  CHECK(elapsed(on) == 2s);
+
+  std::atomic<int> arrived = 0;
+  const auto meet = [&](int /*value*/) {
+    ++arrived;
+    return eventually([&] { return arrived == 2; }) ? 1 : 0;
+  };
+  CHECK(pool(2).run(from({0, 1}) | by_key(last_digit, int_stage(map(meet))) | sum()) == 2);
+}
+
+TEST_CASE("by_key holds few values before a slow stage, and boundedly many before a quick one") {
+  test_executor on = each_executor();
+  std::atomic<int> taken = 0;
+  const int_source one_key = counted_naturals(taken) | map([](int value) { return 10 * value; });
+  on.run(one_key | by_last_digit(4, resting(1s)) | take(100) | discard());
+  CHECK(taken < 110);
+
+  taken = 0;
+  CHECK(on.run(one_key | by_last_digit(4, resting(0s)) | drop(20'000) | idling(taken)) <
+        20'000 + 2100);
+}
+
+TEST_CASE("a busy copy of by_key does not keep another's values waiting") {
+  test_executor on = each_executor();
+  const auto is_not_one = [](int value) { return value != 1; };
+  CHECK(collect(on, concat(from({0, 0, 1}), repeat(0)) | by_last_digit(2, resting(0s)) |
+                        resting(1s) | take_while(is_not_one))
+            .size() < 20);
+}
+
+TEST_CASE("when a copy of by_key throws, every earlier value comes out before the exception") {
+  const leak_check leaks;
+  test_executor on = each_executor();
+  const int_stage slow_for_some = filter([](int value) -> task<bool> {
+    co_await sleep_for(last_digit(value) * 1s);
+    co_return true;
+  });
+  const int_stage copies = by_last_digit(GENERATE(1, 3, 20), throwing_at(50) | slow_for_some);
+  ints got;
+  CHECK_THROWS_WITH(on.run(naturals() | copies | into(got)), "broken");
+  CHECK(std::ranges::count_if(got, [](int value) { return value <= 50; }) == 49);
+}
+
+TEST_CASE("when a copy of by_key throws, the input stops at once and no copy sees a clean end") {
+  test_executor on = each_executor();
+  std::atomic<int> clean_ends = 0;
+  const auto noting_end = [&](reader<int> in, writer<int> out) -> task<> {
+    while (auto value = co_await in.next()) co_await out.write(*value);
+    ++clean_ends;
+  };
+  const auto is_late = [](reader<int> in) -> task<> {
+    co_await sleep_for(1h);
+    for (;;) co_await in.read();
+  };
+  std::atomic<int> taken = 0;
+  CHECK_THROWS_WITH(on.run(on_the_second({1, 2, 3, 4}) | counting(taken) |
+                           by_last_digit(3, throwing_at(2) | stage(noting_end)) | sink(is_late)),
+                    "broken");
+  CHECK(taken == 2);
+  CHECK(clean_ends == 0);
+}
+
+TEST_CASE("by_key ends when its copies or its reader have had enough, or it is cancelled") {
+  const leak_check leaks;
+  test_executor on = each_executor();
+  CHECK(collect(on, naturals() | by_last_digit(2, take(3))).size() == 6);
+  CHECK(collect(on, naturals() | by_last_digit(9, resting(1s)) | take(30)).size() == 30);
+  CHECK_FALSE(on.run(timeout(1min, naturals() | by_last_digit(9, resting(1s)) | discard())));
+}
+
+TEST_CASE("by_key takes a member as its key and values that cannot be copied, and has its rows") {
+  struct order {
+    std::string customer;
+    std::unique_ptr<int> amount;
+  };
+  test_executor on = each_executor();
+  const auto make = [](int n) { return order{std::to_string(n % 7), std::make_unique<int>(n)}; };
+  const auto amount = [](order placed) { return *placed.amount; };
+  on->start_profile();
+  CHECK(on.run(repeat(3, 20) | map(make) | by_key(3, &order::customer, map(amount)) | sum()) == 60);
+  const profile taken = on->stop_profile();
+  CHECK(rows_of(taken) ==
+        "1 repeat 0>20, 2 map 20>20, 3 by_key 20>20, 4 map 20>20, 5 merge 20>20, 6 fold 20>0, ");
+  CHECK(taken.rows.at(3).fibres == 3);
+}
+
+TEST_CASE("a width that by_key cannot have is refused by name") {
+  CHECK_MISUSE(by_last_digit(0, take(1)), "by_key() needs a width of at least 1");
+  CHECK_MISUSE(by_last_digit(SIZE_MAX, take(1)), "by_key() takes a width of 65536 at most");
+}

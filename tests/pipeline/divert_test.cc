@@ -1,0 +1,170 @@
+// divert and divert_failures.
+#include <algorithm>
+#include <memory>
+#include <string>
+
+#include "tests/pipeline/parts.h"
+#include "tests/support/standard_error.h"
+
+using namespace ramie;
+
+namespace {
+
+// What a slow diverted sink has been given.
+struct side_record {
+  sink_of<int> recorder() {
+    return sink([this](reader<int> in) -> task<> {
+      const tracked running;
+      try {
+        while (auto value = co_await in.next()) {
+          co_await sleep_for(1s);
+          values.push_back(*value);
+        }
+        ending = "clean";
+      } catch (const std::runtime_error& error) {
+        ending = text_of_shared(error);
+        throw;
+      }
+    });
+  }
+  int_stage of_odd_values() { return divert(odd, recorder()); }
+  // A source may run ahead, and so later values may have been diverted too.
+  [[nodiscard]] ints up_to(int last) const {
+    return {values.begin(), std::ranges::upper_bound(values, last)};
+  }
+
+  ints values;
+  std::string ending = "none";
+};
+
+// The ways in which a pipeline can have a source with a divert in it.
+int_source placed_somehow(int_source values, const int_stage& diverting) {
+  const int way = GENERATE(0, 1, 2, 3, 4);
+  CAPTURE(way);
+  if (way == 1) return values | resting(0s) | diverting | resting(0s);
+  if (way == 2) return values | parallel_map(2, [](int value) { return value; }) | diverting;
+  if (way == 3) return concat(merge(values | diverting));
+  if (way == 4) return values | by_key(1, odd, diverting);
+  return values | diverting;
+}
+
+sink_of<int> refusing(int fatal) { return throwing_at(fatal) | discard(); }
+
+}  // namespace
+
+TEST_CASE("a pipeline ends only when its diverted sink has had its values") {
+  const leak_check leaks;
+  test_executor on = each_executor();
+  side_record side;
+  CHECK(collect(on, placed_somehow(one_to(6), side.of_odd_values())) == ints{2, 4, 6});
+  CHECK(side.values == ints{1, 3, 5});
+  CHECK(side.ending == "clean");
+  CHECK(elapsed(on) == 3s);
+}
+
+TEST_CASE("a diverted sink gets its values and then the failure of an earlier part") {
+  test_executor on = each_executor();
+  side_record side;
+  ints kept;
+  CHECK_THROWS_WITH(
+      on.run(placed_somehow(naturals() | throwing_at(6), side.of_odd_values()) | into(kept)),
+      "broken");
+  CHECK(kept == ints{2, 4});
+  CHECK(side.values == ints{1, 3, 5});
+  CHECK(side.ending == "broken");
+}
+
+TEST_CASE("a diverted sink loses nothing when a later part throws or has had enough") {
+  const leak_check leaks;
+  test_executor on = each_executor();
+  side_record side;
+  const int_source evens = placed_somehow(naturals(), side.of_odd_values());
+  CHECK(printed_by([&] { CHECK_THROWS_WITH(on.run(evens | refusing(6)), "broken"); }).empty());
+  CHECK(side.up_to(6) == ints{1, 3, 5});
+  CHECK(side.ending == "broken");
+
+  side = {};
+  CHECK(collect(on, evens | take(3)) == ints{2, 4, 6});
+  CHECK(side.up_to(6) == ints{1, 3, 5});
+  CHECK(side.ending == "clean");
+}
+
+TEST_CASE("a failure that the pipeline stops short of does not reach a diverted sink") {
+  test_executor on = each_executor();
+  side_record side;
+  CHECK(collect(on, naturals() | throwing_at(6) | side.of_odd_values() | buffer(8) | resting(1h) |
+                        take(2)) == ints{2, 4});
+  CHECK(side.ending == "clean");
+}
+
+TEST_CASE("a diverted sink's exception reaches the caller, behind the earlier values") {
+  test_executor on = each_executor();
+  const int last = GENERATE(7, 1'000'000'000);
+  side_record later;
+  ints kept;
+  const auto line = placed_somehow(one_to(last), divert(odd, refusing(7))) |
+                    divert([](int value) { return value == 2; }, later.recorder()) | chunk(5000) |
+                    flat_map(std::identity()) | into(kept);
+  CHECK(printed_by([&] { CHECK_THROWS_WITH(on.run(line), "broken"); }).empty());
+  kept.resize(2);
+  CHECK(kept == ints{4, 6});
+  CHECK(later.values == ints{2});
+  CHECK(later.ending == "broken");
+}
+
+TEST_CASE("a diverted sink's exception does not wait for more input") {
+  test_executor on = each_executor();
+  auto ends = channel<int>(2);
+  REQUIRE((ends.out.try_write(2) && ends.out.try_write(7)));
+  const int_source idle = GENERATE(false, true) ? on_the_second({2, 7, 9000}) : from(ends.in);
+  ints kept;
+  CHECK_THROWS_WITH(on.run(placed_somehow(idle, divert(odd, resting(0s) | refusing(7))) |
+                           buffer(9) | resting(1s) | into(kept)),
+                    "broken");
+  CHECK(kept == ints{2});
+  CHECK(elapsed(on) <= 7s);
+}
+
+TEST_CASE("a diverted sink's exception reaches the caller after an early stop too") {
+  test_executor on = each_executor();
+  const auto fails_late = for_each([](int /*value*/) { return fail_after(1h); });
+  CHECK_THROWS_WITH(collect(on, placed_somehow(naturals(), divert(odd, fails_late)) | take(1)),
+                    "broken");
+}
+
+TEST_CASE("a cancel ends a diverted sink at once, and not as if its input had ended") {
+  const leak_check leaks;
+  test_executor on = each_executor();
+  side_record side;
+  const duration limit = GENERATE(1500ms, 9500ms);  // it is asleep, or waiting for a value
+  const int_source values = placed_somehow(on_the_second({1, 9000}), side.of_odd_values());
+  CHECK_FALSE(on.run(timeout(limit, values | discard())));
+  CHECK(elapsed(on) == limit);
+  CHECK(side.ending == "none");
+  CHECK(leaks.alive() == 0);
+}
+
+TEST_CASE("the stream goes on when a diverted sink has had enough") {
+  test_executor on = each_executor();
+  ints aside;
+  const auto slowly_odd = [](int value) -> task<bool> { co_return odd(value); };
+  CHECK(collect(on, one_to(8) | divert(slowly_odd, take(2) | into(aside))) == ints{2, 4, 6, 8});
+  CHECK(aside == ints{1, 3});
+}
+
+TEST_CASE("divert_failures sends on each result, and aside each bad value with its error") {
+  test_executor on = each_executor();
+  const std::vector<std::string> cells{"10", "ten", "20", "99999999999"};
+  const auto parse = catching([](std::string cell) { return std::stoi(cell); });
+  std::vector<failure<std::string>> bad;
+  on->start_profile();
+  CHECK(collect(on, from(cells) | parallel_map(parse) | divert_failures(into(bad))) ==
+        ints{10, 20});
+  CHECK(rows_of(on->stop_profile()) ==
+        "1 from 0>4, 2 parallel_map 4>4, 3 divert_failures 4>2, 4 into 2>0, "
+        "3 divert_failures/1 into 2>0, ");
+  REQUIRE(bad.size() == 2);
+  CHECK(bad[0].value == "ten");
+  CHECK(bad[0].message() == "stoi");
+  CHECK_THROWS_AS(std::rethrow_exception(bad[1].error), std::out_of_range);
+}
