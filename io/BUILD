@@ -6,6 +6,7 @@ ramie_library(
     visibility = ["//visibility:public"],
     deps = [
         "//channels",
+        "//inspect",
         "//pipeline",
         "//rtl",
         "//sched",
