@@ -11,6 +11,7 @@
 #include <ramie/io/line_reader.h>
 #include <ramie/io/lines.h>
 #include <ramie/io/offload.h>
+#include <ramie/io/progress.h>
 #include <ramie/io/signals.h>
 #include <ramie/io/stream.h>
 #include <ramie/io/tcp.h>
