@@ -1,0 +1,105 @@
+// io::progress, with a pseudo-terminal as standard error.
+#include <poll.h>
+#include <sys/ioctl.h>
+
+#include <array>
+
+#include "tests/io/fixtures.h"
+#include "tests/support/errors.h"
+#include "tests/support/standard_error.h"
+
+namespace {
+
+class terminal {
+ public:
+  explicit terminal(unsigned short columns) {
+    REQUIRE((screen_ >= 0 && ::grantpt(screen_) == 0 && ::unlockpt(screen_) == 0));
+    const int line = ::open(::ptsname(screen_), O_WRONLY | O_NOCTTY);
+    const winsize size{.ws_row = 24, .ws_col = columns, .ws_xpixel = 0, .ws_ypixel = 0};
+    REQUIRE(::ioctl(line, TIOCSWINSZ, &size) == 0);
+    ::dup2(line, STDERR_FILENO);
+    ::close(line);
+  }
+  terminal(const terminal&) = delete;
+  ~terminal() {
+    ::dup2(former_, STDERR_FILENO);
+    ::close(former_);
+    ::close(screen_);
+  }
+
+  // Reads on until `wanted` has been drawn or nothing more comes, and gives all that was drawn.
+  std::string until(std::string_view wanted) {
+    std::array<char, 256> block{};
+    pollfd readable{.fd = screen_, .events = POLLIN, .revents = 0};
+    while (shown_.find(wanted) == std::string::npos && shown_.size() < 20'000 &&
+           ::poll(&readable, 1, 20'000) != 0) {
+      shown_.append(block.data(), std::max<ssize_t>(0, ::read(screen_, block.data(), 256)));
+    }
+    return shown_;
+  }
+
+ private:
+  int former_ = ::dup(STDERR_FILENO);
+  int screen_ = ::posix_openpt(O_RDWR | O_NOCTTY);
+  std::string shown_;
+};
+
+using text_stage = ramie::stage_of<std::string>;
+
+// A value of 500 bytes comes each second, from the first second on.
+ramie::source_of<std::string> blocks(std::size_t count) {
+  return ramie::repeat(std::string(500, 'x'), count + 1) | ramie::throttle(1, 1s) | ramie::drop(1);
+}
+
+void show(test_executor& on, std::size_t count, const io::progress_options& options,
+          const text_stage& later = ramie::drop(0)) {
+  on.run(blocks(count) | text_stage(io::progress(options)) | later | ramie::discard());
+}
+
+}  // namespace
+
+TEST_CASE("progress draws nothing unless standard error is a terminal, and has its row") {
+  test_executor on = each_executor();
+  on->start_profile();
+  CHECK(printed_by([&] { show(on, 3, {.label = "events"}); }).empty());
+  const ramie::profile_row row = on->stop_profile().rows.at(3);
+  CHECK(row.name == "4 progress");
+  CHECK(row.values_out == 3);
+}
+
+TEST_CASE("progress leaves a line with the count, the rate and the time taken") {
+  test_executor on = each_executor();
+  const auto last_line = [&](unsigned short columns, std::size_t count,
+                             const io::progress_options& options) {
+    terminal screen(columns);
+    show(on, count, options);
+    const std::string drawn = screen.until("\r\n");
+    const std::size_t start = drawn.rfind('\r', drawn.size() - 3) + 1;
+    return drawn.substr(start, drawn.find_last_not_of(" \r\n") + 1 - start);
+  };
+  CHECK(last_line(80, 3, {}) == "3  1/s  in 0:03");
+  CHECK(last_line(80, 4, {.label = "a\033b", .total = 4000, .bytes = true}) ==
+        "a\\x1bb [##########----------]  50%  2.0 kB/4.0 kB  500 B/s  in 0:04");
+  CHECK(last_line(80, 0, {.total = 0}) == "[####################] 100%  0/0  in 0:00");
+  CHECK(last_line(30, 3, {.label = "ééééé", .total = 2}) == "éé 100%  3/2  1/s  in 0:03");
+}
+
+TEST_CASE(
+    "progress shows the time left while its worker is held up, and ends its line at a failure") {
+  test_executor on(0);
+  terminal screen(80);
+  const auto stall = [&](const std::string& /*block*/) {
+    screen.until("left");
+    throw std::runtime_error("broken");
+  };
+  CHECK_THROWS_WITH(show(on, 9, {.label = "events", .total = 100}, ramie::inspect(stall)),
+                    "broken");
+  CHECK_THAT(screen.until("\r\n"),
+             Contains("\revents [--------------------]   1%  1/100  1/s  1:39 left") &&
+                 Catch::EndsWith("in 0:01  \r\n"));
+}
+
+TEST_CASE("progress refuses to count the bytes of values that have none") {
+  CHECK_MISUSE(ramie::run(ramie::repeat(1, 1) | io::progress({.bytes = true}) | ramie::discard()),
+               "progress() can count bytes only in strings");
+}
