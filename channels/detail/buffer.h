@@ -74,6 +74,7 @@ class buffer {
 
   [[nodiscard]] bool has_value() noexcept { return may_advance(front()); }
   [[nodiscard]] bool has_room() noexcept { return may_advance(back()); }
+  [[nodiscard]] std::size_t room() noexcept { return look_across(back()); }
 
   // Whether a cursor has come as far as it knew that it may.
   [[nodiscard]] static bool is_stalled(const cursor& self) noexcept {

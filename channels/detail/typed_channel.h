@@ -5,12 +5,14 @@
 #include <ramie/rtl/frame/destination.h>
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <limits>
 #include <memory>
 #include <mutex>
 #include <new>
 #include <optional>
+#include <span>
 
 namespace ramie::detail {
 
@@ -70,6 +72,43 @@ class typed_channel : public channel_core {
         is_delegated() ? delegate(self, own, mode) : with_access(self, here);
     if (Reads && result == transfer_result::never) meet_end();
     return result;
+  }
+
+  // These three move many values of a buffered channel under one lock, and never wait. They save a
+  // tenth of the by-key rows. The first two are for its only writer: room() gives how many values
+  // write_run() may be given, which it leaves where they are if the channel has ended meanwhile.
+  [[nodiscard]] std::size_t room(worker& self) {
+    const access held(*this, self);
+    return waiters_.has_ended() ? 0 : values().room();
+  }
+
+  void write_run(worker& self, std::span<T> run) {
+    for (; !run.empty(); run = run.subspan(1)) {
+      access held(*this, self);
+      if (waiters_.is_idle()) {
+        for (T& value : run) push(&self, self.running(), value);
+        return;
+      }
+      transfer<threading::many, false>(held, &self, {run.data(), wait_mode::writes}, false);
+    }
+  }
+
+  // Fills some of `places`, which are empty, from the buffer, and gives how many.
+  std::size_t read_run(worker& self, std::span<std::optional<T>> places) {
+    std::array<T*, 256> moved_from;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+    const std::size_t most = moves_safely<T> ? std::min(places.size(), moved_from.size()) : 0;
+    std::size_t count = 0;
+    access held(*this, self);
+    for (; count < most && values().has_value(); ++count)
+      moved_from[count] = pop(&self, destination<T>(places[count]));
+    if constexpr (has_destructor) {
+      held.while_unlocked([&] {
+        for (T* const each : std::span(moved_from).first(count)) std::destroy_at(each);
+      });
+    }
+    for (std::size_t i = 0; i < count; ++i) values().release();
+    admit_writers(held, &self);
+    return count;
   }
 
  protected:
