@@ -1,7 +1,8 @@
 // Running a stage on several cores, with the values of each key in order.
 #pragma once
 
-#include <ramie/pipeline/chain/key_steps.h>
+#include <ramie/pipeline/chain/collect_step.h>
+#include <ramie/pipeline/chain/deal_step.h>
 #include <ramie/pipeline/detail/step_part.h>
 
 #include <algorithm>
@@ -67,6 +68,8 @@ class by_key_wiring {
     }
     built before = build(feeders, values, deal);
     before.last->channel = any_channel;
+    static_cast<step_node<deal_step<key, In>>*>(before.last)->logic.may_batch =
+        before.steps->may_batch();
     plan.steps = before.steps.get();
     plan.job = chain::run<void>(std::move(before.steps), nullptr);
     const copies all{.feeders = feeders,
@@ -87,14 +90,14 @@ class by_key_wiring {
         return settle(feeders, stage(original).wire(feeders, supply<In>(std::move(inputs[0]))));
       }
       constexpr std::size_t most_ways = 8;
-      collect_step<output> collect{channel_watch(core_of(inputs[0]))};
+      collect_step<output> collect(channel_watch(core_of(inputs[0])), capacity);
       for (std::size_t ways = std::min(inputs.size(), most_ways); ways > 0; --ways) {
         const std::span<reader<In>> some = inputs.first(inputs.size() / ways);
         inputs = inputs.subspan(some.size());
         const circuit::branch outer = feeders.begin_branch(dealer);
         supply<output> made = wire(some);
         made.widen(capacity);
-        collect.add_copy(std::move(made).into_reader(feeders), capacity);
+        collect.add_copy(std::move(made).into_reader(feeders));
         feeders.end_branch(outer);
       }
       placed<collect_step<output>> head{std::move(collect), feeders.names.add_part("merge")};
@@ -131,6 +134,8 @@ auto keyed_part(std::optional<std::size_t> width, Key key, Stage stage) {
 // order, and in no other order. Values for which `key` gives equal results go to the same copy, in
 // order. A copy gets many keys, so it has to keep its state by key. `key` is a plain function or a
 // pointer to a member, whose result std::hash takes.
+//
+// On a pool the copies run at the same time, so what they share needs a lock.
 //
 // Each copy has a queue on either side, of what passes in about 200 µs: from 2 to 1,024 values. The
 // input waits while the queue that it needs is full. If a copy stops reading, its values are

@@ -36,7 +36,7 @@ using last_argument =
 
 // In a handler. As with a write, an lvalue is copied if it can be.
 template <class... Args>
-failure<last_argument<Args...>> current_failure(Args&&... args) {
+[[gnu::noinline]] failure<last_argument<Args...>> current_failure(Args&&... args) {
   std::monostate none;
   auto&& value =
       std::get<sizeof...(Args)>(std::forward_as_tuple(none, std::forward<Args>(args)...));

@@ -223,8 +223,9 @@ inline constexpr bool is_sink = part_in_role<Sink, role::sink>;
 // The pipeline ends only when the sink has. Unless the whole pipeline is cancelled, the sink gets
 // every value that was diverted, and then the end of input, or the exception if a failure has cut
 // the stream short. If the sink throws, the parts before this one stop, those after it get that
-// exception behind their values, and so does the caller. A source that is fused with this stage and
-// is waiting for a file or a socket finishes that read first.
+// exception behind their values, and so does the caller. Two sources differ if they are fused with
+// this stage. io::lines() first finishes a read that it is waiting in. With from(reader) the fused
+// loop is cancelled instead, along with what a chunk() in it holds.
 template <class F, class Sink>
 auto divert(F is_diverted, Sink sink) {
   static_assert(detail::is_sink<Sink>,

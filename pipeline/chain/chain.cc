@@ -171,7 +171,7 @@ std::unique_ptr<part_identity> chain::prepare_fibre(std::size_t number) {
   }
   if (after_) {
     make_room(1);
-    nodes_.push_back(new loader(after_->belt(), *nodes_.back(), may_run_ahead_ || before_));
+    nodes_.push_back(new loader(after_->belt(), *nodes_.back(), may_batch()));
   }
   return identity_of(nodes_);
 }

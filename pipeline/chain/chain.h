@@ -76,6 +76,9 @@ class chain : public seam_allocated {
     return !before_ && nodes_.front()->channel == nullptr;
   }
 
+  // Whether its last node may gather values until the line pauses.
+  [[nodiscard]] bool may_batch() const noexcept { return may_run_ahead_ || before_; }
+
   // From another fibre, while it runs: has its input fail with `cause`. A source in the chain
   // itself is not told, so some step has to throw that too when it is next resumed.
   void interrupt(const std::exception_ptr& cause) noexcept;

@@ -9,10 +9,6 @@ namespace {
 
 constexpr std::size_t least_buffered = 2;
 
-// A writer that fills the room which it has just been given seems quick whatever the reader does.
-// So the rate is measured over this many times the room.
-constexpr std::size_t fillings_for_a_look = 2;
-
 }  // namespace
 
 std::size_t paced_buffer::capacity_for(std::size_t value_size, std::size_t channels) noexcept {
@@ -32,13 +28,12 @@ paced_buffer::paced_buffer(channel_core& channel, std::size_t adaptable)
 
 void paced_buffer::allow(std::size_t values) noexcept {
   if (std::exchange(allowed_, values) != values) channel_->restrict_buffer(values);
-  until_look_ = fillings_for_a_look * values;
 }
 
 void paced_buffer::follow_rate() noexcept {
   const time_point present = now();
   const duration took = std::max(present - std::exchange(last_look_, present), duration(1));
-  const auto values = static_cast<duration::rep>(fillings_for_a_look * allowed_);
+  const auto values = static_cast<duration::rep>(std::exchange(counted_, 0));
   const auto fitting = static_cast<std::size_t>(values * time_in_flight / took);
   allow(std::clamp(fitting, least_, std::min(2 * allowed_, most_)));
 }

@@ -18,15 +18,22 @@ class paced_buffer {
   // `adaptable` is what capacity_for() gave. Any further capacity is always in use.
   paced_buffer(channel_core& channel, std::size_t adaptable);
 
-  // Counts a value that is read or written. Gives true once for every few fillings of the buffer.
-  RAMIE_INLINE bool count() noexcept {
-    if (--until_look_ > 0) [[likely]]
+  // How many values are worth moving at a time.
+  [[nodiscard]] std::size_t run_length() const noexcept { return allowed_ / 2; }
+
+  // Counts values that have been read or written. Gives true if the room may have changed.
+  RAMIE_INLINE bool count(std::size_t values) noexcept {
+    if ((counted_ += values) < fillings_for_a_look * allowed_) [[likely]]
       return false;
     follow_rate();
     return true;
   }
 
  private:
+  // A writer that fills the room which it has just been given seems quick whatever the reader does.
+  // So the rate is measured over this many times the room.
+  static constexpr std::size_t fillings_for_a_look = 2;
+
   void follow_rate() noexcept;
   void allow(std::size_t values) noexcept;
 
@@ -34,7 +41,7 @@ class paced_buffer {
   std::size_t most_;
   std::size_t least_;
   std::size_t allowed_ = 0;
-  std::size_t until_look_ = 0;
+  std::size_t counted_ = 0;
   time_point last_look_ = now();
 };
 

@@ -192,7 +192,8 @@ built build(circuit& whole, pending<Before, Step>& values, placed<Later>&... lat
 // nothing to gain, and on several it gets batches.
 template <class Before, class... Later>
 built build(circuit& whole, pending_buffer<Before>& values, placed<Later>&... later) {
-  if constexpr (runs_ahead<Before> && (sink_that_never_waits<Later> || ...)) {
+  if constexpr (runs_ahead<Before> && (sink_that_never_waits<Later> || ...) &&
+                !(waiting_stage<Later> || ...)) {
     return build(whole, values.before, later...);
   } else {
     auto settled = settle(whole, std::move(values));

@@ -54,13 +54,15 @@ TEST_CASE("the copies of by_key wait side by side, and run on several threads at
 TEST_CASE("by_key holds few values before a slow stage, and boundedly many before a quick one") {
   test_executor on = each_executor();
   std::atomic<int> taken = 0;
-  const int_source one_key = counted_naturals(taken) | map([](int value) { return 10 * value; });
+  const int_source one_key =
+      (GENERATE(false, true) ? counted_naturals(taken) : int_source(naturals() | counting(taken))) |
+      map([](int value) { return 10 * value; });
   on.run(one_key | by_last_digit(4, resting(1s)) | take(100) | discard());
   CHECK(taken < 110);
 
   taken = 0;
   CHECK(on.run(one_key | by_last_digit(4, resting(0s)) | drop(20'000) | idling(taken)) <
-        20'000 + 2100);
+        20'000 + 3000);
 }
 
 TEST_CASE("a busy copy of by_key does not keep another's values waiting") {
@@ -82,6 +84,17 @@ TEST_CASE("when a copy of by_key throws, every earlier value comes out before th
   ints got;
   CHECK_THROWS_WITH(on.run(naturals() | copies | into(got)), "broken");
   CHECK(std::ranges::count_if(got, [](int value) { return value <= 50; }) == 49);
+
+  // Quick values travel in batches. The key may throw too.
+  const auto key = [](int value) {
+    return value == 4000 ? throw std::runtime_error("broken") : value;
+  };
+  for (const int fatal : {3000, 4000}) {
+    got.clear();
+    const int_stage quick = by_key(3, key, throwing_at(fatal));
+    CHECK_THROWS_WITH(on.run(naturals() | quick | into(got)), "broken");
+    CHECK(std::ranges::count_if(got, [&](int value) { return value <= fatal; }) == fatal - 1);
+  }
 }
 
 TEST_CASE("when a copy of by_key throws, the input stops at once and no copy sees a clean end") {

@@ -144,6 +144,28 @@ TEST_CASE("a cancel ends a diverted sink at once, and not as if its input had en
   CHECK(leaks.alive() == 0);
 }
 
+TEST_CASE("a diverted sink is destroyed with a pipeline that is stuck, or whose executor goes") {
+  const leak_check leaks;
+  test_executor on = each_executor();
+  side_record side;
+  auto idle = channel<int>();
+  const int_source values = placed_somehow(from(idle.in), side.of_odd_values());
+  CHECK_THROWS_AS(on.run(values | discard()), deadlock);
+  on.spawn(values | discard());
+  CHECK_FALSE(on.finish().stuck.empty());
+  on.destroy();
+  CHECK(side.ending == "none");
+}
+
+TEST_CASE("a diverted sink in one branch of a tee loses nothing when another branch throws") {
+  test_executor on = each_executor();
+  side_record side;
+  CHECK_THROWS_WITH(on.run(naturals() | tee(side.of_odd_values() | discard(), refusing(4))),
+                    "broken");
+  CHECK(side.up_to(2) == ints{1});
+  CHECK(side.ending == "broken");
+}
+
 TEST_CASE("the stream goes on when a diverted sink has had enough") {
   test_executor on = each_executor();
   ints aside;

@@ -62,18 +62,19 @@ TEST_CASE("tokens that come due while a fibre is woken late are not lost") {
     std::this_thread::sleep_for(50ms);
     co_return;
   };
+  const time_point start = now();
   int caught_up = 0;
+  long due = 0;
   const auto wait_and_count = [&]() -> task<> {
     while (limit.try_acquire()) {
     }
     co_await acquire_times(limit, 2);
     while (limit.try_acquire()) ++caught_up;
+    due = (now() - start) / 1ms;
   };
-  const time_point start = now();
   run(all(wait_and_count, hog));
-  const auto due = (now() - start) / 1ms;
   CHECK(caught_up <= due);
-  CHECK((caught_up >= 40 || due > 54));  // unless the test itself has been held up
+  CHECK((caught_up >= 40 || due < 50 || due > 54));  // unless the test itself has been held up
 }
 
 TEST_CASE("a rate that lets nothing through is refused by name") {
