@@ -67,6 +67,19 @@ inline word churn_unevenly(word job, word rounds) {
   return churn(job, seed_of(job) >> 60U == 0 ? 17 * rounds / 2 : rounds / 2);
 }
 
+// The state of the keyed rows: for each key, a value that depends on the order of its items.
+inline constexpr word key_count = 1024;
+inline word key_of(word item) { return item >> 54U; }
+
+struct keyed_totals {
+  word add(word item, word rounds) {
+    word& total = totals[key_of(item)];
+    return total = (3 * total) + stir(item, rounds);
+  }
+
+  std::vector<word> totals = std::vector<word>(key_count);
+};
+
 // The input and the three steps of the chain rows.
 inline std::vector<word> chain_input(word size) {
   std::vector<word> values(size);

@@ -9,6 +9,8 @@ const (
 	lineStages     = 4
 	farmWorkers    = 8
 	bufferCapacity = 64
+	batchSize      = 512
+	keyCount       = 1024
 )
 
 type block [8]uint64
