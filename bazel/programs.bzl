@@ -59,12 +59,13 @@ def ramie_tests(alone = [], deps = [], size = "medium", tags = [], **kwargs):
         )
 
 # buildifier: disable=unnamed-macro
-def ramie_examples(bridges = {}, heavy = []):
+def ramie_examples(bridges = {}, heavy = [], linkopts = {}):
     """Makes a program NAME of each NAME.cc in this folder, and NAME_test to check its output.
 
     Args:
       bridges: for each example that uses a bridge, the bridge's name.
       heavy: the examples that are slow to compile, which CI builds in fewer configurations.
+      linkopts: for each example that uses an outside library, the flags that link it.
     """
     for source in native.glob(["*.cc"]):
         name = _stem(source)
@@ -72,6 +73,7 @@ def ramie_examples(bridges = {}, heavy = []):
             name = name,
             srcs = [source] + native.glob(["**/*.h"], allow_empty = True),
             copts = _precompiled("precompiled_std"),
+            linkopts = linkopts.get(name, []),
             visibility = ["//:__subpackages__"],
             deps = ["//:everything", "//tests:precompiled_std"] + _bridge(bridges, name),
         )

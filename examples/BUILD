@@ -8,6 +8,7 @@ ramie_examples(
         "same_fringe": "stackful",
     },
     heavy = ["fetch_pages"],
+    linkopts = {"wordfreq": ["-lutf8proc"]},
 )
 
 cc_library(

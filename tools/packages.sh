@@ -6,14 +6,16 @@ gc_packages=(libgc-dev)
 sanitizer_packages=(libclang-rt-19-dev llvm-19)
 aarch64_packages=(g++-aarch64-linux-gnu qemu-user)
 consumer_packages=(cmake git pkg-config)
+example_packages=(libutf8proc-dev)
 test_packages=(
   catch2
   graphviz
+  "${example_packages[@]}"
   nlohmann-json3-dev
   python3
   spin
 )
-bench_packages=(libbenchmark-dev libtbb-dev python3)
+bench_packages=(libbenchmark-dev libtbb-dev python3 "${example_packages[@]}")
 peer_packages=(golang-go python3-simpy3)
 format_packages=(clang-format-19 git)
 lint_packages=(clang-tidy-19 flake8 mypy shellcheck)
