@@ -173,7 +173,6 @@ int main(int /*argc*/, char** argv) {
         ramie::filter(has_text) | ramie::parallel_map(parse) | ramie::fold(totals(), add));
     workers.run(io::standard_output().write(summary(sum, top)));
   } catch (const std::system_error& error) {
-    if (error.code() == std::errc::broken_pipe) return exit_status;  // as in `logstats | head`
     complain(error.what());
     return 1;
   }

@@ -1,10 +1,11 @@
-// Internet addresses, and looking them up by name.
+// The addresses of sockets, and looking them up by name.
 #pragma once
 
 #include <ramie/rtl/task.h>
 
 #include <array>
 #include <cstdint>
+#include <filesystem>
 #include <iosfwd>
 #include <string>
 #include <string_view>
@@ -17,7 +18,7 @@ class socket_address;
 
 namespace io {
 
-// An IPv4 or IPv6 address with a port.
+// An IPv4 or IPv6 address with a port, or the path of a Unix-domain socket.
 class address {
  public:
   // 0.0.0.0:0
@@ -26,11 +27,20 @@ class address {
   // `host` is in figures: "127.0.0.1", "::1", "[::1]" or "fe80::1%eth0". For a name, use resolve().
   address(std::string_view host, int port);
 
+  // A Unix-domain socket. It throws a std::system_error if the path is empty or has more than 107
+  // bytes. One that begins with a NUL is in Linux's abstract namespace, and makes no file.
+  [[nodiscard]] static address local(const std::filesystem::path& file);
+
+  // These two are empty and 0 for a local address.
   [[nodiscard]] std::string host() const;
   [[nodiscard]] int port() const noexcept { return port_; }
-  [[nodiscard]] bool is_ipv6() const noexcept { return is_ipv6_; }
+  // It is empty for any other, and for the client's end of a local connection.
+  [[nodiscard]] std::filesystem::path path() const { return path_; }
 
-  // "127.0.0.1:80" or "[::1]:80"
+  [[nodiscard]] bool is_ipv6() const noexcept { return is_ipv6_; }
+  [[nodiscard]] bool is_local() const noexcept { return is_local_; }
+
+  // "127.0.0.1:80", "[::1]:80" or "/run/app.sock"
   [[nodiscard]] std::string to_string() const;
 
   friend bool operator==(const address&, const address&) = default;
@@ -38,10 +48,12 @@ class address {
  private:
   friend class detail::socket_address;
 
+  std::string path_;
   std::array<std::uint8_t, 16> bytes_{};
   std::uint32_t scope_ = 0;
   std::uint16_t port_ = 0;
   bool is_ipv6_ = false;
+  bool is_local_ = false;
 };
 
 std::ostream& operator<<(std::ostream& out, const address& subject);

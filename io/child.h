@@ -47,7 +47,8 @@ struct child_options {
   bool inherits_environment = true;
   // The real time from SIGTERM to SIGKILL, if it has to be stopped.
   duration grace = std::chrono::seconds(2);
-  // If so, the terminal's Ctrl-C does not reach it, and signals from here reach its children too.
+  // If so, it cannot read the terminal, whose Ctrl-C does not reach it, and send_signal() reaches
+  // its children too.
   bool own_process_group = false;
 };
 
@@ -109,8 +110,14 @@ void check_through(const std::vector<std::string>& command, const io::child_opti
 
 namespace io {
 
-// A counted handle of a child process. If the last copy goes while that runs, it gets SIGTERM, and
-// SIGKILL after its grace time. A fibre of its own sees to that; outside fibres the caller blocks.
+// A counted handle of a child process. When the last copy goes, and at exit(), the child and all of
+// its descendants are stopped: they get SIGTERM, and SIGKILL after the grace time. A fibre of its
+// own sees to that; outside fibres the caller blocks. Descendants are let be only if wait() has
+// told that the child exited of its own accord, as the launcher of a daemon does.
+//
+// Descendants are found through /proc, and by a mark in their soft RLIMIT_LOCKS, which Linux does
+// not enforce. One that has lost both its parent and the mark, or that this process may not signal,
+// is missed.
 class child {
  public:
   child() = default;
@@ -138,7 +145,9 @@ class child {
 };
 
 // Starts the program `command[0]`, which is looked for in this process's PATH unless it has a
-// slash. No shell is involved. It throws a std::system_error if the program cannot be started.
+// slash. No shell is involved, and the child gets no descriptor but its standard three. It throws a
+// std::system_error if the program cannot be started, and a usage_error if `in` is a pipe or a
+// socket that has been read ahead.
 [[nodiscard]] child start(const std::vector<std::string>& command,
                           const child_options& options = {});
 

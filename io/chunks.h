@@ -5,7 +5,9 @@
 #include <ramie/io/text/gathering.h>
 #include <ramie/pipeline/lift.h>
 
+#include <cstddef>
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <utility>
 
@@ -13,32 +15,40 @@ namespace ramie {
 namespace detail {
 
 // Gives false if `out` has lost its readers before the end of `in`.
-task<bool> send_chunks(io::stream in, writer<std::string> out);
+task<bool> send_chunks(io::stream in, writer<std::string> out,
+                       std::optional<std::size_t> size = {});
+
+inline auto chunk_source(stream_or_path where, std::optional<std::size_t> size) {
+  if (size == 0U) misuse("the size of io::chunks must be at least 1");
+  return source([where = std::move(where), size](writer<std::string> out) -> task<> {
+           task<bool> sending = send_chunks(to_read(where), std::move(out), size);
+           co_await sending;
+         })
+      .of_kind("chunks");
+}
 
 }  // namespace detail
 
 namespace io {
 
-// The bytes of a stream, unchanged, in blocks of whatever has arrived. None is empty.
-inline auto chunks(stream in) {
+// The bytes of a stream, unchanged, in blocks of exactly `size` but for the last, or else of
+// whatever has arrived. None is empty. What the next part has not taken stays with the stream.
+inline auto chunks(stream in, std::optional<std::size_t> size = {}) {
   detail::require_file(detail::file_of(in));
-  return source([in = std::move(in)](writer<std::string> out) -> task<> {
-           co_await detail::send_chunks(in, std::move(out));
-         })
-      .of_kind("chunks");
+  return detail::chunk_source(std::move(in), size);
 }
 
 // The same for a file, which each run opens afresh.
-inline auto chunks(std::filesystem::path file) {
-  return source([file = std::move(file)](writer<std::string> out) -> task<> {
-           co_await detail::send_chunks(open(file), std::move(out));
-         })
-      .of_kind("chunks");
+inline auto chunks(std::filesystem::path file, std::optional<std::size_t> size = {}) {
+  return detail::chunk_source(std::move(file), size);
 }
 
-// Writes each string as it is. Those that come in quick succession share a system call.
+// As write_lines(), but they write each string as it is.
+inline auto write_chunks(std::filesystem::path file) {
+  return detail::gathering_sink("write_chunks", {std::move(file), detail::piece_kind::chunk});
+}
 inline auto write_chunks(stream out) {
-  return detail::gathering_sink("write_chunks", std::move(out), detail::piece_kind::chunk);
+  return detail::gathering_sink("write_chunks", {std::move(out), detail::piece_kind::chunk});
 }
 
 }  // namespace io

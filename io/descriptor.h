@@ -24,7 +24,7 @@ struct await_ready_operation {
   static constexpr std::string_view verb = Side == io_side::input ? "read" : "write to";
 
   static progress advance(const open_file& file) noexcept {
-    return file.is_ready(Side) ? progress::done : progress::blocked;
+    return file.would_not_wait(Side) ? progress::done : progress::blocked;
   }
   static void result() noexcept {}
 };
@@ -62,6 +62,7 @@ class descriptor {
   [[gnu::noinline]] detail::writable_arm writable() const noexcept { return {file_, {}}; }
 
   // Closes it for every copy, from any thread. Whoever waits for it gets an error. Harmless twice.
+  // It throws if the system reports a failure, which the last copy's destructor can only print.
   void close() const {
     if (file_ != nullptr) file_->close();
   }

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string_view>
 #include <system_error>
 
@@ -18,8 +19,11 @@ struct line_options {
   // The longest line that is accepted, in bytes of UTF-8 and without its break.
   std::size_t max_length = std::size_t{1} << 20;
   long_line too_long = long_line::fail;
-  // If not, a CR is part of the line unless LF follows it.
-  bool lone_cr_ends_line = true;
+  // Whether a CR with no LF after it ends a line. By default it is data, unless the input has no LF
+  // at all. That is decided at the end of the input, or once max_length bytes and at least 64 KiB
+  // have come; an LF after that makes the first line too long. So set this to true for a live peer
+  // that ends its lines with CR alone.
+  std::optional<bool> lone_cr_ends_line = {};
 };
 
 // A line is past line_options::max_length. The text names the line, the stream and the limit.

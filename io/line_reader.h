@@ -15,9 +15,6 @@
 namespace ramie {
 namespace detail {
 
-// Gives the splitter what one read of the file brings.
-progress refill(line_splitter& splitter, open_file& file);
-
 struct line_operation {
   static constexpr io_side side = io_side::input;
   static constexpr std::string_view verb = "read a line of";
@@ -38,13 +35,14 @@ struct line_operation {
 
 namespace io {
 
-// Reads a stream as text. A line ends at LF, CRLF, CR or the end of the stream. A byte-order mark
-// is dropped, and the UTF-16 or UTF-32 that it announces becomes UTF-8; other bytes pass unchanged.
-// It reads ahead, and serves one fibre at a time.
+// Reads a stream as text. A line ends at LF, CRLF or the end of the stream; line_options tells of a
+// lone CR. A byte-order mark is dropped, and the UTF-16 or UTF-32 that it announces becomes UTF-8;
+// other bytes pass unchanged. It serves one fibre at a time. What it reads ahead stays with the
+// stream, so its calls may be mixed with any other reads.
 class line_reader {
  public:
   explicit line_reader(const stream& in, line_options options = {}) noexcept
-      : file_(detail::file_of(in)), splitter_(options) {}
+      : in_(detail::file_of(in)), splitter_(options) {}
   line_reader(line_reader&&) noexcept = default;
   line_reader& operator=(line_reader&&) noexcept = default;
 
@@ -52,14 +50,14 @@ class line_reader {
   // If it loses or is cancelled, what it has read is kept for the next call. After line_too_long,
   // the next call gives the line that follows.
   detail::descriptor_arm<detail::line_operation> next() noexcept RAMIE_BORROWED {
-    return detail::next_line(file_, splitter_);
+    return detail::next_line(in_.file, splitter_);
   }
 
   // The number of the latest line, counting from 1 and with those that were skipped.
   [[nodiscard]] std::uint64_t line_number() const noexcept { return splitter_.lines_taken(); }
 
  private:
-  std::shared_ptr<detail::open_file> file_;
+  detail::reading_reference in_;
   detail::line_splitter splitter_;
 };
 

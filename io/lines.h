@@ -12,8 +12,8 @@
 
 namespace ramie::io {
 
-// The lines of a stream, as a line_reader gives them. What it has read ahead is dropped if the
-// pipeline stops early.
+// The lines of a stream, as a line_reader gives them. If the pipeline stops early, the lines that
+// its next part has not taken stay with the stream.
 inline auto lines(stream in, line_options options = {}) {
   detail::require_file(detail::file_of(in));
   return detail::step_source<detail::lines_step, detail::line_source>("lines",
@@ -33,9 +33,25 @@ inline auto split_lines(line_options options = {}) {
                            std::string>("split_lines", options);
 }
 
-// Writes each string, followed by LF. Those that come in quick succession share a system call.
+// Writes each string, followed by LF, and replaces the file once the input has ended cleanly. Until
+// then, and after a failure, a cancel or a kill, the file is as it was.
+//
+// The new file is made in the same folder, which has to be writable. It gets the old one's mode
+// and, where that is allowed, its owner and group, but not its ACL or its other hard links. A
+// symbolic link is followed. A device, a named pipe or /dev/stdout is simply written to.
+inline auto write_lines(std::filesystem::path file) {
+  return detail::gathering_sink("write_lines", {std::move(file), detail::piece_kind::line});
+}
+
+// Writes each string, followed by LF. Those that come in quick succession share a system call, and
+// in a pipe no other writer gets into a line of up to PIPE_BUF bytes.
+//
+// What it has taken is written in full after a failure of its input, and at exit(). Only where the
+// reader may be this process itself, as with io::pipe() or a connection, does exit() give up on one
+// that takes nothing for two seconds. So does a cancel that an exception has caused. Any other
+// cancel waits for no reader, and may cut the last string short.
 inline auto write_lines(stream out) {
-  return detail::gathering_sink("write_lines", std::move(out), detail::piece_kind::line);
+  return detail::gathering_sink("write_lines", {std::move(out), detail::piece_kind::line});
 }
 
 }  // namespace ramie::io

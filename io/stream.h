@@ -11,12 +11,10 @@
 #include <string>
 #include <string_view>
 #include <utility>
+#include <variant>
 
 namespace ramie {
 namespace detail {
-
-// How much is asked of the system at a time. A pipe holds as much.
-inline constexpr std::size_t read_size = 64 << 10;
 
 struct read_operation {
   static constexpr io_side side = io_side::input;
@@ -33,9 +31,7 @@ struct write_operation {
   static constexpr io_side side = io_side::output;
   static constexpr std::string_view verb = "write to";
 
-  progress advance(open_file& file) {
-    return bytes.empty() ? progress::done : file.write(bytes, count);
-  }
+  progress advance(open_file& file);
   [[nodiscard]] std::size_t result() const noexcept { return count; }
 
   std::string_view bytes;
@@ -50,7 +46,10 @@ inline std::string_view as_chars(std::span<const std::byte> bytes) noexcept {
 
 namespace io {
 
-// A descriptor to read and write. Nothing is buffered. Failures are std::system_error, and name it.
+// A descriptor to read and write. Failures are std::system_error, and name it. Writes are not
+// buffered. What a reader of lines has read ahead stays with the stream, and every later read gets
+// that first. Once that reader is gone, a file that can seek is at the first byte that was not
+// used.
 class stream : public descriptor {
  public:
   stream() = default;
@@ -115,10 +114,25 @@ struct pipe_ends {
 
 [[nodiscard]] pipe_ends pipe();
 
-// The process's own three, borrowed. They bypass the buffers of std::cin, std::cout and stdio.
+// The process's own three, borrowed. All handles of the input share what has been read ahead, but
+// do not see what std::cin or stdio has. A write to the output first flushes std::cout and stdout.
+// If its reader has gone, the process stops its children, writes what its other sinks hold, and
+// ends by SIGPIPE; if that signal is ignored, caught or blocked, the write throws instead.
 [[nodiscard]] stream standard_input();
 [[nodiscard]] stream standard_output();
 [[nodiscard]] stream standard_error();
 
 }  // namespace io
+
+namespace detail {
+
+// What a source or a sink is given. A path is opened afresh by each run.
+using stream_or_path = std::variant<io::stream, std::filesystem::path>;
+
+inline io::stream to_read(const stream_or_path& where) {
+  const auto* const path = std::get_if<std::filesystem::path>(&where);
+  return path != nullptr ? io::open(*path) : std::get<io::stream>(where);
+}
+
+}  // namespace detail
 }  // namespace ramie

@@ -3,14 +3,26 @@
 #pragma once
 
 #include <fcntl.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
+#include <array>
 #include <cerrno>
 #include <string>
 #include <string_view>
 #include <system_error>
 
 namespace ramie::detail {
+
+// Old headers lack these numbers. Since Linux 5.1, a new call has the same one on every processor
+// but Alpha and MIPS.
+#ifdef SYS_close_range
+inline constexpr long pidfd_open_call = SYS_pidfd_open;
+inline constexpr long close_range_call = SYS_close_range;
+#else
+inline constexpr long pidfd_open_call = 434;
+inline constexpr long close_range_call = 436;
+#endif
 
 template <class Call>
 auto uninterrupted(Call call) {
@@ -31,6 +43,18 @@ inline constexpr int first_own_number = STDERR_FILENO + 1;
   ::close(made);
   if (moved < 0) errno = EMFILE;
   return moved;
+}
+
+// As pipe2() with O_CLOEXEC, but clear of the standard descriptors.
+[[nodiscard]] inline bool make_pipe(std::array<int, 2>& ends) noexcept {
+  if (::pipe2(ends.data(), O_CLOEXEC) != 0) return false;
+  for (int& end : ends) end = clear_of_standard(end);
+  if (ends[0] >= 0 && ends[1] >= 0) return true;
+  for (const int end : ends) {
+    if (end >= 0) ::close(end);
+  }
+  errno = EMFILE;
+  return false;
 }
 
 // Throws "cannot VERB SUBJECT: REASON", which a program can show its user as it is.

@@ -1,4 +1,4 @@
-// TCP over IPv4 and IPv6.
+// Connections: TCP over IPv4 and IPv6, and Unix-domain sockets.
 #pragma once
 
 #include <ramie/io/address.h>
@@ -7,15 +7,16 @@
 #include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 namespace ramie {
 namespace io {
 
-// One end of a TCP connection. What is written is sent at once, without Nagle's delay.
+// One end of a connection. What is written is sent at once, without Nagle's delay.
 class connection : public stream {
  public:
   connection() = default;
-  connection(descriptor socket, const address& peer) noexcept;
+  connection(descriptor socket, address peer) noexcept;
 
   [[nodiscard]] address local_address() const;
   [[nodiscard]] const address& peer_address() const noexcept { return peer_; }
@@ -41,6 +42,9 @@ struct accept_operation {
   io::connection accepted;
 };
 
+// What connect() does with the addresses of `host`.
+task<io::connection> connect_to_any(std::string host, std::vector<io::address> candidates);
+
 }  // namespace detail
 
 namespace io {
@@ -65,9 +69,13 @@ class listener : public descriptor {
 // `host` is in figures, or "localhost" for 127.0.0.1. "0.0.0.0" stands for every IPv4 address of
 // the machine, and "::" for every address of both kinds.
 [[nodiscard]] listener listen(std::string_view host, int port);
+// For a local address, a socket file that nobody has open is replaced. One that is in use, or any
+// other kind of file, is a std::system_error. The file stays when the listener closes.
 [[nodiscard]] listener listen(const address& local);
 
-// Tries the host's addresses in turn. If all fail, it throws the failure of the best.
+// Tries the host's addresses, best first, and gives the first connection that is made. It starts on
+// the next when one fails or has been silent for 250 ms, and alternates between IPv4 and IPv6. If
+// all fail, it throws the failure of the best.
 task<connection> connect(std::string host, int port);
 task<connection> connect(address peer);
 

@@ -30,7 +30,7 @@ bool descriptor_wait::enlist(worker& self) {
 void descriptor_wait::relay() noexcept {
   waiter_.must_relay = false;
   const open_file::use held(*file_);
-  if (!held || file_->is_ready(side_)) file_->waiters.relay(side_, waiter_);
+  if (!held || file_->would_not_wait(side_)) file_->waiters.relay(side_, waiter_);
 }
 
 void descriptor_wait::describe(std::vector<wait_note>& notes) const {

@@ -1,6 +1,8 @@
+#include <fcntl.h>
 #include <poll.h>
 #include <ramie/io/file/epoll_poller.h>
 #include <ramie/io/file/open_file.h>
+#include <ramie/io/file/standard_streams.h>
 #include <ramie/io/system_call.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -28,7 +30,11 @@ class input_lost final : public std::bad_alloc {
 std::shared_ptr<open_file> open_file::make(int number, ownership owner, std::string_view name) {
   struct stat status{};
   if (::fstat(number, &status) != 0 && errno == EBADF) cannot("use", name);
-  return make(number, owner, name, kind_of(number, status.st_mode));
+  std::shared_ptr<open_file> file = make(number, owner, name, kind_of(number, status.st_mode));
+  if (number == STDIN_FILENO && !file->is_owned()) {
+    file->shared_ahead_ = ahead_of_standard_input(status);
+  }
+  return file;
 }
 
 std::shared_ptr<open_file> open_file::make(int number, ownership owner, std::string_view name,
@@ -45,10 +51,17 @@ open_file::open_file(int number, ownership owner, std::string_view name, file_ki
     : number(number), name(name), waiters(readiness::of(number)), ownership_(owner), kind_(kind) {}
 
 open_file::~open_file() {
-  if (is_open()) close_numbers();
+  const int error = is_open() ? close_numbers() : 0;
+  if (error == 0 || error == EINTR || kind_ != file_kind::stored) return;
+  try {
+    cannot("close", name, error);
+  } catch (...) {
+    report_lost(std::current_exception());
+  }
 }
 
 void open_file::close() {
+  give_back();
   if ((uses_.fetch_or(closed_bit) & closed_bit) != 0) return;
   const int error = end_use();
   waiters.announce(io_side::input);
@@ -72,6 +85,17 @@ int open_file::end_use() noexcept {
 int open_file::close_numbers() noexcept {
   if (twin_ >= 0) ::close(twin_);
   return ownership_ == ownership::owned && ::close(number) != 0 ? errno : 0;
+}
+
+// Closing a copy has the file system write what it holds, and leaves the file open for its other
+// users. But it would also drop any record locks that the process has on the file.
+void open_file::check_written() const {
+  if (kind_ != file_kind::stored) return;
+  struct flock any{};
+  any.l_type = F_WRLCK;
+  if (::fcntl(number, F_OFD_GETLK, &any) == 0 && any.l_type != F_UNLCK) return;
+  const int copy = ::fcntl(number, F_DUPFD_CLOEXEC, first_own_number);
+  if (copy >= 0 && ::close(copy) != 0 && errno != EINTR) cannot("close", name);
 }
 
 void open_file::fail_for_gap() { throw input_lost(); }

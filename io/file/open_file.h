@@ -2,7 +2,9 @@
 // it.
 #pragma once
 
+#include <ramie/io/file/read_ahead.h>
 #include <ramie/io/file/readiness.h>
+#include <unistd.h>
 
 #include <array>
 #include <atomic>
@@ -13,8 +15,12 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
 
 namespace ramie::detail {
+
+// How much is asked of the system at a time. A pipe holds as much.
+inline constexpr std::size_t read_size = 64 << 10;
 
 // What decides how to read and write without waiting.
 enum class file_kind : std::uint8_t {
@@ -61,12 +67,31 @@ class open_file : public std::enable_shared_from_this<open_file> {
 
   [[nodiscard]] file_kind kind() const noexcept { return kind_; }
   [[nodiscard]] bool is_owned() const noexcept { return ownership_ == ownership::owned; }
+  [[nodiscard]] bool is_standard_output() const noexcept {
+    return number == STDOUT_FILENO && !is_owned();
+  }
 
-  // The caller holds a use for the rest. All but is_ready() throw what the system reports.
+  [[nodiscard]] read_ahead& ahead() const noexcept {
+    return shared_ahead_ != nullptr ? *shared_ahead_ : own_ahead_;
+  }
+  // Has the next read begin with `bytes`, which were the last to be taken.
+  void put_back(std::string_view bytes) noexcept;
+  // Moves the position of a file that can seek to the first byte that has not been used. Gives
+  // false if some input is left that only this stream has.
+  bool give_back() noexcept;
+
+  // The caller holds a use for the rest, which throw what the system reports.
   void watch(worker& self, io_side side);
+  // What a poll says; the second also counts what has been read ahead.
   [[nodiscard]] bool is_ready(io_side side) const noexcept;
+  [[nodiscard]] bool would_not_wait(io_side side) const noexcept;
   progress read(std::span<char> buffer, std::size_t& count);
-  progress write(std::string_view bytes, std::size_t& count);
+  // Adds one read's worth to what the caller holds of ahead().
+  progress read_more(unread_bytes& unread, bool& has_ended);
+  // If the bytes `are_lines`, a pipe gets them in pieces that no other writer can split.
+  progress write(std::string_view bytes, std::size_t& count, bool are_lines = false);
+  // Throws what closing the file now would, such as that a quota or a remote disk is full.
+  void check_written() const;
 
   // Calls `reader`, which takes input and then needs memory to keep it. If there is none, the input
   // is lost, and so this and every later read throw a std::bad_alloc that says so.
@@ -83,7 +108,9 @@ class open_file : public std::enable_shared_from_this<open_file> {
   }
 
   const int number;
-  std::string name;  // it does not change once the file is shared
+  // These two do not change once the file is shared.
+  std::string name;
+  bool may_be_read_here = false;  // what is written to it, by this very process
   readiness& waiters;
 
  private:
@@ -94,6 +121,8 @@ class open_file : public std::enable_shared_from_this<open_file> {
   int end_use() noexcept;
   int close_numbers() noexcept;
   [[noreturn]] static void fail_for_gap();
+
+  progress read_system(std::span<char> buffer, std::size_t& count);
 
   // These four give what the system call does.
   long read_stored(std::span<char> buffer);
@@ -110,7 +139,40 @@ class open_file : public std::enable_shared_from_this<open_file> {
   std::array<std::atomic<executor_id>, 2> latest_watcher_{};  // for each side; spares a system call
   std::atomic<bool> was_fetched_{false};
   std::atomic<bool> has_gap_{false};
+  mutable read_ahead own_ahead_{waiters};
+  std::shared_ptr<read_ahead> shared_ahead_;  // in its place, for the standard input
   int twin_ = -1;  // a terminal, opened again with O_NONBLOCK; under `waiters.transfer_lock`
+};
+
+// A reader's reference to a file. As it goes, a file that can seek is left at the first byte that
+// has not been used.
+class reading_reference {
+ public:
+  reading_reference() = default;
+  explicit reading_reference(std::shared_ptr<open_file> file) noexcept : file(std::move(file)) {}
+  reading_reference(reading_reference&&) noexcept = default;
+  reading_reference& operator=(reading_reference other) noexcept {
+    file.swap(other.file);
+    return *this;
+  }
+  ~reading_reference() {
+    if (file != nullptr) file->give_back();
+  }
+
+  std::shared_ptr<open_file> file;
+};
+
+// Input that a source has taken from a file, and is offering to its next part. Unless it has been
+// cleared, it goes back to the file, so that a source which is stopped loses nothing.
+struct undelivered_input {
+  ~undelivered_input() {
+    if (bytes.empty()) return;
+    file.put_back(bytes);
+    file.give_back();
+  }
+
+  open_file& file;
+  std::string bytes;
 };
 
 }  // namespace ramie::detail

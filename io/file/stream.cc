@@ -1,5 +1,6 @@
 #include <fcntl.h>
 #include <ramie/io/chunks.h>
+#include <ramie/io/file/standard_streams.h>
 #include <ramie/io/stream.h>
 #include <ramie/io/system_call.h>
 #include <unistd.h>
@@ -13,6 +14,14 @@ namespace detail {
 progress read_operation::advance(open_file& file) {
   if (buffer.empty()) misuse("read_some() was given an empty buffer, so it would seem to end");
   return file.read(buffer, count);
+}
+
+progress write_operation::advance(open_file& file) try {
+  if (file.is_standard_output()) flush_printed();
+  return bytes.empty() ? progress::done : file.write(bytes, count);
+} catch (const std::system_error& failure) {
+  end_if_unwanted(file, failure);
+  throw;
 }
 
 namespace {
@@ -84,14 +93,19 @@ io::stream open_path(const std::filesystem::path& file, int flags, std::string_v
 
 }  // namespace
 
-task<bool> send_chunks(io::stream in, writer<std::string> out) {
-  for (bool has_readers = true; has_readers;) {
-    std::string chunk;
-    const std::size_t count = co_await append_some(file_of(in), chunk, read_size);
-    if (count == 0) co_return true;
-    has_readers = co_await out.offer(std::move(chunk));
+task<bool> send_chunks(io::stream in, writer<std::string> out, std::optional<std::size_t> size) {
+  undelivered_input chunk{require_file(file_of(in)), {}};
+  for (bool has_more = true; has_more; chunk.bytes.clear()) {
+    do {
+      const std::size_t most = size.value_or(read_size) - chunk.bytes.size();
+      const std::size_t count = co_await append_some(file_of(in), chunk.bytes, most);
+      has_more = count > 0;
+    } while (has_more && chunk.bytes.size() < size.value_or(0));
+    if (chunk.bytes.empty()) break;
+    const bool has_readers = co_await out.offer(std::move(chunk.bytes));
+    if (!has_readers) co_return false;
   }
-  co_return false;
+  co_return true;
 }
 
 }  // namespace detail
@@ -131,20 +145,16 @@ stream append(const std::filesystem::path& file) {
 // The ends are left blocking, as a child process that is given one would expect.
 pipe_ends pipe() {
   std::array<int, 2> numbers{};
-  if (::pipe2(numbers.data(), O_CLOEXEC) != 0) detail::cannot("make", "a pipe");
-  const auto adopt = [](int made) {
-    const int number = detail::clear_of_standard(made);
-    if (number < 0) detail::cannot("make", "a pipe");
-    return stream::adopt(number, "a pipe");
-  };
+  if (!detail::make_pipe(numbers)) detail::cannot("make", "a pipe");
   pipe_ends ends;
   try {
-    ends.in = adopt(numbers[0]);
+    ends.in = stream::adopt(numbers[0], "a pipe");
   } catch (...) {
     ::close(numbers[1]);
     throw;
   }
-  ends.out = adopt(numbers[1]);
+  ends.out = stream::adopt(numbers[1], "a pipe");
+  detail::file_of(ends.out)->may_be_read_here = true;
   return ends;
 }
 

@@ -4,11 +4,13 @@
 #include <poll.h>
 #include <ramie/io/file/open_file.h>
 #include <ramie/io/system_call.h>
+#include <ramie/rtl/executor/executor.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <climits>
 #include <csignal>
@@ -31,15 +33,20 @@ long write_plainly(int number, std::string_view bytes) {
   return uninterrupted([&] { return ::write(number, bytes.data(), bytes.size()); });
 }
 
-// Not every kernel and kind of file can promise not to wait. These fail if it cannot.
+// Not every kernel and kind of file can promise not to wait. These fail if it cannot. The C library
+// may lack preadv2 and pwritev2, whose offset of -1, in two halves, stands for the file's position.
+long transfer_now(long call, int number, const char* bytes, std::size_t size) {
+  constexpr long no_wait = 8;  // RWF_NOWAIT
+  const iovec part{.iov_base = const_cast<char*>(bytes), .iov_len = size};
+  return uninterrupted([&] { return ::syscall(call, number, &part, 1L, -1L, -1L, no_wait); });
+}
+
 long read_now(int number, std::span<char> buffer) {
-  const iovec part{.iov_base = buffer.data(), .iov_len = buffer.size()};
-  return uninterrupted([&] { return ::preadv2(number, &part, 1, -1, RWF_NOWAIT); });
+  return transfer_now(SYS_preadv2, number, buffer.data(), buffer.size());
 }
 
 long write_now(int number, std::string_view bytes) {
-  const iovec part{.iov_base = const_cast<char*>(bytes.data()), .iov_len = bytes.size()};
-  return uninterrupted([&] { return ::pwritev2(number, &part, 1, -1, RWF_NOWAIT); });
+  return transfer_now(SYS_pwritev2, number, bytes.data(), bytes.size());
 }
 
 bool is_refusal(long result) noexcept {
@@ -88,10 +95,26 @@ long without_sigpipe(Write write) {
   return result < 0 ? failure(reason) : result;
 }
 
+// A pipe takes up to PIPE_BUF bytes whole or not at all. Any longer write may fall short, and let
+// another writer into the middle of a line.
+template <class Write>
+long write_whole_lines(std::string_view lines, Write write) {
+  std::size_t sent = 0;
+  const long last = without_sigpipe([&] {
+    for (;;) {
+      const std::string_view rest = lines.substr(sent);
+      std::size_t end = rest.rfind('\n', PIPE_BUF - 1);
+      if (end == std::string_view::npos) end = std::min(rest.find('\n'), rest.size() - 1);
+      const long result = write(rest.substr(0, end + 1));
+      if (result <= 0 || (sent += static_cast<std::size_t>(result)) == lines.size()) return result;
+    }
+  });
+  return sent > 0 ? static_cast<long>(sent) : last;
+}
+
 }  // namespace
 
-progress open_file::read(std::span<char> buffer, std::size_t& count) {
-  if (has_gap_) fail_for_gap();
+progress open_file::read_system(std::span<char> buffer, std::size_t& count) {
   const auto receive = [&] { return ::recv(number, buffer.data(), buffer.size(), MSG_DONTWAIT); };
   const long result = kind_ == file_kind::socket   ? uninterrupted(receive)
                       : kind_ == file_kind::stored ? read_stored(buffer)
@@ -104,14 +127,22 @@ progress open_file::read(std::span<char> buffer, std::size_t& count) {
   return kind_ == file_kind::stored ? fetch_from_disk() : progress::blocked;
 }
 
-progress open_file::write(std::string_view bytes, std::size_t& count) {
+progress open_file::write(std::string_view bytes, std::size_t& count, bool are_lines) {
   const auto send = [&] {
     return ::send(number, bytes.data(), bytes.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
   };
-  const long result = kind_ == file_kind::socket ? uninterrupted(send)
-                      : kind_ == file_kind::stored
-                          ? write_plainly(number, bytes)
-                          : without_sigpipe([&] { return write_other(bytes); });
+  const auto write_once = [&](std::string_view piece) { return write_other(piece); };
+  long result = 0;
+  if (kind_ == file_kind::socket) {
+    result = uninterrupted(send);
+  } else if (kind_ == file_kind::stored) {
+    give_back();  // reads and writes share one position
+    result = write_plainly(number, bytes);
+  } else if (kind_ == file_kind::pipe && are_lines) {
+    result = write_whole_lines(bytes, write_once);
+  } else {
+    result = without_sigpipe([&] { return write_once(bytes); });
+  }
   if (result >= 0) {
     count = static_cast<std::size_t>(result);
     return progress::done;
@@ -121,8 +152,11 @@ progress open_file::write(std::string_view bytes, std::size_t& count) {
 }
 
 // Reads what is in the page cache. A plain read has the last word: on the end of the file, which
-// some kernels report too early here, and on a file that fetching does not help.
+// some kernels report too early here, and on a file that fetching does not help. Virtual time
+// would jump while a fibre waited for the disk, so there the worker does.
 long open_file::read_stored(std::span<char> buffer) {
+  const executor* const home = executor::current();
+  if (home != nullptr && home->has_virtual_time()) return read_plainly(number, buffer);
   const bool was_fetched = was_fetched_.exchange(false);
   const long result = read_now(number, buffer);
   if (result > 0 || (result < 0 && errno == EAGAIN && !was_fetched)) return result;

@@ -43,7 +43,7 @@ int capacity_of(int number, file_kind kind) noexcept {
 std::size_t room_in_pipe(int number, std::size_t capacity) noexcept {
   int unread = 0;
   if (::ioctl(number, FIONREAD, &unread) != 0) return 0;
-  const auto page = static_cast<std::size_t>(::getpagesize());
+  const auto page = static_cast<std::size_t>(::sysconf(_SC_PAGESIZE));
   const std::size_t pages_in_use = unread == 0 ? 0 : 2 * (unread / page) + 2;
   return capacity - std::min(capacity, pages_in_use * page);
 }

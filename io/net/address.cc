@@ -3,6 +3,7 @@
 #include <ramie/io/net/socket_address.h>
 #include <ramie/io/offload.h>
 #include <ramie/io/system_call.h>
+#include <sys/un.h>
 
 #include <algorithm>
 #include <cstring>
@@ -58,13 +59,32 @@ address::address(std::string_view host, int port) {
   *this = *parsed;
 }
 
+address address::local(const std::filesystem::path& file) {
+  address made;
+  made.is_local_ = true;
+  made.path_ = file.native();
+  if (file.empty() || made.path_.find('\0', 1) != std::string::npos) {
+    cannot("use", "a socket's path that is empty or has a NUL in it", EINVAL);
+  }
+  if (constexpr std::size_t most = sizeof(sockaddr_un::sun_path) - 1; made.path_.size() > most) {
+    cannot(
+        "use",
+        made.to_string() + " for a socket, whose path may have " + std::to_string(most) + " bytes",
+        ENAMETOOLONG);
+  }
+  return made;
+}
+
 std::string address::host() const {
+  if (is_local_) return {};
   std::array<char, INET6_ADDRSTRLEN> text{};
   ::inet_ntop(is_ipv6_ ? AF_INET6 : AF_INET, bytes_.data(), text.data(), text.size());
   return scope_ == 0 ? text.data() : text.data() + ('%' + std::to_string(scope_));
 }
 
 std::string address::to_string() const {
+  if (is_local_ && path_.empty()) return "an unnamed local socket";
+  if (is_local_) return path_.front() == '\0' ? '@' + path_.substr(1) : path_;
   return (is_ipv6_ ? '[' + host() + ']' : host()) + ':' + std::to_string(port_);
 }
 

@@ -2,8 +2,10 @@
 #include <net/if.h>
 #include <ramie/io/net/socket_address.h>
 #include <ramie/io/system_call.h>
+#include <sys/un.h>
 
 #include <charconv>
+#include <cstddef>
 #include <cstring>
 #include <string>
 #include <utility>
@@ -26,7 +28,13 @@ socket_address::socket_address(const io::address& given) noexcept {
     std::memcpy(&storage_, &native, sizeof native);
     size = sizeof native;
   };
-  if (given.is_ipv6_) {
+  if (given.is_local_) {
+    sockaddr_un native{};
+    native.sun_family = AF_UNIX;
+    const std::size_t length = given.path_.copy(native.sun_path, sizeof native.sun_path);
+    store(native);
+    size = static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + length);
+  } else if (given.is_ipv6_) {
     sockaddr_in6 native{};
     native.sin6_family = AF_INET6;
     native.sin6_port = htons(given.port_);
@@ -42,10 +50,15 @@ socket_address::socket_address(const io::address& given) noexcept {
   }
 }
 
-io::address socket_address::address() const noexcept {
+io::address socket_address::address() const {
   io::address result;
   result.is_ipv6_ = storage_.ss_family == AF_INET6;
-  if (result.is_ipv6_) {
+  result.is_local_ = storage_.ss_family == AF_UNIX;
+  if (result.is_local_) {
+    const std::string_view whole(reinterpret_cast<const char*>(&storage_), size);
+    const std::string_view path = whole.substr(offsetof(sockaddr_un, sun_path));
+    result.path_ = path.starts_with('\0') ? path : path.substr(0, path.find('\0'));
+  } else if (result.is_ipv6_) {
     sockaddr_in6 native;
     std::memcpy(&native, &storage_, sizeof native);
     result.port_ = ntohs(native.sin6_port);

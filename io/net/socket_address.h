@@ -19,7 +19,8 @@ class socket_address {
   [[nodiscard]] static std::optional<io::address> parse(std::string_view host, int port);
 
   [[nodiscard]] sockaddr* data() noexcept { return reinterpret_cast<sockaddr*>(&storage_); }
-  [[nodiscard]] io::address address() const noexcept;
+  [[nodiscard]] int family() const noexcept { return storage_.ss_family; }
+  [[nodiscard]] io::address address() const;
 
   socklen_t size = sizeof(sockaddr_storage);
 

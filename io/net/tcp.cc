@@ -5,11 +5,13 @@
 #include <ramie/io/net/socket_address.h>
 #include <ramie/io/system_call.h>
 #include <ramie/io/tcp.h>
+#include <ramie/sched/timers.h>
 
 #include <algorithm>
 #include <array>
 #include <chrono>
 #include <climits>
+#include <filesystem>
 #include <memory>
 #include <thread>
 
@@ -21,9 +23,9 @@ constexpr int socket_flags = SOCK_NONBLOCK | SOCK_CLOEXEC;
 constexpr auto shortage_pause = std::chrono::milliseconds(10);
 
 // If this throws, it has closed the socket.
-std::shared_ptr<open_file> own_socket(int number, const io::address& subject) {
+std::shared_ptr<open_file> own_socket(int number) {
   auto socket = open_file::make(number, open_file::ownership::owned, {}, file_kind::socket);
-  socket->name = subject.to_string();
+  socket->may_be_read_here = true;
   return socket;
 }
 
@@ -39,10 +41,35 @@ int option_of(const io::descriptor& socket, int option, int& value) noexcept {
 }
 
 std::shared_ptr<open_file> make_socket(const io::address& subject, std::string_view verb) {
-  const int number = clear_of_standard(
-      ::socket(subject.is_ipv6() ? AF_INET6 : AF_INET, SOCK_STREAM | socket_flags, 0));
+  const int family = socket_address(subject).family();
+  const int number = clear_of_standard(::socket(family, SOCK_STREAM | socket_flags, 0));
   if (const int error = errno; number < 0) cannot(verb, subject.to_string(), error);
-  return own_socket(number, subject);
+  auto socket = own_socket(number);
+  socket->name = subject.to_string();
+  return socket;
+}
+
+// A datagram socket asks without disturbing a live server, whose socket is of the wrong type for
+// it.
+bool is_stale_socket(const io::address& local) {
+  std::error_code unknown;
+  if (!std::filesystem::is_socket(std::filesystem::symlink_status(local.path(), unknown))) {
+    return false;
+  }
+  const int number = clear_of_standard(::socket(AF_UNIX, SOCK_DGRAM | socket_flags, 0));
+  if (const int error = errno; number < 0) cannot("listen on", local.to_string(), error);
+  const auto probe = own_socket(number);
+  socket_address native(local);
+  return ::connect(number, native.data(), native.size) != 0 && errno == ECONNREFUSED;
+}
+
+// Gives the error, or 0.
+int bind_to(int number, const io::address& local) {
+  socket_address native(local);
+  const auto bind = [&] { return ::bind(number, native.data(), native.size) == 0 ? 0 : errno; };
+  const int error = bind();
+  if (error != EADDRINUSE || !local.is_local() || !is_stale_socket(local)) return error;
+  return ::unlink(local.path().c_str()) == 0 || errno == ENOENT ? bind() : errno;
 }
 
 io::address local_address_of(open_file& socket) {
@@ -86,7 +113,10 @@ progress accept_operation::advance(open_file& file) {
   while (number < 0 && concerns_one_connection(errno)) number = uninterrupted(take);
 
   if (number >= 0) {
-    accepted = {io::descriptor(own_socket(number, peer.address())), peer.address()};
+    const auto socket = own_socket(number);
+    io::address from = peer.address();
+    socket->name = from.is_local() ? "a client of " + file.name : from.to_string();
+    accepted = {io::descriptor(socket), std::move(from)};
     return progress::done;
   }
   if (errno == EAGAIN) return progress::blocked;
@@ -102,9 +132,9 @@ namespace io {
 using detail::cannot;
 
 // A listener could not pass the option on to connections that were queued before it was set.
-connection::connection(descriptor socket, const address& peer) noexcept
-    : stream(std::move(socket)), peer_(peer) {
-  detail::set_option(*this, IPPROTO_TCP, TCP_NODELAY, 1);
+connection::connection(descriptor socket, address peer) noexcept
+    : stream(std::move(socket)), peer_(std::move(peer)) {
+  if (!peer_.is_local()) detail::set_option(*this, IPPROTO_TCP, TCP_NODELAY, 1);
 }
 
 address connection::local_address() const {
@@ -122,13 +152,13 @@ void connection::close_write() const {
 
 listener::listener(descriptor listening) : descriptor(std::move(listening)) {
   int listens = 0;
-  int protocol = 0;
+  int type = 0;
   if (const int error = detail::option_of(*this, SO_ACCEPTCONN, listens)) {
     cannot("accept on", name(), error);
   }
-  detail::option_of(*this, SO_PROTOCOL, protocol);
-  if (listens == 0 || protocol != IPPROTO_TCP) {
-    cannot("accept on", name() + ", which does not listen for TCP", EINVAL);
+  detail::option_of(*this, SO_TYPE, type);
+  if (listens == 0 || type != SOCK_STREAM) {
+    cannot("accept on", name() + ", which does not listen for streams", EINVAL);
   }
   ::fcntl(native_handle(), F_SETFL, ::fcntl(native_handle(), F_GETFL) | O_NONBLOCK);
 }
@@ -148,40 +178,29 @@ listener listen(const address& local) {
   if (local.is_ipv6()) detail::set_option(socket, IPPROTO_IPV6, IPV6_V6ONLY, 0);
 
   const int number = socket.native_handle();
-  detail::socket_address bound(local);
-  if (::bind(number, bound.data(), bound.size) != 0 || ::listen(number, INT_MAX) != 0 ||
-      ::getsockname(number, bound.data(), &bound.size) != 0) {
-    cannot("listen on", socket.name());
-  }
-  file->name = bound.address().to_string();  // with the port that it has got
+  if (const int error = detail::bind_to(number, local)) cannot("listen on", socket.name(), error);
+  if (::listen(number, INT_MAX) != 0) cannot("listen on", socket.name());
+  file->name = detail::local_address_of(*file).to_string();  // with the port that it has got
   return listener(socket);
 }
 
 task<connection> connect(address peer) {
   const descriptor socket(detail::make_socket(peer, "connect to"));
   detail::socket_address native(peer);
-  int error = ::connect(socket.native_handle(), native.data(), native.size) == 0 ? 0 : errno;
+  const auto call = [&] {
+    return ::connect(socket.native_handle(), native.data(), native.size) == 0 ? 0 : errno;
+  };
+  int error = call();
+  // A local listener's queue is full, and no event tells of room in that.
+  for (; error == EAGAIN && peer.is_local(); error = call()) {
+    co_await sleep_for(detail::shortage_pause);
+  }
   if (error == EINPROGRESS || error == EINTR) {
     co_await socket.writable();
     detail::option_of(socket, SO_ERROR, error);
   }
   if (error != 0) cannot("connect to", socket.name(), error);
   co_return connection(socket, peer);
-}
-
-task<connection> connect(std::string host, int port) {
-  const std::vector<address> candidates = co_await resolve(host, port);
-  std::error_code first_failure;
-  for (const address& peer : candidates) {
-    try {
-      co_return co_await connect(peer);
-    } catch (const std::system_error& failure) {
-      if (!first_failure) first_failure = failure.code();
-    }
-  }
-  const std::string best = candidates.front().to_string();
-  const bool is_name = host.find(candidates.front().host()) == std::string::npos;
-  cannot("connect to", is_name ? host + " at " + best : best, first_failure);
 }
 
 }  // namespace io

@@ -29,7 +29,7 @@ progress exit_operation::advance(open_file& /*file*/) const {
   return subject->has_ended() ? progress::done : progress::blocked;
 }
 
-io::exit_status exit_operation::result() const { return subject->status(); }
+io::exit_status exit_operation::result() const { return subject->take_status(); }
 
 exit_request::arm exit_request::as_arm() const noexcept {
   return {file_of(subject_->end_notice), {subject_}};

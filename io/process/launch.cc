@@ -1,12 +1,12 @@
-// Every descriptor that ramie makes is closed on exec, so a child gets only those named here, even
-// while other threads start children too.
 #include <fcntl.h>
+#include <ramie/io/file/standard_streams.h>
 #include <ramie/io/process/launch.h>
+#include <ramie/io/process/spawn_plan.h>
 #include <ramie/io/system_call.h>
-#include <spawn.h>
 #include <unistd.h>
 
-#include <csignal>
+#include <algorithm>
+#include <cstdlib>
 #include <string_view>
 
 namespace ramie::detail {
@@ -27,6 +27,19 @@ std::vector<std::string> environment_for(const io::child_options& options) {
   return entries;
 }
 
+// Where the program may be, in the order of this process's PATH.
+std::vector<std::string> places_of(const std::string& program) {
+  if (program.find('/') != std::string::npos) return {program};
+  const char* const variable = std::getenv("PATH");
+  const std::string path = variable != nullptr ? variable : "/bin:/usr/bin";
+  std::vector<std::string> places;
+  for (std::size_t start = 0, end = 0; start <= path.size(); start = end + 1) {
+    end = std::min(path.find(':', start), path.size());
+    places.push_back(path.substr(start, end - start) + (end > start ? "/" : "") + program);
+  }
+  return places;
+}
+
 std::vector<char*> pointers_to(const std::vector<std::string>& words) {
   std::vector<char*> pointers;
   pointers.reserve(words.size() + 1);
@@ -35,73 +48,54 @@ std::vector<char*> pointers_to(const std::vector<std::string>& words) {
   return pointers;
 }
 
-// What posix_spawn is to do between making the process and running the program.
-class spawn_plan {
+// Opens what a child is to have, and keeps that until the child has it.
+class child_files {
  public:
-  explicit spawn_plan(std::string_view program) noexcept : program_(program) {
-    ::posix_spawn_file_actions_init(&actions_);
-    ::posix_spawnattr_init(&attributes_);
-  }
-  spawn_plan(const spawn_plan&) = delete;
-  spawn_plan& operator=(const spawn_plan&) = delete;
-  ~spawn_plan() {
-    ::posix_spawnattr_destroy(&attributes_);
-    ::posix_spawn_file_actions_destroy(&actions_);
-  }
+  explicit child_files(std::string_view program) noexcept : program_(program) {}
 
-  // Gives this side of the pipe, if it makes one.
-  io::stream connect(int number, const child_stream& choice) {
-    if (const auto* given = std::get_if<io::stream>(&choice)) {
-      give(number, *given);
-    } else if (std::get<stream_choice>(choice) == io::null) {
-      check(::posix_spawn_file_actions_addopen(&actions_, number, "/dev/null", O_RDWR, 0));
-    } else if (std::get<stream_choice>(choice) == io::piped) {
-      constexpr std::array roles{"the input of ", "the output of ", "the error output of "};
-      auto [ours, theirs] = io::pipe();
-      if (number != STDIN_FILENO) std::swap(ours, theirs);
-      file_of(ours)->name = std::string(roles[number]).append(program_);
-      give(number, theirs);
-      return ours;
+  // Gives the descriptor that is to become `number`, or -1. If that is of a new pipe, `ours` gets
+  // the other end.
+  int connect(int number, const child_stream& choice, io::stream& ours) {
+    if (const auto* given = std::get_if<io::stream>(&choice)) return copy(number, *given);
+    if (std::get<stream_choice>(choice) == io::null) {
+      return keep(clear_of_standard(::open("/dev/null", O_RDWR | O_CLOEXEC)), "with", "/dev/null");
     }
-    return {};
+    if (std::get<stream_choice>(choice) == io::inherited) {
+      if (number == STDIN_FILENO) give_back_standard_input();
+      if (number == STDOUT_FILENO) flush_printed();
+      return -1;
+    }
+    constexpr std::array roles{"the input of ", "the output of ", "the error output of "};
+    auto [out, in] = io::pipe();
+    ours = number == STDIN_FILENO ? out : in;
+    file_of(ours)->name = std::string(roles[number]).append(program_);
+    file_of(ours)->may_be_read_here = false;
+    return copy(number, number == STDIN_FILENO ? in : out);
   }
 
   // The directory is opened here, so that a missing one is not taken for a missing program.
-  void enter(const std::filesystem::path& directory) {
+  int enter(const std::filesystem::path& directory) {
+    if (directory.empty()) return -1;
     const int made = ::open(directory.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC);
-    const int number = keep(clear_of_standard(made), "in", directory.native());
-    check(::posix_spawn_file_actions_addfchdir_np(&actions_, number));
-  }
-
-  // Other signals that are ignored stay so, as nohup relies on.
-  void reset_signals(bool own_group) noexcept {
-    sigset_t set;
-    ::sigemptyset(&set);
-    ::posix_spawnattr_setsigmask(&attributes_, &set);
-    ::sigaddset(&set, SIGPIPE);
-    ::posix_spawnattr_setsigdefault(&attributes_, &set);
-    constexpr short flags = POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF;
-    ::posix_spawnattr_setflags(&attributes_, own_group ? flags | POSIX_SPAWN_SETPGROUP : flags);
-  }
-
-  pid_t run(const std::vector<std::string>& command, const std::vector<std::string>& environment) {
-    pid_t id = 0;
-    check(::posix_spawnp(&id, command.front().c_str(), &actions_, &attributes_,
-                         pointers_to(command).data(), pointers_to(environment).data()));
-    return id;
+    return keep(clear_of_standard(made), "in", directory.native());
   }
 
  private:
-  // It works on a copy, which neither another thread nor an earlier action can close.
-  void give(int number, const io::stream& given) {
+  // Neither another thread nor the placing of an earlier stream can close a copy.
+  int copy(int number, const io::stream& given) {
     open_file& file = require_file(file_of(given));
     const open_file::use held(file);
     if (!held) fail("with", file.name + ", which has been closed", EBADF);
-    const int copy =
+    if (!file.give_back() && number == STDIN_FILENO) {
+      misuse(std::string(program_) + " would miss what has been read ahead from " + file.name +
+             "; feed it with io::chunks(stream) | io::through(command)");
+    }
+    if (file.is_standard_output()) flush_printed();
+    const int made =
         keep(::fcntl(file.number, F_DUPFD_CLOEXEC, first_own_number), "with", file.name);
     // Programs expect streams that block, and ramie can work with either kind.
-    if (file.is_owned()) ::fcntl(copy, F_SETFL, ::fcntl(copy, F_GETFL) & ~O_NONBLOCK);
-    check(::posix_spawn_file_actions_adddup2(&actions_, copy, number));
+    if (file.is_owned()) ::fcntl(made, F_SETFL, ::fcntl(made, F_GETFL) & ~O_NONBLOCK);
+    return made;
   }
 
   int keep(int made, std::string_view relation, std::string_view name) {
@@ -110,19 +104,13 @@ class spawn_plan {
     return made;
   }
 
-  void check(int error) const {
-    if (error != 0) cannot("start", program_, error);
-  }
-
   [[noreturn]] void fail(std::string_view relation, std::string_view name, int error) const {
     cannot("start", std::string(program_).append(" ").append(relation).append(" ").append(name),
            error);
   }
 
   std::string_view program_;
-  posix_spawn_file_actions_t actions_{};
-  posix_spawnattr_t attributes_{};
-  std::array<io::descriptor, 4> kept_;  // the streams and the directory, until the child has them
+  std::array<io::descriptor, 4> kept_;  // the streams and the directory
   std::size_t kept_count_ = 0;
 };
 
@@ -146,14 +134,23 @@ void check_command(const std::vector<std::string>& command, const io::child_opti
 }
 
 pid_t launch_program(const std::vector<std::string>& command, const io::child_options& options,
-                     child_pipes& pipes) {
-  spawn_plan plan(command.front());
-  pipes[STDIN_FILENO] = plan.connect(STDIN_FILENO, options.in);
-  pipes[STDOUT_FILENO] = plan.connect(STDOUT_FILENO, options.out);
-  pipes[STDERR_FILENO] = plan.connect(STDERR_FILENO, options.err);
-  if (!options.directory.empty()) plan.enter(options.directory);
-  plan.reset_signals(options.own_process_group);
-  return plan.run(command, environment_for(options));
+                     const descendants& family, child_pipes& pipes) {
+  const std::vector<std::string> places = places_of(command.front());
+  const std::vector<std::string> variables = environment_for(options);
+  child_files files(command.front());
+  const spawn_plan plan{
+      .places = pointers_to(places),
+      .arguments = pointers_to(command),
+      .environment = pointers_to(variables),
+      .streams = {files.connect(STDIN_FILENO, options.in, pipes[STDIN_FILENO]),
+                  files.connect(STDOUT_FILENO, options.out, pipes[STDOUT_FILENO]),
+                  files.connect(STDERR_FILENO, options.err, pipes[STDERR_FILENO])},
+      .directory = files.enter(options.directory),
+      .leads_group = options.own_process_group,
+      .family = &family};
+  const pid_t id = carry_out(plan);
+  if (id < 0) cannot("start", command.front());
+  return id;
 }
 
 }  // namespace ramie::detail

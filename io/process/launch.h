@@ -1,6 +1,7 @@
 #pragma once
 
 #include <ramie/io/child.h>
+#include <ramie/io/process/descendants.h>
 #include <sys/types.h>
 
 #include <array>
@@ -17,6 +18,6 @@ void check_command(const std::vector<std::string>& command, const io::child_opti
 
 // Gives the id of a child that is running the program. If it throws, there is none.
 pid_t launch_program(const std::vector<std::string>& command, const io::child_options& options,
-                     child_pipes& pipes);
+                     const descendants& family, child_pipes& pipes);
 
 }  // namespace ramie::detail

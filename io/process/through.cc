@@ -13,7 +13,9 @@ namespace {
 // the whole.
 task<> feed_child(reader<std::string> in, io::stream input) {
   try {
-    task<> writing = from(std::move(in)) | gathering_sink({}, input, piece_kind::chunk);
+    task<> writing =
+        from(std::move(in)) |
+        gathering_sink({}, {.where = input, .kind = piece_kind::chunk, .lingers = false});
     co_await writing;
   } catch (const std::system_error& error) {
     // The child has stopped reading, and its status will say whether that is a failure.

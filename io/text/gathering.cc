@@ -1,5 +1,8 @@
 // The chain's fibre fills a buffer, and another flushes it when the input pauses. A pause is a
 // round of all the ready fibres that brings nothing new, so a reply waits for no timer.
+#include <ramie/io/ending/epilogue.h>
+#include <ramie/io/file/output_file.h>
+#include <ramie/io/file/standard_streams.h>
 #include <ramie/io/text/gathering.h>
 #include <ramie/io/text/output_buffer.h>
 #include <ramie/rtl/executor/executor.h>
@@ -9,6 +12,8 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <filesystem>
+#include <optional>
 #include <utility>
 #include <variant>
 
@@ -59,13 +64,38 @@ flow gatherer::flush(worker& self) {
   return flow::waiting;
 }
 
-task<> gatherer::around(task<> job) {
-  output_buffer buffer(target_.out, target_.kind == piece_kind::line, *this_worker->home());
+task<> gatherer::write_to(io::stream out, task<> job) {
+  output_buffer buffer(out, target_.kind == piece_kind::line, *this_worker->home());
   auto holding = channel<std::monostate>("gathered output", 1);
   buffer_ = &buffer;
   holding_ = std::move(holding.out);
+  epilogue rest{
+      .begin =
+          [&](bool after_error) { return after_error && target_.lingers && !buffer.drain({}); },
+      .finish = [&] { buffer.drain(output_buffer::patience); }};
   auto both = all(std::move(job), flush_in_pauses(buffer, std::move(holding.in)));
-  co_await both;
+  task<> writing =
+      with_epilogue(task_access::adopt<void>(task_access::release(both), nullptr), std::move(rest));
+  co_await writing;
+}
+
+task<> gatherer::around(task<> job) {
+  const auto* const path = std::get_if<std::filesystem::path>(&target_.where);
+  std::optional<output_file> file;
+  io::stream out;
+  if (path != nullptr) {
+    task<io::stream> opening = file.emplace(*path).open();
+    out = co_await opening;
+  } else {
+    out = std::get<io::stream>(target_.where);
+  }
+  if (file_of(out)->is_standard_output()) flush_printed();
+  task<> writing = write_to(out, std::move(job));
+  co_await writing;
+  if (const open_file::use held{*file_of(out)}) file_of(out)->check_written();
+  if (!file || !is_complete_) co_return;
+  task<> committing = file->commit();
+  co_await committing;
 }
 
 }  // namespace ramie::detail

@@ -18,8 +18,9 @@ class output_buffer;
 enum class piece_kind : bool { chunk, line };
 
 struct gathering_target {
-  io::stream out;
+  stream_or_path where;
   piece_kind kind;
+  bool lingers = true;  // for a slow reader, after a cancel that an exception has caused
 };
 
 class gatherer {
@@ -42,7 +43,8 @@ class gatherer {
 
   // What came before a failure is written too.
   template <class Next>
-  flow finish(bool /*has_failed*/, const Next& /*none*/) noexcept {
+  flow finish(bool has_failed, const Next& /*none*/) noexcept {
+    is_complete_ = !has_failed;
     must_flush_ = true;
     return flow::paused;
   }
@@ -53,11 +55,13 @@ class gatherer {
  private:
   flow add(std::string&& piece);
   flow flush(worker& self);
+  task<> write_to(io::stream out, task<> job);
 
   gathering_target target_;
-  output_buffer* buffer_ = nullptr;  // these two are set while around() runs
+  output_buffer* buffer_ = nullptr;  // these two are set while write_to() runs
   writer<std::monostate> holding_;
   bool must_flush_ = false;
+  bool is_complete_ = false;
 };
 
 template <class Target, std::same_as<std::string> In>
@@ -65,10 +69,9 @@ struct gather_step : gatherer {
   using gatherer::gatherer;
 };
 
-inline auto gathering_sink(std::string_view name, io::stream out, piece_kind kind) {
-  require_file(file_of(out));
-  return step_part<role::sink, gather_step, gathering_target, std::string>(name,
-                                                                           {std::move(out), kind});
+inline auto gathering_sink(std::string_view name, gathering_target target) {
+  if (const auto* out = std::get_if<io::stream>(&target.where)) require_file(file_of(*out));
+  return step_part<role::sink, gather_step, gathering_target, std::string>(name, std::move(target));
 }
 
 }  // namespace ramie::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <ramie/io/file/unread_bytes.h>
 #include <ramie/io/line_options.h>
 #include <ramie/io/text/text_decoder.h>
 
@@ -11,63 +12,60 @@
 
 namespace ramie::detail {
 
-// Cuts bytes into lines at LF, CRLF or CR, in time linear in the input however that is cut up.
+// Takes lines off the front of some input, in time linear in that however it has arrived. The input
+// stays undecoded, so that whoever reads it next starts at the very byte after the last line.
 class line_splitter {
  public:
   explicit line_splitter(const io::line_options& options) noexcept : options_(options) {}
 
-  // Call one of these once take() has no line.
-  void feed(std::string_view bytes);
-  void finish();
-
-  // Gives the next line if it has come, which lasts until the next call of any member. One that is
+  // Gives the next line if it has come, which lasts until this or `text` is next used. One that is
   // too long is dealt with as soon as it passes the limit, and the rest of it is then dropped.
-  // `origin` names the input in a line_too_long.
-  std::optional<std::string_view> take(std::string_view origin);
+  // `origin` names the input in an error.
+  std::optional<std::string_view> take(unread_bytes& text, std::string_view origin);
 
   // The same, but it copies the line and gives whether there was one.
-  bool take_into(std::string& line, std::string_view origin) {
-    std::optional<std::string_view> text = take_plain();
-    if (!text) text = take(origin);
-    if (!text) return false;
+  bool take_into(std::string& line, unread_bytes& text, std::string_view origin) {
+    std::optional<std::string_view> found = take_plain(text);
+    if (!found) found = take(text, origin);
+    if (!found) return false;
     line.clear();
-    line.append(*text);
+    line.append(*found);
     return true;
   }
 
-  // Gives back memory, for a reader that is about to wait.
-  void shrink();
-
-  [[nodiscard]] bool is_finished() const noexcept { return is_finished_; }
+  // The bytes of which the line was made that has just been taken.
+  [[nodiscard]] std::string_view latest_bytes(const unread_bytes& text) const noexcept {
+    return {text.bytes.data() + latest_start_, text.start - latest_start_};
+  }
   [[nodiscard]] std::uint64_t lines_taken() const noexcept { return lines_taken_; }
 
+  bool has_ended = false;  // no more input will come
+
  private:
-  // take() for a line that fits and ends in a plain LF, which saves a fifth of the filter rows.
-  std::optional<std::string_view> take_plain() noexcept {
-    if (start_ >= next_cr_ || next_lf_ > start_ || is_skipping_) return std::nullopt;
-    const std::string_view rest(text_.data() + start_, next_cr_ - start_);
+  // take() for a line of UTF-8 that fits and ends in LF, which saves a fifth of the filter rows.
+  std::optional<std::string_view> take_plain(unread_bytes& text) noexcept {
+    if (text.breaks != unread_bytes::line_break::lf || text.next_lf > text.start ||
+        text.is_skipping || text.follows_cr || text.coding->name != nullptr ||
+        options_.lone_cr_ends_line == true) {
+      return std::nullopt;
+    }
+    const std::string_view rest = text.view();
     const std::size_t size = rest.find('\n');
     if (size > options_.max_length || size == std::string_view::npos) return std::nullopt;
-    start_ += size + 1;
+    latest_start_ = text.start;
+    text.start += size + 1;
     ++lines_taken_;
-    return std::string_view(rest.data(), size);
+    return std::string_view(rest.data(), size > 0 && rest[size - 1] == '\r' ? size - 1 : size);
   }
 
-  std::size_t find_break() noexcept;
-  void drop_taken() noexcept;
+  std::optional<bool> does_cr_end_line(unread_bytes& text, std::string_view origin) const;
+  [[nodiscard]] std::size_t usable_end(const unread_bytes& text) const noexcept;
+  void pass_line(unread_bytes& text, std::size_t end) const noexcept;
 
   io::line_options options_;
   text_decoder decoder_;
-  std::string text_;
-  // Offsets in text_. From `start_` on there is no CR before `next_cr_`, and no LF before
-  // `next_lf_`.
-  std::size_t start_ = 0;
-  std::size_t next_cr_ = 0;
-  std::size_t next_lf_ = 0;
+  std::size_t latest_start_ = 0;
   std::uint64_t lines_taken_ = 0;
-  bool follows_cr_ = false;  // a line is given at its CR, without waiting to see if an LF follows
-  bool is_skipping_ = false;
-  bool is_finished_ = false;
 };
 
 }  // namespace ramie::detail

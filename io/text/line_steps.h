@@ -4,29 +4,31 @@
 #include <ramie/io/stream.h>
 #include <ramie/io/text/line_splitter.h>
 #include <ramie/pipeline/chain/node.h>
+#include <ramie/pipeline/detail/supply.h>
 
 #include <concepts>
+#include <cstdint>
 #include <exception>
-#include <filesystem>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
-#include <variant>
 
 namespace ramie::detail {
 
-// Passes on the lines that `splitter` has, each in `line`. Unless a step moves from that, its
-// memory serves for the next, so a line that is only looked at needs no allocation.
+// Passes on the lines that `text` has, each in `line`. Unless a step moves from that, its memory
+// serves for the next, so a line that is only looked at needs no allocation.
 template <class Next>
-RAMIE_INLINE inline flow pass_on_lines(line_splitter& splitter, std::string_view origin,
-                                       std::string& line, const Next& next) {
-  return next.limit.repeat([&]() RAMIE_INLINE_LAMBDA { return splitter.take_into(line, origin); },
-                           [&]() RAMIE_INLINE_LAMBDA { return next(std::move(line)); });
+RAMIE_INLINE inline flow pass_on_lines(line_splitter& splitter, unread_bytes& text,
+                                       std::string_view origin, std::string& line,
+                                       const Next& next) {
+  return next.limit.repeat(
+      [&]() RAMIE_INLINE_LAMBDA { return splitter.take_into(line, text, origin); },
+      [&]() RAMIE_INLINE_LAMBDA { return next(std::move(line)); });
 }
 
 struct line_source {
-  std::variant<io::stream, std::filesystem::path> where;
+  stream_or_path where;
   io::line_options options;
 };
 
@@ -41,23 +43,45 @@ class lines_step {
 
   template <class Next>
   flow resume(const Next& next) {
-    if (is_dry_) return splitter_.is_finished() ? flow::done : read_more(next.limit.self);
-    const flow result = pass_on_lines(splitter_, origin_, line_, next);
-    is_dry_ = result == flow::more;
-    return is_dry_ ? flow::paused : result;  // what it has passed on goes out before it waits
+    if (has_run_out_) return flow::done;
+    if (std::exchange(is_dry_, false)) return call(next.limit.self, more());
+    const read_ahead::hold held(in_.file->ahead());
+    const flow result =
+        held ? pass_on_lines(splitter_, *held, in_.file->name, line_, next) : flow::more;
+    if (result != flow::more) return result;
+    note_dry(held);
+    return flow::paused;  // what it has passed on goes out before it waits
   }
 
-  void close(const std::exception_ptr& /*error*/) noexcept { where_ = io::stream(); }
+  void close(const std::exception_ptr& /*error*/) noexcept { in_ = {}; }
+
+  // In place of resume(), for a next part that reads a channel.
+  static task<> send(lines_step self, writer_slot<std::string> out);
 
  private:
-  flow read_more(worker& self);
+  struct refill_operation;
 
-  std::variant<io::stream, std::filesystem::path> where_;
-  std::string_view origin_;
+  // Returns once there may be another line.
+  task<> more();
+  static flow call(worker& self, task<> job) noexcept {
+    self.call(task_access::release(job));
+    return flow::waiting;
+  }
+  void note_dry(const read_ahead::hold& held) noexcept;
+  bool take_one(std::string& bytes_used);
+
+  stream_or_path where_;
+  reading_reference in_;
   line_splitter splitter_;
   std::string line_;
+  std::optional<std::uint64_t> dry_at_;  // the input's `additions` when it last had no line
   bool is_dry_ = true;
+  bool has_run_out_ = false;
 };
+
+// A chain drops a value that its channel's reader never takes, and the stream must get that line
+// back. So straight before a part that reads a channel, such as take_until, lines() is no chain.
+reader<std::string> reader_of(circuit& whole, pending<no_input, lines_step> values);
 
 template <class Options, std::same_as<std::string> In>
 class split_lines_step {
@@ -69,22 +93,23 @@ class split_lines_step {
 
   template <class Next>
   flow push(In&& block, const Next& next) {
-    splitter_.feed(block);
+    text_.append(block);
     return resume(next);
   }
 
   template <class Next>
   flow resume(const Next& next) {
-    return pass_on_lines(splitter_, "the input of split_lines()", line_, next);
+    return pass_on_lines(splitter_, text_, "the input of split_lines()", line_, next);
   }
 
   template <class Next>
   flow finish(bool has_failed, const Next& /*next*/) {
-    if (!has_failed) splitter_.finish();
+    splitter_.has_ended = !has_failed;
     return flow::more;
   }
 
  private:
+  unread_bytes text_;
   line_splitter splitter_;
   std::string line_;
 };

@@ -1,3 +1,6 @@
+#include <poll.h>
+#include <ramie/io/file/standard_streams.h>
+#include <ramie/io/system_call.h>
 #include <ramie/io/text/output_buffer.h>
 #include <ramie/rtl/executor/executor.h>
 #include <ramie/rtl/sync/fork.h>
@@ -7,50 +10,64 @@
 #include <climits>
 #include <ctime>
 #include <exception>
+#include <mutex>
 #include <utility>
 
 namespace ramie::detail {
 
-// exit() destroys no frames, so this writes what they hold, as the C library does for its streams.
-struct output_buffer::exit_guard {
-  ~exit_guard() {
-    const auto lock = lock_process();
-    for (output_buffer* each = newest; each != nullptr; each = each->older_) {
-      if (each->generation_ != fork_generation()) continue;  // the parent writes those
-      if (each->is_shared_ || each->home_.remote.is_safe_to_touch()) each->send_last();
-    }
-  }
-
-  static inline output_buffer* newest = nullptr;
-  static const exit_guard instance;
-};
-
-const output_buffer::exit_guard output_buffer::exit_guard::instance;
-
-output_buffer::output_buffer(const io::stream& out, bool are_lines, executor& home) noexcept
+output_buffer::output_buffer(const io::stream& out, bool are_lines, const executor& home) noexcept
     : file_(file_of(out)),
       are_lines_(are_lines),
       is_shared_(home.is_pool()),
-      home_(home),
-      generation_(fork_generation()) {
-  const auto lock = lock_process();
-  older_ = std::exchange(exit_guard::newest, this);
-  if (older_ != nullptr) older_->newer_ = this;
-}
+      generation_(fork_generation()),
+      duty_([this](exit_phase phase) {
+        if (phase == exit_phase::settle_files) at_exit();
+      }) {}
 
-output_buffer::~output_buffer() {
-  send_last();
-  const auto lock = lock_process();
-  (newer_ != nullptr ? newer_->older_ : exit_guard::newest) = older_;
-  if (older_ != nullptr) older_->newer_ = newer_;
-}
+output_buffer::~output_buffer() { drain({}); }
 
-void output_buffer::send_last() noexcept {
-  const lock_if guard(is_shared_, lock_);
-  try {
-    if (const open_file::use held{*file_}) send();
-  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the run is over already.
+// A signal handler that calls exit() may have interrupted the holder of the lock.
+void output_buffer::at_exit() noexcept {
+  if (generation_ != fork_generation()) return;  // the parent writes it
+  const time_point deadline = now_real() + patience;
+  for (backoff wait; !lock_.try_lock(); wait.pause()) {
+    if (now_real() >= deadline) return;
   }
+  const std::lock_guard guard(lock_, std::adopt_lock);
+  if (drain_locked(file_->may_be_read_here ? patience : duration::max())) return;
+  try {
+    cannot("finish writing to", file_->name + " at exit", ETIMEDOUT);
+  } catch (...) {
+    report_lost(std::current_exception());
+  }
+}
+
+bool output_buffer::drain(duration span) noexcept {
+  const std::lock_guard guard(lock_);
+  return drain_locked(span);
+}
+
+bool output_buffer::drain_locked(duration span) noexcept {
+  const open_file::use held(*file_);
+  if (!held || failure_) return true;
+  try {
+    // A poll reports a socket's room only once that is large, so the write is tried now and then.
+    for (time_point moved = now_real();;) {
+      const std::size_t before = sent_;
+      if (send() == progress::done) return true;
+      if (sent_ != before) moved = now_real();
+      if (now_real() - moved >= span) return false;
+      pollfd room{.fd = file_->number, .events = POLLOUT, .revents = 0};
+      ::poll(&room, 1, 100);
+    }
+  } catch (const std::system_error& error) {
+    const bool has_no_reader =
+        error.code() == std::errc::broken_pipe || error.code() == std::errc::connection_reset;
+    if (!has_no_reader) report_lost(failure_);
+  } catch (...) {
+    report_lost(failure_);
+  }
+  return true;
 }
 
 output_buffer::duty output_buffer::add(std::string&& piece) {
@@ -58,23 +75,45 @@ output_buffer::duty output_buffer::add(std::string&& piece) {
   const lock_if guard(is_shared_, lock_);
   if (generation_ != fork_generation()) generation_ = fork_generation();
   const bool may_hold = comes_quickly() && piece.size() < too_large_to_copy;
-  if (!may_hold || bytes_.size() + piece.size() >= limit_) [[unlikely]]
-    make_room(may_hold);
-  const bool is_first = bytes_.empty();
-  is_first&& !may_hold ? bytes_ = std::move(piece) : bytes_ += piece;
-  if (are_lines_) bytes_ += '\n';
-  if (bytes_.size() > limit_) return duty::flush_now;
-  return is_first ? duty::flush_soon : duty::none;
+  const std::size_t start = filled_.load(std::memory_order_relaxed);
+  const std::size_t end = start + piece.size();
+  if (!may_hold || end >= std::min(limit_, storage_.size())) [[unlikely]]
+    return add_slowly(std::move(piece), may_hold);
+  std::string::traits_type::copy(&storage_[start], piece.data(), piece.size());
+  storage_[end] = '\n';
+  filled_.store(are_lines_ ? end + 1 : end, std::memory_order_release);
+  return start == 0 ? duty::flush_soon : duty::none;
+}
+
+output_buffer::duty output_buffer::add_slowly(std::string&& piece, bool may_hold) {
+  const lock_if guard(!is_shared_, lock_);
+  if (!may_hold || filled_ + piece.size() >= limit_) make_room(may_hold);
+  const std::size_t start = filled_;
+  const std::size_t end = start + piece.size() + (are_lines_ ? 1 : 0);
+  if (start == 0 && !may_hold) {
+    storage_ = std::move(piece);
+  } else {
+    if (storage_.size() < end) storage_.resize(std::max(end, std::min(2 * end, limit_)));
+    piece.copy(&storage_[start], piece.size());
+  }
+  if (are_lines_ && storage_.size() < end) storage_.resize(end);
+  if (are_lines_) storage_[end - 1] = '\n';
+  filled_ = end;
+  if (end > limit_ || failure_) return duty::flush_now;
+  return start == 0 ? duty::flush_soon : duty::none;
 }
 
 std::uint64_t output_buffer::mark() noexcept {
   const lock_if guard(is_shared_, lock_);
-  return bytes_.empty() ? 0 : pieces_;
+  return filled_ == 0 ? 0 : pieces_;
 }
 
-progress output_buffer::flush_operation::advance(open_file& /*file*/) const {
-  const lock_if guard(buffer->is_shared_, buffer->lock_);
-  return buffer->send();
+progress output_buffer::flush_operation::advance(open_file& file) const try {
+  const std::lock_guard guard(buffer->lock_);
+  return buffer->send_and_clear();
+} catch (const std::system_error& failure) {
+  end_if_unwanted(file, failure);
+  throw;
 }
 
 // A stage that computes, or blocks its thread, keeps any other fibre from flushing. So a piece is
@@ -93,31 +132,43 @@ inline bool output_buffer::comes_quickly() noexcept {
   return pieces_ - last_slow_piece_ >= run;
 }
 
-void output_buffer::make_room(bool may_hold) {
+void output_buffer::make_room(bool may_hold) noexcept try {
   limit_ = 0;
   const open_file::use held(*file_);
-  if (!held || send() != progress::done || !may_hold) return;
+  if (!held || send_and_clear() != progress::done || !may_hold) return;
   if (!room_) room_.emplace(*file_, read_size);
   limit_ = room_->now();
+  // Lines go to a pipe in pieces, each of which may leave half of a page empty.
+  if (are_lines_ && file_->kind() == file_kind::pipe && limit_ > PIPE_BUF) limit_ /= 2;
+} catch (...) {  // NOLINT(bugprone-empty-catch): the flush that has to follow throws `failure_`.
 }
 
-// The caller holds a use of the file.
-progress output_buffer::send() try {
+// The caller holds the lock and a use of the file, for this and for send().
+progress output_buffer::send_and_clear() {
   limit_ = 0;
+  const progress got = send();
+  if (got == progress::done) filled_ = sent_ = 0;
+  return got;
+}
+
+progress output_buffer::send() try {
   if (failure_) std::rethrow_exception(failure_);
-  for (std::size_t count = 0; sent_ < bytes_.size(); sent_ += count) {
-    std::string_view part = std::string_view(bytes_).substr(sent_);
-    // Another writer may have taken the room. A write that fell short would let it into the middle
-    // of a line, so only whole lines are offered. A pipe takes up to PIPE_BUF bytes whole or not at
-    // all.
-    if (are_lines_ && room_ && part.size() > PIPE_BUF) {
+  const std::string_view bytes(storage_.data(), filled_);
+  // With several workers, the thread that prints may be another.
+  if (file_->is_standard_output() && sent_ < bytes.size()) {
+    flush_printed(this_worker != nullptr && this_worker->team_size() == 1);
+  }
+  for (std::size_t count = 0; sent_ < bytes.size(); sent_ += count) {
+    std::string_view part = bytes.substr(sent_);
+    // Another writer may have taken a socket's room. A write that fell short would let it into the
+    // middle of a line, so only whole lines are offered.
+    if (are_lines_ && room_ && file_->kind() == file_kind::socket && part.size() > PIPE_BUF) {
       const std::size_t last = part.rfind('\n', std::max<std::size_t>(room_->now(), PIPE_BUF) - 1);
       if (last != std::string_view::npos) part = part.substr(0, last + 1);
     }
-    if (const progress got = file_->write(part, count); got != progress::done) return got;
+    const progress got = file_->write(part, count, are_lines_);
+    if (got != progress::done) return got;
   }
-  bytes_.clear();
-  sent_ = 0;
   return progress::done;
 } catch (...) {
   failure_ = std::current_exception();

@@ -1,9 +1,12 @@
 #pragma once
 
+#include <ramie/io/ending/exit_duty.h>
 #include <ramie/io/file/write_room.h>
 #include <ramie/io/stream.h>
 #include <ramie/sched/clock.h>
 
+#include <atomic>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <exception>
@@ -17,8 +20,10 @@ namespace ramie::detail {
 // Bytes on their way to a stream. Its fibres may be on different threads, if `home` is a pool.
 //
 // Between flushes it holds no more than the stream can take without waiting. So the destructor can
-// write them after an error or a cancel, as can exit(), and a reader that has stalled holds up
-// none.
+// write them after a cancel, and a reader that has stalled does not hold that up.
+//
+// exit() may drain it from any thread. So on a scheduler, too, everything is done under the lock,
+// except to add a piece that fits, which touches only what lies beyond `filled_`.
 class output_buffer {
  public:
   enum class duty : std::uint8_t {
@@ -37,8 +42,11 @@ class output_buffer {
     output_buffer* buffer;
   };
 
+  // How long a reader may take nothing, where it is not waited for without limit.
+  static constexpr duration patience = std::chrono::seconds(2);
+
   // Each piece is followed by LF if they `are_lines`.
-  output_buffer(const io::stream& out, bool are_lines, executor& home) noexcept;
+  output_buffer(const io::stream& out, bool are_lines, const executor& home) noexcept;
   output_buffer(const output_buffer&) = delete;
   output_buffer& operator=(const output_buffer&) = delete;
   ~output_buffer();
@@ -49,32 +57,37 @@ class output_buffer {
   // How many pieces have been added, or 0 if none is held.
   [[nodiscard]] std::uint64_t mark() noexcept;
 
- private:
-  struct exit_guard;
+  // Writes what is held, and blocks the thread until that is done or has failed. Gives false if the
+  // reader takes nothing for `span`.
+  bool drain(duration span) noexcept;
 
-  void send_last() noexcept;
+ private:
+  void at_exit() noexcept;
+  bool drain_locked(duration span) noexcept;
   bool comes_quickly() noexcept;
-  void make_room(bool may_hold);
+  duty add_slowly(std::string&& piece, bool may_hold);
+  void make_room(bool may_hold) noexcept;
+  progress send_and_clear();
   progress send();
 
   const std::shared_ptr<open_file> file_;
   const bool are_lines_;
   const bool is_shared_;
-  const executor& home_;
   std::uint32_t generation_;  // of the process that last added to it
-  output_buffer* older_;      // these two link all that exist, under lock_process()
-  output_buffer* newer_ = nullptr;
 
   spin_lock lock_;
-  std::string bytes_;
+  std::string storage_;
   std::size_t sent_ = 0;
-  std::size_t limit_ = 0;  // how long `bytes_` may grow
+  std::atomic<std::size_t> filled_{0};  // a release store follows the bytes
+  std::size_t limit_ = 0;               // how far `filled_` may grow
   std::optional<write_room> room_;
   std::exception_ptr failure_;  // each fibre that flushes gets the same one
   std::uint64_t pieces_ = 0;
   std::uint64_t last_slow_piece_ = 0;
   time_point last_look_;
   long last_tick_ = 0;
+
+  exit_duty duty_;
 };
 
 }  // namespace ramie::detail

@@ -1,27 +1,37 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <string>
 #include <string_view>
 
 namespace ramie::detail {
 
-// Drops a byte-order mark, and turns the UTF-16 or UTF-32 that it may announce into UTF-8, with
-// U+FFFD for what is malformed. Any other bytes pass unchanged. The input may be cut anywhere.
+struct encoding {
+  const char* name;  // as iconv knows it, or null if the bytes are passed on unchanged
+  std::string_view mark;
+  std::string_view cr;  // one code unit each
+  std::string_view lf;
+};
+
+// The encoding that the byte-order mark at the start of `bytes` announces, if there is one. Gives
+// null if that depends on what comes next.
+[[nodiscard]] const encoding* encoding_of(std::string_view bytes, bool more_may_come) noexcept;
+
+// Turns whole lines into UTF-8, with U+FFFD for what is malformed.
 class text_decoder {
  public:
-  // These append to `text`.
-  void decode(std::string_view bytes, std::string& text);
-  void finish(std::string& text);
+  // The result lasts until the next call. It throws if the C library lacks the encoding.
+  std::string_view decode(std::string_view bytes, const encoding& from, std::string_view origin);
 
  private:
-  bool detect(bool more_may_come);
-  void convert(std::string& text);
-  [[nodiscard]] char32_t unit_at(std::size_t offset) const noexcept;
+  struct closer {
+    void operator()(void* converter) const noexcept;
+  };
 
-  std::string held_;           // the start of what may be a mark, or of a character
-  std::size_t unit_size_ = 0;  // 0 until the encoding is known
-  bool is_big_endian_ = false;
+  const encoding* from_ = nullptr;
+  std::unique_ptr<void, closer> converter_;
+  std::string text_;
 };
 
 }  // namespace ramie::detail

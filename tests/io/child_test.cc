@@ -1,16 +1,16 @@
-#include <linux/filter.h>
-#include <linux/seccomp.h>
-#include <sys/prctl.h>
+#include <poll.h>
+#include <ramie/io/system_call.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
 #include <array>
 #include <csignal>
-#include <future>
 #include <stdexcept>
 #include <vector>
 
 #include "tests/io/fixtures.h"
+#include "tests/io/shortages.h"
+#include "tests/support/child_process.h"
 #include "tests/support/errors.h"
 #include "tests/support/sanitizers.h"
 
@@ -22,6 +22,13 @@ command shell(const std::string& script) { return {"sh", "-c", script}; }
 
 // It prints a line once it is deaf to SIGTERM.
 const command stubborn = shell("trap '' TERM; echo; exec sleep 1000");
+
+// Whether every process has let go of the pipe, once this one has.
+bool is_deserted(const io::pipe_ends& lifeline) {
+  lifeline.out.close();
+  pollfd question{.fd = lifeline.in.native_handle(), .events = 0, .revents = 0};
+  return ::poll(&question, 1, 0) == 1;
+}
 
 // Not even one that has ended and has not been waited for.
 bool has_no_children() {
@@ -41,31 +48,9 @@ ramie::sink_of<std::string, std::string> joined() {
   return ramie::fold(std::string(), [](std::string& all, const std::string& one) { all += one; });
 }
 
-ramie::source_of<std::string> just(std::string text) { return ramie::repeat(std::move(text), 1); }
-
 // It gives nothing, and never ends.
 ramie::source_of<std::string> silence() {
   return ramie::source([](ramie::writer<std::string>) -> task<> { co_await ramie::after(1h); });
-}
-
-// Calls `action` on a new thread, for which one system call is refused, as a sandbox might.
-// Gives false, with a warning, where that cannot be arranged, as under qemu.
-template <class Action>
-bool without_system_call(unsigned number, Action action) {
-  auto outcome = std::async(std::launch::async, [&] {
-    std::array<sock_filter, 4> steps{{BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 0),
-                                      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
-                                      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
-                                      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW)}};
-    const sock_fprog filter{steps.size(), steps.data()};
-    ::prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
-    if (::prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) != 0) return false;
-    action();
-    return true;
-  });
-  const bool was_arranged = outcome.get();
-  if (!was_arranged) WARN("system calls cannot be filtered here");
-  return was_arranged;
 }
 
 }  // namespace
@@ -159,16 +144,19 @@ TEST_CASE("what cannot be started is an error that names the cause") {
   CHECK(has_no_children());
 }
 
-// The undefined-behaviour sanitizer probes memory through pipes of its own, which a child inherits.
-#if !UNDER_ASAN
-TEST_CASE("children that start at once inherit none of each other's pipes") {
+TEST_CASE("a child gets only its three descriptors, even while others start") {
   const command list{"ls", "/proc/self/fd"};
-  const std::string alone = output_of(list);
+  const std::string alone = "0\n1\n2\n3\n";  // the last is that of the listing
+  const auto inheritable = io::descriptor::adopt(::fcntl(STDERR_FILENO, F_DUPFD, 20));
+  std::string without_close_range = alone;
+  without_system_call(ramie::detail::close_range_call, [&] {
+    without_close_range = ramie::run(just("") | io::through(list) | joined());
+  });
+  CHECK(without_close_range == alone);
   std::vector<task<std::string>> runs(16);
   for (auto& each : runs) each = just("") | io::through(list) | joined();
   CHECK(ramie::pool(4).run(ramie::all(std::move(runs))) == std::vector(16, alone));
 }
-#endif
 
 TEST_CASE("a child inherits neither a blocked signal nor an ignored SIGPIPE") {
   sigset_t blocked;
@@ -276,6 +264,85 @@ TEST_CASE("other fibres run while a child has its grace time") {
   });
   CHECK(id > 0);
   CHECK(has_no_children());
+}
+
+// The undefined-behaviour sanitizer needs a descriptor on first meeting a type.
+#if !UNDER_ASAN
+TEST_CASE("other fibres run during a grace time even if no descriptor is left") {
+  std::optional<descriptor_famine> famine;
+  const bool was_running = ramie::run([&]() -> task<bool> {
+    io::child deaf = io::start(stubborn, {.out = io::piped, .grace = 1h});
+    const io::stream kept = deaf.out();
+    co_await receive(kept);
+    famine.emplace();
+    const pid_t dropped = std::exchange(deaf, {}).id();
+    const descriptor_famine of_what_it_has_freed;
+    co_await ramie::sleep_for(1ms);
+    co_return ::kill(dropped, SIGKILL) == 0;
+  });
+  CHECK(was_running);
+}
+#endif
+
+TEST_CASE("a child that is stopped leaves no descendant running") {
+  auto on = each_real_executor();
+  const bool has_own_group = GENERATE(false, true);
+  const std::string script =
+      GENERATE("sh -c 'echo; exec sleep 1000'; true", "sleep 1000 & exec echo",
+               "(trap '' TERM; echo; exec sleep 1000) & wait",
+               "(env -i setsid sh -c 'echo; exec sleep 1000' &); exec sleep 1000",
+               "prlimit --locks=9 sh -c 'echo; exec sleep 1000'; true");
+  CAPTURE(script, has_own_group);
+  const auto lifeline = io::pipe();
+  const io::child_options options{
+      .err = lifeline.out, .grace = 20ms, .own_process_group = has_own_group};
+  on.run(silence() | io::through(shell(script), options) | ramie::take(1) | joined());
+  CHECK(is_deserted(lifeline));
+}
+
+TEST_CASE("what a child leaves behind is let be only if it has exited of its own accord") {
+  const auto lifeline = io::pipe();
+  const auto input = io::pipe();
+  const bool is_killed = GENERATE(false, true);
+  {
+    const io::child parent =
+        io::start(shell(is_killed ? "sleep 1000 & echo; wait" : "exec 3<&0; cat <&3 & echo"),
+                  {.in = input.in, .out = io::piped, .err = lifeline.out});
+    ramie::run(receive(parent.out()));
+    if (is_killed) parent.send_signal(SIGKILL);
+    ramie::run(parent.wait());
+  }
+  CHECK(is_deserted(lifeline) == is_killed);
+}
+
+TEST_CASE("by default a child can read the terminal") {
+  const auto master = io::stream::adopt(::posix_openpt(O_RDWR | O_NOCTTY));
+  REQUIRE(::unlockpt(master.native_handle()) == 0);
+  CHECK(in_child([&] {
+          ::setsid();
+          const auto terminal =
+              io::descriptor::adopt(::open(::ptsname(master.native_handle()), O_RDWR));
+          ramie::run(master.write("secret\n"));
+          ::_exit(ramie::run(io::start(shell("read word </dev/tty; exit ${#word}")).wait()).code);
+        }) == "exit 6");
+}
+
+TEST_CASE("exit() stops children before their input ends, and a fork's exit() does not") {
+  const scratch_file verdict;
+  const auto lifeline = io::pipe();
+  const io::child bystander = io::start({"sleep", "1000"});
+  const auto leave = [&]() -> task<> {
+    const io::child commit = io::start(
+        shell("trap '' TERM; sleep 1000 & echo; cat; echo committed >" + verdict.path.string()),
+        {.in = io::piped, .out = io::piped, .err = lifeline.out, .grace = 50ms});
+    char ready = 0;
+    std::exit(::read(commit.out().native_handle(), &ready, 1) == 1 ? 3 : 4);
+    co_return;
+  };
+  CHECK(in_child([&] { ramie::run(leave); }) == "exit 3");
+  CHECK(is_deserted(lifeline));
+  CHECK(std::filesystem::is_empty(verdict.path));
+  CHECK_FALSE(ramie::run(ramie::timeout(1ms, bystander.wait())));
 }
 
 TEST_CASE("a signal for a child with its own process group reaches its children") {

@@ -96,6 +96,30 @@ class scratch_file {
   std::filesystem::path path;
 };
 
+class scratch_folder {
+ public:
+  scratch_folder() {
+    std::string pattern = "/tmp/ramie-XXXXXX";  // short enough for the path of a socket
+    path = ::mkdtemp(pattern.data());
+  }
+  scratch_folder(const scratch_folder&) = delete;
+  ~scratch_folder() { std::filesystem::remove_all(path); }
+
+  [[nodiscard]] std::ptrdiff_t size() const {
+    return std::distance(std::filesystem::directory_iterator(path), {});
+  }
+
+  std::filesystem::path path;
+};
+
+inline std::string contents_of(const std::filesystem::path& file) {
+  return ramie::run(receive_all(io::open(file)));
+}
+
+inline ramie::source_of<std::string> just(std::string text) {
+  return ramie::repeat(std::move(text), 1);
+}
+
 // Both ends of a loopback connection.
 struct tcp_pair {
   io::connection client;
@@ -109,6 +133,18 @@ inline task<tcp_pair> connect_pair(const char* host = "127.0.0.1") {
   ends.server = co_await door.accept();
   co_return ends;
 }
+
+class as_standard_input {
+ public:
+  explicit as_standard_input(const io::descriptor& source) {
+    ::dup2(source.native_handle(), STDIN_FILENO);
+  }
+  as_standard_input(const as_standard_input&) = delete;
+  ~as_standard_input() { ::dup2(former_.native_handle(), STDIN_FILENO); }
+
+ private:
+  io::descriptor former_ = io::descriptor::adopt(::dup(STDIN_FILENO));
+};
 
 // A standard descriptor is closed while this exists.
 class closed_standard {

@@ -70,13 +70,25 @@ std::string encoded(std::basic_string_view<Unit> units, bool big_endian) {
 
 }  // namespace
 
-TEST_CASE("a line ends at LF, CRLF, CR or the end of the text") {
+TEST_CASE("a line ends at LF, CRLF or the end of the text, and at CR only if there is no LF") {
   check_lines("", {});
   check_lines("\n", {""});
-  check_lines("a\nb\r\nc\rd", {"a", "b", "c", "d"});
+  check_lines("a\nb\r\nc\rd", {"a", "b", "c\rd"});
+  check_lines("10%\r50%\r\r\nz", {"10%\r50%\r", "z"});
   check_lines("a\r\n", {"a"});
   check_lines("a\r", {"a"});
-  check_lines("\r\r\n\n\rz\n", {"", "", "", "", "z"});
+  check_lines("a\r\rb\rc", {"a", "", "b", "c"});
+  check_lines("\r\r\n\n\rz\n", {"", "", "", "", "z"}, {.lone_cr_ends_line = true});
+  check_lines("abcd\rab\rabcde", {"!", "ab", "!"}, {.max_length = 3});
+  check_lines("ab\rab\rab\nz", {"!", "z"}, {.max_length = 3});
+}
+
+TEST_CASE("text with no LF is split at CRs however long it is, and a late LF is an error") {
+  std::string text;
+  for (int i = 0; i < 3000; ++i) text.append(49, 'x').push_back('\r');
+  CHECK(split(text, 1000, {.max_length = 49}).size() == 3000);
+  CHECK_THROWS_WITH(split(text + "end\n", 1000, {.max_length = 49}), Contains("line 1 of"));
+  CHECK(split(text + "end\n", 1000, {}).size() == 1);
 }
 
 TEST_CASE("a UTF-8 byte-order mark is dropped, but only at the start") {
@@ -88,9 +100,13 @@ TEST_CASE("UTF-16 and UTF-32 with a byte-order mark become UTF-8") {
   const bool big_endian = GENERATE(false, true);
   // U+0A0D and U+0D0A have the bytes of CR and LF in them.
   const line_list expected{"café 日本", "😀\u0a0d\u0d0a", "", "z"};
-  check_lines(encoded<char16_t>(u"\ufeffcafé 日本\r\n😀\u0a0d\u0d0a\n\rz", big_endian), expected);
-  check_lines(encoded<char32_t>(U"\ufeffcafé 日本\r\n😀\u0a0d\u0d0a\n\rz", big_endian), expected);
+  check_lines(encoded<char16_t>(u"\ufeffcafé 日本\r\n😀\u0a0d\u0d0a\n\r\nz", big_endian), expected);
+  check_lines(encoded<char32_t>(U"\ufeffcafé 日本\r\n😀\u0a0d\u0d0a\n\r\nz", big_endian), expected);
   check_lines(encoded<char16_t>(u"\ufeff", big_endian), {});
+  check_lines(encoded<char16_t>(u"\ufeff\u0a00\u0100\u0a05\rb", big_endian),
+              {"\u0a00\u0100\u0a05", "b"});
+  check_lines(encoded<char16_t>(u"\ufeff日本\nabcde\nabcd", big_endian), {"!", "!", "abcd"},
+              {.max_length = 4});
 }
 
 TEST_CASE("malformed UTF-16 becomes U+FFFD, and takes nothing else with it") {
@@ -129,31 +145,36 @@ TEST_CASE("random text gives the lines that a plain loop finds") {
   for (int round = 0; round < 200; ++round) {
     std::string text(random() % 60, ' ');
     for (char& c : text) c = "abcd\r\n"[random() % 6];
+    const bool is_forced = round % 2 == 0;
+    if (round % 3 == 0) std::ranges::replace(text, '\n', 'e');
+    const bool cr_ends_line = is_forced || text.find('\n') == std::string::npos;
     line_list expected(1);
     for (std::size_t i = 0; i < text.size(); ++i) {
-      if (text[i] > '\r') {
-        expected.back() += text[i];
-      } else if (i == 0 || text[i - 1] != '\r' || text[i] != '\n') {
-        expected.emplace_back();
-      }
+      if (text[i] == '\r' && text[i + 1] == '\n') continue;
+      const bool is_break = text[i] == '\n' || (text[i] == '\r' && cr_ends_line);
+      is_break ? void(expected.emplace_back()) : expected.back().push_back(text[i]);
     }
     if (expected.back().empty()) expected.pop_back();
     std::ranges::replace_if(expected, [](const auto& line) { return line.size() > 5; }, "!");
     CAPTURE(text);
-    CHECK(lines_in(text, 1 + random() % 9, {.max_length = 5}) == expected);
+    io::line_options options{.max_length = 5};
+    if (is_forced) options.lone_cr_ends_line = true;
+    CHECK(lines_in(text, 1 + random() % 9, options) == expected);
   }
 }
 
 TEST_CASE("a line is given as soon as it has ended, and a timeout keeps a partial one") {
   auto on = each_real_executor();
   const auto ends = io::pipe();
-  io::line_reader reader(ends.in);
+  io::line_reader reader(ends.in, {.lone_cr_ends_line = true});
   on.run(ends.out.write("\rhalf a"));
   CHECK(on.run(reader.next()) == "");
   CHECK_FALSE(on.run(ramie::timeout(1ms, reader.next())));
   on.run(ends.out.write(" line\r"));
   CHECK(on.run(reader.next()) == "half a line");
   CHECK(reader.line_number() == 2);
+  on.run(ends.out.write("\nbody"));
+  CHECK(on.run(receive(ends.in)) == "body");
 }
 
 TEST_CASE("an endless line is a quick error that names the line, the file and the limit") {

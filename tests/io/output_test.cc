@@ -7,6 +7,8 @@
 #include <cstdlib>
 #include <filesystem>
 #include <functional>
+#include <future>
+#include <iostream>
 #include <ranges>
 #include <stdexcept>
 #include <thread>
@@ -79,6 +81,78 @@ TEST_CASE("lines that were given before an exit() are written") {
           ramie::run(numbered(1000, given, leave) | io::write_lines(io::create(file.path)));
         }) == "exit 3");
   CHECK((ramie::run(receive_all(io::open(file.path))) == first_lines(1000)));
+}
+
+TEST_CASE("exit() waits for a slow reader to take all that a sink has") {
+  const auto ends = io::pipe();
+  const auto ready = io::pipe();
+  const std::string text = counting_text(200'000);
+  const pid_t program = start_child([&] {
+    ::dup2(ends.out.native_handle(), STDOUT_FILENO);
+    const auto leave = [&]() -> task<> {
+      co_await ramie::yield();
+      static_cast<void>(::write(ready.out.native_handle(), "!", 1) == 1);
+      std::exit(3);
+    };
+    ramie::run(ramie::all(just(text) | io::write_lines(io::standard_output()), leave));
+  });
+  ends.out.close();
+  ramie::run(receive(ready.in));
+  std::this_thread::sleep_for(20ms);
+  CHECK((ramie::run(receive_all(ends.in)) == text + '\n'));
+  CHECK(end_of(program) == "exit 3");
+}
+
+TEST_CASE("a sink that a sibling's exception cancels still writes what it has taken") {
+  auto on = each_real_executor();
+  const auto ends = io::pipe();
+  const std::string text = counting_text(200'000);
+  std::future<std::string> copy;
+  const auto fail_later = [&]() -> task<> {
+    co_await until_waiting(on);
+    copy = std::async(std::launch::async, [&] {
+      std::this_thread::sleep_for(20ms);
+      return ramie::run(receive_all(ends.in));
+    });
+    co_await fail();
+  };
+  CHECK_THROWS_WITH(on.run(ramie::all(just(text) | io::write_chunks(ends.out), fail_later)),
+                    "broken");
+  ends.out.close();
+  CHECK((copy.get() == text));
+}
+
+TEST_CASE("a program whose output has lost its reader ends by SIGPIPE, unless it ignores that") {
+  const bool ignores = GENERATE(false, true);
+  const bool is_sink = GENERATE(false, true);
+  const auto ends = io::pipe();
+  ends.in.close();
+  const auto print = [&] {
+    static_cast<void>(std::signal(SIGPIPE, ignores ? SIG_IGN : SIG_DFL));
+    ::dup2(ends.out.native_handle(), STDOUT_FILENO);
+    const io::stream out = io::standard_output();
+    task<> job = out.write("y");
+    if (is_sink) job = ramie::repeat(std::string("y")) | io::write_lines(out);
+    ::_exit(ramie::run(failure_of(std::move(job))).code.value());
+  };
+  CHECK(in_child(print) == (ignores ? "exit 32" : "signal 13"));
+}
+
+TEST_CASE("what has been printed comes before what is written to the standard output") {
+  const scratch_file file;
+  const auto print = [&] {
+    ::dup2(io::append(file.path).native_handle(), STDOUT_FILENO);
+    std::cout << "1 ";
+    ramie::run(just("2 ") | io::write_chunks(io::standard_output()));
+    std::cout << "3 ";
+    ramie::run(io::standard_output().write("4 "));
+    std::cout << "5 ";
+    ramie::run(io::start({"printf", "6 "}).wait());
+    std::cout << "7 ";
+    ramie::run(just("8") | io::write_chunks("/dev/stdout"));
+  };
+  CHECK(in_child(print) == "exit 0");
+  CHECK(contents_of(file.path) == "1 2 3 4 5 6 7 8");
 }
 
 TEST_CASE("a forked child that takes over an idle write_lines writes its own lines at exit()") {
@@ -181,7 +255,8 @@ TEST_CASE("what is held is written when its scheduler is destroyed") {
   CHECK(ramie::run(receive_all(io::open(file.path))) == first_lines(100));
 }
 
-TEST_CASE("two sinks on one pipe of a scheduler do not tear each other's lines") {
+TEST_CASE("sinks on one pipe do not tear each other's lines") {
+  auto on = each_real_executor();
   const auto ends = io::pipe();
   const auto sends = [&](char letter) {
     return ramie::repeat(std::string(99, letter), 5000) | io::write_lines(ends.out);
@@ -191,7 +266,7 @@ TEST_CASE("two sinks on one pipe of a scheduler do not tear each other's lines")
   };
   const auto count_whole = io::lines(ends.in) | ramie::take(10'000) | ramie::filter(is_whole) |
                            ramie::fold(0, [](int count, const std::string&) { return count + 1; });
-  CHECK(std::get<2>(ramie::run(ramie::all(sends('a'), sends('b'), count_whole))) == 10'000);
+  CHECK(std::get<2>(on.run(ramie::all(sends('a'), sends('b'), count_whole))) == 10'000);
 }
 
 TEST_CASE("packets are never joined") {

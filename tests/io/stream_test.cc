@@ -32,18 +32,6 @@ struct terminal {
   io::descriptor line;
 };
 
-class as_standard_input {
- public:
-  explicit as_standard_input(const io::descriptor& source) {
-    ::dup2(source.native_handle(), STDIN_FILENO);
-  }
-  as_standard_input(const as_standard_input&) = delete;
-  ~as_standard_input() { ::dup2(former_.native_handle(), STDIN_FILENO); }
-
- private:
-  io::descriptor former_ = io::descriptor::adopt(::dup(STDIN_FILENO));
-};
-
 auto typed_lines(std::vector<std::string>& lines, std::size_t most = 100) {
   return io::lines(io::standard_input()) | ramie::take(most) | ramie::into(lines);
 }

@@ -1,12 +1,12 @@
 // TCP and addresses. Nothing here leaves the loopback interface.
 #include <netinet/in.h>
 #include <netinet/tcp.h>
-#include <sys/resource.h>
 #include <sys/socket.h>
 
 #include <csignal>
 
 #include "tests/io/fixtures.h"
+#include "tests/io/shortages.h"
 
 namespace {
 
@@ -28,27 +28,6 @@ struct bound_port {
 
   io::descriptor socket = io::descriptor::adopt(::socket(AF_INET, SOCK_STREAM, 0));
   io::address address;
-};
-
-// The process can open no descriptor while this exists.
-class descriptor_famine {
- public:
-  descriptor_famine() {
-    ::getrlimit(RLIMIT_NOFILE, &former_);
-    const rlimit scarce{.rlim_cur = 64, .rlim_max = former_.rlim_max};
-    ::setrlimit(RLIMIT_NOFILE, &scarce);
-    for (int number = 0; (number = ::fcntl(STDERR_FILENO, F_DUPFD, 3)) >= 0;)
-      hoard_.push_back(number);
-  }
-  descriptor_famine(const descriptor_famine&) = delete;
-  ~descriptor_famine() {
-    for (const int number : hoard_) ::close(number);
-    ::setrlimit(RLIMIT_NOFILE, &former_);
-  }
-
- private:
-  rlimit former_{};
-  std::vector<int> hoard_;
 };
 
 }  // namespace
@@ -185,6 +164,56 @@ TEST_CASE("a connect that is not answered times out, and leaves no socket behind
     }
     CHECK(open_descriptors() == descriptors + std::ssize(queued));
   });
+}
+
+TEST_CASE("connecting to a host moves on from an address that refuses or stays silent") {
+  auto on = each_real_executor();
+  const bound_port deaf;
+  const bound_port slow;
+  ::listen(slow.socket.native_handle(), 0);
+  const io::connection fills_its_queue = on.run(io::connect(slow.address));
+  on.run(slow.socket.readable());
+  const io::listener door = io::listen("127.0.0.1", 0);
+  const std::vector all{deaf.address, slow.address, door.local_address()};
+  CHECK(on.run(ramie::detail::connect_to_any("host", all)).peer_address() == all.back());
+  const std::vector none{deaf.address, io::address::local("/no/such")};
+  CHECK(on.run(failure_of(ramie::detail::connect_to_any("host", none))).text ==
+        "cannot connect to host at " + deaf.address.to_string() + ": Connection refused");
+}
+
+TEST_CASE("a local socket replaces a stale one, and neither a live one nor another file") {
+  auto on = each_real_executor();
+  const scratch_folder folder;
+  const io::address where = io::address::local(folder.path / "socket");
+  static_cast<void>(io::listen(where));
+  CHECK(on.run(failure_of(io::connect(where))).code == std::errc::connection_refused);
+  const io::listener door = io::listen(where);
+  CHECK(door.local_address() == where);
+  CHECK(failure_in([&] { return io::listen(where); }).text ==
+        "cannot listen on " + where.path().string() + ": Address already in use");
+
+  const io::connection client = on.run(io::connect(where));
+  on.run(client.write("first"));
+  const io::connection server = on.run(door.accept());
+  CHECK(on.run(receive(server)) == "first");
+  CHECK(server.peer_address().is_local());
+  CHECK(server.local_address() == where);
+
+  std::ofstream(folder.path / "notes") << "kept";
+  CHECK(failure_in([&] { return io::listen(io::address::local(folder.path / "notes")); }).code ==
+        std::errc::address_in_use);
+  CHECK(contents_of(folder.path / "notes") == "kept");
+  CHECK(failure_in([] { return io::address::local(std::string(108, 'x')); }).code ==
+        std::errc::filename_too_long);
+  CHECK(failure_in([] { return io::address::local(""); }).code == std::errc::invalid_argument);
+}
+
+TEST_CASE("a local connection waits for room in its listener's queue") {
+  const scratch_folder folder;
+  const io::listener door = io::listen(io::address::local(folder.path / "socket"));
+  ::listen(door.native_handle(), 0);
+  const io::connection first = ramie::run(io::connect(door.local_address()));
+  CHECK(std::get<0>(ramie::run(ramie::all(io::connect(door.local_address()), door.accept()))));
 }
 
 TEST_CASE("several acceptors each get one of a burst of connections") {

@@ -1,0 +1,148 @@
+#include <fcntl.h>
+#include <ramie/io/file/output_file.h>
+#include <ramie/io/offload.h>
+#include <ramie/io/system_call.h>
+#include <ramie/rtl/executor/executor.h>
+#include <ramie/rtl/sync/fork.h>
+#include <ramie/sched/timers.h>
+#include <unistd.h>
+
+#include <chrono>
+#include <cstdio>
+#include <string>
+#include <system_error>
+
+namespace ramie::detail {
+namespace {
+
+namespace fs = std::filesystem;
+
+// /dev/stdout and /dev/fd/N lead to such a link. What is behind it may be a regular file, but that
+// is open already, and to be written as its opener chose.
+bool names_own_descriptor(const fs::path& link) {
+  std::error_code unknown;
+  return fs::equivalent(link.parent_path(), "/proc/self/fd", unknown);
+}
+
+// The last link may lead to a file that does not exist yet.
+fs::path follow_links(fs::path file) {
+  constexpr int most_links = 40;
+  std::error_code no_link;
+  for (int links = 0; links < most_links && !names_own_descriptor(file); ++links) {
+    const fs::path next = fs::read_symlink(file, no_link);
+    if (no_link) break;
+    file = file.parent_path() / next;
+  }
+  return file;
+}
+
+std::string proc_link_to(int number) { return "/proc/self/fd/" + std::to_string(number); }
+
+void write_to_disk(const io::stream& file) {
+  const auto sync = [&] { return ::fdatasync(file.native_handle()); };
+  if (uninterrupted(sync) != 0 && errno != EINVAL) cannot("write to", file.name());
+}
+
+}  // namespace
+
+output_file::~output_file() {
+  if (!draft_name_.empty() && generation_ == fork_generation()) ::unlink(draft_name_.c_str());
+}
+
+// No event tells of a named pipe's first reader.
+task<io::stream> output_file::open() {
+  io::stream out = try_open();
+  while (!out) {
+    co_await sleep_for(std::chrono::milliseconds(5));
+    out = try_open();
+  }
+  co_return out;
+}
+
+// Gives an empty stream for a named pipe with no reader.
+io::stream output_file::try_open() {
+  const std::string& name = given_.native();
+  if (name.empty() || name.find('\0') != std::string::npos) return io::create(given_);  // throws
+  std::optional<struct stat> old(std::in_place);
+  if (::stat(name.c_str(), &*old) != 0) {
+    if (errno != ENOENT) cannot("create", name);
+    old.reset();
+  }
+  target_ = follow_links(fs::absolute(given_));
+  if (old && names_own_descriptor(target_)) {
+    return io::stream::borrow(std::stoi(target_.filename().native()), name);
+  }
+  if (!old || S_ISREG(old->st_mode)) {
+    make_draft(old);
+    return draft_;
+  }
+  try {
+    return io::create(given_);
+  } catch (const std::system_error& error) {
+    if (!S_ISFIFO(old->st_mode) || error.code() != std::errc::no_such_device_or_address) throw;
+    return {};
+  }
+}
+
+void output_file::make_draft(const std::optional<struct stat>& old) {
+  const std::string& name = given_.native();
+  // A rename would not mind that the file is protected.
+  if (old && ::faccessat(AT_FDCWD, name.c_str(), W_OK, AT_EACCESS) != 0) cannot("replace", name);
+  replaces_ = old.has_value();
+  const auto make = [mode = old ? 0600 : 0666](const fs::path& where, int flags) {
+    return clear_of_standard(
+        uninterrupted([&] { return ::open(where.c_str(), O_WRONLY | O_CLOEXEC | flags, mode); }));
+  };
+  const bool can_link = ::access("/proc/self/fd", X_OK) == 0;
+  int number = can_link ? make(target_.parent_path(), O_TMPFILE) : -1;
+  if (number < 0) {
+    number = name_draft([&](const fs::path& draft) { return make(draft, O_CREAT | O_EXCL); });
+  }
+  if (const int error = errno; number < 0) {
+    cannot(old ? "make a file in the same folder, to replace" : "create", name, error);
+  }
+  draft_ = io::stream::adopt(number, name);
+  if (!old) return;
+  // The rights of a group or an owner that cannot be kept must not pass to another.
+  mode_t mode = old->st_mode & 07777;
+  if (::fchown(number, old->st_uid, -1) != 0) mode &= ~S_ISUID;
+  if (::fchown(number, -1, old->st_gid) != 0) mode &= ~(S_ISGID | S_IRWXG) | (mode & S_IRWXO) << 3;
+  ::fchmod(number, mode);  // some file systems have no modes
+}
+
+// Calls `make` with hidden names beside the target until one is free, and gives its result.
+template <class Make>
+int output_file::name_draft(Make make) {
+  constexpr std::size_t room_for_name = 200;
+  const std::string stem = '.' + target_.filename().native().substr(0, room_for_name) + ".ramie-" +
+                           std::to_string(::getpid()) + '-';
+  for (unsigned count = 0;; ++count) {
+    fs::path name = target_.parent_path() / (stem + std::to_string(count));
+    const int result = make(name);
+    if (result >= 0) draft_name_ = std::move(name);
+    generation_ = fork_generation();
+    if (result >= 0 || errno != EEXIST) return result;
+  }
+}
+
+task<> output_file::commit() {
+  if (!draft_) co_return;
+  // Otherwise a power cut could leave neither the old contents nor the new.
+  if (replaces_ && executor::current()->has_virtual_time()) {
+    write_to_disk(draft_);
+  } else if (replaces_) {
+    auto call = [file = draft_] { write_to_disk(file); };
+    task<> writing = io::offload_detached(std::move(call));
+    co_await writing;
+  }
+  const std::string_view verb = replaces_ ? "replace" : "create";
+  const auto link = [from = proc_link_to(draft_.native_handle())](const fs::path& to) {
+    return ::linkat(AT_FDCWD, from.c_str(), AT_FDCWD, to.c_str(), AT_SYMLINK_FOLLOW);
+  };
+  if (draft_name_.empty() && name_draft(link) != 0) cannot(verb, given_.native());
+  draft_.close();
+  if (std::rename(draft_name_.c_str(), target_.c_str()) != 0) cannot(verb, given_.native());
+  draft_name_.clear();
+}
+
+}  // namespace ramie::detail

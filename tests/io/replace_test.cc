@@ -1,0 +1,118 @@
+// Sinks that are given a path.
+#include <sys/stat.h>
+#include <sys/syscall.h>
+
+#include <csignal>
+#include <filesystem>
+#include <stdexcept>
+
+#include "tests/io/fixtures.h"
+#include "tests/io/shortages.h"
+#include "tests/support/child_process.h"
+
+namespace {
+
+namespace fs = std::filesystem;
+
+struct old_file : scratch_folder {
+  old_file() { std::ofstream(file) << "old\n\ntext\n"; }
+
+  [[nodiscard]] bool is_untouched() const {
+    return size() == 1 && contents_of(file) == "old\n\ntext\n";
+  }
+
+  fs::path file = path / "file";
+};
+
+// More than a sink holds, and then whatever `last` does.
+ramie::source_of<std::string> much_and_then(std::function<task<>()> last) {
+  return ramie::source([last = std::move(last)](ramie::writer<std::string> out) -> task<> {
+    for (int i = 0; i < 3; ++i) co_await out.write(std::string(100'000, 'x'));
+    co_await last();
+  });
+}
+
+}  // namespace
+
+TEST_CASE("a pipeline may rewrite its own input, through a link and with its mode kept") {
+  auto on = each_executor({.virtual_time = GENERATE(false, true)});
+  const old_file old;
+  fs::permissions(old.file, fs::perms(0750));
+  fs::create_symlink("file", old.path / "link");
+  const auto has_text = [](const std::string& line) { return !line.empty(); };
+  CHECK(on.run(ramie::timeout(
+      1h, io::lines(old.file) | ramie::filter(has_text) | io::write_lines(old.path / "link"))));
+  CHECK(contents_of(old.file) == "old\ntext\n");
+  CHECK(fs::status(old.file).permissions() == fs::perms(0750));
+  CHECK(fs::is_symlink(old.path / "link"));
+  CHECK(old.size() == 2);
+}
+
+TEST_CASE("after a failure, a cancel or a kill a file is as it was, with nothing beside it") {
+  const old_file old;
+  SECTION("a failure") {
+    const auto failing = much_and_then([]() -> task<> { throw std::runtime_error("broken"); });
+    auto on = each_real_executor();
+    CHECK_THROWS_WITH(on.run(failing | io::write_lines(old.file)), "broken");
+    CHECK_THROWS_WITH(on.run(failing | io::write_chunks(old.path / "new")), "broken");
+  }
+  SECTION("a cancel") {
+    const auto endless = much_and_then([]() -> task<> { co_await ramie::after(2h); });
+    CHECK_FALSE(each_executor().run(ramie::timeout(1h, endless | io::write_lines(old.file))));
+  }
+  SECTION("a kill") {
+    const auto fatal = much_and_then([]() -> task<> { ::_exit(std::raise(SIGKILL)); });
+    CHECK(in_child([&] { ramie::run(fatal | io::write_lines(old.file)); }) == "signal 9");
+  }
+  CHECK(old.is_untouched());
+}
+
+TEST_CASE("a new file gets the usual mode, also behind a link, and even if it is empty") {
+  const scratch_folder folder;
+  fs::create_symlink(std::string(255, 'n'), folder.path / "link");
+  const mode_t former = ::umask(027);
+  ramie::run(just("") | io::write_chunks(folder.path / "link"));
+  ::umask(former);
+  CHECK(fs::status(folder.path / std::string(255, 'n')).permissions() == fs::perms(0640));
+}
+
+TEST_CASE("a path that cannot be written is an error that names it") {
+  const scratch_folder folder;
+  fs::create_symlink("loop", folder.path / "loop");
+  for (const fs::path& file : {folder.path, folder.path / "no/such", folder.path / "loop"}) {
+    CHECK_THAT(failure_in([&] { ramie::run(just("x") | io::write_lines(file)); }).text,
+               Contains("cannot create " + file.string() + ": "));
+  }
+  CHECK(folder.size() == 1);
+}
+
+TEST_CASE("a device or a named pipe is simply written to, once it has a reader") {
+  CHECK(failure_in([] { ramie::run(just("x") | io::write_lines("/dev/full")); }).code ==
+        std::errc::no_space_on_device);
+  const scratch_folder folder;
+  const fs::path named = folder.path / "pipe";
+  REQUIRE(::mkfifo(named.c_str(), 0600) == 0);
+  const auto read_later = [&]() -> task<std::string> {
+    co_await ramie::sleep_for(1ms);
+    co_return co_await receive_all(io::open(named));
+  };
+  CHECK(std::get<1>(ramie::run(ramie::all(just("x") | io::write_lines(named), read_later))) ==
+        "x\n");
+  CHECK(fs::is_fifo(named));
+}
+
+TEST_CASE("a close that fails is an error, and replaces nothing") {
+  const old_file old;
+  const scratch_file other;
+  const io::stream kept = io::create(other.path);
+  failure of_path;
+  failure of_stream;
+  const bool was_tried = without_system_call(SYS_close, [&] {
+    of_path = failure_in([&] { ramie::run(just("x") | io::write_lines(old.file)); });
+    of_stream = failure_in([&] { ramie::run(just("x") | io::write_lines(kept)); });
+  });
+  if (!was_tried) return;
+  CHECK_THAT(of_path.text, Contains("cannot close " + old.file.string()));
+  CHECK_THAT(of_stream.text, Contains("cannot close " + other.path.string()));
+  CHECK(old.is_untouched());
+}
