@@ -38,14 +38,9 @@ ramie::task<> speak_to(const io::connection& client, ramie::reader<std::string> 
   }
 }
 
-// One client's trouble is not the room's.
 ramie::task<> attend(io::connection client, room all, std::string name) {
-  try {
-    auto talk = ramie::race(speak_to(client, all.subscribe()), listen_to(client, all, name));
-    co_await ramie::finally(std::move(talk), all.send(name + " has left\n"));
-  } catch (const std::system_error& error) {
-    std::cerr << "chat: " << error.what() << '\n';
-  }
+  auto talk = ramie::race(speak_to(client, all.subscribe()), listen_to(client, all, name));
+  co_await ramie::finally(std::move(talk), all.send(name + " has left\n"));
 }
 
 ramie::task<> serve(int port) {
@@ -54,16 +49,11 @@ ramie::task<> serve(int port) {
   std::cout << "listening on " << door.local_address() << std::endl;
 
   const room all(256, ramie::slow_reader::drop_oldest);
-  const auto admit = [&](ramie::scope& guests) -> ramie::task<> {
-    for (std::uint64_t number = 1;; ++number) {
-      auto event = co_await ramie::select_first(stop.next(), door.accept());
-      if (event.index() == 0) break;
-      co_await guests.spawn(
-          attend(std::get<1>(std::move(event)), all, "guest " + std::to_string(number)));
-    }
-    guests.cancel();
+  std::uint64_t guests = 0;
+  const auto welcome = [&](const io::connection& client) {
+    return attend(client, all, "guest " + std::to_string(++guests));
   };
-  co_await ramie::with_scope(admit);
+  co_await ramie::race(io::serve(door, welcome), stop.next());
 }
 
 }  // namespace

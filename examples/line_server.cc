@@ -1,5 +1,5 @@
-// line_server answers each line that it is sent with the same line in capitals. Every connection is
-// a fibre in one scope, so cancelling the scope on Ctrl-C closes them all.
+// line_server answers each line that it is sent with the same line in capitals. io::serve runs
+// each connection as a child, so cancelling it on Ctrl-C closes them all.
 #include <ramie/io/io.h>
 #include <ramie/ramie.h>
 #include <sys/resource.h>
@@ -53,30 +53,17 @@ ramie::task<> converse(const io::connection& client, milliseconds patience) {
   }
 }
 
-// One client's trouble is not the server's.
-ramie::task<> attend(io::connection client, milliseconds patience) {
-  try {
-    co_await converse(client, patience);
-  } catch (const std::system_error& error) {
-    std::cerr << "line_server: " + std::string(error.what()) + '\n';
-  }
-}
-
 ramie::task<> serve(int port, milliseconds patience) {
   const io::signals stop{SIGINT, SIGTERM};
   const io::listener door = io::listen("127.0.0.1", port);
   std::cout << "listening on " << door.local_address() << std::endl;
 
   std::size_t clients = 0;
-  const auto admit = [&](ramie::scope& everyone) -> ramie::task<> {
-    for (;; ++clients) {
-      auto event = co_await ramie::select_first(stop.next(), door.accept());
-      if (event.index() == 0) break;
-      co_await everyone.spawn(attend(std::get<1>(std::move(event)), patience));
-    }
-    everyone.cancel();
+  const auto attend = [&](const io::connection& client) {
+    ++clients;
+    return converse(client, patience);
   };
-  co_await ramie::with_scope(admit);
+  co_await ramie::race(io::serve(door, attend), stop.next());
   std::cout << "stopped; connections served: " << clients << '\n';
 }
 

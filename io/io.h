@@ -1,4 +1,4 @@
-// Everything of @ramie//io: descriptors, streams, lines, TCP, signals, blocking calls and children.
+// Everything of @ramie//io: descriptors, streams, lines, sockets, signals, offloading and children.
 #pragma once
 
 #include <ramie/io/address.h>
@@ -12,6 +12,7 @@
 #include <ramie/io/lines.h>
 #include <ramie/io/offload.h>
 #include <ramie/io/progress.h>
+#include <ramie/io/serve.h>
 #include <ramie/io/signals.h>
 #include <ramie/io/stream.h>
 #include <ramie/io/tcp.h>
