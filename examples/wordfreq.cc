@@ -8,7 +8,6 @@
 #include <ramie/ramie.h>
 
 #include <algorithm>
-#include <clocale>
 #include <cstdint>
 #include <iostream>
 #include <string>
@@ -88,7 +87,7 @@ std::string ranking(std::vector<words::tally> tables, std::size_t top) {
 
   struct entry {
     std::uint64_t count;
-    std::wstring key;
+    std::string key;
     std::string_view word;
   };
   std::vector<entry> entries;
@@ -103,7 +102,7 @@ std::string ranking(std::vector<words::tally> tables, std::size_t top) {
 
   std::string text;
   for (const entry& each : entries) {
-    text.append(std::to_string(each.count)).append(" ").append(each.word).append("\n");
+    text += std::to_string(each.count) + ' ' + words::as_written(std::string(each.word)) + '\n';
   }
   return text;
 }
@@ -127,10 +126,6 @@ int main(int /*argc*/, char** argv) {
                                       {"--threads", &chosen.threads, 1, 1024},
                                       {"--max-line", &chosen.max_line}});
   if (chosen.files.empty()) chosen.files.emplace_back("-");
-  if (std::setlocale(LC_CTYPE, "C.UTF-8") == nullptr) {
-    std::cerr << "wordfreq: the locale C.UTF-8, which says what a letter is, is not installed\n";
-    return 1;
-  }
   try {
     if (chosen.threads == 1) {
       ramie::run(wordfreq(chosen));
@@ -141,7 +136,6 @@ int main(int /*argc*/, char** argv) {
     std::cerr << "wordfreq: " << error.what() << "; raise it with --max-line\n";
     return 1;
   } catch (const std::system_error& error) {
-    if (error.code() == std::errc::broken_pipe) return 0;  // as in `wordfreq book.txt | head`
     std::cerr << "wordfreq: " << error.what() << '\n';
     return 1;
   }

@@ -1,48 +1,46 @@
-// What wordfreq takes for a word: a run of letters of any script, with their accents, in lower
-// case. The program's LC_CTYPE must be a UTF-8 locale.
+// What wordfreq takes for a word: a run of letters of any script, with their accents. Spellings
+// that differ only in case, or in how an accent is encoded, are the same word.
 #pragma once
 
-#include <array>
+#include <utf8proc.h>
+
 #include <bit>
-#include <climits>
 #include <cstddef>
 #include <cstdint>
+#include <cstdlib>
 #include <cstring>
-#include <cwchar>
-#include <cwctype>
+#include <memory>
 #include <string>
 #include <string_view>
-
-#include "examples/words/accents.h"
 
 namespace words {
 
 // So many bytes can be read at the start of any word that a scanner finds.
 inline constexpr std::size_t padding = 16;
 
-struct character {
-  wchar_t code;  // or the byte, if it is not UTF-8
-  std::size_t size;
-  bool is_utf8;
-};
+inline const utf8proc_uint8_t* bytes_of(std::string_view text) {
+  return reinterpret_cast<const utf8proc_uint8_t*>(text.data());
+}
 
-inline character first_character(std::string_view text) {
-  std::mbstate_t state{};
-  wchar_t code = 0;
-  const std::size_t size = std::mbrtowc(&code, text.data(), text.size(), &state);
-  if (size >= 1 && size <= 4) return {code, size, true};
-  return {static_cast<unsigned char>(text.front()), 1, size == 0};
+// `options` are utf8proc's. Text that is not UTF-8 stays as it is.
+inline std::string normalised(std::string_view text, unsigned options) {
+  utf8proc_uint8_t* made = nullptr;
+  const auto size = utf8proc_map(bytes_of(text), std::ssize(text), &made,
+                                 static_cast<utf8proc_option_t>(options));
+  const std::unique_ptr<void, decltype(&std::free)> owner(made, std::free);
+  return size < 0 ? std::string(text) : std::string(made, made + size);
 }
 
 // Words are in alphabetical order when their keys are: "éclair" comes before "egg".
-inline std::wstring alphabetical_key(std::string_view word) {
-  std::wstring key;
-  while (!word.empty()) {
-    const character next = first_character(word);
-    key += without_accents(next.code);
-    word.remove_prefix(next.size);
-  }
-  return key;
+inline std::string alphabetical_key(std::string_view word) {
+  return normalised(word, UTF8PROC_DECOMPOSE | UTF8PROC_STRIPMARK);
+}
+
+// Folding the case has made one letter of Greek's two small sigmas.
+inline std::string as_written(std::string word) {
+  constexpr std::string_view sigma = "σ";
+  if (word == sigma || !word.ends_with(sigma)) return word;
+  return word.replace(word.size() - sigma.size(), sigma.size(), "ς");
 }
 
 class scanner {
@@ -58,7 +56,9 @@ class scanner {
       next = after_a_to_z(next);
       std::string_view word(start, next);
       if (static_cast<signed char>(*next) < 0) [[unlikely]] {
-        next = end - finish_word(word, {next, end}).size();
+        next += letters_in({next, end}, !word.empty());
+        word_ = normalised({start, next}, UTF8PROC_CASEFOLD | UTF8PROC_COMPOSE | UTF8PROC_IGNORE);
+        if (next == start) next += first_character({next, end}).size;
         word_.append(padding, ' ');
         word = {word_.data(), word_.size() - padding};
       } else if (*next == '\33') [[unlikely]] {
@@ -99,50 +99,37 @@ class scanner {
     return *next >= 'a' && *next <= 'z' ? next + 1 : next;
   }
 
-  // Makes word_ of `start` and the letters that follow it, and gives the text after the word's end.
-  std::string_view finish_word(std::string_view start, std::string_view rest) {
-    word_ = start;
-    latest_ = {start.empty() ? L'\0' : static_cast<wchar_t>(start.back()), 1, true};
-    for (bool goes_on = true; goes_on && !rest.empty();) {
-      const character next = first_character(rest);
-      goes_on = next.is_utf8 ? add(next.code) : add_stray(next);
-      if (goes_on || next.code >= 0x80) rest.remove_prefix(next.size);  // scan() deals with ASCII
-    }
-    return rest;
-  }
+  struct character {
+    std::size_t size;
+    utf8proc_category_t kind;
+  };
 
-  // These two give false for what is not part of a word.
-  bool add(wchar_t code) {
-    constexpr wchar_t soft_hyphen = 0xad;
-    if (code == soft_hyphen) return true;
-    if (std::iswctype(code, combining_) == 0) {
-      if (std::iswalpha(code) == 0) return false;
-      code = static_cast<wchar_t>(std::towlower(code));
-    } else if (word_.empty()) {
-      return false;
-    } else if (const wchar_t composed = with_accent(latest_.code, code)) {
-      word_.resize(word_.size() - latest_.size);
-      code = composed;
+  character first_character(std::string_view text) {
+    utf8proc_int32_t code = 0;
+    const auto size = utf8proc_iterate(bytes_of(text), std::ssize(text), &code);
+    constexpr utf8proc_int32_t soft_hyphen = 0xad;  // which is ignored, and so joins as a mark does
+    if (size > 0) {
+      return {static_cast<std::size_t>(size),
+              code == soft_hyphen ? UTF8PROC_CATEGORY_MN : utf8proc_category(code)};
     }
-    std::array<char, MB_LEN_MAX> bytes{};
-    std::mbstate_t state{};
-    latest_ = {code, std::wcrtomb(bytes.data(), code, &state), true};
-    word_.append(bytes.data(), latest_.size);
-    return true;
-  }
-
-  // The common code pages have their letters from 0xc0 up, and mostly punctuation below.
-  bool add_stray(character byte) {
+    // The common code pages have their letters from 0xc0 up, and mostly punctuation below.
     saw_stray_byte = true;
-    if (byte.code < 0xc0) return false;
-    word_ += static_cast<char>(byte.code);
-    latest_ = {};
-    return true;
+    return {1, *bytes_of(text) >= 0xc0 ? UTF8PROC_CATEGORY_LO : UTF8PROC_CATEGORY_PO};
   }
 
-  std::wctype_t combining_ = std::wctype("combining");
+  // How many bytes at the start of `text` are letters and their marks.
+  std::size_t letters_in(std::string_view text, bool follows_letter) {
+    std::size_t size = 0;
+    while (size < text.size()) {
+      const character next = first_character(text.substr(size));
+      const auto last = follows_letter || size > 0 ? UTF8PROC_CATEGORY_ME : UTF8PROC_CATEGORY_LO;
+      if (next.kind < UTF8PROC_CATEGORY_LU || next.kind > last) break;
+      size += next.size;
+    }
+    return size;
+  }
+
   std::string word_;
-  character latest_{};  // the last of word_
 };
 
 }  // namespace words

@@ -13,5 +13,5 @@ for threads in 1 2 5; do
   wordfreq --threads "$threads" "$text" | cmp - "$expected"
 done
 
-# A reader that leaves early is no error.
+# A reader that leaves early gets no complaint.
 [[ $(wordfreq "$text" 2>&1 > >(true)) == '' ]]
