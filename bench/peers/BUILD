@@ -42,13 +42,19 @@ bench_program(
     deps = ["//:everything"],
 )
 
-# It is measured from outside, and so has a main of its own.
-cc_binary(
-    name = "text_tool",
-    srcs = glob(["text_tool/*"]),
-    tags = ["manual"],
-    deps = ["//:everything"],
-)
+# These are measured from outside, and so have a main of their own.
+[
+    cc_binary(
+        name = folder,
+        srcs = glob([folder + "/*"]),
+        tags = ["manual"],
+        deps = ["//:everything"],
+    )
+    for folder in [
+        "echo",
+        "text_tool",
+    ]
+]
 
 bench_program(
     name = "ramie_stackful",

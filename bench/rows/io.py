@@ -14,6 +14,8 @@ WORDS = 31_000_000
 CLIENT = Bazel("//bench/peers:line_client")
 LINE_SERVER = Peer("ramie", "subject", Driving(CLIENT, Bazel("//examples:line_server")))
 GO_LINE_SERVER = Peer("go", "rival", Driving(CLIENT, Go("bench/peers/go_line_server")))
+ECHO = Peer("ramie", "subject", Driving(CLIENT, Bazel("//bench/peers:echo")))
+GO_ECHO = Peer("go", "rival", Driving(CLIENT, Go("bench/peers/go_echo")))
 BUSY_ECHO = Peer("ramie", "subject", Driving(CLIENT, Bazel("//bench/peers:busy_echo")))
 GO_BUSY_ECHO = Peer("go", "rival", Driving(CLIENT, Go("bench/peers/go")))
 QUIET_RATE = 750
@@ -47,6 +49,22 @@ def line_server(label: str, connections: int, requests: int, *goals: Goal) -> Ro
         goals=goals,
         threads=(1, 2),
         workload="line-server",
+        size=connections,
+        count=requests,
+        fixed=True,
+    )
+
+
+def echo(label: str, connections: int, requests: int, workload: str = "echo") -> Row:
+    how = ", 16 requests at a time" * (workload != "echo")
+    return Row(
+        f"echo-{label}",
+        f"an echo serves {connections:,} loopback connection{'s' * (connections > 1)}{how}",
+        [time_per("request", connections)],
+        lambda count: count * connections,
+        [ECHO, GO_ECHO],
+        threads=(1, 2),
+        workload=workload,
         size=connections,
         count=requests,
         fixed=True,
@@ -90,6 +108,10 @@ ROWS = [
     idle_arm("signal", "a signal", Goal("within", 2, Versus(row="select-idle-shared"))),
     line_server("1", 1, 10_000),
     line_server("10k", 10_000, 10, *(Goal("faster", 1, Versus("go"), threads=n) for n in (1, 2))),
+    echo("1", 1, 20_000),
+    echo("100", 100, 500),
+    echo("10k", 10_000, 10),
+    echo("pipelined", 100, 16 * 500, "pipelined-echo"),
     Row(
         "quiet-server",
         f"the line server answers {QUIET_RATE} requests a second on one loopback connection",

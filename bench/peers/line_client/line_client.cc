@@ -33,6 +33,7 @@ namespace {
 
 constexpr std::string_view request = "the quick brown fox jumps over the lazy dog\n";
 constexpr std::string_view reply = "THE QUICK BROWN FOX JUMPS OVER THE LAZY DOG\n";
+constexpr word deepest = 16;  // of pipelined requests
 
 template <class Result>
 Result checked(Result result, const char* call) {
@@ -118,14 +119,14 @@ class server {
 };
 
 struct client {
-  void ask() const {
-    checked(::send(socket, request.data(), request.size(), MSG_NOSIGNAL), "send");
+  void ask(std::string_view sent = request) const {
+    checked(::send(socket, sent.data(), sent.size(), MSG_NOSIGNAL), "send");
   }
 
   void hear(std::string_view expected = reply) const {
-    std::array<char, reply.size()> heard{};
-    checked(::recv(socket, heard.data(), heard.size(), MSG_WAITALL), "recv");
-    if (std::string_view(heard.data(), heard.size()) != expected)
+    std::array<char, deepest * reply.size()> heard;
+    checked(::recv(socket, heard.data(), expected.size(), MSG_WAITALL), "recv");
+    if (std::string_view(heard.data(), expected.size()) != expected)
       throw std::runtime_error("a reply was wrong");
   }
 
@@ -133,10 +134,16 @@ struct client {
   word replies = 0;
 };
 
-// Opens SIZE connections and makes COUNT requests on each, one at a time. Gives the number of right
-// replies.
-word line_server(trial& t) {
+// Opens SIZE connections and makes COUNT requests on each, `depth` at a time. Gives the number of
+// right replies.
+word converse(trial& t, std::string_view answer, word depth) {
   t.pause();
+  std::string requests;
+  std::string answers;
+  for (word i = 0; i < depth; ++i) {
+    requests += request;
+    answers += answer;
+  }
   rlimit descriptors{};
   ::getrlimit(RLIMIT_NOFILE, &descriptors);
   descriptors.rlim_cur = descriptors.rlim_max;
@@ -148,22 +155,22 @@ word line_server(trial& t) {
   for (client& each : clients) {
     each.socket = subject.connect();
     each.ask();
-    each.hear();
+    each.hear(answer);
     epoll_event wanted{.events = EPOLLIN | EPOLLET, .data = {.ptr = &each}};
     checked(::epoll_ctl(epoll, EPOLL_CTL_ADD, each.socket, &wanted), "epoll_ctl");
   }
 
   const double cpu_before = subject.cpu_seconds();
   t.resume();
-  for (const client& each : clients) each.ask();
+  for (const client& each : clients) each.ask(requests);
   word replies = 0;
   for (std::array<epoll_event, 256> events{}; replies < t.size * t.count;) {
     const int count = checked(::epoll_wait(epoll, events.data(), events.size(), -1), "epoll_wait");
     for (const epoll_event& event : std::span(events).first(count)) {
       client& ready = *static_cast<client*>(event.data.ptr);
-      ready.hear();
-      ++replies;
-      if (++ready.replies < t.count) ready.ask();
+      ready.hear(answers);
+      replies += depth;
+      if ((ready.replies += depth) < t.count) ready.ask(requests);
     }
   }
   t.pause();
@@ -173,6 +180,10 @@ word line_server(trial& t) {
   subject.stop();
   return replies;
 }
+
+word line_server(trial& t) { return converse(t, reply, 1); }
+word echo(trial& t) { return converse(t, request, 1); }
+word pipelined_echo(trial& t) { return converse(t, request, deepest); }
 
 // Makes COUNT requests on one connection, SIZE of them a second. Gives the number of right replies.
 word quiet_server(trial& t) {
@@ -238,6 +249,8 @@ word busy_echo(trial& t) {
 
 const registration workloads{
     {"line-server", line_server},
+    {"echo", echo},
+    {"pipelined-echo", pipelined_echo},
     {"quiet-server", quiet_server},
     {"busy-echo", busy_echo},
 };
