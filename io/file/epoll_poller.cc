@@ -34,7 +34,9 @@ class owned_number {
 class epoll_poller final : public poller {
  public:
   // Each write to the bell is an edge, so it never has to be read.
-  epoll_poller() { add(bell_.number, EPOLLIN, nullptr, "a poller's eventfd"); }
+  explicit epoll_poller(bool may_spin) : may_spin_(may_spin) {
+    add(bell_.number, EPOLLIN, nullptr, "a poller's eventfd");
+  }
 
   [[nodiscard]] int number() const noexcept { return epoll_.number; }
 
@@ -62,8 +64,9 @@ class epoll_poller final : public poller {
   // epoll_wait counts in milliseconds, and the kernel may stretch it by up to half a per cent. So
   // it stops short of the deadline, and ppoll, which counts in nanoseconds, does the last stretch.
   std::span<const epoll_event> await_events(time_point deadline) noexcept {
-    if (deadline == never) return take_events(-1);
     if (deadline == time_point::min()) return take_events(0);
+    if (const auto events = spin_for_events(deadline); !events.empty()) return events;
+    if (deadline == never) return take_events(-1);
     const duration left = std::clamp<duration>(deadline - now_real(), 0s, 24h);
     const auto coarse = std::chrono::floor<std::chrono::milliseconds>(left - left / 100);
     if (coarse == 0ms && left > 0ns) {
@@ -72,6 +75,23 @@ class epoll_poller final : public poller {
       if (::ppoll(&any_event, 1, &span, nullptr) <= 0) return {};
     }
     return take_events(static_cast<int>(coarse.count()));
+  }
+
+  // A peer on another processor may answer sooner than this thread could sleep and be woken. But a
+  // peer on this one cannot run meanwhile, and a quiet one is not worth it, so each spin that
+  // brings nothing doubles the number of waits that go without. A pool's workers spin by
+  // themselves.
+  std::span<const epoll_event> spin_for_events(time_point deadline) noexcept {
+    constexpr unsigned longest_rest = 1024;
+    if (!may_spin_ || ++waits_since_spin_ <= rest_) return {};
+    const time_point limit = now_real() + inbox::spin_time;
+    if (deadline <= limit) return {};
+    auto events = take_events(0);
+    if (!events.empty()) return events;  // that says nothing about spinning
+    while (events.empty() && now_real() < limit) events = take_events(0);
+    waits_since_spin_ = 0;
+    rest_ = events.empty() ? std::min(2 * rest_ + 1, longest_rest) : rest_ / 2;
+    return events;
   }
 
   std::span<const epoll_event> take_events(int milliseconds) noexcept {
@@ -83,13 +103,21 @@ class epoll_poller final : public poller {
 
   static constexpr int most_events = 256;
 
+  const bool may_spin_;
+  unsigned rest_ = 0;
+  std::uint64_t waits_since_spin_ = 0;
   owned_number epoll_{::epoll_create1(EPOLL_CLOEXEC)};
   owned_number bell_{::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
   std::array<epoll_event, most_events> events_{};
 };
 
+template <bool MaySpin>
+std::unique_ptr<poller> make_poller() {
+  return std::make_unique<epoll_poller>(MaySpin);
+}
+
 epoll_poller& poller_of(executor& home) {
-  const auto make = []() -> std::unique_ptr<poller> { return std::make_unique<epoll_poller>(); };
+  const auto make = home.is_pool() ? make_poller<false> : make_poller<true>;
   return static_cast<epoll_poller&>(home.mail.ensure_poller(make));
 }
 
