@@ -88,8 +88,9 @@ class open_file : public std::enable_shared_from_this<open_file> {
   progress read(std::span<char> buffer, std::size_t& count);
   // Adds one read's worth to what the caller holds of ahead().
   progress read_more(unread_bytes& unread, bool& has_ended);
-  // If the bytes `are_lines`, a pipe gets them in pieces that no other writer can split.
-  progress write(std::string_view bytes, std::size_t& count, bool are_lines = false);
+  progress write(std::string_view bytes, std::size_t& count);
+  // For a pipe: moves what fits from another, without waiting. Gives false for any error.
+  bool splice_from(int pipe, std::size_t most, std::size_t& count) const noexcept;
   // Throws what closing the file now would, such as that a quota or a remote disk is full.
   void check_written() const;
 

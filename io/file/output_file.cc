@@ -69,7 +69,7 @@ io::stream output_file::try_open() {
     old.reset();
   }
   target_ = follow_links(fs::absolute(given_));
-  if (old && names_own_descriptor(target_)) {
+  if (old && !S_ISDIR(old->st_mode) && names_own_descriptor(target_)) {
     return io::stream::borrow(std::stoi(target_.filename().native()), name);
   }
   if (!old || S_ISREG(old->st_mode)) {

@@ -95,23 +95,6 @@ long without_sigpipe(Write write) {
   return result < 0 ? failure(reason) : result;
 }
 
-// A pipe takes up to PIPE_BUF bytes whole or not at all. Any longer write may fall short, and let
-// another writer into the middle of a line.
-template <class Write>
-long write_whole_lines(std::string_view lines, Write write) {
-  std::size_t sent = 0;
-  const long last = without_sigpipe([&] {
-    for (;;) {
-      const std::string_view rest = lines.substr(sent);
-      std::size_t end = rest.rfind('\n', PIPE_BUF - 1);
-      if (end == std::string_view::npos) end = std::min(rest.find('\n'), rest.size() - 1);
-      const long result = write(rest.substr(0, end + 1));
-      if (result <= 0 || (sent += static_cast<std::size_t>(result)) == lines.size()) return result;
-    }
-  });
-  return sent > 0 ? static_cast<long>(sent) : last;
-}
-
 }  // namespace
 
 progress open_file::read_system(std::span<char> buffer, std::size_t& count) {
@@ -127,28 +110,30 @@ progress open_file::read_system(std::span<char> buffer, std::size_t& count) {
   return kind_ == file_kind::stored ? fetch_from_disk() : progress::blocked;
 }
 
-progress open_file::write(std::string_view bytes, std::size_t& count, bool are_lines) {
+progress open_file::write(std::string_view bytes, std::size_t& count) {
   const auto send = [&] {
     return ::send(number, bytes.data(), bytes.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
   };
-  const auto write_once = [&](std::string_view piece) { return write_other(piece); };
-  long result = 0;
-  if (kind_ == file_kind::socket) {
-    result = uninterrupted(send);
-  } else if (kind_ == file_kind::stored) {
-    give_back();  // reads and writes share one position
-    result = write_plainly(number, bytes);
-  } else if (kind_ == file_kind::pipe && are_lines) {
-    result = write_whole_lines(bytes, write_once);
-  } else {
-    result = without_sigpipe([&] { return write_once(bytes); });
-  }
+  if (kind_ == file_kind::stored) give_back();  // reads and writes share one position
+  const long result = kind_ == file_kind::socket ? uninterrupted(send)
+                      : kind_ == file_kind::stored
+                          ? write_plainly(number, bytes)
+                          : without_sigpipe([&] { return write_other(bytes); });
   if (result >= 0) {
     count = static_cast<std::size_t>(result);
     return progress::done;
   }
   if (errno != EAGAIN) cannot("write to", name);
   return progress::blocked;
+}
+
+bool open_file::splice_from(int pipe, std::size_t most, std::size_t& count) const noexcept {
+  const auto move = [&] {
+    return ::splice(pipe, nullptr, number, nullptr, most, SPLICE_F_NONBLOCK);
+  };
+  const long result = without_sigpipe([&] { return uninterrupted(move); });
+  count = static_cast<std::size_t>(std::max(result, 0L));
+  return result >= 0 || errno == EAGAIN;
 }
 
 // Reads what is in the page cache. A plain read has the last word: on the end of the file, which

@@ -3,6 +3,7 @@
 #include <ramie/io/file/unread_bytes.h>
 #include <ramie/io/line_options.h>
 #include <ramie/io/text/text_decoder.h>
+#include <ramie/rtl/config.h>
 
 #include <cstddef>
 #include <cstdint>
@@ -24,12 +25,15 @@ class line_splitter {
   std::optional<std::string_view> take(unread_bytes& text, std::string_view origin);
 
   // The same, but it copies the line and gives whether there was one.
-  bool take_into(std::string& line, unread_bytes& text, std::string_view origin) {
-    std::optional<std::string_view> found = take_plain(text);
-    if (!found) found = take(text, origin);
-    if (!found) return false;
+  RAMIE_INLINE bool take_into(std::string& line, unread_bytes& text, std::string_view origin) {
+    std::string_view found;
+    if (!take_plain(text, found)) [[unlikely]] {
+      const std::optional<std::string_view> other = take(text, origin);
+      if (!other) return false;
+      found = *other;
+    }
     line.clear();
-    line.append(*found);
+    line.append(found);
     return true;
   }
 
@@ -43,19 +47,22 @@ class line_splitter {
 
  private:
   // take() for a line of UTF-8 that fits and ends in LF, which saves a fifth of the filter rows.
-  std::optional<std::string_view> take_plain(unread_bytes& text) noexcept {
+  RAMIE_INLINE bool take_plain(unread_bytes& text, std::string_view& line) noexcept {
     if (text.breaks != unread_bytes::line_break::lf || text.next_lf > text.start ||
         text.is_skipping || text.follows_cr || text.coding->name != nullptr ||
         options_.lone_cr_ends_line == true) {
-      return std::nullopt;
+      return false;
     }
     const std::string_view rest = text.view();
     const std::size_t size = rest.find('\n');
-    if (size > options_.max_length || size == std::string_view::npos) return std::nullopt;
+    if (size > options_.max_length || size == std::string_view::npos) return false;
     latest_start_ = text.start;
     text.start += size + 1;
     ++lines_taken_;
-    return std::string_view(rest.data(), size > 0 && rest[size - 1] == '\r' ? size - 1 : size);
+    line = {rest.data(), size};
+    if (line.ends_with('\r')) [[unlikely]]
+      line.remove_suffix(1);
+    return true;
   }
 
   std::optional<bool> does_cr_end_line(unread_bytes& text, std::string_view origin) const;

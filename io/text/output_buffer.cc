@@ -166,7 +166,9 @@ progress output_buffer::send() try {
       const std::size_t last = part.rfind('\n', std::max<std::size_t>(room_->now(), PIPE_BUF) - 1);
       if (last != std::string_view::npos) part = part.substr(0, last + 1);
     }
-    const progress got = file_->write(part, count, are_lines_);
+    const progress got = are_lines_ && file_->kind() == file_kind::pipe
+                             ? packer_.write(*file_, part, count)
+                             : file_->write(part, count);
     if (got != progress::done) return got;
   }
   return progress::done;

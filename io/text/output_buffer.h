@@ -3,6 +3,7 @@
 #include <ramie/io/ending/exit_duty.h>
 #include <ramie/io/file/write_room.h>
 #include <ramie/io/stream.h>
+#include <ramie/io/text/line_packer.h>
 #include <ramie/sched/clock.h>
 
 #include <atomic>
@@ -81,6 +82,7 @@ class output_buffer {
   std::atomic<std::size_t> filled_{0};  // a release store follows the bytes
   std::size_t limit_ = 0;               // how far `filled_` may grow
   std::optional<write_room> room_;
+  line_packer packer_;
   std::exception_ptr failure_;  // each fibre that flushes gets the same one
   std::uint64_t pieces_ = 0;
   std::uint64_t last_slow_piece_ = 0;

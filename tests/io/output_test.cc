@@ -83,15 +83,17 @@ TEST_CASE("lines that were given before an exit() are written") {
   CHECK((ramie::run(receive_all(io::open(file.path))) == first_lines(1000)));
 }
 
-TEST_CASE("exit() waits for a slow reader to take all that a sink has") {
+TEST_CASE("exit() on any thread waits for a slow reader to take all that a sink has") {
   const auto ends = io::pipe();
   const auto ready = io::pipe();
   const std::string text = counting_text(200'000);
+  const bool is_offloaded = GENERATE(false, true);
   const pid_t program = start_child([&] {
     ::dup2(ends.out.native_handle(), STDOUT_FILENO);
     const auto leave = [&]() -> task<> {
       co_await ramie::yield();
       static_cast<void>(::write(ready.out.native_handle(), "!", 1) == 1);
+      if (is_offloaded) co_await io::offload([] { std::exit(3); });
       std::exit(3);
     };
     ramie::run(ramie::all(just(text) | io::write_lines(io::standard_output()), leave));

@@ -248,11 +248,8 @@ word busy_echo(trial& t) {
 }
 
 const registration workloads{
-    {"line-server", line_server},
-    {"echo", echo},
-    {"pipelined-echo", pipelined_echo},
-    {"quiet-server", quiet_server},
-    {"busy-echo", busy_echo},
+    {"line-server", line_server},   {"echo", echo},           {"pipelined-echo", pipelined_echo},
+    {"quiet-server", quiet_server}, {"busy-echo", busy_echo},
 };
 
 }  // namespace
