@@ -4,23 +4,15 @@
 #include <ramie/pipeline/sources.h>
 #include <ramie/sched/scope.h>
 
-#include <system_error>
-
 namespace ramie::detail {
 namespace {
 
 // After an error or a cancel the pipe stays open, so the child cannot take half of its input for
-// the whole.
+// the whole. If the child stops reading, its status will say whether that is a failure.
 task<> feed_child(reader<std::string> in, io::stream input) {
-  try {
-    task<> writing =
-        from(std::move(in)) |
-        gathering_sink({}, {.where = input, .kind = piece_kind::chunk, .lingers = false});
-    co_await writing;
-  } catch (const std::system_error& error) {
-    // The child has stopped reading, and its status will say whether that is a failure.
-    if (error.code() != std::errc::broken_pipe) throw;
-  }
+  gathering_target target{.where = input, .kind = piece_kind::chunk, .feeds_child = true};
+  task<> writing = from(std::move(in)) | gathering_sink({}, std::move(target));
+  co_await writing;
   input.close();
 }
 

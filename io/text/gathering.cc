@@ -64,15 +64,19 @@ flow gatherer::flush(worker& self) {
   return flow::waiting;
 }
 
+flow gatherer::go_on() const noexcept { return buffer_->is_unwanted() ? flow::done : flow::more; }
+
 task<> gatherer::write_to(io::stream out, task<> job) {
-  output_buffer buffer(out, target_.kind == piece_kind::line, *this_worker->home());
+  output_buffer buffer(out, target_.kind == piece_kind::line, target_.feeds_child,
+                       *this_worker->home());
   auto holding = channel<std::monostate>("gathered output", 1);
   buffer_ = &buffer;
   holding_ = std::move(holding.out);
-  epilogue rest{
-      .begin =
-          [&](bool after_error) { return after_error && target_.lingers && !buffer.drain({}); },
-      .finish = [&] { buffer.drain(output_buffer::patience); }};
+  epilogue rest{.begin =
+                    [&](bool after_error) {
+                      return after_error && !target_.feeds_child && !buffer.drain({});
+                    },
+                .finish = [&] { buffer.drain(output_buffer::patience); }};
   auto both = all(std::move(job), flush_in_pauses(buffer, std::move(holding.in)));
   task<> writing =
       with_epilogue(task_access::adopt<void>(task_access::release(both), nullptr), std::move(rest));

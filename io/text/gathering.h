@@ -20,7 +20,8 @@ enum class piece_kind : bool { chunk, line };
 struct gathering_target {
   stream_or_path where;
   piece_kind kind;
-  bool lingers = true;  // for a slow reader, after a cancel that an exception has caused
+  // A child may stop reading, which simply ends the sink, and is not waited for after a cancel.
+  bool feeds_child = false;
 };
 
 class gatherer {
@@ -38,7 +39,7 @@ class gatherer {
 
   template <class Next>
   flow resume(const Next& none) {
-    return must_flush_ ? flush(none.limit.self) : flow::more;
+    return must_flush_ ? flush(none.limit.self) : go_on();
   }
 
   // What came before a failure is written too.
@@ -55,6 +56,7 @@ class gatherer {
  private:
   flow add(std::string&& piece);
   flow flush(worker& self);
+  [[nodiscard]] flow go_on() const noexcept;
   task<> write_to(io::stream out, task<> job);
 
   gathering_target target_;

@@ -15,9 +15,11 @@
 
 namespace ramie::detail {
 
-output_buffer::output_buffer(const io::stream& out, bool are_lines, const executor& home) noexcept
+output_buffer::output_buffer(const io::stream& out, bool are_lines, bool may_leave,
+                             const executor& home) noexcept
     : file_(file_of(out)),
       are_lines_(are_lines),
+      may_leave_(may_leave),
       is_shared_(home.is_pool()),
       generation_(fork_generation()),
       duty_([this](exit_phase phase) {
@@ -113,7 +115,9 @@ progress output_buffer::flush_operation::advance(open_file& file) const try {
   return buffer->send_and_clear();
 } catch (const std::system_error& failure) {
   end_if_unwanted(file, failure);
-  throw;
+  if (!buffer->may_leave_ || failure.code() != std::errc::broken_pipe) throw;
+  buffer->is_unwanted_ = true;
+  return progress::done;
 }
 
 // A stage that computes, or blocks its thread, keeps any other fibre from flushing. So a piece is

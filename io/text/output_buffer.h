@@ -46,14 +46,18 @@ class output_buffer {
   // How long a reader may take nothing, where it is not waited for without limit.
   static constexpr duration patience = std::chrono::seconds(2);
 
-  // Each piece is followed by LF if they `are_lines`.
-  output_buffer(const io::stream& out, bool are_lines, const executor& home) noexcept;
+  // Each piece is followed by LF if they `are_lines`. If the reader `may_leave`, a flush that finds
+  // it gone does not throw.
+  output_buffer(const io::stream& out, bool are_lines, bool may_leave,
+                const executor& home) noexcept;
   output_buffer(const output_buffer&) = delete;
   output_buffer& operator=(const output_buffer&) = delete;
   ~output_buffer();
 
   duty add(std::string&& piece);
   [[gnu::noinline]] descriptor_arm<flush_operation> flush() noexcept { return {file_, {this}}; }
+
+  [[nodiscard]] bool is_unwanted() const noexcept { return is_unwanted_; }
 
   // How many pieces have been added, or 0 if none is held.
   [[nodiscard]] std::uint64_t mark() noexcept;
@@ -73,8 +77,10 @@ class output_buffer {
 
   const std::shared_ptr<open_file> file_;
   const bool are_lines_;
+  const bool may_leave_;
   const bool is_shared_;
   std::uint32_t generation_;  // of the process that last added to it
+  std::atomic<bool> is_unwanted_{false};
 
   spin_lock lock_;
   std::string storage_;

@@ -13,6 +13,7 @@
 #include "tests/support/child_process.h"
 #include "tests/support/errors.h"
 #include "tests/support/sanitizers.h"
+#include "tests/support/standard_error.h"
 
 namespace {
 
@@ -191,7 +192,9 @@ TEST_CASE("a child may write much while it is fed much") {
 TEST_CASE("through throws if its child fails, and just ends if that succeeds without reading") {
   auto on = each_real_executor();
   const ramie::source_of<std::string> endless = ramie::repeat(std::string("y\n"));
-  CHECK(on.run(endless | io::through({"head", "-n", "2"}) | joined()) == "y\ny\n");
+  CHECK(printed_by([&] {
+          CHECK(on.run(endless | io::through({"head", "-n", "2"}) | joined()) == "y\ny\n");
+        }).empty());
   CHECK(on.run(silence() | io::through({"echo", "hi"}) | joined()) == "hi\n");
   CHECK(text_of_thrown<io::child_failed>([&] {
           on.run(endless | io::through(shell("exit 4")) | joined());
@@ -315,6 +318,7 @@ TEST_CASE("what a child leaves behind is let be only if it has exited of its own
   CHECK(is_deserted(lifeline) == is_killed);
 }
 
+#if !UNDER_TSAN  // it lets no child of a program with threads start another
 TEST_CASE("by default a child can read the terminal") {
   const auto master = io::stream::adopt(::posix_openpt(O_RDWR | O_NOCTTY));
   REQUIRE(::unlockpt(master.native_handle()) == 0);
@@ -326,6 +330,7 @@ TEST_CASE("by default a child can read the terminal") {
           ::_exit(ramie::run(io::start(shell("read word </dev/tty; exit ${#word}")).wait()).code);
         }) == "exit 6");
 }
+#endif
 
 TEST_CASE("exit() stops children before their input ends, and a fork's exit() does not") {
   const scratch_file verdict;

@@ -17,6 +17,7 @@
 #include "tests/io/fixtures.h"
 #include "tests/support/child_process.h"
 #include "tests/support/errors.h"
+#include "tests/support/sanitizers.h"
 #include "tests/support/script.h"
 
 namespace {
@@ -83,6 +84,7 @@ TEST_CASE("lines that were given before an exit() are written") {
   CHECK((ramie::run(receive_all(io::open(file.path))) == first_lines(1000)));
 }
 
+#if !UNDER_TSAN  // it lets no child of a program with threads start another
 TEST_CASE("exit() on any thread waits for a slow reader to take all that a sink has") {
   const auto ends = io::pipe();
   const auto ready = io::pipe();
@@ -104,6 +106,7 @@ TEST_CASE("exit() on any thread waits for a slow reader to take all that a sink 
   CHECK((ramie::run(receive_all(ends.in)) == text + '\n'));
   CHECK(end_of(program) == "exit 3");
 }
+#endif
 
 TEST_CASE("a sink that a sibling's exception cancels still writes what it has taken") {
   auto on = each_real_executor();
@@ -140,6 +143,7 @@ TEST_CASE("a program whose output has lost its reader ends by SIGPIPE, unless it
   CHECK(in_child(print) == (ignores ? "exit 32" : "signal 13"));
 }
 
+#if !UNDER_TSAN  // it lets no child of a program with threads start another
 TEST_CASE("what has been printed comes before what is written to the standard output") {
   const scratch_file file;
   const auto print = [&] {
@@ -156,6 +160,7 @@ TEST_CASE("what has been printed comes before what is written to the standard ou
   CHECK(in_child(print) == "exit 0");
   CHECK(contents_of(file.path) == "1 2 3 4 5 6 7 8");
 }
+#endif
 
 TEST_CASE("a forked child that takes over an idle write_lines writes its own lines at exit()") {
   const scratch_file file;
