@@ -52,7 +52,7 @@ open_file::open_file(int number, ownership owner, std::string_view name, file_ki
 
 open_file::~open_file() {
   const int error = is_open() ? close_numbers() : 0;
-  if (error == 0 || error == EINTR || kind_ != file_kind::stored) return;
+  if (error == 0 || error == EINTR || kind_ != file_kind::stored || has_failed_check_) return;
   try {
     cannot("close", name, error);
   } catch (...) {
@@ -89,13 +89,14 @@ int open_file::close_numbers() noexcept {
 
 // Closing a copy has the file system write what it holds, and leaves the file open for its other
 // users. But it would also drop any record locks that the process has on the file.
-void open_file::check_written() const {
+void open_file::check_written() {
   if (kind_ != file_kind::stored) return;
   struct flock any{};
   any.l_type = F_WRLCK;
   if (::fcntl(number, F_OFD_GETLK, &any) == 0 && any.l_type != F_UNLCK) return;
   const int copy = ::fcntl(number, F_DUPFD_CLOEXEC, first_own_number);
-  if (copy >= 0 && ::close(copy) != 0 && errno != EINTR) cannot("close", name);
+  has_failed_check_ = copy >= 0 && ::close(copy) != 0 && errno != EINTR;
+  if (has_failed_check_) cannot("close", name);
 }
 
 void open_file::fail_for_gap() { throw input_lost(); }

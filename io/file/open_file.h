@@ -92,7 +92,7 @@ class open_file : public std::enable_shared_from_this<open_file> {
   // For a pipe: moves what fits from another, without waiting. Gives false for any error.
   bool splice_from(int pipe, std::size_t most, std::size_t& count) const noexcept;
   // Throws what closing the file now would, such as that a quota or a remote disk is full.
-  void check_written() const;
+  void check_written();
 
   // Calls `reader`, which takes input and then needs memory to keep it. If there is none, the input
   // is lost, and so this and every later read throw a std::bad_alloc that says so.
@@ -140,6 +140,7 @@ class open_file : public std::enable_shared_from_this<open_file> {
   std::array<std::atomic<executor_id>, 2> latest_watcher_{};  // for each side; spares a system call
   std::atomic<bool> was_fetched_{false};
   std::atomic<bool> has_gap_{false};
+  std::atomic<bool> has_failed_check_{false};
   mutable read_ahead own_ahead_{waiters};
   std::shared_ptr<read_ahead> shared_ahead_;  // in its place, for the standard input
   int twin_ = -1;  // a terminal, opened again with O_NONBLOCK; under `waiters.transfer_lock`

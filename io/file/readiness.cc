@@ -43,7 +43,7 @@ const after_fork repair_readiness([]() noexcept {
 }  // namespace
 
 readiness& readiness::of(int number) {
-  const auto position = static_cast<std::size_t>(number) + 1;
+  const std::size_t position = std::size_t{static_cast<unsigned>(number)} + 1;
   const std::size_t size = std::bit_floor(position);
   std::atomic<entry*>& slot = blocks[static_cast<std::size_t>(std::countr_zero(size))];
   entry* const block = slot ? slot.load() : install(slot, std::make_unique<entry[]>(size));
