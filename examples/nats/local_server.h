@@ -77,6 +77,9 @@ class local_server {
   }
   void resume() const { process_.send_signal(SIGCONT); }
 
+  // Has the server read its configuration again.
+  void reload() const { process_.send_signal(SIGHUP); }
+
  private:
   ramie::io::descriptor reservation_;
   std::string port_;

@@ -1,10 +1,12 @@
-// URLs, options and subjects: checked, and handed to libnats.
-#include <ramie/interop/nats/route.h>
+// URLs and options: checked, and handed to libnats.
+#include <ramie/interop/nats/connection.h>
 #include <ramie/io/offload.h>
 #include <ramie/rtl/sync/signals_blocked.h>
+#include <ramie/rtl/wait/completion.h>
 
 #include <algorithm>
 #include <charconv>
+#include <random>
 #include <ranges>
 
 namespace ramie {
@@ -29,15 +31,15 @@ bool is_complete_url(const std::string& url) {
   return port != 0 && (rest == end || *rest == '/');
 }
 
+nats::error cannot_connect(const std::string& address, const std::string& reason) {
+  return nats::error("ramie: cannot connect to NATS at " + address + ": " + reason);
+}
+
+// Tries the servers in the order given.
 nats::client open_client(const std::vector<std::string>& urls, const std::string& address,
                          const nats::connect_options& chosen) {
-  const signals_blocked undisturbed;  // libnats drops a connection if a signal interrupts poll()
   const auto check = [&](natsStatus status) {
-    if (status == NATS_OK) return;
-    const char* const last = nats_GetLastError(nullptr);  // as in "(conn.c:12): the reason"
-    std::string reason = last != nullptr ? last : natsStatus_GetText(status);
-    if (reason.starts_with('(')) reason.erase(0, reason.find(' ') + 1);
-    throw nats::error("ramie: cannot connect to NATS at " + address + ": " + reason);
+    if (status != NATS_OK) throw cannot_connect(address, last_nats_error(status));
   };
 
   natsOptions* options = nullptr;
@@ -51,15 +53,20 @@ nats::client open_client(const std::vector<std::string>& urls, const std::string
     tls = tls || each.starts_with("tls://");  // libnats itself ignores the scheme
   }
   check(natsOptions_SetServers(options, servers.data(), static_cast<int>(servers.size())));
+  check(natsOptions_SetNoRandomize(options, urls.size() > 1));
   check(natsOptions_SetSecure(options, tls));
   check(natsOptions_SetTimeout(options, milliseconds));
   // The collector's signal cannot be blocked, and only writes without a deadline survive it.
   if (!has_collector) check(natsOptions_SetWriteDeadline(options, milliseconds));
+  // A server is left once five pings are unanswered, which takes `timeout`, but at least a second.
+  check(natsOptions_SetPingInterval(options, std::max(milliseconds / 5, 200)));
+  check(natsOptions_SetMaxPingsOut(options, 5));
   check(natsOptions_SetMaxReconnect(options, chosen.reconnects));
   check(natsOptions_SetReconnectWait(options, 200));
   check(natsOptions_SetReconnectJitter(options, 100, 100));
   // A thread that subscriptions shared would let a slow one hold up the rest.
   check(natsOptions_UseGlobalMessageDelivery(options, false));
+  check(nats_connection::prepare(options));
 
   if (!chosen.user.empty() || !chosen.password.empty())
     check(natsOptions_SetUserInfo(options, chosen.user.c_str(), chosen.password.c_str()));
@@ -81,28 +88,35 @@ nats::client open_client(const std::vector<std::string>& urls, const std::string
         collections_so_far() != before && status != NATS_CONNECTION_AUTH_FAILED;
     if (!may_be_chance || now_real() > deadline) check(status);
   }
-  return make_nats_client({opened, natsConnection_Destroy}, address, chosen.timeout);
+  return nats_connection::adopt({opened, natsConnection_Destroy}, address, chosen.timeout);
+}
+
+// Before version 3.11, libnats has no time limit on a TLS handshake, and nothing interrupts one. So
+// an attempt has a thread of its own, which is left behind if it is late. The next attempt begins
+// with the next server, and the first outcome counts.
+nats::client open_in_time(std::vector<std::string> urls, const std::string& address,
+                          const nats::connect_options& chosen) {
+  const signals_blocked undisturbed;  // libnats drops a connection if a signal interrupts poll()
+  const auto outcome = shared_channel<value_or_error<nats::client>>();
+  std::ranges::shuffle(urls, std::minstd_rand(std::random_device()()));
+  for (std::size_t count = urls.size(); count > 0; --count) {
+    std::thread([=, out = outcome.out] {
+      value_or_error<nats::client> made;
+      try {
+        made.value = open_client(urls, address, chosen);
+      } catch (...) {
+        made.error = std::current_exception();
+      }
+      out.blocking_offer(std::move(made));
+    }).detach();
+    if (auto made = outcome.in.blocking_next_for(chosen.timeout)) return made->take();
+    std::ranges::rotate(urls, urls.begin() + 1);
+  }
+  throw cannot_connect(
+      address, "timeout after " + std::to_string(whole_milliseconds(chosen.timeout)) + " ms");
 }
 
 }  // namespace
-
-nats_route::nats_route(const nats::client& client, std::string name, role user)
-    : bus(client.connection_), subject(std::move(name)) {
-  if (!bus) misuse("a nats::client is empty; get one from nats::connect()");
-  const auto refuse = [shown = std::string(subject.c_str()).substr(0, 80)](const char* why) {
-    misuse("the NATS subject \"" + shown + "\" " + why);
-  };
-  const auto has = [dotted = '.' + subject + '.'](const char* text) {
-    return dotted.find(text) != dotted.npos;
-  };
-  // The server hangs up on a line of more than 4096 bytes, which holds a subject and an inbox.
-  if (subject.size() > 1024) refuse("is longer than 1024 bytes");
-  if (std::ranges::any_of(subject, is_blank)) refuse("has a space or a control character");
-  if (has("..")) refuse("is empty, or has an empty token");
-  if (user != role::source && (has(".*.") || has(".>.")))
-    refuse("has a wildcard, which only serve() and subscribe() take");
-  if (('.' + subject).find(".>.") != subject.npos) refuse("has tokens after '>'");
-}
 
 }  // namespace detail
 
@@ -116,7 +130,7 @@ task<nats::client> nats::connect(std::string url, connect_options options) {
   if (options.timeout <= duration::zero())
     detail::misuse("nats::connect() needs a timeout above 0");
   return io::offload_detached([=, address = detail::without_credentials(url)] {
-    return detail::open_client(urls, address, options);
+    return detail::open_in_time(urls, address, options);
   });
 }
 

@@ -1,7 +1,7 @@
 // Connections: making, losing and leaving them, and what they refuse.
 #include <ramie/gc/gc.h>
 
-#include <cstdlib>
+#include <array>
 #include <filesystem>
 #include <fstream>
 #include <set>
@@ -13,23 +13,6 @@
 namespace {
 
 using Catch::Contains;
-
-std::string scratch_path(const std::string& name) {
-  const char* const folder = std::getenv("TEST_TMPDIR");
-  return (folder != nullptr ? folder : std::filesystem::temp_directory_path()) / name;
-}
-
-// A server that gives its client only these permissions.
-network restricted_to(const std::string& permissions) {
-  const std::string config = scratch_path("permissions.conf");
-  std::ofstream(config) << "authorization { users = [{user: me, password: secret, permissions: {"
-                        << permissions << "}}] }";
-  return network({"--config", config}, {.user = "me", .password = "secret"});
-}
-
-task<> listen(const nats::client& bus, std::string subject) {
-  return nats::subscribe(bus, std::move(subject)) | ramie::discard();
-}
 
 // Counts the threads that have started since it was made, and are still there.
 class new_threads {
@@ -138,6 +121,71 @@ TEST_CASE("parts end without waiting for a server that stands still") {
   net.server.resume();
 }
 
+TEST_CASE("parts that are cancelled while the server stands still do not pile up threads") {
+  const network net({}, {.timeout = 1h});
+  const new_threads threads;
+  net.server.pause();
+  for (int round = 0; round < 100; ++round) {
+    ramie::run(ramie::timeout(2ms, ramie::all(mapped(net.bus, {"x"}), listen(net.bus, "news"),
+                                              send(net.bus, "news", {"x"}))));
+  }
+  CHECK(threads.count() < 30);
+  net.server.resume();
+}
+
+TEST_CASE("a client leaves a server that has gone silent for another") {
+  const std::array<network, 2> servers;
+  const nats::client bus = ramie::run(
+      nats::connect(servers[0].server.url() + ',' + servers[1].server.url(), {.timeout = 1s}));
+  ramie::pool workers(1);
+  for (const std::size_t each : {0, 1}) {
+    const auto name = [each](const std::string& /*value*/) { return std::to_string(each); };
+    workers.spawn(nats::serve(servers[each].bus, "work", 1, name));
+  }
+  const auto where = [&] {
+    return std::stoul(ramie::run(mapped(bus, {"x"}, {.timeout = 1s, .tries = 30})).at(0));
+  };
+  const std::size_t first = where();
+  servers[first].server.pause();
+  CHECK(where() == 1 - first);
+  servers[first].server.resume();
+}
+
+TEST_CASE("connect gives up on a server that stalls in the TLS handshake, or takes another") {
+  const network plain;
+  const ramie::io::listener mock = ramie::io::listen("127.0.0.1", 0);
+  const auto stall = [&]() -> task<> {
+    for (std::vector<ramie::io::connection> peers;;) {
+      peers.push_back(co_await mock.accept());
+      co_await peers.back().write("INFO {\"tls_required\":true}\r\n");
+    }
+  };
+  const std::string url = mock.local_address().to_string();
+  CHECK_THAT(failure_of(beside(stall(), nats::connect(url, {.timeout = 300ms}))),
+             Contains(url + ": timeout after 300 ms"));
+  const std::string both = url + ',' + plain.server.url();  // tried in a random order
+  for (int round = 0; round < 3; ++round)
+    CHECK(ramie::run(beside(stall(), nats::connect(both, {.timeout = 1s}))));
+}
+
+TEST_CASE("a value over the limit of its account fails alone, and the client goes on") {
+  const std::string config = scratch_path("account.conf");
+  std::ofstream(config)
+      << "accounts {A {limits {max_payload: 1000}, users: [{user: u, password: p}]}}";
+  const network net({"--config", config}, {.user = "u", .password = "p"});
+  for (int round = 0; round < 10; ++round) {
+    const nats::client bus = ramie::run(nats::connect("u:p@" + net.server.address()));
+    CHECK_THAT(failure_of(send(bus, "news", {std::string(2000, 'x')})), Contains("limit of 1000"));
+    CHECK_NOTHROW(ramie::run(send(bus, "news", {"x"})));
+  }
+  const auto rant = [](const std::string& value) -> std::string {
+    throw std::runtime_error(value + value);
+  };
+  CHECK_THAT(failure_of(beside(nats::serve(net.bus, "work", 1, rant),
+                               mapped(net.bus, {std::string(1000, 'x')}))),
+             Contains("a worker failed: xxx"));
+}
+
 TEST_CASE("with no server, the error names the address but not the password") {
   const local_server not_started;
   const std::string text = failure_of(nats::connect("nats://me:secret@" + not_started.address()));
@@ -210,13 +258,44 @@ TEST_CASE("a subject that the server forbids is an error") {
   CHECK_NOTHROW(ramie::run(send(net.bus, "open", {"x"})));
 }
 
+TEST_CASE("each of several publishers hears that it is forbidden, even if its input never ends") {
+  const network net = restricted_to("publish: open");
+  const auto is_refused = [&](const char* subject) -> task<bool> {
+    try {
+      co_await send(net.bus, subject, numbers(1));
+    } catch (const nats::error&) {
+      co_return true;
+    }
+    co_return false;
+  };
+  for (int round = 0; round < 200; ++round) {
+    REQUIRE(ramie::run(ramie::all(is_refused("a"), is_refused("open"), is_refused("b"))) ==
+            std::tuple(true, false, true));
+  }
+  const auto quiet = ramie::shared_channel<std::string>(1);
+  REQUIRE(quiet.out.try_write("x"));
+  CHECK_THAT(failure_of(ramie::from(quiet.in) | nats::publish(net.bus, "say\"so")),
+             Contains("Permissions Violation"));
+}
+
+TEST_CASE("a subscriber hears that its right has been withdrawn") {
+  const network net = restricted_to("subscribe: news");
+  const auto revoke = [&](const std::string& /*value*/) {
+    permit("subscribe: other");
+    net.server.reload();
+  };
+  CHECK_THAT(failure_of(ramie::all(nats::subscribe(net.bus, "news") | ramie::for_each(revoke),
+                                   send(net.bus, "news", {"x"}))),
+             Contains("Permissions Violation for Subscription"));
+}
+
 TEST_CASE("the error of a request says if the server forbids it or its reply") {
   const auto [right, cause] = GENERATE(table<std::string, std::string>({
       {"publish", "Permissions Violation for Publish to \"work\""},
       {"subscribe", "Permissions Violation for Subscription to \"_INBOX."},
   }));
   const network net = restricted_to(right + ": open");
-  CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 1s, .tries = 1})), Contains(cause));
+  CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 1h})), Contains(cause));
 }
 
 TEST_CASE("a subject that was forbidden is not blamed for the failure of another") {

@@ -86,6 +86,65 @@ TEST_CASE("publish waits for a server that has stopped, and other fibres go on m
   CHECK(std::get<0>(ramie::run(ramie::all(flood, resume))));
 }
 
+TEST_CASE("publish throws if a reconnection may have cost it a value, and only then") {
+  network net({}, {.timeout = 60s});
+  const bool is_unconfirmed = GENERATE(false, true);
+  const auto values = [&](ramie::writer<std::string> out) -> task<> {
+    if (is_unconfirmed) net.server.pause();
+    co_await out.write("first");
+    co_await ramie::sleep_for(100ms);
+    // The second flush begins after any that the first value has brought about.
+    for (int round = 0; round < 2 && !is_unconfirmed; ++round)
+      co_await send(net.bus, "other", numbers(1));
+    co_await net.server.kill();
+    co_await ramie::sleep_for(500ms);
+    co_await out.write("kept until the server is back");
+    co_await net.server.start();
+  };
+  auto line = ramie::source(values) | nats::publish(net.bus, "news");
+  if (is_unconfirmed) {
+    CHECK_THAT(failure_of(std::move(line)), Contains("cannot publish"));
+  } else {
+    CHECK_NOTHROW(ramie::run(std::move(line)));
+  }
+}
+
+#ifndef RAMIE_MEMORY_GC  // where a write has no time limit
+TEST_CASE("publish throws if a write to a slow server has timed out") {
+  const network net({}, {.timeout = 300ms});
+  net.server.pause();
+  CHECK_THAT(failure_of(ramie::repeat(std::string(2000, 'x')) | nats::publish(net.bus, "news")),
+             Contains("cannot publish"));
+  net.server.resume();
+}
+#endif
+
+TEST_CASE("a subscriber is told of a reconnection, unless it allows gaps") {
+  network net({}, {.timeout = 60s});
+  const bool allow_gaps = GENERATE(false, true);
+  strings got;
+  const auto restart = [&](std::string value) -> task<> {
+    got.push_back(std::move(value));
+    if (got.size() > 1) co_return;
+    co_await send(net.bus, "other", numbers(1));  // by when the first has its receipt
+    co_await net.server.kill();
+    co_await ramie::sleep_for(500ms);
+    co_await net.server.start();
+    if (allow_gaps) co_await send(net.bus, "news", numbers(1));
+  };
+  const auto hear = [&] {
+    ramie::run(ramie::all(
+        nats::subscribe(net.bus, "news", {allow_gaps}) | ramie::take(2) | ramie::for_each(restart),
+        send(net.bus, "news", {"before"})));
+  };
+  if (allow_gaps) {
+    hear();
+    CHECK(got == strings{"before", "0"});
+  } else {
+    CHECK_THROWS_WITH(hear(), Contains("may have been missed in a reconnection"));
+  }
+}
+
 TEST_CASE("publish refuses a value over the server's limit") {
   const network net;
   CHECK_THAT(failure_of(send(net.bus, "news", {"fits", std::string((1 << 20) + 1, 'x')})),

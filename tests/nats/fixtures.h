@@ -6,6 +6,9 @@
 #include <catch2/catch.hpp>
 #include <chrono>
 #include <cstddef>
+#include <cstdlib>
+#include <filesystem>
+#include <fstream>
 #include <string>
 #include <utility>
 #include <variant>
@@ -32,6 +35,27 @@ struct network {
   local_server server;
   nats::client bus;
 };
+
+inline std::string scratch_path(const std::string& name) {
+  const char* const folder = std::getenv("TEST_TMPDIR");
+  return (folder != nullptr ? folder : std::filesystem::temp_directory_path()) / name;
+}
+
+// Writes the configuration of a server on which "me" has only these permissions. Gives its path.
+inline std::string permit(const std::string& permissions) {
+  std::string config = scratch_path("permissions.conf");
+  std::ofstream(config) << "authorization { users = [{user: anyone, password: secret}, "
+                        << "{user: me, password: secret, permissions: {" << permissions << "}}] }";
+  return config;
+}
+
+inline network restricted_to(const std::string& permissions) {
+  return network({"--config", permit(permissions)}, {.user = "me", .password = "secret"});
+}
+
+inline task<> listen(const nats::client& bus, std::string subject) {
+  return nats::subscribe(bus, std::move(subject)) | ramie::discard();
+}
 
 inline std::string echo(std::string value) { return value; }
 

@@ -3,11 +3,12 @@
 #include <csignal>
 #include <cstdlib>
 #include <filesystem>
+#include <map>
 #include <memory>
 #include <set>
 #include <stdexcept>
 
-#include "tests/nats/fixtures.h"
+#include "tests/nats/plain_client.h"
 #include "tests/support/matrix.h"
 
 namespace {
@@ -129,14 +130,11 @@ TEST_CASE("a failure reaches the caller after the results before it, and the wor
 TEST_CASE("a request with no reply is sent as often as stated, and the error names the subject") {
   const network net;
   auto calls = ramie::shared_channel<std::string>(8);
-  const auto silent = [&](std::string value) -> task<std::string> {
-    if (value != "ready?") co_await calls.out.write(value);
-    if (value == "x") co_await ramie::sleep_for(1h);
-    co_return value;
-  };
-  ramie::pool worker(1);
-  worker.spawn(nats::serve(net.bus, "work", 8, silent));
-  ramie::run(mapped(net.bus, {"ready?"}));
+  plain_client worker(net.server);
+  worker.serve([&](const std::string& value, const char* reply_to) {
+    calls.out.blocking_offer(value);
+    if (value != "x") worker.reply(reply_to, value);
+  });
   const std::string failure = failure_of(mapped(net.bus, {"x"}, {.timeout = 30ms, .tries = 3}));
   ramie::run(mapped(net.bus, {"end"}));
   std::multiset<std::string> seen;
@@ -173,16 +171,15 @@ TEST_CASE("a request keeps its own timeout while libnats is stuck in a write") {
 
 TEST_CASE("a result is given once when every try of its request is answered") {
   const network net;
-  std::multiset<std::string> calls;
-  const auto late = [&](std::string value) -> task<std::string> {
-    calls.insert(value);
-    while (calls.count(value) < 2) co_await ramie::sleep_for(1ms);
-    co_return value;
-  };
+  std::map<std::string, int> tries;
+  plain_client worker(net.server);
+  worker.serve([&](const std::string& value, const char* reply_to) {
+    if (++tries[value] == 1) return;
+    worker.reply(reply_to, value);
+    worker.reply(reply_to, value);
+  });
   const nats::map_options hasty{.width = 4, .timeout = 20ms, .tries = 4000};
-  CHECK(ramie::run(beside(nats::serve(net.bus, "work", 64, late),
-                          mapped(net.bus, numbers(12), hasty))) == numbers(12));
-  CHECK(calls.size() >= 24);
+  CHECK(ramie::run(mapped(net.bus, numbers(12), hasty)) == numbers(12));
 }
 
 TEST_CASE("a subject that has never had a worker is an error, long before the tries run out") {
