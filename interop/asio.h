@@ -19,8 +19,12 @@ struct use_task_t {};
 
 // A completion token. The operation gives a task, and starts when that does. A leading error_code
 // or exception_ptr becomes an exception, and the other arguments are the value: none, one or a
-// tuple. Cancelling the fibre cancels the operation, and waits until that has let go of its
-// buffers.
+// tuple.
+//
+// Cancelling the fibre sends the operation `total`, `partial` and `terminal` cancellation in turn
+// until it ends, and waits until it has let go of its buffers. Any outcome but operation_aborted is
+// still given or thrown. If its context has stopped, the fibre does not wait. Behind a type-erased
+// handler, that needs the executor of an io_context or a thread_pool, or a strand of one.
 inline constexpr use_task_t use_task;
 
 }  // namespace ramie::asio

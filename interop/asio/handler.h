@@ -20,6 +20,20 @@ template <class T>
 concept asio_error =
     std::same_as<T, boost::system::error_code> || std::same_as<T, std::exception_ptr>;
 
+inline bool is_abort(const boost::system::error_code& error) noexcept {
+  return error == boost::asio::error::operation_aborted;
+}
+
+inline bool is_abort(const std::exception_ptr& error) noexcept {
+  try {
+    if (error) std::rethrow_exception(error);
+  } catch (const boost::system::system_error& thrown) {
+    return is_abort(thrown.code());
+  } catch (...) {  // NOLINT(bugprone-empty-catch): it is some other failure.
+  }
+  return false;
+}
+
 // What a handler's arguments give: nothing, the only one or a tuple, without a leading error.
 template <class... Args>
 struct asio_values : std::type_identity<std::tuple<Args...>> {};
@@ -75,6 +89,7 @@ class asio_handler {
       set_value();
     } catch (...) {
       operation_->result.error = std::current_exception();
+      operation_->has_happened = !is_abort(operation_->result.error);
     }
     std::exchange(operation_, nullptr)->finish();
   }
@@ -84,7 +99,7 @@ class asio_handler {
     operation_->result.value.emplace(std::forward<Values>(values)...);
     // redirect_error has taken the error away, but a count of bytes shows that some have moved.
     if constexpr (sizeof...(Values) == 1 && (std::integral<std::remove_cvref_t<Values>> && ...))
-      operation_->has_succeeded = *operation_->result.value != 0;
+      operation_->has_happened = *operation_->result.value != 0;
   }
 
   template <asio_error Error, class... Values>
@@ -95,15 +110,15 @@ class asio_handler {
       if (error) throw boost::system::system_error(error);
     }
     operation_->result.value.emplace(std::forward<Values>(values)...);
-    operation_->has_succeeded = true;
+    operation_->has_happened = true;
   }
 
   // From boost::asio::as_tuple.
   template <asio_error Error, class... Values>
   void accept(std::tuple<Error, Values...>&& all) {
-    const bool has_failed = static_cast<bool>(std::get<0>(all));
+    const bool was_aborted = is_abort(std::get<0>(all));
     operation_->result.value.emplace(std::move(all));
-    operation_->has_succeeded = !has_failed;
+    operation_->has_happened = !was_aborted;
   }
 
   std::shared_ptr<asio_operation_of<result_type>> operation_;

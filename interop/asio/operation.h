@@ -7,6 +7,9 @@
 // An operation borrows its buffers and sockets, so a cancelled fibre stays until the handler has
 // been called or destroyed. If nobody runs the context, that would be for ever. The operation is
 // then abandoned: it is cancelled on the spot, and its remaining steps are dropped.
+//
+// An operation ignores the kinds of cancellation that it does not support, and does not say which
+// those are. So it gets the mildest first, and the next only if it has not ended a while later.
 #pragma once
 
 #include <ramie/rtl/continuation.h>
@@ -20,7 +23,10 @@
 #include <boost/asio/cancellation_signal.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/post.hpp>
+#include <boost/asio/strand.hpp>
 #include <boost/asio/system_executor.hpp>
+#include <boost/asio/thread_pool.hpp>
+#include <boost/version.hpp>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -42,16 +48,23 @@ class asio_operation : public completion, public std::enable_shared_from_this<as
   // Notes where the steps run. Only the first executor that could be an I/O object's counts.
   template <class Executor>
   void runs_on([[maybe_unused]] const Executor& candidate) {
-    if constexpr (std::is_convertible_v<Executor, boost::asio::any_io_executor> &&
-                  !std::is_same_v<Executor, boost::asio::system_executor>) {
+    namespace net = boost::asio;
+    if constexpr (std::is_convertible_v<Executor, net::any_io_executor> &&
+                  !std::is_same_v<Executor, net::system_executor>) {
       const std::lock_guard guard(steps_);
       if (!executor_ && stage_ != stage::over) executor_ = candidate;
+    } else if constexpr (BOOST_VERSION >= 108100 &&  // where target() checks the type
+                         requires { candidate.template target<net::any_io_executor>(); }) {
+      runs_on_one_of<net::any_io_executor, net::io_context::executor_type,
+                     net::thread_pool::executor_type>(candidate);
     }
   }
 
   template <class Step>
   void take_step(Step&& step) {
+    ++waiting_steps_;
     const std::lock_guard guard(steps_);
+    --waiting_steps_;
     if (stage_ == stage::abandoned) return;
     std::forward<Step>(step)();
     // A composed operation may miss a cancel that comes between two of its parts.
@@ -74,20 +87,56 @@ class asio_operation : public completion, public std::enable_shared_from_this<as
     const bool is_first = stage_ == stage::running;
     if (is_first) stage_ = stage::cancelling;
     if (context_has_stopped()) return abandon();
-    if (is_first && !post_empty_step()) emit();
+    if (is_first) insist_later(0);
   }
 
   void abandon() noexcept {
     const std::lock_guard guard(steps_);
     if (stage_ != stage::cancelling) return;
     stage_ = stage::abandoned;
+    kind_ = kind::terminal;
     emit();
-    post_empty_step();  // co_spawn may have queued a pointer into the slot, which has to last
+    post([](asio_operation& /*self*/) {});  // co_spawn may have queued a pointer into the slot
     complete();
   }
 
  private:
   enum class stage : std::uint8_t { running, cancelling, abandoned, over };
+  using kind = boost::asio::cancellation_type;
+
+  // How many times the context goes through its queue before the next kind is sent. Counting those,
+  // and not time, keeps a cancel prompt, and gives a busy context longer.
+  static constexpr int turns_for_each_kind = 16;
+
+  // A type-erased handler hides the executor in a wrapper that has no context to ask for.
+  template <class... Usual, class Wrapper>
+  void runs_on_one_of(const Wrapper& wrapper) {
+    const auto note = [this](const auto* found) {
+      if (found != nullptr) this->runs_on(*found);
+    };
+    (note(wrapper.template target<Usual>()), ...);
+    (note(wrapper.template target<boost::asio::strand<Usual>>()), ...);
+  }
+
+  void insist_later(int turn) noexcept {
+    if (post([turn](asio_operation& self) { self.insist(turn); })) return;
+    while (stage_ == stage::cancelling && kind_ != kind::terminal) send_next_kind();
+  }
+
+  void insist(int turn) noexcept {
+    const std::lock_guard guard(steps_);
+    if (stage_ != stage::cancelling) return;
+    if (waiting_steps_ > 0) return insist_later(turn);  // another thread may be about to end it
+    if (turn % turns_for_each_kind == 0) send_next_kind();
+    if (stage_ == stage::cancelling && kind_ != kind::terminal) insist_later(turn + 1);
+  }
+
+  void send_next_kind() noexcept {
+    kind_ = kind_ == kind::none    ? kind::total
+            : kind_ == kind::total ? kind::partial
+                                   : kind::terminal;
+    emit();
+  }
 
   // The lock has to outlive the executor, and so is one of a fixed few.
   static std::recursive_mutex& lock_for(const executor& home) noexcept {
@@ -97,8 +146,8 @@ class asio_operation : public completion, public std::enable_shared_from_this<as
   }
 
   void emit() noexcept {
-    if (std::exchange(is_emitting_, true)) return;
-    signal_.emit(boost::asio::cancellation_type::terminal);
+    if (kind_ == kind::none || std::exchange(is_emitting_, true)) return;
+    signal_.emit(kind_);
     is_emitting_ = false;
     clear_slot_if_over();
   }
@@ -107,10 +156,11 @@ class asio_operation : public completion, public std::enable_shared_from_this<as
     if (stage_ == stage::over && !is_emitting_) slot().clear();
   }
 
-  bool post_empty_step() noexcept {
+  template <class Action>
+  bool post(Action action) noexcept {
     if (!executor_) return false;
     try {
-      boost::asio::post(executor_, [self = shared_from_this()] { self->take_step([] {}); });
+      boost::asio::post(executor_, [self = shared_from_this(), action] { action(*self); });
       return true;
     } catch (const std::bad_alloc&) {
       return false;
@@ -126,10 +176,12 @@ class asio_operation : public completion, public std::enable_shared_from_this<as
            boost::asio::use_service<queue>(context).stopped();
   }
 
+  std::atomic<int> waiting_steps_ = 0;
   std::recursive_mutex& steps_;  // guards the rest
   boost::asio::cancellation_signal signal_;
   boost::asio::any_io_executor executor_;
   stage stage_ = stage::running;
+  kind kind_ = kind::none;  // the latest that was sent
   bool is_emitting_ = false;
 };
 
@@ -138,7 +190,7 @@ struct asio_operation_of : asio_operation {
   using asio_operation::asio_operation;
 
   value_or_error<T> result;
-  std::atomic<bool> has_succeeded{false};  // its handler was told that there is no error
+  std::atomic<bool> has_happened{false};  // it has an outcome other than being aborted
 };
 
 // `Start` is called with the operation, and starts it.
@@ -157,7 +209,7 @@ class asio_frame final : public runtime_frame_of<T> {
       if (wait_.emplace(arm(*operation_, "hear from Asio")).start(self)) self.end_request();
       return this->issued();
     }
-    if (farewell_ && !operation_->has_succeeded && !self.begin_request()) return this->issued();
+    if (farewell_ && !operation_->has_happened && !self.begin_request()) return this->issued();
     if constexpr (std::is_void_v<T>) {
       operation_->result.take();
       return this->done();
@@ -169,8 +221,8 @@ class asio_frame final : public runtime_frame_of<T> {
  private:
   using arm = completion::arm;
 
-  // The operation may succeed all the same, and what it has received must not be lost. So the first
-  // call puts the teardown off, and resume() decides.
+  // The operation may happen all the same, and Asio reports bytes, an end or an error only once. So
+  // the first call puts the teardown off, and resume() decides.
   void wait_for_borrowers(worker& self) noexcept override {
     if (operation_ == nullptr) return;
     constexpr std::size_t reminder = 2;

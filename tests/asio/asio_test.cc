@@ -4,6 +4,7 @@
 
 #include <array>
 #include <atomic>
+#include <boost/asio/any_completion_handler.hpp>
 #include <boost/asio/as_tuple.hpp>
 #include <boost/asio/co_spawn.hpp>
 #include <boost/asio/executor_work_guard.hpp>
@@ -22,6 +23,7 @@
 #include <stdexcept>
 #include <string>
 #include <thread>
+#include <vector>
 
 #include "tests/support/matrix.h"
 #include "tests/support/seed.h"
@@ -173,6 +175,64 @@ TEST_CASE_METHOD(stepped, "what has been received as the cancel comes is not los
   if (GENERATE(false, true)) context->poll();  // the handler comes before the fibre sees the cancel
   settle();
   CHECK(reader.result() == "kept");
+}
+
+TEST_CASE_METHOD(stepped, "an end of the stream that comes as the time runs out is not lost") {
+  pipe->out.close();
+  std::array<char, 1> byte{};
+  const auto thrown = s->spawn([&]() -> task<error_code> {
+    try {
+      co_await ramie::timeout(1ms, pipe->in.async_read_some(net::buffer(byte), use_task));
+    } catch (const boost::system::system_error& error) {
+      co_return error.code();
+    }
+    co_return error_code();
+  });
+  const auto given = s->spawn(
+      ramie::timeout(1ms, pipe->in.async_read_some(net::buffer(byte), net::as_tuple(use_task))));
+  s->run_for(20ms);
+  settle();
+  CHECK(thrown.result() == net::error::eof);
+  CHECK(std::get<0>(given.result().value()) == net::error::eof);
+}
+
+TEST_CASE_METHOD(stepped, "an operation gets no harsher cancellation than it needs") {
+  using enum net::cancellation_type;
+  using kinds = std::vector<net::cancellation_type>;
+  const kinds expected =
+      GENERATE(kinds{total}, kinds{total, partial}, kinds{total, partial, terminal});
+  kinds seen;
+  net::steady_timer timer(*context, 1h);
+  const auto start = [&](auto handler) {
+    net::get_associated_cancellation_slot(handler).assign([&](net::cancellation_type kind) {
+      if (seen.empty() || seen.back() != kind) seen.push_back(kind);
+      if (kind == expected.back()) timer.cancel();
+    });
+    const auto executor = net::get_associated_executor(handler, timer.get_executor());
+    timer.async_wait([executor, handler = std::move(handler)](error_code error) mutable {
+      net::post(executor, [error, handler = std::move(handler)]() mutable { handler(error); });
+    });
+  };
+  const auto waiter =
+      s->spawn(net::async_initiate<decltype(use_task), void(error_code)>(start, use_task));
+  s->run_ready();
+  waiter.cancel();
+  settle();
+  CHECK_THROWS_AS(waiter.result(), ramie::cancelled);
+  CHECK(seen == expected);
+}
+
+TEST_CASE_METHOD(stepped, "a type-erased handler does not keep a fibre from a stopped context") {
+  using signature = void(error_code);
+  net::steady_timer plain(*context, 1h);
+  net::steady_timer stranded(net::make_strand(*context), 1h);
+  net::steady_timer& timer = GENERATE(false, true) ? plain : stranded;
+  const auto start = [&](net::any_completion_handler<signature> handler) {
+    timer.async_wait(std::move(handler));
+  };
+  context->stop();
+  CHECK_FALSE(s->run(
+      ramie::timeout(1ms, net::async_initiate<decltype(use_task), signature>(start, use_task))));
 }
 
 TEST_CASE_METHOD(stepped,
