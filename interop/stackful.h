@@ -70,8 +70,9 @@ RAMIE_INLINE inline auto await_on_stack(Awaiter& awaiter, std::source_location s
 namespace ramie::stackful {
 
 struct call_options {
-  // The bytes that the function may use. Only the pages that it touches take memory.
-  std::size_t stack_size = 256 << 10;
+  // The bytes that the function may use: as many as a new thread gets, and at least 8 MB. Only the
+  // pages that it touches take memory.
+  std::size_t stack_size = detail::machine_stack::default_size();
 };
 
 // The task that runs `function` on a machine stack, and gives its value or exception. It takes the

@@ -1,3 +1,4 @@
+#include <pthread.h>
 #include <ramie/interop/stackful/machine_stack.h>
 #include <ramie/rtl/sync/fork.h>
 #include <sys/mman.h>
@@ -11,6 +12,7 @@
 #include <mutex>
 #include <new>
 #include <optional>
+#include <utility>
 
 namespace ramie::detail {
 namespace {
@@ -59,17 +61,20 @@ std::optional<stack_memory> map_stack(std::size_t size) noexcept {
                ::mprotect(stack.block->top, page_size(), PROT_NONE) == 0;
   } else {
     void* const guard = ::mmap(nullptr, guard_size + size, PROT_NONE,
-                               MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
+                               MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_STACK, -1, 0);
     if (guard == MAP_FAILED) return std::nullopt;
     stack.bytes = {static_cast<std::byte*>(guard) + guard_size, size};
     is_ready = ::mprotect(stack.bytes.data(), size, PROT_READ | PROT_WRITE) == 0;
+    // Or the first byte that is touched could cost 2 MB.
+    ::madvise(stack.bytes.data(), size, MADV_NOHUGEPAGE);
   }
   if (is_ready) return stack;
   unmap_stack(stack);
   return std::nullopt;
 }
 
-// The stacks that were used last, oldest first. They keep their pages, so their size is bounded.
+// The stacks that were used last, oldest first. Nothing tells which of their pages were touched, so
+// the latest keep all of them up to a bound, and the others only those at the top.
 class spare_stacks {
  public:
   std::optional<stack_memory> take(std::size_t size) noexcept {
@@ -84,7 +89,9 @@ class spare_stacks {
     const std::size_t size = stack.bytes.size();
     if (size > most_bytes) return unmap_stack(stack);
     const std::lock_guard guard(mutex_);
-    while (count_ == stacks_.size() || bytes_ + size > most_bytes) unmap_stack(remove(0));
+    if (count_ == stacks_.size()) unmap_stack(remove(0));
+    for (std::size_t i = 0; bytes_ + size > most_bytes; ++i) trim(stacks_[i]);
+    stack.is_trimmed = false;
     stacks_[count_++] = stack;
     bytes_ += size;
   }
@@ -96,19 +103,27 @@ class spare_stacks {
 
  private:
   static constexpr std::size_t most_bytes = 32 << 20;
+  static constexpr std::size_t top_size = 64 << 10;
+
+  void trim(stack_memory& stack) noexcept {
+    if (std::exchange(stack.is_trimmed, true)) return;
+    const std::size_t size = stack.bytes.size();
+    ::madvise(stack.bytes.data(), size - std::min(size, top_size), MADV_DONTNEED);
+    bytes_ -= size;
+  }
 
   stack_memory remove(std::size_t index) noexcept {
     const stack_memory stack = stacks_[index];
     std::shift_left(stacks_.begin() + index, stacks_.begin() + count_, 1);
     stacks_[--count_] = {};
-    bytes_ -= stack.bytes.size();
+    if (!stack.is_trimmed) bytes_ -= stack.bytes.size();
     return stack;
   }
 
   std::mutex mutex_;
   std::array<stack_memory, 128> stacks_{};
   std::size_t count_ = 0;
-  std::size_t bytes_ = 0;
+  std::size_t bytes_ = 0;  // of those that are not trimmed
 };
 
 constinit spare_stacks spares;
@@ -117,6 +132,15 @@ constinit spare_stacks spares;
 const after_fork forget_spare_stacks([]() noexcept { std::construct_at(&spares); });
 
 }  // namespace
+
+std::size_t machine_stack::default_size() noexcept {
+  std::size_t of_thread = 0;
+  if (pthread_attr_t defaults; ::pthread_attr_init(&defaults) == 0) {
+    ::pthread_attr_getstacksize(&defaults, &of_thread);
+    ::pthread_attr_destroy(&defaults);
+  }
+  return std::max<std::size_t>(of_thread, 8 << 20);
+}
 
 machine_stack::machine_stack(std::size_t size) {
   if (size > std::numeric_limits<std::size_t>::max() / 2) throw out_of_stacks();

@@ -16,6 +16,8 @@ class machine_stack {
   machine_stack& operator=(const machine_stack&) = delete;
   ~machine_stack();
 
+  [[nodiscard]] static std::size_t default_size() noexcept;
+
   [[nodiscard]] std::span<std::byte> bytes() const noexcept { return memory_.bytes; }
 
   // The collector scans from here to the top.
@@ -31,6 +33,7 @@ class machine_stack {
   struct memory {
     std::span<std::byte> bytes;    // without the guards
     stack_block* block = nullptr;  // with the collector, what holds them
+    bool is_trimmed = false;       // whether only its top may have pages, for one that is spare
   };
 
  private:

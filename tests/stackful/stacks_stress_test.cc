@@ -1,6 +1,7 @@
 // The stacks themselves: across threads, at their limits, and under the collector.
 #include <ramie/gc/gc.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include <array>
 #include <atomic>
@@ -170,16 +171,38 @@ TEST_CASE("a function has the room that it asked for, and the least still unwind
                     "small");
 }
 
+TEST_CASE("a call has as much room as a thread by default, and few idle stacks keep their pages") {
+  const auto resident = [] {
+    std::int64_t pages = 0;
+    std::ifstream("/proc/self/statm") >> pages >> pages;
+    return pages * ::getpagesize();
+  };
+  [[maybe_unused]] const std::int64_t before = resident();
+  std::vector<task<std::size_t>> calls(16);
+  for (auto& each : calls) {
+    each = call([] {
+      await(ramie::yield());
+      return descend<(1 << 10)>(7 << 20);
+    });
+  }
+  CHECK(ramie::run(ramie::all(std::move(calls))).back() == 7 << 10);
+#if !UNDER_ASAN && !UNDER_TSAN  // they keep pages of their own for those
+  CHECK(resident() - before < 64 << 20);
+#endif
+}
+
 TEST_CASE("an overflow faults on the guard, even by a frame of many pages") {
   const auto descent = GENERATE(&descend<256>, &descend<100 << 10>);
   // Without a guard, this much would fit in the neighbouring stacks.
   CHECK(in_child([&] {
+          const ramie::stackful::call_options small{.stack_size = 256 << 10};
           const auto wait = [] { await(ramie::sleep_for(1s)); };
           const auto overflow = [&] {
             await(settle());
             descent(450 << 10);
           };
-          test_executor(0).run(ramie::all(call(wait), call(overflow), call(wait)));
+          test_executor(0).run(
+              ramie::all(call(wait, small), call(overflow, small), call(wait, small)));
         }) == "signal 11");
 }
 
