@@ -6,7 +6,6 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include <bitset>
 #include <limits>
 #include <new>
 #include <utility>
@@ -59,27 +58,16 @@ void open_cache() noexcept {
   if (has_cache_key && ::pthread_setspecific(cache_key, &cache_key) == 0) spare_blocks.open();
 }
 
-// mi_collect() gives back whole segments, of 32 MB, and mimalloc 2.0 keeps the free parts of any
-// that still holds a block. So this allocates those parts, and has the kernel discard them.
-void discard_gaps_in_segments() noexcept {
-  using segment_set = std::bitset<4096>;
-  static constexpr auto segment_of = [](const void* address) {
-    return (reinterpret_cast<std::uintptr_t>(address) >> 25U) % segment_set().size();
-  };
-  segment_set in_use;
-  const auto note_area = [](const mi_heap_t* /*heap*/, const mi_heap_area_t* area, void* /*block*/,
-                            std::size_t /*size*/, void* set) {
-    static_cast<segment_set*>(set)->set(segment_of(area->blocks));
-    return true;
-  };
-  mi_heap_visit_blocks(mi_heap_get_default(), false, note_area, &in_use);
-
+// Before version 3, mi_collect() may keep free memory that lies near a block in use. So this
+// allocates as much as can be free, which takes those gaps first, and has the kernel discard it.
+void discard_gaps() noexcept {
   constexpr std::size_t piece_size = 256 << 10;
   const auto page_size = static_cast<std::size_t>(::getpagesize());
   void* taken = nullptr;  // a list, linked through the first word of each piece
-  while (auto* const piece = static_cast<std::byte*>(mi_malloc(piece_size))) {
+  for (std::size_t count = bytes_below_peak() / piece_size; count > 0; --count) {
+    auto* const piece = static_cast<std::byte*>(mi_malloc(piece_size));
+    if (piece == nullptr) break;
     ::new (piece) void*(std::exchange(taken, piece));
-    if (!in_use[segment_of(piece)]) break;
     const std::size_t head = page_size - (reinterpret_cast<std::uintptr_t>(piece) % page_size);
     ::madvise(piece + head, piece_size - page_size, MADV_DONTNEED);
   }
@@ -115,8 +103,10 @@ void release_block(void* block, std::size_t size) noexcept {
 void release_free_memory(bool is_first) noexcept {
   spare_blocks.clear(free_block);
   mi_collect(true);
-  discard_gaps_in_segments();
-  mi_collect(true);
+  if (mi_version() < 300) {
+    discard_gaps();
+    mi_collect(true);
+  }
   if (is_first) trim_malloc();
 }
 

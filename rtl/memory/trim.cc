@@ -15,6 +15,7 @@ constexpr trim_clock::time_point no_trim = trim_clock::time_point::max();
 // Threads update these without a lock, as a race costs only a trim too many or too few.
 constinit std::atomic<std::ptrdiff_t> bytes_held{0};
 constinit std::atomic<std::ptrdiff_t> most_held{0};  // since the last fall
+constinit std::atomic<std::ptrdiff_t> peak{0};
 constinit std::atomic<std::uint64_t> falls{1};
 constinit std::atomic<std::uint64_t> falls_trimmed_by_any{1};
 
@@ -35,6 +36,7 @@ constinit thread_local thread_share own_share;
   const std::ptrdiff_t most = most_held;
   const bool has_fallen = most - held >= std::clamp<std::ptrdiff_t>(most / 8, 8 << 20, 64 << 20);
   if (has_fallen || held > most) most_held = held;
+  if (held > peak) peak = held;
   if (has_fallen) ++falls;
 }
 
@@ -44,6 +46,8 @@ void count_held(std::ptrdiff_t bytes) noexcept {
   constexpr std::ptrdiff_t batch = 256 << 10;
   if (std::abs(own_share.unreported += bytes) >= batch) report_held();
 }
+
+std::size_t bytes_below_peak() noexcept { return std::max<std::ptrdiff_t>(peak - bytes_held, 0); }
 
 trim_clock::time_point trim_deadline() noexcept {
   if (own_share.deadline == no_trim && own_share.owes_trim()) {

@@ -25,6 +25,9 @@ bool trim_if_due() noexcept;
 // Notes bytes that have been allocated or, if negative, freed.
 void count_held(std::ptrdiff_t bytes) noexcept;
 
+// How much less the process holds than it did at its peak.
+[[nodiscard]] std::size_t bytes_below_peak() noexcept;
+
 // Each defines this, to give back what the calling thread can. What any thread could do is left to
 // the one that `is_first` to trim after a fall.
 void release_free_memory(bool is_first) noexcept;
