@@ -31,7 +31,7 @@ install(FILES ${PROJECT_BINARY_DIR}/ramie-config.cmake
 file(RELATIVE_PATH pc_to_includes
      ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 list(JOIN link_flags " " pc_link_flags)
-if(TARGET ramie::memory)
+if(NOT RAMIE_MEMORY STREQUAL "system")
   string(APPEND pc_link_flags " -l${RAMIE_MEMORY}")
 endif()
 configure_file(cmake/ramie.pc.in ramie.pc @ONLY)

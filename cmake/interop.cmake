@@ -1,10 +1,24 @@
-# The bridges in interop/. Each is an archive of its own, made only where its package is found.
-include(${CMAKE_CURRENT_LIST_DIR}/ramie-outside.cmake)
+# The bridges in interop/. Each is an archive of its own, and has an option RAMIE_WITH_NAME.
 
 # Usage: ramie_bridge(NAME HEADER [LIBRARY]), with a header and the library of the outside package.
 function(ramie_bridge name)
+  string(TOUPPER RAMIE_WITH_${name} option)
+  set(${option} AUTO CACHE STRING "Build ramie::${name}: ON, OFF, or AUTO for where it can be")
+  if(DEFINED CACHE{${option}})
+    set_property(CACHE ${option} PROPERTY STRINGS AUTO ON OFF)
+  endif()
+  string(TOUPPER "${${option}}" wanted)
+  if(NOT wanted MATCHES "^(AUTO|ON|YES|TRUE|Y|1|OFF|NO|FALSE|N|0)$")
+    message(FATAL_ERROR "ramie: ${option}=${${option}} is not one of ON, OFF, AUTO")
+  elseif(NOT wanted)
+    return()
+  endif()
+
   ramie_find_outside(${name} ${ARGN})
   if(NOT TARGET ramie::${name}_outside)
+    if(NOT wanted STREQUAL "AUTO")
+      message(FATAL_ERROR "ramie: ${option} is ON, but its package was not found: ${ARGN}")
+    endif()
     message(STATUS "ramie: leaving out ramie::${name}, whose package was not found: ${ARGN}")
     return()
   endif()

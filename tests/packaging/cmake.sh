@@ -32,11 +32,20 @@ quietly cmake --build library
 quietly cmake --install library --prefix prefix
 
 expect_message "CMake without mimalloc" libmimalloc-dev cmake -S "ramie-$version" -B lacking \
+  -DCMAKE_DISABLE_FIND_PACKAGE_mimalloc=ON \
   -DCMAKE_FIND_ROOT_PATH="$bare" -DCMAKE_FIND_ROOT_PATH_MODE_INCLUDE=ONLY
 quietly cmake -S "ramie-$version" -B no_bridges -DRAMIE_MEMORY=system \
   -DCMAKE_FIND_ROOT_PATH="$bare" -DCMAKE_FIND_ROOT_PATH_MODE_INCLUDE=ONLY
 [[ $(grep -c 'leaving out' "$work/log") == "${#bridges[@]}" ]] || fail "a bridge without its package"
 echo "ok: CMake leaves out the bridges whose packages it lacks"
+for bridge in "${bridges[@]}"; do
+  option=RAMIE_WITH_${bridge^^}
+  expect_message "$option=ON without its package" "$option is ON" \
+    cmake -S "ramie-$version" -B no_bridges -U 'RAMIE_WITH_*' "-D$option=ON"
+  quietly cmake -S "ramie-$version" -B library -U 'RAMIE_WITH_*' "-D$option=OFF"
+  ! grep -q "ramie_import_bridge($bridge " library/ramie-config.cmake || fail "$option=OFF is ignored"
+done
+expect_message "a misspelt option" "is not one of" cmake -S "ramie-$version" -B library "-D$option=of"
 rm -r library "ramie-$version"
 
 if grep -rE --include='*.pc' --include='*.cmake' "/usr/|$work" prefix; then
