@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <ramie/rtl/worker/worker.h>
 #include <ramie/sched/run/exiting.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 #include <unwind.h>
 
@@ -12,7 +13,7 @@
 namespace ramie::detail {
 
 bool is_exiting_abruptly() noexcept {
-  if (this_worker == nullptr && ::gettid() == ::getpid()) return false;
+  if (this_worker == nullptr && ::syscall(SYS_gettid) == ::getpid()) return false;
   const auto look_at = [](_Unwind_Context* caller, void* is_exit) {
     if (_Unwind_GetRegionStart(caller) != reinterpret_cast<_Unwind_Ptr>(&std::exit)) {
       return _URC_NO_REASON;
