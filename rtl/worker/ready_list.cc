@@ -196,8 +196,11 @@ template fibre* ready_list::pop<threading::many>() noexcept;
 
 void ready_list::take_up_ahead() noexcept {
   has_late_starter_ |= !ahead_.empty();
-  for (waiter** link = &stack_; fibre* const each = ahead_.pop(); link = &each->next)
+  for (waiter** link = &stack_; !ahead_.empty();) {
+    fibre* const each = ahead_.pop();
     each->next = std::exchange(*link, each);
+    link = &each->next;
+  }
 }
 
 fibre* ready_list::continue_slice() noexcept {
