@@ -161,7 +161,8 @@ class hand_requests : public hand_frame {
     return step();
   }
 
-  // Where resume() goes on. It is 0 at the start, and ramie never changes it. Reports show it.
+  // Where resume() goes on. It is 0 at the start, and only the frame's own code changes it, itself
+  // or through RAMIE_AWAIT. Reports and usage errors show it.
   int pc = 0;
 
  private:
@@ -187,7 +188,7 @@ class hand_requests : public hand_frame {
 
   [[gnu::always_inline]] worker& begin(site here) {
     if (!may_request(*this)) [[unlikely]] {
-      misuse("a request must be the only one in its resume(), which only ramie may call");
+      misuse_by(*this, "a request must be the only one in its resume(), which only ramie may call");
     }
     wait_site = here;
     return *this_worker;
@@ -271,6 +272,16 @@ class returning : public hand_requests {
     return hand_entry::finish(self);
   }
 
+  // What RAMIE_END returns.
+  step ramie_end([[maybe_unused]] std::source_location here = std::source_location::current()) {
+    if constexpr (std::is_void_v<T>) {
+      return done(here);
+    } else {
+      begin(here);
+      misuse("a frame that gives a value came to RAMIE_END; return done(value) before that");
+    }
+  }
+
  private:
   template <class U>
   friend task<U> adopt_frame(returning<U>& frame) noexcept;
@@ -286,7 +297,8 @@ task<T> adopt_frame(returning<T>& frame) noexcept {
 }  // namespace detail
 
 // The base of a hand-written frame. Keep its variables in members, and override `step resume()`,
-// which is called again after each request until it returns done().
+// which is called again after each request until it returns done(). The macros of await_macros.h
+// let that be written as straight-line code.
 class continuation : public detail::returning<void> {};
 
 // The same for a frame that ends with done(value), and makes a task<T>.

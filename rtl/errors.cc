@@ -1,4 +1,6 @@
 #include <ramie/rtl/errors.h>
+#include <ramie/rtl/request/frame_place.h>
+#include <ramie/rtl/worker/worker.h>
 
 #include <cstdio>
 #include <cstdlib>
@@ -7,6 +9,24 @@
 #include <string>
 
 namespace ramie {
+namespace {
+
+// Spelt as in a report. The library's own frames work for whichever frame has called them.
+std::string mention_of(detail::frame_ptr frame) {
+  while (frame && detail::frame_place(frame).is_internal()) frame = frame->caller_frame;
+  if (!frame || !frame.is_hand_written()) return {};
+  const detail::frame_place place(frame);
+  const std::string site =
+      place.line == 0 ? ""
+                      : " (" + std::string(place.file) + ':' + std::to_string(place.line) + ')';
+  return "; in " + place.title() + site + ", pc " + std::to_string(place.pc);
+}
+
+[[noreturn]] void misuse_in(detail::frame_ptr frame, std::string_view what) {
+  throw usage_error("ramie: " + std::string(what) + mention_of(frame));
+}
+
+}  // namespace
 
 starved::starved()
     : std::runtime_error(
@@ -15,7 +35,14 @@ starved::starved()
 
 cancelled::cancelled() : std::runtime_error("ramie: the task has no value: it was cancelled") {}
 
-void detail::misuse(std::string_view what) { throw usage_error("ramie: " + std::string(what)); }
+void detail::misuse(std::string_view what) {
+  const fibre* const running = this_worker != nullptr ? this_worker->running() : nullptr;
+  misuse_in(running != nullptr ? running->top : frame_ptr(), what);
+}
+
+void detail::misuse_by(hand_frame& culprit, std::string_view what) {
+  misuse_in(frame_ptr(culprit), what);
+}
 
 void detail::throw_value_lost() {
   std::throw_with_nested(std::runtime_error(

@@ -36,8 +36,14 @@ class deadlock : public std::runtime_error {
 
 namespace detail {
 
-// Throws a usage_error.
+class hand_frame;
+
+// Throws a usage_error. If the innermost of the user's frames in the running fibre is hand-written,
+// the text ends with that frame's type and `pc`.
 [[noreturn]] void misuse(std::string_view what);
+
+// The same for a frame that may not be the running one.
+[[noreturn]] void misuse_by(hand_frame& culprit, std::string_view what);
 
 // Throws an error that says that a delivered value is lost, with the current exception nested in
 // it.

@@ -221,4 +221,29 @@ TEST_CASE("a hand-written frame's request on an empty end is a usage_error") {
   CHECK_MISUSE(run_once(body), "reader or writer is empty");
 }
 
+TEST_CASE("a usage_error names the hand-written frame that caused it, and its pc") {
+  test_executor on = each_executor();
+  const int mistake = GENERATE(range(0, 6));
+  CAPTURE(mistake);
+  const auto body = [mistake](open_frame& f) {
+    int local = 0;
+    if (mistake == 0) return f.read(f.ends.in, local);
+    if (mistake == 1) return f.read(ramie::reader<int>(), f.value);
+    if (mistake == 2) return f.call(task<>());
+    if (mistake == 3) return f.call(ramie::reader<int>().read());  // in a frame of the library's
+    if (mistake == 4) ramie::handle<>().cancel();
+    // On a scheduler this makes another hand-written frame the running one.
+    static_cast<void>(f.spawn(make_task<add_one_by_hand>(constant(0))));
+    return f.yield();
+  };
+  CHECK_THAT(text_of_thrown<ramie::usage_error>([&] { on.run(make_task<open_frame>(body)); }),
+             Catch::Matches(R"(ramie: .*; in open_frame( \(.*misuse_test.cc:\d+\))?, pc 1)"));
+}
+
+TEST_CASE("a coroutine's usage_error does not name the hand-written frame that called it") {
+  const auto careless = []() -> task<int> { co_return co_await task<int>(); };
+  const auto run = [&] { ramie::run(make_task<add_one_by_hand>(careless())); };
+  CHECK_THAT(text_of_thrown<ramie::usage_error>(run), Catch::EndsWith("or never made"));
+}
+
 }  // namespace
