@@ -14,6 +14,7 @@
 #include <ramie/inspect/report.h>
 #include <ramie/inspect/trace.h>
 #include <ramie/pipeline/pipeline.h>
+#include <ramie/rtl/await_macros.h>
 #include <ramie/rtl/continuation.h>
 #include <ramie/rtl/errors.h>
 #include <ramie/rtl/foreign.h>
