@@ -22,8 +22,9 @@ class hello final : public ramie::continuation {
 class greet_ten_times final : public ramie::continuation {
  public:
   ramie::step resume() override {
-    if (greeted_ == 10) return done();
-    return call(ramie::make_task<hello>(++greeted_));
+    RAMIE_BEGIN;
+    while (greeted_ < 10) RAMIE_AWAIT(call(ramie::make_task<hello>(++greeted_)));
+    RAMIE_END;
   }
 
  private:

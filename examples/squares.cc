@@ -12,9 +12,12 @@ class producer final : public ramie::continuation {
   producer(ramie::writer<int> out, int count) : out_(std::move(out)), count_(count) {}
 
   ramie::step resume() override {
-    if (next_ == count_) return done();
-    value_ = next_++;
-    return write(out_, value_);
+    RAMIE_BEGIN;
+    for (next_ = 0; next_ < count_; ++next_) {
+      value_ = next_;
+      RAMIE_AWAIT(write(out_, value_));
+    }
+    RAMIE_END;
   }
 
  private:
@@ -30,15 +33,13 @@ class transducer final : public ramie::continuation {
       : in_(std::move(in)), out_(std::move(out)) {}
 
   ramie::step resume() override {
-    switch (pc) {
-      case 0:
-        pc = 1;
-        return read(in_, value_);
-      default:
-        pc = 0;
-        value_ *= value_;
-        return write(out_, value_);
+    RAMIE_BEGIN;
+    for (;;) {
+      RAMIE_AWAIT(read(in_, value_));
+      value_ *= value_;
+      RAMIE_AWAIT(write(out_, value_));
     }
+    RAMIE_END;
   }
 
  private:
@@ -52,9 +53,12 @@ class consumer final : public ramie::continuation {
   explicit consumer(ramie::reader<int> in) : in_(std::move(in)) {}
 
   ramie::step resume() override {
-    if (pc == 1) std::cout << value_ << '\n';
-    pc = 1;
-    return read(in_, value_);
+    RAMIE_BEGIN;
+    for (;;) {
+      RAMIE_AWAIT(read(in_, value_));
+      std::cout << value_ << '\n';
+    }
+    RAMIE_END;
   }
 
  private:
