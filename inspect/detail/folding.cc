@@ -2,73 +2,82 @@
 #include <ramie/inspect/detail/names.h>
 
 #include <algorithm>
+#include <compare>
 #include <iterator>
 #include <map>
-#include <tuple>
 #include <utility>
 
 namespace ramie::detail {
 namespace {
 
-bool are_alike(const wait_info& a, const wait_info& b, likeness level) noexcept {
-  return a.kind == b.kind && a.value_type == b.value_type && a.partner_left == b.partner_left &&
-         (level < likeness::names ||
-          (a.name == b.name && a.readers == b.readers && a.writers == b.writers)) &&
-         (level < likeness::subjects || a.subject == b.subject);
+// These two are orders in which things are equal if they are alike at `level`.
+std::strong_ordering compare(const wait_info& a, const wait_info& b, likeness level) noexcept {
+  if (a.kind != b.kind) return a.kind <=> b.kind;
+  if (a.value_type != b.value_type) return std::compare_three_way()(a.value_type, b.value_type);
+  if (a.partner_left != b.partner_left || level == likeness::stacks)
+    return a.partner_left <=> b.partner_left;
+  if (a.readers != b.readers) return a.readers <=> b.readers;
+  if (a.writers != b.writers) return a.writers <=> b.writers;
+  return level == likeness::names || a.subject == b.subject ? a.name <=> b.name
+                                                            : a.subject <=> b.subject;
 }
 
-bool are_alike(const fibre_info& a, const fibre_info& b, likeness level) noexcept {
-  if (a.stack != b.stack || a.waits.size() != b.waits.size()) return false;
+std::strong_ordering compare(const fibre_info& a, const fibre_info& b, likeness level) noexcept {
+  if (a.stack != b.stack) return a.stack <=> b.stack;
+  if (a.waits.size() != b.waits.size()) return a.waits.size() <=> b.waits.size();
   for (std::size_t i = 0; i < a.waits.size(); ++i) {
-    if (!are_alike(a.waits[i], b.waits[i], level)) return false;
+    if (const auto order = compare(a.waits[i], b.waits[i], level); std::is_neq(order)) return order;
   }
-  return level < likeness::names || a.name == b.name;
+  return level == likeness::stacks ? std::strong_ordering::equal : a.name <=> b.name;
 }
+
+struct likeness_order {
+  bool operator()(const fibre_info* a, const fibre_info* b) const noexcept {
+    return std::is_lt(compare(*a, *b, level));
+  }
+
+  likeness level;
+};
 
 void add(fibre_group& group, const fibre_info& fibre) {
   group.members.push_back(&fibre);
-  while (!are_alike(group.example(), fibre, group.shared)) {
+  while (std::is_neq(compare(group.example(), fibre, group.shared))) {
     group.shared = group.shared == likeness::subjects ? likeness::names : likeness::stacks;
   }
 }
 
-// An order in which fibres are equivalent if they are alike at the level of stacks.
-struct stack_order {
-  bool operator()(const fibre_info* a, const fibre_info* b) const noexcept {
-    if (a->stack != b->stack) return a->stack < b->stack;
-    const auto key = [](const wait_info& wait) {
-      return std::tuple(wait.kind, reinterpret_cast<std::uintptr_t>(wait.value_type),
-                        wait.partner_left);
-    };
-    return std::ranges::lexicographical_compare(a->waits, b->waits, {}, key, key);
-  }
-};
+// Puts each fibre in the group of those that are like it.
+struct grouping {
+  explicit grouping(likeness level) : group_of(likeness_order{level}) {}
 
-std::vector<fibre_group> fold_by_stack(const std::vector<fibre_info>& fibres) {
-  std::vector<fibre_group> groups;
-  std::map<const fibre_info*, std::size_t, stack_order> group_of;
-  for (const fibre_info& fibre : fibres) {
+  void take(const fibre_info& fibre) {
     const auto [found, is_new] = group_of.try_emplace(&fibre, groups.size());
     add(is_new ? groups.emplace_back() : groups[found->second], fibre);
   }
-  return groups;
+
+  std::vector<fibre_group> groups;
+  std::map<const fibre_info*, std::size_t, likeness_order> group_of;
+};
+
+std::vector<fibre_group> fold_by_stack(const std::vector<fibre_info>& fibres) {
+  grouping crowds(likeness::stacks);
+  for (const fibre_info& fibre : fibres) crowds.take(fibre);
+  return std::move(crowds.groups);
 }
 
 // Gives the crowd whole if it would take more than `most_parts`.
 std::vector<fibre_group> split(fibre_group crowd, likeness level, std::size_t most_parts) {
-  std::vector<fibre_group> parts;
+  grouping parts(level);
   if (crowd.shared < level) {
     for (const fibre_info* fibre : crowd.members) {
-      const auto part = std::ranges::find_if(
-          parts, [&](const fibre_group& each) { return are_alike(each.example(), *fibre, level); });
-      add(part != parts.end() ? *part : parts.emplace_back(), *fibre);
-      if (parts.size() > most_parts) break;
+      parts.take(*fibre);
+      if (parts.groups.size() > most_parts) break;
     }
-    if (parts.size() <= most_parts) return parts;
-    parts.clear();
+    if (parts.groups.size() <= most_parts) return std::move(parts.groups);
+    parts.groups.clear();
   }
-  parts.push_back(std::move(crowd));
-  return parts;
+  parts.groups.push_back(std::move(crowd));
+  return std::move(parts.groups);
 }
 
 void sort_largest_first(std::vector<fibre_group>& groups) {
