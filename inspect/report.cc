@@ -12,7 +12,7 @@ namespace {
 using detail::counted;
 using detail::fibre_group;
 
-constexpr std::size_t most_groups = 20;
+constexpr std::size_t usual_groups = 20;
 constexpr std::size_t most_suspects = 5;
 
 // Prints a stack, or a select's arms. Of a long one, only the two ends.
@@ -46,7 +46,8 @@ void print_group(std::ostream& out, const fibre_group& group) {
   print_lines(out, *fibre.stack, "    in ", detail::frame_phrase);
 }
 
-std::vector<fibre_group> print_fibres(std::ostream& out, const std::vector<fibre_info>& fibres) {
+std::vector<fibre_group> print_fibres(std::ostream& out, const std::vector<fibre_info>& fibres,
+                                      std::size_t most_groups = usual_groups) {
   std::vector<fibre_group> groups = fold(fibres, detail::likeness::names, most_groups);
   std::size_t left = fibres.size();
   for (const auto& group : std::span(groups).first(std::min(groups.size(), most_groups))) {
@@ -93,6 +94,10 @@ void print_advice(std::ostream& out, const std::vector<fibre_group>& stuck) {
 
 void detail::print_stuck(std::ostream& out, const std::vector<fibre_info>& stuck) {
   print_advice(out, print_fibres(out, stuck));
+}
+
+void detail::print_every(std::ostream& out, const std::vector<fibre_info>& fibres) {
+  print_fibres(out, fibres, fibres.size());
 }
 
 std::ostream& operator<<(std::ostream& out, const report& subject) {

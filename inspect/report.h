@@ -80,6 +80,8 @@ std::ostream& operator<<(std::ostream& out, const counters& subject);
 namespace detail {
 // The part of a report's text that describes its stuck fibres.
 void print_stuck(std::ostream& out, const std::vector<fibre_info>& stuck);
+// The entries of a snapshot's text, with no limit on their number.
+void print_every(std::ostream& out, const std::vector<fibre_info>& fibres);
 }  // namespace detail
 
 // Draws fibres, channels and who waits where, for Graphviz. Give it `report::stuck` or

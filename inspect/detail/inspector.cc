@@ -1,13 +1,11 @@
 #include <ramie/inspect/detail/census.h>
+#include <ramie/inspect/detail/census_request.h>
 #include <ramie/inspect/detail/inspector.h>
 #include <ramie/inspect/detail/observation.h>
 #include <ramie/rtl/sync/fork.h>
 
 #include <algorithm>
-#include <future>
 #include <iostream>
-#include <memory>
-#include <new>
 #include <sstream>
 #include <utility>
 
@@ -21,39 +19,20 @@ bool has_work_left(const fibre_info& stuck) noexcept {
   });
 }
 
-// Makes a call where it may touch the executor's fibres: here for a pool, which has locks.
-void call_on(executor& subject, remote_call job) {
-  if (subject.is_pool()) return job.run(job.subject);
-  const auto lock = lock_process();
-  if (!subject.remote.run_or_send(job)) throw std::bad_alloc();
-}
-
 }  // namespace
 
-inspector::inspector(executor& subject) : subject_(subject), profiles_(subject) {
-  if (profiles_.is_on()) subject_.set_observer(*this);
+inspector::inspector(executor& subject) : subject_(subject), profiles_(subject), dump_(subject) {
+  if (profiles_.is_on() || dump_.is_on()) subject_.set_observer(*this);
 }
 
 void inspector::observe_turn(shift& member, fibre& first, int most_requests) noexcept {
   const observation watched(member, recorder_, profiles_);
+  dump_.note_turn(member);
   subject_.take_turn(member, first, most_requests, watched.observer);
+  dump_.note_turn(member);
 }
 
-std::vector<fibre_info> inspector::live_fibres() {
-  using job_type = std::packaged_task<std::vector<fibre_info>()>;
-  auto job = std::make_unique<job_type>([this] {
-    census all;
-    all.take(subject_);
-    return std::move(all.fibres);
-  });
-  auto answer = job->get_future();
-  const auto run_job = [](void* sent) noexcept {
-    (*std::unique_ptr<job_type>(static_cast<job_type*>(sent)))();
-  };
-  call_on(subject_, {run_job, job.get()});
-  static_cast<void>(job.release());  // run_job has it
-  return answer.get();
-}
+std::vector<fibre_info> inspector::live_fibres() { return census_request(subject_).answer(); }
 
 std::uint64_t inspector::total(counter worker_counts::* which) const noexcept {
   std::uint64_t sum = 0;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <ramie/inspect/detail/dump.h>
 #include <ramie/inspect/detail/profiler.h>
 #include <ramie/inspect/detail/trace_recorder.h>
 #include <ramie/inspect/report.h>
@@ -12,7 +13,7 @@
 namespace ramie::detail {
 
 // Everything that looks inside one executor. It takes the executor's slot for an observer once a
-// trace or a profile has begun. Any thread may use it.
+// trace or a profile has begun, or if RAMIE_DUMP is set. Any thread may use it.
 class inspector final : private executor_observer {
  public:
   explicit inspector(executor& subject);
@@ -45,6 +46,7 @@ class inspector final : private executor_observer {
   executor& subject_;
   profiler profiles_;
   trace_recorder recorder_;
+  dump_entry dump_;
   // Guarded by lock_process().
   report reported_;
   std::vector<std::uintptr_t> unreported_;  // sorted

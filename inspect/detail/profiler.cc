@@ -1,9 +1,8 @@
+#include <ramie/inspect/detail/environment.h>
 #include <ramie/inspect/detail/profiler.h>
 
-#include <cstdlib>
 #include <iostream>
 #include <new>
-#include <string_view>
 #include <utility>
 
 namespace ramie::detail {
@@ -29,15 +28,12 @@ std::uint32_t tag_of(const void* channel) noexcept {
 // The source of a value whose writer has no row.
 constexpr ledger::index nobodys_account = profile_record::unknown_source + 1;
 
-bool is_asked_for() noexcept {
-  const char* const setting = std::getenv("RAMIE_PROFILE");
-  return setting != nullptr && *setting != '\0' && std::string_view(setting) != "0";
-}
-
 }  // namespace
 
 profiler::profiler(const executor& subject)
-    : subject_(subject), workers_(subject.shifts().size()), is_asked_(is_asked_for()) {
+    : subject_(subject),
+      workers_(subject.shifts().size()),
+      is_asked_(is_switched_on("RAMIE_PROFILE")) {
   if (is_asked_) begin_session(false);
 }
 
