@@ -9,6 +9,7 @@ consumer_packages=(cmake git pkg-config)
 example_packages=(libutf8proc-dev)
 test_packages=(
   catch2
+  gdb
   graphviz
   "${example_packages[@]}"
   nlohmann-json3-dev
@@ -18,7 +19,7 @@ test_packages=(
 bench_packages=(libbenchmark-dev libtbb-dev python3 "${example_packages[@]}")
 peer_packages=(golang-go python3-simpy3)
 format_packages=(clang-format-19 git)
-lint_packages=(clang-tidy-19 flake8 mypy shellcheck)
+lint_packages=(clang-tidy-19 flake8 mypy python3-typeshed shellcheck)
 
 buildifier_version=8.2.1
 
