@@ -1,10 +1,12 @@
 // What SIGQUIT prints under RAMIE_DUMP. That changes the process for good, so each test has a
 // child.
+#include <ramie/inspect/detail/quit_signal.h>
 #include <ramie/ramie.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <atomic>
+#include <catch2/catch.hpp>
 #include <chrono>
 #include <csignal>
 #include <cstdio>
@@ -14,7 +16,7 @@
 #include <thread>
 
 #include "tests/support/child_process.h"
-#include "tests/support/matrix.h"
+#include "tests/support/sanitizers.h"
 
 namespace {
 
@@ -37,12 +39,23 @@ void quit() {
   ::funlockfile(stderr);
 }
 
-// What a child prints to standard error, and then how it ends.
+// Gives what `body` prints to standard error, and then how it ends, in a new process that has
+// `setting` in RAMIE_DUMP. That runs the current test again, as far as this call.
 std::string dumped_by(const std::function<void()>& body, const char* setting = "1") {
+  constexpr const char* is_child = "RAMIE_DUMP_TEST_CHILD";
+  if (std::getenv(is_child) != nullptr) {
+    body();
+    ::_exit(0);
+  }
+  const std::string test = Catch::getResultCapture().getCurrentTestName();  // with no comma
   std::FILE* const file = std::tmpfile();
   const std::string end = in_child([&] {
     ::dup2(::fileno(file), STDERR_FILENO);
+    static_cast<void>(std::signal(SIGQUIT, SIG_IGN));  // as in a shell's background job
     ::setenv("RAMIE_DUMP", setting, 1);
+    ::setenv(is_child, "1", 1);
+    ::execl("/proc/self/exe", "dump_test", test.c_str(), nullptr);
+    static_cast<void>(ramie::detail::catch_quit_if_asked());  // an emulator may refuse the exec
     body();
   });
   std::string text(static_cast<std::size_t>(size_of(::fileno(file))), '\0');
@@ -53,9 +66,8 @@ std::string dumped_by(const std::function<void()>& body, const char* setting = "
 
 task<> take(ramie::reader<int> in) { co_await in.read(); }
 
-TEST_CASE("SIGQUIT prints the fibres of run(), of a pool and of an idle scheduler, and all go on") {
+TEST_CASE("SIGQUIT prints the fibres of every executor and the program goes on") {
   const std::string text = dumped_by([] {
-    static_cast<void>(std::signal(SIGQUIT, SIG_IGN));  // as in a shell's background job
     auto pooled = ramie::channel<int>("pooled");
     auto go = ramie::shared_channel<int>("go");
     ramie::pool workers(2);
@@ -86,7 +98,7 @@ TEST_CASE("SIGQUIT prints the fibres of run(), of a pool and of an idle schedule
   CHECK_THAT(text, Catch::EndsWith("exit 0"));
 }
 
-TEST_CASE("a scheduler or a worker that a fibre holds up is named, and the others still answer") {
+TEST_CASE("a scheduler or a worker that a fibre holds up is named while the others still answer") {
   const std::string text = dumped_by([] {
     std::atomic<int> holding{0};
     std::atomic<bool> is_released{false};
@@ -114,7 +126,7 @@ TEST_CASE("a scheduler or a worker that a fibre holds up is named, and the other
   CHECK_THAT(text, Contains(": 3 live fibres\n") && Catch::EndsWith("exit 0"));
 }
 
-TEST_CASE("dumps do not disturb schedulers and pools that come and go") {
+TEST_CASE("the signal is harmless before and after executors and while they come and go") {
   const std::string text = dumped_by([] {
     std::atomic<bool> is_over{false};
     const auto churn = [&](bool pooled) {
@@ -127,6 +139,7 @@ TEST_CASE("dumps do not disturb schedulers and pools that come and go") {
         pooled ? ramie::pool(2).run(job) : ramie::run(job);
       }
     };
+    quit();
     ramie::run(ramie::yield());
     quit();
     const std::jthread first(churn, false);
@@ -134,11 +147,13 @@ TEST_CASE("dumps do not disturb schedulers and pools that come and go") {
     for (int i = 0; i < 100; ++i) quit();
     is_over = true;
   });
+  CHECK_THAT(text, Catch::StartsWith("ramie: no dump: this process has not yet started"));
   CHECK_THAT(text, Contains("there is no scheduler or pool\n") && Catch::EndsWith("exit 0"));
 }
 
-#ifndef RAMIE_THREAD_SANITIZER  // it allows no thread in the child of a process that has several
-TEST_CASE("the child of a fork prints its own fibres, once it runs any") {
+// The sanitizers' own locks may stay held in the child of a program that has threads.
+#if !UNDER_TSAN && !UNDER_ASAN
+TEST_CASE("the child of a fork prints its own fibres once it runs any") {
   const std::string text = dumped_by([] {
     auto ends = ramie::channel<int>();
     ramie::scheduler inherited;
@@ -156,15 +171,23 @@ TEST_CASE("the child of a fork prints its own fibres, once it runs any") {
 }
 #endif
 
-TEST_CASE("SIGQUIT is left alone without the variable, or if the program handles it") {
-  const std::string setting = GENERATE("", "0", "1");
-  const auto check = [&] {
-    void (*const own)(int) = setting == "1" ? +[](int) {} : SIG_DFL;
+TEST_CASE("without the variable the signal is left alone") {
+  const auto check = [] {
+    ramie::run(ramie::yield());
+    if (std::signal(SIGQUIT, SIG_DFL) != SIG_IGN) ::_exit(2);
+  };
+  CHECK(dumped_by(check, GENERATE(as<const char*>(), "", "0")) == "exit 0");
+}
+
+TEST_CASE("a program that handles the signal keeps its handler") {
+  const auto check = [] {
+    void (*const own)(int) = [](int /*number*/) {};
     static_cast<void>(std::signal(SIGQUIT, own));
+    ::setenv("RAMIE_DUMP", "1", 1);
     ramie::run(ramie::yield());
     if (std::signal(SIGQUIT, SIG_DFL) != own) ::_exit(2);
   };
-  CHECK(dumped_by(check, setting.c_str()) == "exit 0");
+  CHECK(dumped_by(check, GENERATE(as<const char*>(), "0", "1")) == "exit 0");
 }
 
 }  // namespace
