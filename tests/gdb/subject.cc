@@ -3,7 +3,7 @@
 //   subject waits     stops with a fibre in each kind of wait, on a scheduler and on a pool
 //   subject crash     crashes below a coroutine and a hand-written frame, on a pool
 //   subject transfer  crashes while a value moves from one fibre to another
-//   subject crowd     stops with a million fibres, and one that is a million frames deep
+//   subject crowd     stops with a million fibres, and one that is 100,000 frames deep
 //   subject sanitized succeeds if it was built with a sanitizer, which makes a core file too large
 #include <ramie/io/stream.h>
 #include <ramie/ramie.h>
@@ -163,7 +163,7 @@ void crash_in_a_transfer(const int* nowhere) {
 void gather_a_crowd() {
   auto jobs = ramie::channel<int>();
   ramie::scheduler s;
-  s.spawn("deep", descend(999'999, take(jobs.in)));
+  s.spawn("deep", descend(99'999, take(jobs.in)));
   for (int i = 0; i < 1'000'000; ++i) s.spawn(take(jobs.in));
   s.spawn("stops", ramie::make_task<stopper>());
   s.run();

@@ -25,7 +25,7 @@ def function_name(signature: str) -> str:
     name = re.sub(r" (const|volatile|mutable|noexcept|&&?)(?!\w)", "", name)
     name = re.sub(r"^void<[^<>]*>", "", name).split()[-1] if name.strip() else "?"
     name = re.sub(r"\boperator\b", lambda _: operator, name)
-    return name.replace("lambda::operator()", "lambda")
+    return re.sub(r"(lambda|\{lambda#\d+}|\$_\d+)::operator\(\)", "lambda", name)
 
 
 class Place(NamedTuple):

@@ -68,5 +68,7 @@ def calls_above_loop() -> tuple[list[Place], gdb.Frame | None]:
 
 def is_call_of(call: Place, frame: Place) -> bool:
     """It is not if the frame is being destroyed, or has returned and left its caller on top."""
-    names = ["resume"] if frame.pc is not None else [frame.title.split("::")[-1], "operator()"]
-    return call.title.split("::")[-1] in names
+    called = call.title.split("::")[-1]
+    if frame.pc is not None:
+        return called == "resume"
+    return called in (frame.title.split("::")[-1], "operator()")
