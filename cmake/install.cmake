@@ -1,4 +1,5 @@
-# Installs the archive, the headers, and the files that find_package and pkg-config read.
+# Installs the archive, the headers, the script for gdb, and the files that find_package and
+# pkg-config read.
 include(CMakePackageConfigHelpers)
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/ramie)
@@ -8,6 +9,8 @@ install(EXPORT ramie-targets NAMESPACE ramie:: DESTINATION ${package_dir})
 install(FILES ramie.h DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/ramie)
 install(DIRECTORY ${library_folders} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/ramie
         FILES_MATCHING PATTERN *.h PATTERN boehm.h EXCLUDE)
+install(DIRECTORY tools/gdb DESTINATION ${CMAKE_INSTALL_DATAROOTDIR}/ramie
+        FILES_MATCHING PATTERN *.py PATTERN __pycache__ EXCLUDE)
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATAROOTDIR}/doc/ramie)
 
 # A project gets a bridge only if it finds the bridge's package too.
