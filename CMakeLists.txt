@@ -28,6 +28,8 @@ set_target_properties(ramie PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP
 target_compile_options(ramie PRIVATE -fvisibility=default -fno-semantic-interposition)
 # In such a unit g++ takes each source for a header, and warns about its anonymous namespaces.
 target_compile_options(ramie PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+# tools/gdb/ramie.py reads the library's layouts from its debug information.
+target_compile_options(ramie PRIVATE -g)
 target_compile_features(ramie PUBLIC cxx_std_20)
 target_compile_definitions(ramie PUBLIC ${memory_define} PRIVATE RAMIE_NO_GCC_NOTE)
 target_include_directories(ramie PUBLIC
