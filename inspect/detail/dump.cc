@@ -58,21 +58,21 @@ class dump_entry::section {
   census_request fibres_;
 };
 
-constinit std::list<const dump_entry*>* dump_entry::all_ = nullptr;
+constinit std::list<const dump_entry*>* dump_entry::entries = nullptr;
 
 dump_entry::dump_entry(executor& subject) : subject_(subject) {
   if (!catch_quit_if_asked()) return;
   pulses_ = std::make_shared<std::vector<pulse>>(subject.shifts().size());
   const auto lock = lock_process();
-  if (all_ == nullptr) all_ = new std::list<const dump_entry*>;
-  place_ = all_->insert(all_->end(), this);
+  if (entries == nullptr) entries = new std::list<const dump_entry*>;
+  place_ = entries->insert(entries->end(), this);
   answer_quit_with(print_dump);
 }
 
 dump_entry::~dump_entry() {
   if (!is_on()) return;
   const auto lock = lock_process();
-  all_->erase(place_);
+  entries->erase(place_);
 }
 
 void dump_entry::beat(std::size_t worker_index) noexcept {
@@ -84,7 +84,7 @@ void dump_entry::print_dump() noexcept try {
   std::vector<section> sections;
   {
     const auto lock = lock_process();
-    for (const dump_entry* each : *all_) {
+    for (const dump_entry* each : *entries) {
       if (!each->subject_.mail.is_left_behind()) sections.emplace_back(*each);
     }
   }

@@ -37,7 +37,7 @@ class dump_entry {
   void beat(std::size_t worker_index) noexcept;
 
   // The oldest first. It is guarded by lock_process(), and never destroyed.
-  static std::list<const dump_entry*>* all_;
+  static std::list<const dump_entry*>* entries;
 
   executor& subject_;
   std::shared_ptr<std::vector<pulse>> pulses_;  // a dump may outlast the executor

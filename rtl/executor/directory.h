@@ -25,7 +25,7 @@ class directory {
  private:
   // Guarded by lock_process(). The collector and gdb may stop a thread at any instruction, and so
   // go by this list, whose `older_` links change by one store.
-  static executor* newest_;
+  static executor* newest;
 
   // For gdb, since g++ leaves the constants of a namespace out of its debug information.
   static constexpr std::uint8_t reads = wait_mode::reads;

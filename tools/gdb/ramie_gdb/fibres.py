@@ -33,7 +33,7 @@ class Census:
         if not inferior.threads():
             raise gdb.GdbError("ramie: there is no process; run the program, or load a core file.")
         self.executors: list[Executor] = []
-        seen, executor = set(), int(variable("directory::newest_"))
+        seen, executor = set(), int(variable("directory::newest"))
         while executor and executor not in seen:
             seen.add(executor)
             self.executors.append(self.survey(executor))

@@ -102,7 +102,7 @@ def variable(name: str) -> gdb.Value:
 
 def check_library() -> None:
     """A program's own debug information has some of ramie's types, but never this variable."""
-    variable("directory::newest_")
+    variable("directory::newest")
     if "__cxx11" not in str(layout("identity").find("name")[1].strip_typedefs()):
         raise gdb.GdbError("ramie: this script reads only programs that use libstdc++.")
 
