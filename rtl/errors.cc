@@ -36,7 +36,7 @@ starved::starved()
 cancelled::cancelled() : std::runtime_error("ramie: the task has no value: it was cancelled") {}
 
 void detail::misuse(std::string_view what) {
-  const fibre* const running = this_worker != nullptr ? this_worker->running() : nullptr;
+  const fibre* const running = this_worker != nullptr ? this_worker->host() : nullptr;
   misuse_in(running != nullptr ? running->top : frame_ptr(), what);
 }
 

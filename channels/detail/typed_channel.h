@@ -86,7 +86,7 @@ class typed_channel : public channel_core {
     for (; !run.empty(); run = run.subspan(1)) {
       access held(*this, self);
       if (waiters_.is_idle()) {
-        for (T& value : run) push(&self, self.running(), value);
+        for (T& value : run) push(&self, self.host(), value);
         return;
       }
       transfer<threading::many, false>(held, &self, {run.data(), wait_mode::writes}, false);

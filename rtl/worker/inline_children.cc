@@ -53,10 +53,11 @@ void worker::separate() noexcept {
     }
     parent.top = own;
     parent.next = std::exchange(pile, &parent);
-    waiter** link = &pile;
-    for (; fibre* const each = siblings.pop(); link = &each->next) {
+    for (waiter** link = &pile; !siblings.empty();) {
+      fibre* const each = siblings.pop();
       fibres_.add(*each);
       each->next = std::exchange(*link, each);
+      link = &each->next;
     }
   }
   if (observer_ != nullptr) observer_->resuming(*running_);
