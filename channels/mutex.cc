@@ -68,7 +68,9 @@ class mutex_store final : public permit_store {
   }
 
   void note_move() noexcept override {
-    fibre* const mover = this_worker != nullptr ? this_worker->running() : nullptr;
+    // A guard may move under a channel's lock, where an inline child cannot be given a fibre.
+    const bool is_fibre = this_worker != nullptr && !this_worker->is_in_inline_child();
+    fibre* const mover = is_fibre ? this_worker->host() : nullptr;
     const std::uint64_t stamp =
         mover != nullptr && mover->top ? fibre_tag::stamp(*mover) : fibre_tag::none;
     const std::lock_guard guard(lock_);

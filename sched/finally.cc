@@ -37,6 +37,7 @@ cleanup::~cleanup() {
 
 bool cleanup::run(worker& self) noexcept {
   if (!started_) {
+    static_cast<void>(self.running());  // so that it starts ahead of an inline child's siblings
     started_ = fibre_ref(fresh_.take());
     self.start(runner_, launch::next);
   }

@@ -227,7 +227,8 @@ class fibre : public waiter, public seam_allocated {
 
   // Its own identity or its parent's, or null.
   [[nodiscard]] const identity* served() const noexcept;
-  // The fibre that waits for this child of a group, or null.
+  // The fibre that waits for this child of a group, or null. For a job that was stolen from an
+  // inline child, it is the ancestor on whose fibre that child then ran.
   [[nodiscard]] fibre* parent() const noexcept;
   // Its ancestor that has no parent, which may be itself. Any exception ends up there.
   [[nodiscard]] fibre& root() noexcept;

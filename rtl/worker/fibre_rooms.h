@@ -45,7 +45,12 @@ class fibre_rooms {
   };
 
   [[gnu::noinline]] void add_rooms(std::size_t count) {
-    for (; vacant_ < count; ++vacant_) first_ = ::new (allocate(size)) room{first_};
+    try {
+      for (; vacant_ < count; ++vacant_) first_ = ::new (allocate(size)) room{first_};
+    } catch (const std::bad_alloc&) {
+      keep_at_most(0);
+      throw;
+    }
   }
 
   room* first_ = nullptr;

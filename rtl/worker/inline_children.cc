@@ -19,6 +19,8 @@ namespace ramie::detail {
     if (pending_ != action::none) [[unlikely]]
       pending_ == action::pop_frame ? change_frame(*running_) : void(running());
   } while (innermost_ != nullptr);
+  // A child whose job has returned ends at once, since a ready fibre has to have a frame.
+  if (pending_ == action::turn_over && !running_->top) pending_ = action::none;
   constexpr std::size_t rooms_for_a_deep_tree = 128;
   rooms_.keep_at_most(rooms_for_a_deep_tree);
   return *running_;
@@ -60,7 +62,7 @@ void worker::separate() noexcept {
       link = &each->next;
     }
   }
-  if (observer_ != nullptr) observer_->resuming(*running_);
+  if (observer_ != nullptr && running_->top) observer_->resuming(*running_);
   ready_.push_pile(pile);
   mail_.announce_work();
 }

@@ -5,7 +5,7 @@
 //
 //  - Something asks for the running fibre, as every request does, or the turn ends. The worker then
 //    *separates* all of its inline children, at every level. Their frames are cut off the parent's
-//    stack, and the ready list is left as if each had been started as a fibre.
+//    stack, and each child's siblings and parent go on the ready list's stack, in that order.
 //  - On a pool, a thief takes the jobs that have not been called yet. The parent finishes the one
 //    that it is in, and then waits for the others.
 //

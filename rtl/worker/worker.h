@@ -58,7 +58,8 @@ class worker {
   [[nodiscard]] bool is_pooled() const noexcept { return uses_locks(home_id_); }
   [[nodiscard]] std::size_t team_size() const noexcept { return fibres_.owner().workers; }
   [[nodiscard]] std::uint32_t index() const noexcept { return index_; }
-  // An inline child that asks for this is first given a fibre, so no lock of a channel may be held.
+  // An inline child that asks for this is first given a fibre. That takes most kinds of lock, so
+  // the caller must hold none unless it is within a request.
   [[nodiscard]] RAMIE_INLINE fibre* running() noexcept {
     if (innermost_ != nullptr) [[unlikely]]
       separate();
@@ -66,6 +67,7 @@ class worker {
   }
   // The running fibre, or the ancestor of whose stack the running inline child is a part.
   [[nodiscard]] fibre* host() const noexcept { return running_; }
+  [[nodiscard]] bool is_in_inline_child() const noexcept { return innermost_ != nullptr; }
   [[nodiscard]] worker_observer* observer() const noexcept { return observer_; }
   [[nodiscard]] bool has_ready() const noexcept {
     return !ready_.empty() || (is_single_threaded() && running_->next != nullptr);
@@ -244,6 +246,7 @@ class worker {
   [[nodiscard]] RAMIE_INLINE bool call_next(inline_children& children) noexcept {
     if (const inline_children::job* const next =
             children.may_be_offered_ ? ready_.take_back_job(children) : children.take_job()) {
+      if (children.count_ > 2) turn_.spend(1);  // a pair counts as one request
       call(next->bottom);
       return true;
     }

@@ -49,6 +49,35 @@ TEST_CASE("when a nested child waits, the jobs that have not begun go on in orde
   CHECK(log == "aAbcCdDefFBE");
 }
 
+TEST_CASE("the turn may end just as a job returns, also under a trace") {
+  test_executor on = each_executor();
+  if (GENERATE(false, true)) on->start_trace();
+  play(on, []() -> task<> {
+    const auto quiet = ramie::channel<int>();
+    const ramie::handle<int> sleeper = co_await ramie::spawn(quiet.in.read());
+    const auto watch = [&]() -> task<> {
+      const bool was_cancelled = co_await throws<ramie::cancelled>(ramie::as_task(sleeper.join()));
+      ensure(was_cancelled);
+      co_await quiet.in.read();
+    };
+    const ramie::handle<> watcher = co_await ramie::spawn(watch);
+    const auto stop = [&]() -> task<> { co_return sleeper.cancel(); };
+    co_await settle();
+    co_await ramie::all(stop);
+    const int leaves = co_await count_leaves(12);
+    ensure(leaves == 4096);
+    co_await quiet.out.write(1);
+    co_await watcher.join();
+  });
+}
+
+TEST_CASE("a clean-up runs before the next job begins") {
+  std::string log;
+  const auto note = [&](char name) { return note_around(log, name, false); };
+  ramie::run(ramie::all(ramie::finally(note('a'), note('b')), note('c')));
+  CHECK(log == "aAbBcC");
+}
+
 TEST_CASE("a child that has taken a mutex with try_lock holds it by itself") {
   const ramie::mutex turn;
   const auto lock_twice = [&]() -> task<> {
