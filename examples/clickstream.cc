@@ -59,9 +59,12 @@ void store(int& calls, const std::vector<visit>& batch) {
 int main(int argc, char** argv) try {
   if (argc != 3) throw std::runtime_error("expected two files: EVENTS REJECTS");
   const auto explain = [](const auto& bad) { return bad.message() + ": " + bad.value; };
+  const auto has_text = [](const std::string& line) {
+    return line.find_first_not_of(" \t") != line.npos;
+  };
   const auto connect = [] { return 0; };
   ramie::pool().run(
-      io::lines(argv[1]) | io::progress({.label = "events"}) |
+      io::lines(argv[1]) | io::progress({.label = "events"}) | ramie::filter(has_text) |
       ramie::parallel_map(ramie::catching(parse)) |
       ramie::divert_failures(ramie::map(explain) | io::write_lines(io::append(argv[2]))) |
       ramie::by_key(&visit::user, ramie::stage(gather)) | ramie::chunk(500) |

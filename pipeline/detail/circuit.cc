@@ -119,7 +119,10 @@ circuit::circuit() noexcept = default;
 circuit::~circuit() {
   for (const channel_watch* const output : held_open_) output->let_end();
   const bool was_read = under_way_on_ != nullptr && under_way_on_->end_was_read();
-  if (sink_failure_) report_lost(sink_failure_);
+  // As with a group's exception, whoever cancelled it may have that one, or may have had enough.
+  if (sink_failure_ && sink_failure_ != this_worker->loose().cause() &&
+      (demand_.outer == nullptr || !demand_.outer->is_over()))
+    report_lost(sink_failure_);
   if (late_) {
     report_lost(late_);
   } else if (under_way_ && !was_read && !demand_.is_over()) {

@@ -6,6 +6,7 @@ awk 'BEGIN {
   srand(1)
   for (t = 1; t <= 20000; t++) {
     if (t % 3000 == 0) print "noon user" t
+    else if (t % 7000 == 0) print " "
     else print 5 * t, "user" int(rand() * 300)
   }
 }' >events

@@ -97,6 +97,15 @@ TEST_CASE("a failure that the pipeline stops short of does not reach a diverted 
   CHECK(side.ending == "clean");
 }
 
+TEST_CASE("such a failure is not printed, though a merge is still waiting for its diverted sink") {
+  test_executor on = each_executor();
+  side_record side;
+  const int_source first_two = merge(naturals() | throwing_at(6) | side.of_odd_values()) |
+                               buffer(8) | resting(2500ms) | take(2);
+  CHECK(printed_by([&] { CHECK(collect(on, first_two) == ints{2, 4}); }).empty());
+  CHECK(side.values == ints{1, 3, 5});
+}
+
 TEST_CASE("a diverted sink's exception reaches the caller, behind the earlier values") {
   test_executor on = each_executor();
   const int last = GENERATE(7, 1'000'000'000);
@@ -160,8 +169,8 @@ TEST_CASE("a diverted sink is destroyed with a pipeline that is stuck, or whose 
 TEST_CASE("a diverted sink in one branch of a tee loses nothing when another branch throws") {
   test_executor on = each_executor();
   side_record side;
-  CHECK_THROWS_WITH(on.run(naturals() | tee(side.of_odd_values() | discard(), refusing(4))),
-                    "broken");
+  const auto line = naturals() | tee(side.of_odd_values() | discard(), refusing(4));
+  CHECK(printed_by([&] { CHECK_THROWS_WITH(on.run(line), "broken"); }).empty());
   CHECK(side.up_to(2) == ints{1});
   CHECK(side.ending == "broken");
 }
@@ -178,7 +187,7 @@ TEST_CASE("divert_failures sends on each result, and aside each bad value with i
   test_executor on = each_executor();
   const std::vector<std::string> cells{"10", "ten", "20", "99999999999"};
   const auto parse = catching([](std::string cell) { return std::stoi(cell); });
-  std::vector<failure<std::string>> bad;
+  std::vector<ramie::failure<std::string>> bad;
   on->start_profile();
   CHECK(collect(on, from(cells) | parallel_map(parse) | divert_failures(into(bad))) ==
         ints{10, 20});
