@@ -60,6 +60,17 @@ TEST_CASE("after a failure, a cancel or a kill a file is as it was, with nothing
     const auto endless = much_and_then([]() -> task<> { co_await ramie::after(2h); });
     CHECK_FALSE(each_executor().run(ramie::timeout(1h, endless | io::write_lines(old.file))));
   }
+  SECTION("a cancel of two pipelines that a channel joins") {
+    const auto endless = much_and_then([]() -> task<> { co_await ramie::after(2h); });
+    const auto both = [&]() -> task<> {
+      auto [out, in] = ramie::channel<std::string>();
+      auto deep = ramie::all(ramie::all(ramie::from(std::move(in)) | io::write_lines(old.file)));
+      auto whole = ramie::all(endless | ramie::into(std::move(out)), std::move(deep));
+      co_await whole;
+    };
+    ramie::pool workers(2, {.virtual_time = true});
+    for (int round = 0; round < 100; ++round) workers.run(ramie::timeout(1h, both));
+  }
   SECTION("a kill") {
     const auto fatal = much_and_then([]() -> task<> { ::_exit(std::raise(SIGKILL)); });
     CHECK(in_child([&] { ramie::run(fatal | io::write_lines(old.file)); }) == "signal 9");
