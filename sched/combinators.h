@@ -151,9 +151,10 @@ auto race(W&&... jobs) {
     task<std::variant<detail::value_of<result_of<W>>...>> arms;
     if constexpr ((selectable<W> || ...))
       arms = detail::first_arm(detail::arm_or_absent(std::forward<W>(jobs))...);
-    // NOLINTNEXTLINE(bugprone-use-after-move): each job is taken by only one of the two.
+    // NOLINTBEGIN(bugprone-use-after-move): each job is taken by only one of the two.
     return detail::run_race(std::index_sequence_for<W...>(), std::move(arms),
                             detail::task_or_empty(std::forward<W>(jobs))...);
+    // NOLINTEND(bugprone-use-after-move)
   }
 }
 
