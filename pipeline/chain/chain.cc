@@ -212,6 +212,7 @@ task<> chain::run_phases() {
       error_ = std::move(whole.error);
     }
   }
+  if (is_last && error_) whole_.note_failure(nullptr);  // it has arrived
   nodes_.back()->close(error_);
   nodes_.front()->close(error_);
   if (is_last) whole_.note_end();

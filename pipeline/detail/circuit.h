@@ -117,6 +117,7 @@ class circuit : public seam_allocated {
   void stop_part(std::size_t number, const std::exception_ptr& cause) noexcept;
   void stop_parts_before(std::size_t own, const std::exception_ptr& cause) noexcept;
   // An exception is on its way to the sink. It is printed if a cancel keeps it from getting there.
+  // Null says that none is on its way any more.
   void note_failure(const std::exception_ptr& error, const channel_watch* on = nullptr) noexcept;
   void note_end() noexcept { demand_.has_sink_ended.store(true, std::memory_order_relaxed); }
 

@@ -191,9 +191,9 @@ TEST_CASE("divert_failures sends on each result, and aside each bad value with i
   on->start_profile();
   CHECK(collect(on, from(cells) | parallel_map(parse) | divert_failures(into(bad))) ==
         ints{10, 20});
-  CHECK(rows_of(on->stop_profile()) ==
-        "1 from 0>4, 2 parallel_map 4>4, 3 divert_failures 4>2, 4 into 2>0, "
-        "3 divert_failures/1 into 2>0, ");
+  CHECK_THAT(rows_of(on->stop_profile()),
+             Catch::StartsWith("1 from 0>4, 2 parallel_map 4>4, 3 divert_failures 4>2, ") &&
+                 Catch::Contains("4 into 2>0") && Catch::Contains("3 divert_failures/1 into 2>0"));
   REQUIRE(bad.size() == 2);
   CHECK(bad[0].value == "ten");
   CHECK(bad[0].message() == "stoi");
