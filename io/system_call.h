@@ -16,7 +16,7 @@ namespace ramie::detail {
 
 // Old headers lack these numbers. Since Linux 5.1, a new call has the same one on every processor
 // but Alpha and MIPS.
-#ifdef SYS_close_range
+#if defined(SYS_pidfd_open) && defined(SYS_close_range)
 inline constexpr long pidfd_open_call = SYS_pidfd_open;
 inline constexpr long close_range_call = SYS_close_range;
 #else
