@@ -14,15 +14,12 @@ CHEAP_ITEMS = 5_000_000
 @cache
 def keyed_sum(rounds: int, jobs: int) -> int:
     """A xorshift is linear, so an item's result is the xor of those of its eight bytes."""
-    bits = [stirred([1 << bit], rounds) for bit in range(64)]
-    tables = [
-        [reduce(xor, (bits[8 * at + i] for i in range(8) if byte >> i & 1), 0) for byte in range(256)]
-        for at in range(8)
-    ]
+    tables = [[stirred([byte << 8 * at], rounds) for byte in range(256)] for at in range(8)]
     totals = [0] * 1024
     checksum = 0
     for item in seeds(jobs):
-        result = reduce(xor, map(list.__getitem__, tables, item.to_bytes(8, "little")))
+        parts = zip(tables, item.to_bytes(8, "little"))
+        result = reduce(xor, (table[byte] for table, byte in parts))
         totals[item >> 54] = (3 * totals[item >> 54] + result) % WORD
         checksum += totals[item >> 54]
     return checksum
