@@ -77,7 +77,7 @@ struct mismatch<Given, unchanging<F>> {
 
 // As hand_to(), but a job is made a task.
 template <class F, class... Args>
-decltype(auto) call_with(F& f, Args&... args) {
+RAMIE_INLINE inline decltype(auto) call_with(F& f, Args&... args) {
   auto&& ready = callable<handed_back<F, Args...>>(f);
   return hand_to(ready, args...);
 }

@@ -59,7 +59,7 @@ concept takes = std::invocable<F&, Args...> || std::invocable<F&, Args&...>;
 // Calls `f` with arguments that the caller has no more use for: as rvalues, unless it needs
 // lvalues.
 template <class F, class... Args>
-decltype(auto) hand_to(F& f, Args&... args) {
+RAMIE_INLINE inline decltype(auto) hand_to(F& f, Args&... args) {
   if constexpr (std::invocable<F&, Args...>) {
     return std::invoke(f, std::move(args)...);
   } else {
