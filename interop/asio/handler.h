@@ -6,6 +6,7 @@
 #include <boost/asio/associated_executor.hpp>
 #include <boost/asio/bind_executor.hpp>
 #include <boost/asio/error.hpp>
+#include <boost/asio/multiple_exceptions.hpp>
 #include <boost/system/system_error.hpp>
 #include <concepts>
 #include <exception>
@@ -29,6 +30,8 @@ inline bool is_abort(const std::exception_ptr& error) noexcept {
     if (error) std::rethrow_exception(error);
   } catch (const boost::system::system_error& thrown) {
     return is_abort(thrown.code());
+  } catch (const boost::asio::multiple_exceptions& thrown) {  // from `a() && b()`
+    return is_abort(thrown.first_exception());
   } catch (...) {  // NOLINT(bugprone-empty-catch): it is some other failure.
   }
   return false;

@@ -8,6 +8,7 @@
 #include <boost/asio/as_tuple.hpp>
 #include <boost/asio/co_spawn.hpp>
 #include <boost/asio/executor_work_guard.hpp>
+#include <boost/asio/experimental/awaitable_operators.hpp>
 #include <boost/asio/ip/udp.hpp>
 #include <boost/asio/posix/stream_descriptor.hpp>
 #include <boost/asio/read.hpp>
@@ -289,6 +290,18 @@ TEST_CASE_METHOD(stepped, "a fibre goes although nobody runs the context, and la
   context->run();
   std::string rest(100, '\0');
   CHECK(pipe->in.read_some(net::buffer(rest)) == 4);
+}
+
+TEST_CASE_METHOD(stepped, "a coroutine that awaits two others at once is cancelled cleanly") {
+  const auto both = []() -> net::awaitable<void> {
+    using net::experimental::awaitable_operators::operator&&;
+    co_await (answer_after(1h, 1) && answer_after(1h, 2));
+  };
+  const auto waiter = s->spawn(net::co_spawn(*context, both(), use_task));
+  settle();
+  waiter.cancel();
+  settle();
+  CHECK_THROWS_AS(waiter.result(), ramie::cancelled);
 }
 
 TEST_CASE_METHOD(stepped, "destroying the context fails the operations that it has not completed") {
