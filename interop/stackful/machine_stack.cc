@@ -40,6 +40,7 @@ std::size_t whole_pages(std::size_t size) noexcept {
 
 void unmap_stack(stack_memory stack) noexcept {
   if constexpr (has_collector) {
+    ::madvise(stack.bytes.data(), stack.bytes.size(), MADV_DONTNEED);  // the heap would keep them
     free_stack_block(*stack.block);
   } else {
     ::munmap(stack.bytes.data() - guard_size, guard_size + stack.bytes.size());
@@ -74,7 +75,8 @@ std::optional<stack_memory> map_stack(std::size_t size) noexcept {
 }
 
 // The stacks that were used last, oldest first. Nothing tells which of their pages were touched, so
-// the latest keep all of them up to a bound, and the others only those at the top.
+// the latest keep all of them up to a bound, and the others only those at the top. The collector
+// counts the whole of a stack as live however few pages it has, so with it the others are freed.
 class spare_stacks {
  public:
   std::optional<stack_memory> take(std::size_t size) noexcept {
@@ -89,7 +91,8 @@ class spare_stacks {
     const std::size_t size = stack.bytes.size();
     if (size > most_bytes) return unmap_stack(stack);
     const std::lock_guard guard(mutex_);
-    if (count_ == stacks_.size()) unmap_stack(remove(0));
+    while (count_ == stacks_.size() || (has_collector && bytes_ + size > most_bytes))
+      unmap_stack(remove(0));
     for (std::size_t i = 0; bytes_ + size > most_bytes; ++i) trim(stacks_[i]);
     stack.is_trimmed = false;
     stacks_[count_++] = stack;
