@@ -59,7 +59,7 @@ void open_cache() noexcept {
 }
 
 // Before version 3, mi_collect() may keep free memory that lies near a block in use. So this
-// allocates as much as can be free, which takes those gaps first, and has the kernel discard it.
+// allocates as much as has been freed, which takes gaps first, and has the kernel discard it.
 void discard_gaps() noexcept {
   constexpr std::size_t piece_size = 256 << 10;
   const auto page_size = static_cast<std::size_t>(::getpagesize());
