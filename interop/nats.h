@@ -112,6 +112,7 @@ task<client> connect(std::string url);  // g++ 12 would miscompile a default arg
 // are out that no worker has acknowledged, and fewer go out after one has timed out or been
 // declined. A request that is declined, or finds no worker, uses up no try. It waits up to `tries`
 // timeouts for a worker, or if none has ever answered, two seconds rounded up to whole timeouts.
+// No more are out than would bring 32 MB of results, to judge by the latest ones.
 stage_of<std::string> map(const client& bus, std::string subject, map_options options = {});
 
 // A source of what is published on `subject` while it runs. It throws if the subject is or becomes

@@ -165,22 +165,39 @@ void nats_connection::run_sender() {
 
 // Gives the time of the next chore.
 time_point nats_connection::do_chores_and_send(std::optional<nats_message> first) {
-  decltype(chores_) due;
+  constexpr std::size_t bytes_between_chores = 64 << 10;
+  decltype(chores_) untimed;
   std::unique_lock held(mutex_);
-  for (const time_point present = now_real();
-       !chores_.empty() && chores_.begin()->first <= present;) {
-    due.insert(chores_.extract(chores_.begin()));
-  }
+  while (chores_.contains(time_point())) untimed.insert(chores_.extract(chores_.begin()));
   held.unlock();
 
   if (first) send(*first);
+  std::size_t bytes = 0;
   for (std::size_t count = outbox_.in.size(); count > 0; --count) {
-    if (const std::optional<nats_message> each = outbox_.in.try_read()) send(*each);
+    const std::optional<nats_message> each = outbox_.in.try_read();
+    if (!each) break;
+    send(*each);
+    bytes += each->data.size();
+    if (bytes < bytes_between_chores) continue;
+    bytes = 0;
+    do_timed_chores();
   }
-  for (const auto& [time, chore] : due) chore();
+  for (const auto& [time, chore] : untimed) chore();
+  do_timed_chores();
 
   held.lock();
   return chores_.empty() ? never : std::max(chores_.begin()->first, now_real());
+}
+
+void nats_connection::do_timed_chores() {
+  for (const time_point present = now_real();;) {
+    std::unique_lock held(mutex_);
+    const auto next = chores_.upper_bound(time_point());
+    if (next == chores_.end() || next->first > present) return;
+    const auto chore = chores_.extract(next);
+    held.unlock();
+    chore.mapped()();
+  }
 }
 
 void nats_connection::send(const nats_message& message) noexcept {

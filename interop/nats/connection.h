@@ -57,14 +57,17 @@ class nats_connection : public std::enable_shared_from_this<nats_connection> {
   // ---- These never block.
 
   [[nodiscard]] const writer<nats_message>& outbox() const noexcept { return outbox_.out; }
-  // Has the sender call `chore` after all that is in the outbox now, and no sooner than `due`. It
-  // waits beside the outbox if that is full, and is dropped if the connection has been closed.
+  // Has the sender call `chore` after all that is in the outbox now, or if `due` is given, at that
+  // time and ahead of the outbox. It waits beside the outbox if that is full, and is dropped if the
+  // connection has been closed.
   void post(std::function<void()> chore, time_point due = {});
   // It is told for as long as somebody else keeps it.
   void add(const std::shared_ptr<const nats_watch>& watch);
   [[nodiscard]] std::size_t size_limit() const noexcept { return size_limit_; }
   [[nodiscard]] duration timeout() const noexcept { return timeout_; }
-  // Text to append to an error if the client is between servers, and otherwise nothing.
+  // Whether the client is between servers. libnats then keeps what is sent for the next one.
+  [[nodiscard]] bool is_away() const noexcept { return is_away_; }
+  // Text to append to an error if it is, and otherwise nothing.
   [[nodiscard]] std::string absence() const;
 
   // ---- These may block, and so are for the sender, the flusher and libnats's own threads.
@@ -90,6 +93,7 @@ class nats_connection : public std::enable_shared_from_this<nats_connection> {
  private:
   void run_sender();
   time_point do_chores_and_send(std::optional<nats_message> first);
+  void do_timed_chores();
   void write_at_once() noexcept;
   void run_flusher() noexcept;
   natsStatus flush() noexcept;

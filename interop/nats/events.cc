@@ -96,8 +96,8 @@ task<> run_publish(nats_route route, reader<std::string> in) {
     if (const receipt* const got = std::get_if<0>(&event)) {
       is_flushing = false;
       if (!first_link) first_link = got->first_link;
-      if (got->is_late && in) {
-        needs_flush = true;  // the server may yet come back
+      if (got->is_late && (in || needs_flush)) {
+        needs_flush = true;  // the server may yet come back, and the last value gets a whole wait
       } else if (!got->failure.empty()) {
         throw route.error("cannot publish" + got->failure);
       } else if (std::exchange(first_link, {}) < got->last_link) {

@@ -23,6 +23,9 @@ constexpr duration first_worker_wait = std::chrono::seconds(2);
 // A server hangs up on a worker for which 64 MB have piled up, and a worker may have several
 // callers.
 constexpr std::size_t most_unacknowledged_bytes = 8 << 20;
+// It hangs up on a caller likewise, and all replies may come at once. This is room for the default
+// width at the usual limit of a value.
+constexpr std::size_t most_expected_bytes = 32 << 20;
 
 constexpr std::size_t no_number = std::numeric_limits<std::size_t>::max();
 
@@ -79,8 +82,9 @@ struct request {
 
   std::string data;  // once it is settled, the result or the text of the failure
   fate state = fate::unsent;
-  std::size_t tries = 0;  // but for those that were turned away
-  std::size_t turn = 0;   // the place of its latest try among all sendings
+  std::size_t tries = 0;       // but for those that were turned away
+  std::size_t turn = 0;        // the place of its latest try among all sendings
+  bool was_sent_away = false;  // its latest copy, while the client was between servers
   time_point silent_since = {};
   time_point unserved_since = never;  // the first of the latest sendings that all found no worker
 };
@@ -139,6 +143,11 @@ class request_window {
     return requests_.size() < options_.width && next_unsent_ == end() && failed_ == no_number;
   }
 
+  [[nodiscard]] bool has_room() const noexcept {
+    return static_cast<double>(out_) < room_ && unacknowledged_ < most_unacknowledged_bytes &&
+           out_ * reply_size_ < most_expected_bytes;
+  }
+
   void add(std::string value) {
     requests_.push_back({std::move(value)});
     ++unsettled_;
@@ -153,10 +162,11 @@ class request_window {
         fail(next_unsent_, std::move(why));
         break;
       }
-      if (static_cast<double>(out_) >= room_ || unacknowledged_ >= most_unacknowledged_bytes) break;
+      if (!has_room()) break;
       change(each, fate::sent);
       ++each.tries;
       each.turn = turns_++;
+      each.was_sent_away = route_.bus->is_away();
       each.silent_since = now_real();
       return nats_message{route_.subject, each.data, inbox_ + std::to_string(next_unsent_)};
     }
@@ -177,6 +187,7 @@ class request_window {
     }
     earliest_news_ = std::min(earliest_news_, each.turn);
     room_ = std::min(room_ + 0.25, static_cast<double>(options_.width));
+    reply_size_ = std::max(reply.data.size(), reply_size_ - (reply_size_ / 8));
     if (reply.is == failure) return fail(reply.number, "a worker failed: " + reply.data);
     change(each, fate::answered);
     each.data = std::move(reply.data);
@@ -240,6 +251,11 @@ class request_window {
           continue;
         }
         each.unserved_since = never;
+        if (each.state == fate::sent && each.was_sent_away && route_.bus->is_away()) {
+          ++each.tries;  // libnats still has the last copy, which serves for this try too
+          each.silent_since = present;
+          continue;
+        }
         slow_down(each);
       }
       change(each, fate::unsent);
@@ -286,6 +302,7 @@ class request_window {
   std::size_t out_ = 0;
   double room_ = static_cast<double>(options_.width);  // how many may be out
   std::size_t unacknowledged_ = 0;                     // in bytes
+  std::size_t reply_size_ = 0;                         // the largest of late
   std::size_t turns_ = 0;
   std::size_t slowed_at_ = 0;              // a turn
   std::size_t earliest_news_ = no_number;  // the first turn that has had some since the last review

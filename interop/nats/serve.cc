@@ -30,7 +30,6 @@ class held_request {
  private:
   const std::shared_ptr<request_inlet> inlet_;
   std::string data_;
-  std::list<const held_request*>::iterator place_;  // if its caller asks for notices
 };
 
 using request_ptr = std::unique_ptr<held_request>;
@@ -74,6 +73,7 @@ class request_inlet final : public nats_inlet {
   }
 
   void receive(natsSubscription* /*from*/, natsMsg* message) override {
+    if (holds(natsMsg_GetReply(message))) return;  // one answer serves for every try
     const bool has_room = waiting_bytes_ < most_waiting_bytes;
     auto request = std::make_unique<held_request>(self(), message);
     notices early(bus().size_limit());
@@ -84,6 +84,12 @@ class request_inlet final : public nats_inlet {
   }
 
   void close() noexcept override { out_.close(); }
+
+  // Only a caller that asks for notices is known to give each request a subject of its own.
+  bool holds(const char* reply_to) {
+    const std::lock_guard guard(mutex_);
+    return reply_to != nullptr && noticed_.contains(reply_to);
+  }
 
   // The caller holds the mutex. A reminder that an earlier one has replaced does nothing.
   void remind_within(duration period) {
@@ -99,7 +105,7 @@ class request_inlet final : public nats_inlet {
       const std::lock_guard guard(mutex_);
       if (due != next_notices_) return;
       next_notices_ = never;
-      for (const held_request* each : noticed_) {
+      for (const auto& [reply_to, each] : noticed_) {
         all.add(each->reply_to);
         remind_within(*each->notice_period);
       }
@@ -109,8 +115,8 @@ class request_inlet final : public nats_inlet {
 
   const writer<request_ptr> out_;
   std::atomic<std::size_t> waiting_bytes_ = 0;
-  std::mutex mutex_;  // guards the rest
-  std::list<const held_request*> noticed_;
+  std::mutex mutex_;                                         // guards the rest
+  std::map<std::string_view, const held_request*> noticed_;  // by the subjects of their replies
   time_point next_notices_ = never;
 };
 
@@ -121,7 +127,7 @@ held_request::held_request(std::shared_ptr<request_inlet> inlet, natsMsg* messag
   if (notice_period) {
     const std::lock_guard guard(inlet_->mutex_);
     inlet_->remind_within(*notice_period);
-    place_ = inlet_->noticed_.insert(inlet_->noticed_.end(), this);
+    inlet_->noticed_.emplace(reply_to, this);
   }
   inlet_->waiting_bytes_ += data_.size();
 }
@@ -130,7 +136,7 @@ held_request::~held_request() {
   take_data();
   if (notice_period) {
     const std::lock_guard guard(inlet_->mutex_);
-    inlet_->noticed_.erase(place_);
+    inlet_->noticed_.erase(reply_to);
   }
   if (is_answered || reply_to.empty()) return;
   try {

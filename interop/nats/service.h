@@ -8,7 +8,7 @@
 //
 // A caller whose replies go to PREFIX-everyN.NUMBER asks for notices. Every N milliseconds, a
 // worker sends the numbers of the requests that it holds to PREFIX-everyN.held, with a space after
-// each.
+// each. It ignores a request whose subject for the reply is that of one which it holds.
 #pragma once
 
 #include <ramie/interop/nats/connection.h>

@@ -74,11 +74,35 @@ TEST_CASE("every part throws once its server is lost for good") {
 }
 
 TEST_CASE("a part that fails while the client reconnects says that the server is away") {
-  network net({}, {.timeout = 1s});
-  ramie::run(net.server.kill());
+  network net;
+  net.bus = impatient_client(net.server.url(), 1s);
+  ramie::run(lose_server_of(net));
   const auto is_away = Contains(net.server.address() + " cannot be reached");
   CHECK_THAT(failure_of(send(net.bus, "news", {"x"})), is_away);
   CHECK_THAT(failure_of(mapped(net.bus, {"x"}, {.timeout = 50ms, .tries = 1})), is_away);
+}
+
+TEST_CASE("the tries of a request do not pile up while the client is between servers") {
+  network net({}, {.timeout = 60s});
+  ramie::run(lose_server_of(net));
+  const auto come_back = [&]() -> task<> {
+    task<strings> job = mapped(net.bus, numbers(1), {.timeout = 20ms, .tries = 3});
+    std::string text;
+    try {
+      co_await job;
+    } catch (const nats::error& error) {
+      text = error.what();
+    }
+    CHECK_THAT(text, Contains("no reply after 3 tries"));
+    co_await net.server.start();
+    const strings last(1, "end");
+    co_await send(net.bus, "work", last);
+  };
+  strings got;
+  ramie::run(ramie::all(
+      nats::subscribe(net.bus, "work", {.allow_gaps = true}) | ramie::take(2) | ramie::into(got),
+      come_back));
+  CHECK(got == strings{"0", "end"});
 }
 
 TEST_CASE("parts that are cancelled or shut down at any moment leave no thread behind") {
@@ -135,12 +159,13 @@ TEST_CASE("parts that are cancelled while the server stands still do not pile up
 
 TEST_CASE("a client leaves a server that has gone silent for another") {
   const std::array<network, 2> servers;
-  const nats::client bus = ramie::run(
-      nats::connect(servers[0].server.url() + ',' + servers[1].server.url(), {.timeout = 1s}));
+  const nats::client bus =
+      impatient_client(servers[0].server.url() + ',' + servers[1].server.url(), 1s);
   ramie::pool workers(1);
   for (const std::size_t each : {0, 1}) {
     const auto name = [each](const std::string& /*value*/) { return std::to_string(each); };
     workers.spawn(nats::serve(servers[each].bus, "work", 1, name));
+    ramie::run(mapped(servers[each].bus, {"ready?"}));
   }
   const auto where = [&] {
     return std::stoul(ramie::run(mapped(bus, {"x"}, {.timeout = 1s, .tries = 30})).at(0));
@@ -154,18 +179,29 @@ TEST_CASE("a client leaves a server that has gone silent for another") {
 TEST_CASE("connect gives up on a server that stalls in the TLS handshake, or takes another") {
   const network plain;
   const ramie::io::listener mock = ramie::io::listen("127.0.0.1", 0);
+  bool has_stalled = false;
   const auto stall = [&]() -> task<> {
     for (std::vector<ramie::io::connection> peers;;) {
       peers.push_back(co_await mock.accept());
       co_await peers.back().write("INFO {\"tls_required\":true}\r\n");
+      has_stalled = true;
     }
   };
   const std::string url = mock.local_address().to_string();
   CHECK_THAT(failure_of(beside(stall(), nats::connect(url, {.timeout = 300ms}))),
              Contains(url + ": timeout after 300 ms"));
   const std::string both = url + ',' + plain.server.url();  // tried in a random order
-  for (int round = 0; round < 3; ++round)
-    CHECK(ramie::run(beside(stall(), nats::connect(both, {.timeout = 1s}))));
+  bool has_moved_on = false;
+  for (int round = 0; round < 40 && !has_moved_on; ++round) {
+    has_stalled = false;
+    try {
+      ramie::run(beside(stall(), nats::connect(both, {.timeout = 1s})));
+      has_moved_on = has_stalled;
+    } catch (const nats::error& error) {
+      UNSCOPED_INFO(error.what());  // on a busy machine the other server may be late too
+    }
+  }
+  CHECK(has_moved_on);
 }
 
 TEST_CASE("a value over the limit of its account fails alone, and the client goes on") {

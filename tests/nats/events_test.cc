@@ -96,8 +96,7 @@ TEST_CASE("publish throws if a reconnection may have cost it a value, and only t
     // The second flush begins after any that the first value has brought about.
     for (int round = 0; round < 2 && !is_unconfirmed; ++round)
       co_await send(net.bus, "other", numbers(1));
-    co_await net.server.kill();
-    co_await ramie::sleep_for(500ms);
+    co_await lose_server_of(net);
     co_await out.write("kept until the server is back");
     co_await net.server.start();
   };
@@ -109,9 +108,27 @@ TEST_CASE("publish throws if a reconnection may have cost it a value, and only t
   }
 }
 
+TEST_CASE("publish waits a whole timeout after its last value") {
+  network net;
+  net.bus = impatient_client(net.server.url(), 1s);
+  ramie::run(lose_server_of(net));
+  failure_of(send(net.bus, "news", {"after this, no earlier flush is under way"}));
+  std::chrono::steady_clock::time_point last;
+  const auto values = [&](ramie::writer<std::string> out) -> task<> {
+    co_await out.write("first");
+    co_await ramie::sleep_for(600ms);
+    last = std::chrono::steady_clock::now();
+    co_await out.write("last");
+  };
+  CHECK_THAT(failure_of(ramie::source(values) | nats::publish(net.bus, "news")),
+             Contains("cannot publish"));
+  CHECK(std::chrono::steady_clock::now() - last > 900ms);
+}
+
 #ifndef RAMIE_MEMORY_GC  // where a write has no time limit
 TEST_CASE("publish throws if a write to a slow server has timed out") {
-  const network net({}, {.timeout = 300ms});
+  network net;
+  net.bus = impatient_client(net.server.url(), 300ms);
   net.server.pause();
   CHECK_THAT(failure_of(ramie::repeat(std::string(2000, 'x')) | nats::publish(net.bus, "news")),
              Contains("cannot publish"));
@@ -127,8 +144,7 @@ TEST_CASE("a subscriber is told of a reconnection, unless it allows gaps") {
     got.push_back(std::move(value));
     if (got.size() > 1) co_return;
     co_await send(net.bus, "other", numbers(1));  // by when the first has its receipt
-    co_await net.server.kill();
-    co_await ramie::sleep_for(500ms);
+    co_await lose_server_of(net);
     co_await net.server.start();
     if (allow_gaps) co_await send(net.bus, "news", numbers(1));
   };

@@ -36,6 +36,32 @@ struct network {
   nats::client bus;
 };
 
+// For a test that needs a short timeout later on. A busy machine may not connect within that.
+inline nats::client impatient_client(const std::string& url, ramie::duration timeout) {
+  for (int tries_left = 50;; --tries_left) {
+    try {
+      return ramie::run(nats::connect(url, {.timeout = timeout}));
+    } catch (const nats::error&) {
+      if (tries_left == 0) throw;
+    }
+  }
+}
+
+// Kills the server, and returns once the client has noticed.
+inline task<> lose_server_of(network& net) {
+  co_await net.server.kill();
+  for (std::string text; text.find("cannot be reached") == std::string::npos;) {
+    auto probe = ramie::repeat(std::string()) |
+                 nats::map(net.bus, "nobody", {.width = 1, .timeout = 10ms, .tries = 1}) |
+                 ramie::discard();
+    try {
+      co_await std::move(probe);
+    } catch (const nats::error& error) {
+      text = error.what();
+    }
+  }
+}
+
 inline std::string scratch_path(const std::string& name) {
   const char* const folder = std::getenv("TEST_TMPDIR");
   return (folder != nullptr ? folder : std::filesystem::temp_directory_path()) / name;

@@ -48,6 +48,10 @@ class plain_client {
     natsConnection_PublishMsg(bus_, raw);
   }
 
+  void tell(const char* value, const char* reply_to) const {
+    REQUIRE(natsConnection_PublishRequestString(bus_, "work", reply_to, value) == NATS_OK);
+  }
+
   // The first message that comes in answer.
   [[nodiscard]] message ask(const char* value) const {
     natsMsg* raw = nullptr;

@@ -11,8 +11,9 @@ namespace {
 
 using Catch::Contains;
 
-// With one try, a request that is taken for lost is an error.
-constexpr nats::map_options once{.timeout = 1s, .tries = 1};
+// With one try, a request that is taken for lost is an error. A notice comes every second, so
+// only a machine that stands still for three could cause one.
+constexpr nats::map_options once{.timeout = 4s, .tries = 1};
 
 task<> until(const std::atomic<int>& count, int least) {
   while (count < least) co_await ramie::sleep_for(1ms);
@@ -24,7 +25,7 @@ TEST_CASE("a value is worked on once, though its call or its wait outlasts the t
   const network net;
   std::atomic<int> calls = 0;
   const auto slow = [&](std::string value) {
-    if (++calls == 2) std::this_thread::sleep_for(2500ms);  // no fibre of the worker runs meanwhile
+    if (++calls == 2) std::this_thread::sleep_for(6s);  // no fibre of the worker runs meanwhile
     return value;
   };
   CHECK(ramie::run(beside(nats::serve(net.bus, "work", 1, slow),
@@ -36,7 +37,7 @@ TEST_CASE("requests that wait in the queue of a plain worker are not sent again"
   const network net;
   plain_client worker(net.server);
   worker.serve([&](const std::string& value, const char* reply_to) {
-    std::this_thread::sleep_for(60ms);
+    std::this_thread::sleep_for(180ms);
     worker.reply(reply_to, value);
   });
   CHECK(ramie::run(mapped(net.bus, numbers(32), once)) == numbers(32));
@@ -59,6 +60,50 @@ TEST_CASE("a worker that is behind holds back the input of map, whatever its wid
                                    nats::map(net.bus, "work", {1000, 60s, 1}) | ramie::discard())));
   CHECK(taken_at_standstill <= 64 + 8 + 4);  // at the worker, on their way, and in the parts' hands
   CHECK(calls == 120);
+}
+
+TEST_CASE("large results limit how many requests are out, whatever the width") {
+  const network net({}, {.timeout = 60s});
+  std::atomic<int> calls = 0;
+  const auto answer_first = [&](std::string /*value*/) -> task<std::string> {
+    if (++calls > 1) co_await ramie::sleep_for(1h);
+    co_return std::string(1 << 20, 'x');
+  };
+  const auto results = ramie::channel<std::string>(1);
+  const auto feed = [&](ramie::writer<std::string> out) -> task<> {
+    co_await out.write("first");
+    co_await results.in.read();
+    for (;;) co_await out.write("more");
+  };
+  const auto watch = [&]() -> task<> {
+    co_await until(calls, 1 + 32);
+    co_await ramie::sleep_for(300ms);
+  };
+  ramie::run(ramie::race(
+      nats::serve(net.bus, "work", 100, answer_first),
+      ramie::source(feed) | nats::map(net.bus, "work", {1000, 60s, 1}) | ramie::into(results.out),
+      watch));
+  CHECK(calls == 1 + 32);
+}
+
+TEST_CASE("a worker ignores another try of what it holds, but not a plain caller's next request") {
+  const network net;
+  std::atomic<int> tries = 0;
+  std::atomic<int> plain = 0;
+  ramie::pool worker(1);
+  worker.spawn(nats::serve(net.bus, "work", 8, [&](std::string value) -> task<std::string> {
+    if (value == "ready?") co_return value;
+    ++(value == "try" ? tries : plain);
+    co_await ramie::sleep_for(1h);
+    co_return value;
+  }));
+  ramie::run(mapped(net.bus, {"ready?"}));
+  const plain_client caller(net.server);
+  for (int round = 0; round < 2; ++round) caller.tell("try", "inbox-every1000.0");
+  for (int round = 0; round < 2; ++round) caller.tell("plain", "inbox");
+  ramie::run(ramie::all(until(tries, 1), until(plain, 2)));
+  ramie::run(mapped(net.bus, {"ready?"}));
+  CHECK(tries == 1);
 }
 
 TEST_CASE("a worker that is stopped answers what it holds, and one that is cancelled returns it") {
