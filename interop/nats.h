@@ -128,9 +128,9 @@ source_of<std::string> subscribe(const client& bus, std::string subject,
 sink_of<std::string> publish(const client& bus, std::string subject);
 
 // Answers a share of the requests on `subject`, with up to `width` calls of `f` under way. `f`
-// gives a string or a task of one, and is shared or copied as by parallel_map(). Up to 65,536
-// requests or 64 MB wait for a call. Any more are declined, as are all that it holds when it is
-// cancelled. A message that has no subject for a reply is then dropped.
+// gives a string or a task of one. The calls share it, or if it is `mutable` have a copy each. Up
+// to 65,536 requests or 64 MB wait for a call. Any more are declined, as are all that it holds when
+// it is cancelled. A message that has no subject for a reply is then dropped.
 template <class F>
 task<> serve(const client& bus, std::string subject, std::size_t width, F f) {
   return detail::nats_serve(bus, std::move(subject), width, detail::as_nats_handler(std::move(f)),

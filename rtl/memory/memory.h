@@ -2,6 +2,7 @@
 #pragma once
 
 #include <ramie/rtl/memory/block_cache.h>
+#include <ramie/rtl/memory/collector.h>
 
 #include <cstddef>
 #include <cstdint>
@@ -69,9 +70,13 @@ struct seam_allocator {
   seam_allocator() = default;
   template <class U>
   seam_allocator(seam_allocator<U> /*other*/) noexcept {}
-  static T* allocate(std::size_t n) { return static_cast<T*>(detail::allocate(n * sizeof(T))); }
+  static T* allocate(std::size_t n) { return static_cast<T*>(detail::allocate(size_for(n))); }
   static void deallocate(T* block, std::size_t n) noexcept {
-    detail::deallocate(block, n * sizeof(T));
+    detail::deallocate(block, size_for(n));
+  }
+  // To the collector, a vector's pointer to its end would otherwise be one to the next block.
+  static std::size_t size_for(std::size_t n) noexcept {
+    return (n + (has_collector ? 1 : 0)) * sizeof(T);
   }
   bool operator==(const seam_allocator&) const = default;
 };

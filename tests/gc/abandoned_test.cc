@@ -184,6 +184,7 @@ TEST_CASE("a fibre that waits on any number of readers is collected") {
     co_await ramie::read_any(readers);
   };
   test_executor on(0);
+  const ramie::handle<> kept = on.spawn(stall_on_two());  // it must keep no neighbour in memory
   for (int i = 0; i < many; ++i) on.spawn(stall_on_two());
   CHECK(collected(collect_on(on)) >= nearly_all);
 }
