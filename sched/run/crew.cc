@@ -23,7 +23,11 @@ steal_policy::progress progress_of(const shift& member) noexcept {
 }  // namespace
 
 crew::crew(executor& subject)
-    : home_(subject), mail_(subject.mail), cpus_(usable_cpus()), awake_(subject.shifts().size()) {
+    : home_(subject),
+      mail_(subject.mail),
+      policies_(subject.shifts().size()),
+      cpus_(usable_cpus()),
+      awake_(subject.shifts().size()) {
   lease::enable();  // which is quickest while the process has only one thread
   threads_.reserve(home_.shifts().size());
   try {
@@ -115,7 +119,7 @@ bool crew::has_settled(census& left) {
 
 void crew::run_worker(shift& member) noexcept {
   const worker_scope scope(member.self);
-  steal_policy policy;
+  steal_policy& policy = policies_[member.self.index()];
   while (!is_closing()) {
     if (!home_.work(member)) {
       policy.note_idle(now_real(), progress_of(member));
@@ -188,7 +192,7 @@ bool crew::steal(shift& member, steal_policy& policy) noexcept {
     victim.expect_thief();  // this is slow, and says nothing about the next steal
     const time_point start = now_real();
     if (!member.steal_from(victim)) continue;
-    policy.note_steal(start, now_real(), progress_of(member));
+    policy.note_steal(start, now_real(), progress_of(member), policies_[victim.self.index()]);
     return true;
   }
   return false;

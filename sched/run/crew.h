@@ -71,6 +71,7 @@ class crew {
 
   executor& home_;
   inbox& mail_;
+  std::vector<steal_policy> policies_;  // one for each worker
   std::vector<std::thread> threads_;
   std::atomic<bool> closing_{false};
   const std::size_t cpus_;

@@ -14,6 +14,7 @@
 #include <ramie/sched/clock.h>
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <optional>
@@ -21,7 +22,7 @@
 namespace ramie::detail {
 
 // Each worker has its own.
-class steal_policy {
+class alignas(64) steal_policy {
  public:
   static constexpr duration longest_delay = std::chrono::milliseconds(1);
 
@@ -36,11 +37,15 @@ class steal_policy {
   // How long to leave the other workers alone, once this one has run out of fibres.
   [[nodiscard]] duration delay() const noexcept { return delay_; }
 
-  void note_steal(time_point start, time_point end, progress so_far) noexcept;
+  void note_steal(time_point start, time_point end, progress so_far,
+                  const steal_policy& victim) noexcept;
   // The worker has run out of fibres.
   void note_idle(time_point now, progress so_far) noexcept;
   // It has fibres again.
-  void note_work(time_point now) noexcept { was_idle_for_ = now - idle_since_; }
+  void note_work(time_point now) noexcept {
+    was_idle_for_ = now - idle_since_.load(std::memory_order_relaxed);
+    busy_since_.store(now, std::memory_order_relaxed);
+  }
   // Whether searching is likely to pay. Work that comes seldom would make that a waste of the CPU.
   [[nodiscard]] bool expects_work_soon() const noexcept {
     return was_idle_for_ < longest_delay / 4;
@@ -49,9 +54,14 @@ class steal_policy {
   void back_off() noexcept { delay_ = std::min((2 * delay_) + cost_, longest_delay); }
 
  private:
+  // For a thief: how much of the span from `start` to `now` its latest idleness has taken.
+  [[nodiscard]] duration idleness(time_point start, time_point now) const noexcept;
+
   duration cost_ = std::chrono::nanoseconds(200);  // a guess, which the first few steals replace
   duration delay_{};
-  time_point idle_since_;
+  std::atomic<time_point> idle_since_{};
+  std::atomic<time_point> busy_since_{};
+  const steal_policy* victim_ = nullptr;
   duration was_idle_for_{};
   std::optional<time_point> stole_at_;  // until that steal has been judged
   progress at_steal_;

@@ -27,7 +27,7 @@ struct simulated_worker {
   // Steals that many times, and each time runs out of fibres after `runs` runs of that length.
   void steal(int times, int runs, duration each, int meetings = 0) {
     for (int i = 0; i < times; ++i) {
-      policy.note_steal(now, now + cost, so_far);
+      policy.note_steal(now, now + cost, so_far, victim);
       now += cost + (runs * each);
       so_far.switches += runs;
       so_far.meetings += meetings;
@@ -37,6 +37,7 @@ struct simulated_worker {
 
   duration cost;
   steal_policy policy{};
+  steal_policy victim{};
   ramie::time_point now{};
   steal_policy::progress so_far{};
 };
@@ -73,6 +74,13 @@ TEST_CASE("long stretches of short runs are worth stealing, and one slow steal c
 TEST_CASE("fibres that keep meeting another worker's at a channel are not worth stealing") {
   simulated_worker worker{.cost = 100ns};
   worker.steal(100, GENERATE(1, 1000), 1us, 5000);
+  CHECK(worker.policy.delay() == steal_policy::longest_delay);
+}
+
+TEST_CASE("nor is work that leaves its former worker idle") {
+  simulated_worker worker{.cost = 100ns};
+  worker.victim.note_idle(worker.now += 1us, {});
+  worker.steal(100, 100'000, 20ns);
   CHECK(worker.policy.delay() == steal_policy::longest_delay);
 }
 
