@@ -48,12 +48,18 @@ task<flow> line::begin_relay() {
 }
 
 // Resumes the nodes after the head, from the last back. Gives `more` if all have caught up.
+//
+// The last may gather values until it is resumed, and the others may just have given it some. So it
+// has a second turn, before the head waits or is recalled.
 RAMIE_INLINE inline flow line::catch_up(meter& limit) {
   for (node* each = last_resumable_; each != nullptr; each = each->earlier_resumable) {
     current_ = each;
     if (const flow result = each->resume(limit); result != flow::more) return result;
   }
-  return flow::more;
+  if (last_resumable_ == nullptr || last_resumable_->earlier_resumable == nullptr)
+    return flow::more;
+  current_ = last_resumable_;
+  return current_->resume(limit);
 }
 
 RAMIE_INLINE inline flow line::run_stint(int& spent) {

@@ -77,6 +77,12 @@ TEST_CASE("tokens that come due while a fibre is woken late are not lost") {
   CHECK((caught_up >= 40 || due < 50 || due > 54));  // unless the test itself has been held up
 }
 
+TEST_CASE("throttle loses no value when a spread chain becomes one loop again") {
+  test_executor on(2, {});
+  const int_source ones = repeat(1, 2000) | parallel_map([](int value) { return value; });
+  for (int run = 0; run < 20; ++run) CHECK(on.run(ones | throttle(100'000, 1s) | sum()) == 2000);
+}
+
 TEST_CASE("a rate that lets nothing through is refused by name") {
   CHECK_MISUSE(throttle(0, 1s), "throttle() needs a count of at least 1");
   CHECK_MISUSE(throttle(1, 0s), "throttle() needs a span that is more than zero");
