@@ -90,7 +90,8 @@ class by_key_wiring {
         return settle(feeders, stage(original).wire(feeders, supply<In>(std::move(inputs[0]))));
       }
       constexpr std::size_t most_ways = 8;
-      collect_step<output> collect(channel_watch(core_of(inputs[0])), capacity);
+      collect_step<output> collect(channel_watch(core_of(inputs[0])), capacity,
+                                   feeders.stopper_from(dealer));
       for (std::size_t ways = std::min(inputs.size(), most_ways); ways > 0; --ways) {
         const std::span<reader<In>> some = inputs.first(inputs.size() / ways);
         inputs = inputs.subspan(some.size());
@@ -137,9 +138,10 @@ auto keyed_part(std::optional<std::size_t> width, Key key, Stage stage) {
 //
 // On a pool the copies run at the same time, so what they share needs a lock.
 //
-// Each copy has a queue on either side, of what passes in about 200 µs: from 2 to 1,024 values. The
-// input waits while the queue that it needs is full. If a copy stops reading, its values are
-// dropped. If one throws, the input stops, the others get what is queued for them and then that
+// Each copy has a queue on either side, of what passes in about 200 µs: from 2 to 1,024 values. On
+// one worker in real time it is of 64 values at most, whatever the rate. The input waits while the
+// queue that it needs is full. If a copy stops reading, its values are dropped. If one throws or
+// fails its output, the input stops, the others get what is queued for them and then that
 // exception, and it goes on once all have ended.
 //
 // A width of zero, or above 65,536, is a usage_error.

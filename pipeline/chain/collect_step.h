@@ -1,7 +1,8 @@
 // The step that collects what the copies of a by_key() give, each on a buffered channel of its own.
 //
 // A copy's failure is held until the other copies have ended too, since they may have earlier
-// values still to deal with. The circuit has stopped their input by then.
+// values still to deal with. Their input is stopped here, as the circuit hears nothing of a copy
+// that fails its output by hand.
 #pragma once
 
 #include <ramie/channels/detail/channel_watch.h>
@@ -27,8 +28,11 @@ class collect_step {
   using output = T;
 
   // `dealt` is the input of any one copy, and `capacity` is from paced_buffer::capacity_for().
-  collect_step(channel_watch dealt, std::size_t capacity)
-      : dealt_(std::move(dealt)), capacity_(capacity), run_(capacity / 2) {}
+  collect_step(channel_watch dealt, std::size_t capacity, upstream_stop stop_dealer)
+      : dealt_(std::move(dealt)),
+        stop_dealer_(std::move(stop_dealer)),
+        capacity_(capacity),
+        run_(capacity / 2) {}
 
   void add_copy(reader<T> in) {
     paces_.emplace_back(*core_of(in), capacity_);
@@ -82,8 +86,9 @@ class collect_step {
       if (result != transfer_result::never) return result == transfer_result::done ? 1 : 0;
     } catch (...) {
       // What a copy has thrown itself comes earlier in the stream than a failure of the input.
-      if (!failure_ || std::current_exception() != dealt_.record().failure())
-        (failure_ ? *failure_ : failure_.emplace()).keep_current();
+      const bool is_own = std::current_exception() != dealt_.record().failure();
+      if (!failure_ || is_own) (failure_ ? *failure_ : failure_.emplace()).keep_current();
+      if (is_own) stop_dealer_(std::current_exception());
     }
     in.reset();
     return 0;
@@ -106,6 +111,7 @@ class collect_step {
   }
 
   channel_watch dealt_;
+  upstream_stop stop_dealer_;
   std::size_t capacity_;
   std::vector<reader<T>> outputs_;  // those that have ended are empty
   std::vector<paced_buffer> paces_;

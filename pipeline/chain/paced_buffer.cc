@@ -1,5 +1,6 @@
 #include <ramie/pipeline/chain/pace.h>
 #include <ramie/pipeline/chain/paced_buffer.h>
+#include <ramie/rtl/executor/executor.h>
 
 #include <algorithm>
 #include <utility>
@@ -8,6 +9,7 @@ namespace ramie::detail {
 namespace {
 
 constexpr std::size_t least_buffered = 2;
+constexpr std::size_t unpaced = 64;
 
 }  // namespace
 
@@ -23,6 +25,9 @@ paced_buffer::paced_buffer(channel_core& channel, std::size_t adaptable)
     : channel_(&channel),
       most_(channel.state().capacity),
       least_(most_ - adaptable + least_buffered) {
+  // The order of a single worker's fibres is repeatable, and so cannot depend on the real clock.
+  if (this_worker->team_size() == 1 && !executor::of(*this_worker).has_virtual_time())
+    least_ = most_ = most_ - adaptable + std::min(adaptable, unpaced);
   allow(least_);
 }
 

@@ -201,6 +201,13 @@ void circuit::stop_parts_before(std::size_t own, const std::exception_ptr& cause
   stop_parts_before(*before.trunk, cause);
 }
 
+upstream_stop circuit::stopper_from(std::size_t number) {
+  return [this, number](const std::exception_ptr& cause) {
+    stop_part(number, cause);
+    stop_parts_before(number, cause);
+  };
+}
+
 bool circuit::begin() noexcept {
   demand_.caller = this_worker->running();
   if (outer_ == nullptr) {

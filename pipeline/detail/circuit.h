@@ -3,6 +3,7 @@
 
 #include <ramie/channels/channel.h>
 #include <ramie/channels/detail/channel_watch.h>
+#include <ramie/pipeline/chain/node.h>
 #include <ramie/pipeline/detail/part_names.h>
 
 #include <atomic>
@@ -92,6 +93,9 @@ class circuit : public seam_allocated {
     outer_ = &divert;
   }
 
+  // Gives a function that stops the fibre `number` and all that feed it, for use during run().
+  [[nodiscard]] upstream_stop stopper_from(std::size_t number);
+
   [[nodiscard]] bool has_feeders() const noexcept { return !feeders_.empty(); }
 
   // Runs every part until `last`, the job of `sink`, has ended.
@@ -146,6 +150,7 @@ class circuit : public seam_allocated {
   task<> run_with_diversions();
   task<> start_diversions();
   void end_diversions(const std::exception_ptr& cause) noexcept;
+  [[nodiscard]] std::exception_ptr failure_caught_after(std::uint32_t part) const noexcept;
   task<> join_diversions();
 
   std::vector<feeder> feeders_;

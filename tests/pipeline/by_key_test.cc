@@ -3,6 +3,7 @@
 #include <map>
 #include <memory>
 #include <string>
+#include <thread>
 
 #include "tests/pipeline/parts.h"
 #include "tests/support/script.h"
@@ -57,12 +58,14 @@ TEST_CASE("by_key holds few values before a slow stage, and boundedly many befor
   const int_source one_key =
       (GENERATE(false, true) ? counted_naturals(taken) : int_source(naturals() | counting(taken))) |
       map([](int value) { return 10 * value; });
+  // A pool may spread the parts at any time, with up to 2,048 values at each of four joints.
+  const int when_spread = on.is_pool() ? 4 * 2048 : 0;
   on.run(one_key | by_last_digit(4, resting(1s)) | take(100) | discard());
-  CHECK(taken < 110);
+  CHECK(taken < 110 + when_spread);
 
   taken = 0;
   CHECK(on.run(one_key | by_last_digit(4, resting(0s)) | drop(20'000) | idling(taken)) <
-        20'000 + 3000);
+        20'000 + 3000 + when_spread);
 }
 
 TEST_CASE("a busy copy of by_key does not keep another's values waiting") {
@@ -114,6 +117,36 @@ TEST_CASE("when a copy of by_key throws, the input stops at once and no copy see
                     "broken");
   CHECK(taken == 2);
   CHECK(clean_ends == 0);
+}
+
+TEST_CASE("a copy of by_key that fails its output by hand stops the input too") {
+  test_executor on = each_executor();
+  const auto refusing_five = [](reader<int> in, writer<int> out) -> task<> {
+    for (int value = 0; value != 5; value = co_await in.read()) co_await out.write(value);
+    out.fail(std::make_exception_ptr(std::runtime_error("broken")));
+  };
+  const int_stage copies = by_last_digit(GENERATE(2, 20), stage(refusing_five));
+  CHECK_THROWS_WITH(on.run(naturals() | copies | discard()), "broken");
+}
+
+TEST_CASE("by_key deals a value that was held up, without waiting for more input") {
+  test_executor on = each_executor();
+  auto idle = channel<int>(2);
+  REQUIRE((idle.out.try_write(1) && idle.out.try_write(2)));
+  const int_source requests =
+      from(idle.in) | parallel_map(4, [](int n) -> task<int> { co_return n; });
+  CHECK(collect(on, requests | throttle(10, 1s) | by_last_digit(1, resting(0s)) | take(2)) ==
+        ints{1, 2});
+}
+
+TEST_CASE("on a scheduler, the order of by_key's output does not depend on the clock") {
+  const auto order_with = [](duration delay) {
+    test_executor on(0, {});
+    const int_stage slowing =
+        inspect([delay](int /*value*/) { std::this_thread::sleep_for(delay); });
+    return collect(on, one_to(300) | by_last_digit(3, slowing));
+  };
+  CHECK(order_with(0us) == order_with(100us));
 }
 
 TEST_CASE("by_key ends when its copies or its reader have had enough, or it is cancelled") {
