@@ -5,7 +5,8 @@
 // been diverted, and then an ending:
 //  - If the step's input ends cleanly, the step ends the channel and waits for the sink.
 //  - Otherwise the circuit ends the channel as its own sink has ended. A failure that is dropped,
-//    because that sink stops before it, must not reach this one either.
+//    because that sink stops before it, must not reach this one either. One that a later
+//    part catches has cut this input short all the same.
 #pragma once
 
 #include <ramie/channels/detail/channel_watch.h>

@@ -3,6 +3,7 @@
 #include <ramie/pipeline/detail/diversion.h>
 #include <ramie/sched/scope.h>
 
+#include <algorithm>
 #include <memory>
 #include <mutex>
 
@@ -37,7 +38,24 @@ void circuit::end_diversions(const std::exception_ptr& cause) noexcept {
   std::unique_lock guard(lock_);
   const std::exception_ptr ending = sink_failure_ ? sink_failure_ : cause;
   guard.unlock();
-  for (const std::shared_ptr<diversion>& each : diversions_) each->end_input(ending);
+  for (const std::shared_ptr<diversion>& each : diversions_)
+    each->end_input(ending ? ending : failure_caught_after(each->part));
+}
+
+// The failure, if any, that a part after `part` has read from its input and has not passed on.
+std::exception_ptr circuit::failure_caught_after(std::uint32_t part) const noexcept {
+  const auto has_ended_cleanly = [](const channel_watch& output) {
+    return output.end_was_read() && !output.record().failure();
+  };
+  const auto caught_by = [&](const member& later) -> std::exception_ptr {
+    const bool has_read_all = later.part > part && later.reads && later.reads.end_was_read();
+    if (!has_read_all || !std::ranges::all_of(later.writes, has_ended_cleanly)) return nullptr;
+    return later.reads.record().failure();
+  };
+  for (const feeder& each : feeders_) {
+    if (std::exception_ptr caught = caught_by(each)) return caught;
+  }
+  return caught_by(sink);
 }
 
 // A circuit that has been cancelled cannot throw, but its host may.

@@ -89,6 +89,39 @@ TEST_CASE("a diverted sink loses nothing when a later part throws or has had eno
   CHECK(side.ending == "clean");
 }
 
+TEST_CASE("a diverted sink gets a failure that a later part catches") {
+  test_executor on = each_executor();
+  const auto forgive = [](reader<int> in) -> task<> {
+    try {
+      for (;;) co_await in.read();
+    } catch (const std::runtime_error&) {
+      co_return;
+    }
+  };
+  const auto forgive_midway = [&](reader<int> in, writer<int> /*out*/) -> task<> {
+    co_await forgive(std::move(in));
+  };
+  const sink_of<int> last = GENERATE(false, true) ? sink_of<int>(sink(forgive))
+                                                  : sink_of<int>(stage(forgive_midway) | discard());
+  side_record before;
+  side_record after;
+  on.run(naturals() | before.of_odd_values() | throwing_at(6) | after.of_odd_values() | last);
+  CHECK(before.ending == "broken");
+  CHECK(after.ending == "broken");
+}
+
+TEST_CASE("a buffer before a divert keeps what a chunk holds when the diverted sink throws") {
+  test_executor on = each_executor();
+  auto idle = channel<int>(2);
+  REQUIRE((idle.out.try_write(2) && idle.out.try_write(7)));
+  const int_stage batching = chunk(100) | flat_map(std::identity());
+  ints kept;
+  CHECK_THROWS_WITH(
+      on.run(from(idle.in) | buffer(1) | divert(odd, refusing(7)) | batching | into(kept)),
+      "broken");
+  CHECK(kept == ints{2});
+}
+
 TEST_CASE("a failure that the pipeline stops short of does not reach a diverted sink") {
   test_executor on = each_executor();
   side_record side;
