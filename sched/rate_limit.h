@@ -55,7 +55,9 @@ class RAMIE_AWAITABLE token_arm : public timer_arm, public awaitable_arm<token_a
 // and starts full. Copies refer to the same bucket, and may be used on any thread.
 //
 // The rate is met on average however coarse the timers are: if a waiting fibre wakes late, by up to
-// a second, the tokens that have come due meanwhile can be had at once.
+// a second, the tokens that have come due meanwhile can be had at once. In real time, up to 5 ms
+// of idleness after any wait counts as such lateness, so that many tokens may come on top of
+// `burst`.
 //
 // A count, a span or a burst that is not positive is a usage_error.
 class rate_limit {
