@@ -10,6 +10,12 @@
 
 namespace {
 
+bool has_terminals() {
+  const int screen = ::posix_openpt(O_RDWR | O_NOCTTY);
+  if (screen < 0) WARN("this machine has no pseudo-terminals");
+  return screen >= 0 && ::close(screen) == 0;
+}
+
 class terminal {
  public:
   explicit terminal(unsigned short columns) {
@@ -68,6 +74,7 @@ TEST_CASE("progress draws nothing unless standard error is a terminal, and has i
 }
 
 TEST_CASE("progress leaves a line with the count, the rate and the time taken") {
+  if (!has_terminals()) return;
   test_executor on = each_executor();
   const auto last_line = [&](unsigned short columns, std::size_t count,
                              const io::progress_options& options) {
@@ -86,6 +93,7 @@ TEST_CASE("progress leaves a line with the count, the rate and the time taken") 
 
 TEST_CASE(
     "progress shows the time left while its worker is held up, and ends its line at a failure") {
+  if (!has_terminals()) return;
   test_executor on(0);
   terminal screen(80);
   const auto stall = [&](const std::string& /*block*/) {
