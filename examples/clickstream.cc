@@ -1,6 +1,6 @@
 // Gathers clicks into each user's visits, on every core, and stores those in batches at a limited
-// rate. A line of EVENTS is a time in seconds and a user, in order of time. Bad lines are added to
-// REJECTS. To try it:
+// rate. A line of EVENTS is a time in seconds and a user, in order of time. Bad lines are written
+// to REJECTS. To try it:
 //
 //   awk 'BEGIN { for (t = 0; t < 5e6; t++) print t, int(rand() * 500) }' >/tmp/events
 //   clickstream /tmp/events /tmp/rejects >/tmp/visits
@@ -66,7 +66,7 @@ int main(int argc, char** argv) try {
   ramie::pool().run(
       io::lines(argv[1]) | io::progress({.label = "events"}) | ramie::filter(has_text) |
       ramie::parallel_map(ramie::catching(parse)) |
-      ramie::divert_failures(ramie::map(explain) | io::write_lines(io::append(argv[2]))) |
+      ramie::divert_failures(ramie::map(explain) | io::write_lines(argv[2])) |
       ramie::by_key(&visit::user, ramie::stage(gather)) | ramie::chunk(500) |
       ramie::throttle(100, 1s) |
       ramie::for_each(ramie::retrying({.pause = 1ms}, ramie::with_state(connect, store))));

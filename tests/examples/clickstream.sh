@@ -16,7 +16,8 @@ awk '$1 !~ /^[0-9]+$/ { next }
   END { for (user in last) print user, first[user], last[user], clicks[user] }' events >expected
 (($(wc -l <expected) > 3000))
 
-# Only each user's visits are in order.
+# Only each user's visits are in order. The bad lines of an earlier run are replaced.
+echo stale >rejects
 clickstream events rejects >visits 2>errors
 cmp <(sort -s -k 1,1 visits) <(sort -s -k 1,1 expected)
 cmp rejects <(sed -n 's/^noon/not a time and a user: &/p' events)
