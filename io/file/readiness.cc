@@ -43,9 +43,10 @@ const after_fork repair_readiness([]() noexcept {
 }  // namespace
 
 readiness& readiness::of(int number) {
-  const std::size_t position = std::size_t{static_cast<unsigned>(number)} + 1;
-  const std::size_t size = std::bit_floor(position);
-  std::atomic<entry*>& slot = blocks[static_cast<std::size_t>(std::countr_zero(size))];
+  const unsigned position = static_cast<unsigned>(number) + 1;
+  const std::size_t level = std::bit_width(position / 2);
+  const std::size_t size = std::size_t{1} << level;
+  std::atomic<entry*>& slot = blocks[level];
   entry* const block = slot ? slot.load() : install(slot, std::make_unique<entry[]>(size));
   entry& own = block[position - size];
   return own ? *own.load() : *install(own, std::make_unique<readiness>());
