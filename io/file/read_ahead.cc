@@ -62,7 +62,9 @@ progress open_file::read(std::span<char> buffer, std::size_t& count) {
 // The buffer is on the machine stack, so that a reader which waits holds none.
 [[gnu::noinline]] progress open_file::read_more(unread_bytes& unread, bool& has_ended) {
   if (std::exchange(ahead().was_given_back, false) && ::lseek(number, 0, SEEK_CUR) == 0) {
-    unread = {.bytes = {}, .additions = unread.additions};  // it has been rewound
+    unread = {.bytes = {},
+              .additions = unread.additions,
+              .returns = unread.returns};  // it has been rewound
   }
   ahead().generation = fork_generation();
   std::array<char, read_size> buffer;
@@ -96,6 +98,7 @@ bool open_file::give_back() noexcept {
   if (kind_ != file_kind::stored || ahead().generation != fork_generation()) return held->empty();
   const auto unused = static_cast<off_t>(held->view().size());
   if (unused > 0 && ::lseek(number, -unused, SEEK_CUR) < 0) return false;
+  if (unused > 0) ++held->returns;
   held->bytes.clear();
   held->start = held->next_cr = held->next_lf = 0;
   return ahead().was_given_back = true;

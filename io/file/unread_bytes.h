@@ -54,6 +54,7 @@ struct unread_bytes {
   std::size_t next_cr = 0;
   std::size_t next_lf = 0;
   std::uint64_t additions = 0;
+  std::uint64_t returns = 0;  // how often some have gone back to their file, to come again
 
   const encoding* coding = nullptr;  // null until a byte-order mark has been looked for
   line_break breaks = line_break::unknown;

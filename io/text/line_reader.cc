@@ -9,6 +9,7 @@ progress find_line(line_splitter& splitter, open_file& file, std::optional<std::
   constexpr int most_reads = 32;
   const read_ahead::hold held(file.ahead());
   if (!held) return progress::deferred;
+  splitter.note_returns(*held);
   for (int reads = 0; reads < most_reads; ++reads) {
     if (!held->empty()) {
       if (const auto text = splitter.take(*held, file.name)) line.emplace(*text);

@@ -46,6 +46,7 @@ void finish_crlf(unread_bytes& text) noexcept {
 }  // namespace
 
 std::optional<std::string_view> line_splitter::take(unread_bytes& text, std::string_view origin) {
+  note_returns(text);
   if (text.coding == nullptr) {
     if (!text.empty()) text.coding = encoding_of(text.view(), !has_ended);
     if (text.coding == nullptr) return std::nullopt;

@@ -10,6 +10,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 
 namespace ramie::detail {
 
@@ -43,6 +44,12 @@ class line_splitter {
   }
   [[nodiscard]] std::uint64_t lines_taken() const noexcept { return lines_taken_; }
 
+  // An end that was seen before some of `text` went back to its file is still to come. take() does
+  // this too.
+  void note_returns(const unread_bytes& text) noexcept {
+    if (std::exchange(returns_seen_, text.returns) != text.returns) has_ended = false;
+  }
+
   bool has_ended = false;  // no more input will come
 
  private:
@@ -73,6 +80,7 @@ class line_splitter {
   text_decoder decoder_;
   std::size_t latest_start_ = 0;
   std::uint64_t lines_taken_ = 0;
+  std::uint64_t returns_seen_ = 0;
 };
 
 }  // namespace ramie::detail
