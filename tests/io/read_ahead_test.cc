@@ -146,3 +146,32 @@ TEST_CASE("virtual time stands still while a file is read from the disk") {
   io::line_reader reader(in, {.max_length = SIZE_MAX});
   CHECK(on.run(ramie::timeout(1h, reader.next())));
 }
+
+TEST_CASE("the lines after a take stay with the stream, though the pipeline is spread") {
+  auto on = each_real_executor();
+  const io::stream in = pipe_holding("a\nb\nc\n\nd\ne\nf\n");
+  strings all;
+  const ramie::sink_of<std::string> keep =
+      ramie::parallel_map([](std::string line) { return line; }) | ramie::into(all);
+  const auto has_text = [](const std::string& line) { return !line.empty(); };
+  on.run(io::lines(in) | ramie::take(2) | keep);
+  on.run(io::lines(in) | ramie::take_while(has_text) | keep);
+  CHECK(all == strings{"a", "b", "c"});
+  CHECK(on.run(receive_all(in)) == "d\ne\nf\n");
+}
+
+TEST_CASE("lines that end in CR go on after their file has been given back") {
+  const scratch_file file("a\rb\rc");
+  const io::stream in = io::open(file.path);
+  std::string seen;
+  const auto note = [&](const std::string& line) {
+    seen += line + ' ';
+    ramie::detail::file_of(in)->give_back();  // as the start of a child does
+  };
+  SECTION("in a pipeline") { ramie::run(io::lines(in) | ramie::for_each(note)); }
+  SECTION("with a reader") {
+    io::line_reader reader(in);
+    while (const auto line = ramie::run(reader.next())) note(*line);
+  }
+  CHECK(seen == "a b c ");
+}
