@@ -12,8 +12,9 @@
 
 namespace ramie::io {
 
-// The lines of a stream, as a line_reader gives them. If the pipeline stops early, the lines that
-// its next part has not taken stay with the stream.
+// The lines of a stream, as a line_reader gives them. If take, take_while or take_until comes
+// straight after it, the lines that this has not taken stay with the stream. Any other early stop
+// drops the lines that have been passed on, which on a pool may be a batch.
 inline auto lines(stream in, line_options options = {}) {
   detail::require_file(detail::file_of(in));
   return detail::step_source<detail::lines_step, detail::line_source>("lines",
@@ -34,11 +35,14 @@ inline auto split_lines(line_options options = {}) {
 }
 
 // Writes each string, followed by LF, and replaces the file once the input has ended cleanly. Until
-// then, and after a failure, a cancel or a kill, the file is as it was.
+// then, and after a failure, a cancel, exit() or a kill, the file is as it was. take and take_until
+// are clean ends.
 //
 // The new file is made in the same folder, which has to be writable. It gets the old one's mode
-// and, where that is allowed, its owner and group, but not its ACL or its other hard links. A
-// symbolic link is followed. A device, a named pipe or /dev/stdout is simply written to.
+// and, where that is allowed, its owner, group and ACL, but not its other hard links. It has a
+// hidden name, .NAME.ramie-*, just before it replaces the old one, or all along if the file system
+// lacks O_TMPFILE, and a kill can leave it there. A symbolic link is followed. A device, a named
+// pipe, /dev/stdout or a file in /proc is simply written to.
 inline auto write_lines(std::filesystem::path file) {
   return detail::gathering_sink("write_lines", {std::move(file), detail::piece_kind::line});
 }
@@ -47,9 +51,10 @@ inline auto write_lines(std::filesystem::path file) {
 // in a pipe no other writer gets into a line of up to PIPE_BUF bytes.
 //
 // What it has taken is written in full after a failure of its input, and at exit(). Only where the
-// reader may be this process itself, as with io::pipe() or a connection, does exit() give up on one
-// that takes nothing for two seconds. So does a cancel that an exception has caused. Any other
-// cancel waits for no reader, and may cut the last string short.
+// reader may be this process itself does exit() give up, once no such reader has taken anything for
+// two seconds. That goes for every pipe and socket but a borrowed one, a child's input, and the
+// standard output and error. A cancel that an exception has caused gives any reader two seconds.
+// Any other cancel waits for no reader, and may cut the last string short.
 inline auto write_lines(stream out) {
   return detail::gathering_sink("write_lines", {std::move(out), detail::piece_kind::line});
 }

@@ -48,7 +48,13 @@ std::shared_ptr<open_file> open_file::make(int number, ownership owner, std::str
 }
 
 open_file::open_file(int number, ownership owner, std::string_view name, file_kind kind)
-    : number(number), name(name), waiters(readiness::of(number)), ownership_(owner), kind_(kind) {}
+    : number(number),
+      name(name),
+      may_be_read_here(owner == ownership::owned &&
+                       (kind == file_kind::pipe || kind == file_kind::socket)),
+      waiters(readiness::of(number)),
+      ownership_(owner),
+      kind_(kind) {}
 
 open_file::~open_file() {
   const int error = is_open() ? close_numbers() : 0;

@@ -111,7 +111,7 @@ class open_file : public std::enable_shared_from_this<open_file> {
   const int number;
   // These two do not change once the file is shared.
   std::string name;
-  bool may_be_read_here = false;  // what is written to it, by this very process
+  bool may_be_read_here;  // what is written to it, by this very process
   readiness& waiters;
 
  private:

@@ -1,10 +1,13 @@
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <ramie/io/file/output_file.h>
 #include <ramie/io/offload.h>
 #include <ramie/io/system_call.h>
 #include <ramie/rtl/executor/executor.h>
 #include <ramie/rtl/sync/fork.h>
 #include <ramie/sched/timers.h>
+#include <sys/vfs.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include <chrono>
@@ -24,16 +27,33 @@ bool names_own_descriptor(const fs::path& link) {
   return fs::equivalent(link.parent_path(), "/proc/self/fd", unknown);
 }
 
+// The text of a link there only describes an open file, and no file there can be replaced.
+bool is_in_proc(const fs::path& file) {
+  struct statfs mounted{};
+  return ::statfs(file.parent_path().c_str(), &mounted) == 0 && mounted.f_type == PROC_SUPER_MAGIC;
+}
+
 // The last link may lead to a file that does not exist yet.
 fs::path follow_links(fs::path file) {
   constexpr int most_links = 40;
   std::error_code no_link;
-  for (int links = 0; links < most_links && !names_own_descriptor(file); ++links) {
+  for (int links = 0; links < most_links && !is_in_proc(file); ++links) {
     const fs::path next = fs::read_symlink(file, no_link);
     if (no_link) break;
     file = file.parent_path() / next;
   }
   return file;
+}
+
+// Gives the open file `to` the ACL of `from`, or none, in place of any that it has from its folder.
+bool copy_acl(const fs::path& from, int to) {
+  constexpr const char* key = "system.posix_acl_access";
+  constexpr std::size_t largest_attribute = 64 << 10;
+  const auto has_none = [] { return errno == ENODATA || errno == ENOTSUP; };
+  std::string acl(largest_attribute, '\0');
+  const ssize_t size = ::getxattr(from.c_str(), key, acl.data(), acl.size());
+  if (size >= 0) return ::fsetxattr(to, key, acl.data(), static_cast<std::size_t>(size), 0) == 0;
+  return has_none() && (::fremovexattr(to, key) == 0 || has_none());
 }
 
 std::string proc_link_to(int number) { return "/proc/self/fd/" + std::to_string(number); }
@@ -53,7 +73,7 @@ void write_to_disk(const io::stream& file) {
 
 }  // namespace
 
-output_file::~output_file() {
+void output_file::remove_draft() const noexcept {
   if (!draft_name_.empty() && generation_ == fork_generation()) ::unlink(draft_name_.c_str());
 }
 
@@ -80,14 +100,15 @@ io::stream output_file::try_open() {
   if (old && !S_ISDIR(old->st_mode) && names_own_descriptor(target_)) {
     return io::stream::borrow(std::stoi(target_.filename().native()), name);
   }
-  if (!old || S_ISREG(old->st_mode)) {
+  if ((!old || S_ISREG(old->st_mode)) && !is_in_proc(target_)) {
     make_draft(old);
     return draft_;
   }
   try {
     return io::create(given_);
   } catch (const std::system_error& error) {
-    if (!S_ISFIFO(old->st_mode) || error.code() != std::errc::no_such_device_or_address) throw;
+    const bool is_pipe = old && S_ISFIFO(old->st_mode);
+    if (!is_pipe || error.code() != std::errc::no_such_device_or_address) throw;
     return {};
   }
 }
@@ -115,6 +136,8 @@ void output_file::make_draft(const std::optional<struct stat>& old) {
   mode_t mode = old->st_mode & 07777;
   if (::fchown(number, old->st_uid, -1) != 0) mode &= ~S_ISUID;
   if (::fchown(number, -1, old->st_gid) != 0) mode &= ~(S_ISGID | S_IRWXG) | (mode & S_IRWXO) << 3;
+  // With an ACL the group's bits are its mask, which may allow more than the group had.
+  if (!copy_acl(target_, number)) mode &= ~S_IRWXG;
   ::fchmod(number, mode);  // some file systems have no modes
 }
 
@@ -124,6 +147,7 @@ int output_file::name_draft(Make make) {
   constexpr std::size_t room_for_name = 200;
   const std::string stem = '.' + target_.filename().native().substr(0, room_for_name) + ".ramie-" +
                            std::to_string(::getpid()) + '-';
+  const auto lock = exit_duty::hold_off_exit();
   for (unsigned count = 0;; ++count) {
     fs::path name = target_.parent_path() / (stem + std::to_string(count));
     const int result = make(name);
@@ -150,7 +174,12 @@ task<> output_file::commit() {
   };
   if (draft_name_.empty() && name_draft(link) != 0) cannot(verb, given_.native());
   draft_.close();
-  if (std::rename(draft_name_.c_str(), target_.c_str()) != 0) cannot(verb, given_.native());
+  // The input has ended before any exit that this does not see. A rename may take long, so it is
+  // done without the lock.
+  exit_duty::hold_off_exit().unlock();
+  const int error = std::rename(draft_name_.c_str(), target_.c_str()) == 0 ? 0 : errno;
+  const auto lock = exit_duty::hold_off_exit();
+  if (error != 0) cannot(verb, given_.native(), error);
   draft_name_.clear();
 }
 

@@ -1,6 +1,8 @@
 #include <ramie/io/ending/exit_duty.h>
 #include <ramie/io/file/standard_streams.h>
+#include <ramie/rtl/executor/executor.h>
 #include <ramie/rtl/sync/fork.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -43,7 +45,19 @@ void give_back_standard_input() noexcept try {
 } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): it has been closed.
 }
 
-void flush_printed(bool is_alone) {
+bool leads_to_standard_stream(const open_file& file) noexcept {
+  struct stat own{};
+  const auto is_same_as = [&](int number) {
+    struct stat other{};
+    return ::fstat(number, &other) == 0 && other.st_dev == own.st_dev && other.st_ino == own.st_ino;
+  };
+  return ::fstat(file.number, &own) == 0 &&
+         (is_same_as(STDOUT_FILENO) || is_same_as(STDERR_FILENO));
+}
+
+void flush_printed() {
+  const bool is_alone =
+      this_worker != nullptr ? this_worker->team_size() == 1 : ::syscall(SYS_gettid) == ::getpid();
   if (is_alone) std::cout.flush();
   static_cast<void>(std::fflush(stdout));
 }

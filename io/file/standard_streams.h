@@ -16,8 +16,12 @@ namespace ramie::detail {
 // As open_file::give_back(), whether or not a handle exists. exit() does this too.
 void give_back_standard_input() noexcept;
 
-// Writes what std::cout and stdio hold. Only stdio may be flushed while another thread is printing.
-void flush_printed(bool is_alone = true);
+// Whether it is the same file as the standard output or error, however it was opened.
+[[nodiscard]] bool leads_to_standard_stream(const open_file& file) noexcept;
+
+// Writes what stdio holds, and what std::cout does unless another thread may be printing: that is,
+// on the only worker of an executor, or on the main thread outside of any.
+void flush_printed();
 
 // For a write that has failed, with no lock held. If the reader of the standard output has gone and
 // SIGPIPE has its default handling, this does the duties of exit() and ends the process by that

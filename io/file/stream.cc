@@ -154,7 +154,6 @@ pipe_ends pipe() {
     throw;
   }
   ends.out = stream::adopt(numbers[1], "a pipe");
-  detail::file_of(ends.out)->may_be_read_here = true;
   return ends;
 }
 

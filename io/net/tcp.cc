@@ -24,9 +24,7 @@ constexpr auto shortage_pause = std::chrono::milliseconds(10);
 
 // If this throws, it has closed the socket.
 std::shared_ptr<open_file> own_socket(int number) {
-  auto socket = open_file::make(number, open_file::ownership::owned, {}, file_kind::socket);
-  socket->may_be_read_here = true;
-  return socket;
+  return open_file::make(number, open_file::ownership::owned, {}, file_kind::socket);
 }
 
 // Only for options that a socket can do without.

@@ -1,5 +1,6 @@
 #include <dirent.h>
 #include <ramie/io/process/descendants.h>
+#include <ramie/io/system_call.h>
 #include <ramie/rtl/sync/deadline.h>
 #include <unistd.h>
 
@@ -7,11 +8,11 @@
 #include <charconv>
 #include <csignal>
 #include <cstring>
+#include <exception>
 #include <filesystem>
 #include <fstream>
 #include <limits>
 #include <memory>
-#include <new>
 #include <set>
 #include <sstream>
 #include <string>
@@ -91,15 +92,15 @@ void descendants::find(pid_t child) noexcept try {
   std::ranges::sort(running, {},
                     [](const member& each) { return std::pair(each.start_time, each.id); });
   members_ = std::move(running);
-} catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the known ones remain.
+} catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the known ones remain.
 }
 
-void descendants::forget_ended() noexcept {
-  std::erase_if(members_, [](const member& each) {
+void descendants::forget_ended(bool were_killed) noexcept {
+  std::erase_if(members_, [&](const member& each) {
     try {
       return ::kill(each.id, 0) != 0 || start_time_of(each.id) != each.start_time;
-    } catch (const std::bad_alloc&) {
-      return true;
+    } catch (const std::exception&) {
+      return were_killed;
     }
   });
 }
@@ -110,10 +111,14 @@ void descendants::send_signal(int number, pid_t served) const noexcept {
   }
 }
 
-// Gives nothing for a process that has ended, whether or not its parent has noticed.
+// Gives nothing for a process that has ended, whether or not its parent has noticed. Throws if
+// there is no descriptor or no memory to find out with.
 std::optional<std::uint64_t> descendants::start_time_of(pid_t id) {
+  const std::string name = proc_folder(id) + "/stat";
+  std::ifstream file(name);
+  if (!file && (errno == EMFILE || errno == ENFILE)) cannot("open", name);
   std::string text;
-  std::getline(std::ifstream(proc_folder(id) + "/stat"), text, '\0');
+  std::getline(file, text, '\0');
   // The second field is a name in brackets, which may have anything in it.
   std::istringstream fields(text.substr(text.rfind(')') + 1));
   fields.imbue(std::locale::classic());

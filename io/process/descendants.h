@@ -25,7 +25,9 @@ class descendants {
   // Adds those that are running now, and may be signalled. `child` is 0 once its status has been
   // collected. It finds none without /proc, or without a free descriptor.
   void find(pid_t child) noexcept;
-  void forget_ended() noexcept;
+  // Without a free descriptor a running one cannot be told from a zombie, so it is kept unless they
+  // `were_killed`.
+  void forget_ended(bool were_killed) noexcept;
   [[nodiscard]] bool empty() const noexcept { return members_.empty(); }
 
   // Leaves out those in the process group `served`, unless that is 0.

@@ -1,4 +1,5 @@
 #include <fcntl.h>
+#include <ramie/io/ending/exit_duty.h>
 #include <ramie/io/file/standard_streams.h>
 #include <ramie/io/process/launch.h>
 #include <ramie/io/process/spawn_plan.h>
@@ -133,8 +134,9 @@ void check_command(const std::vector<std::string>& command, const io::child_opti
   }
 }
 
-pid_t launch_program(const std::vector<std::string>& command, const io::child_options& options,
-                     const descendants& family, child_pipes& pipes) {
+void launch_program(const std::vector<std::string>& command, const io::child_options& options,
+                    const descendants& family, child_pipes& pipes,
+                    const std::function<void(pid_t)>& take_charge) {
   const std::vector<std::string> places = places_of(command.front());
   const std::vector<std::string> variables = environment_for(options);
   child_files files(command.front());
@@ -148,9 +150,10 @@ pid_t launch_program(const std::vector<std::string>& command, const io::child_op
       .directory = files.enter(options.directory),
       .leads_group = options.own_process_group,
       .family = &family};
+  const auto lock = exit_duty::hold_off_exit();
   const pid_t id = carry_out(plan);
   if (id < 0) cannot("start", command.front());
-  return id;
+  take_charge(id);
 }
 
 }  // namespace ramie::detail

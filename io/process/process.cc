@@ -32,15 +32,20 @@ io::descriptor notice_of_end(pid_t id, const std::string& program) {
 
 process::process(const std::vector<std::string>& command, const io::child_options& options)
     : program(command.front()), grace_(options.grace), leads_group_(options.own_process_group) {
-  id = launch_program(command, options, descendants_, pipes);
+  launch_program(command, options, descendants_, pipes, [this](pid_t started) {
+    id = started;
+    duty_.emplace([this](exit_phase phase) { at_exit(phase); });
+  });
   try {
     end_notice = notice_of_end(id, program);
   } catch (...) {
-    kill_time_ = now_real();
+    {
+      const std::lock_guard guard(mutex_);
+      kill_time_ = now_real();
+    }
     stop();
     throw;
   }
-  duty_.emplace([this](exit_phase phase) { at_exit(phase); });
 }
 
 bool process::has_ended() noexcept {
@@ -73,13 +78,16 @@ bool process::press_to_end() noexcept {
   if (generation_ != fork_generation()) return false;  // it is the parent's to stop
   const std::lock_guard guard(mutex_);
   if (is_settled_) return false;
-  descendants_.forget_ended();
-  const auto are_gone = [this] { return has_ended_ && descendants_.empty(); };
+  descendants_.forget_ended(was_killed_);
   collect();
   const bool is_late = kill_time_ && now_real() >= *kill_time_;
+  // A child that has become another user's may never end.
+  const bool is_given_up = is_late && !has_ended_ && ::kill(id, 0) != 0 && errno == EPERM;
+  const auto are_gone = [&] { return (has_ended_ || is_given_up) && descendants_.empty(); };
   if (!kill_time_ || is_late || are_gone()) {
     descendants_.find(has_ended_ ? 0 : id);
     signal_all(is_late ? SIGKILL : SIGTERM);
+    was_killed_ = is_late;
     if (!is_late) signal_all(SIGCONT);  // one that is suspended could not act on it
     if (!kill_time_) kill_time_ = later(now_real(), grace_);
   }

@@ -64,6 +64,7 @@ class process {
   std::thread::id exiting_thread_;
   bool has_ended_ = false;
   bool was_told_to_end_ = false;
+  bool was_killed_ = false;
   bool is_settled_ = false;  // nothing is left to stop
 
   std::optional<exit_duty> duty_;

@@ -14,6 +14,13 @@
 #include <utility>
 
 namespace ramie::detail {
+namespace {
+
+// When a reader last took something during exit(). All buffers share it, so that their waits for
+// stalled readers do not add up. Guarded by lock_process().
+constinit time_point moved_at_exit;
+
+}  // namespace
 
 output_buffer::output_buffer(const io::stream& out, bool are_lines, bool may_leave,
                              const executor& home) noexcept
@@ -22,21 +29,27 @@ output_buffer::output_buffer(const io::stream& out, bool are_lines, bool may_lea
       may_leave_(may_leave),
       is_shared_(home.is_pool()),
       generation_(fork_generation()),
-      duty_([this](exit_phase phase) {
-        if (phase == exit_phase::settle_files) at_exit();
-      }) {}
+      duty_([this](exit_phase phase) { at_exit(phase); }) {}
 
 output_buffer::~output_buffer() { drain({}); }
 
 // A signal handler that calls exit() may have interrupted the holder of the lock.
-void output_buffer::at_exit() noexcept {
+void output_buffer::at_exit(exit_phase phase) noexcept {
   if (generation_ != fork_generation()) return;  // the parent writes it
-  const time_point deadline = now_real() + patience;
+  if (phase != exit_phase::offer_output && phase != exit_phase::settle_files) return;
+  const bool may_wait = phase == exit_phase::settle_files;
+  if (!may_wait) moved_at_exit = now_real();
+  const time_point deadline = now_real() + (may_wait ? patience : duration());
   for (backoff wait; !lock_.try_lock(); wait.pause()) {
     if (now_real() >= deadline) return;
   }
   const std::lock_guard guard(lock_, std::adopt_lock);
-  if (drain_locked(file_->may_be_read_here ? patience : duration::max())) return;
+  const bool has_limit = file_->may_be_read_here && !leads_to_standard_stream(*file_);
+  if (!may_wait) {
+    if (has_limit) drain_locked({}, moved_at_exit);
+    return;
+  }
+  if (drain_locked(has_limit ? patience : duration::max(), moved_at_exit)) return;
   try {
     cannot("finish writing to", file_->name + " at exit", ETIMEDOUT);
   } catch (...) {
@@ -46,15 +59,16 @@ void output_buffer::at_exit() noexcept {
 
 bool output_buffer::drain(duration span) noexcept {
   const std::lock_guard guard(lock_);
-  return drain_locked(span);
+  time_point moved = now_real();
+  return drain_locked(span, moved);
 }
 
-bool output_buffer::drain_locked(duration span) noexcept {
+bool output_buffer::drain_locked(duration span, time_point& moved) noexcept {
   const open_file::use held(*file_);
   if (!held || failure_) return true;
   try {
     // A poll reports a socket's room only once that is large, so the write is tried now and then.
-    for (time_point moved = now_real();;) {
+    for (;;) {
       const std::size_t before = sent_;
       if (send() == progress::done) return true;
       if (sent_ != before) moved = now_real();
@@ -158,10 +172,7 @@ progress output_buffer::send_and_clear() {
 progress output_buffer::send() try {
   if (failure_) std::rethrow_exception(failure_);
   const std::string_view bytes(storage_.data(), filled_);
-  // With several workers, the thread that prints may be another.
-  if (file_->is_standard_output() && sent_ < bytes.size()) {
-    flush_printed(this_worker != nullptr && this_worker->team_size() == 1);
-  }
+  if (file_->is_standard_output() && sent_ < bytes.size()) flush_printed();
   for (std::size_t count = 0; sent_ < bytes.size(); sent_ += count) {
     std::string_view part = bytes.substr(sent_);
     // Another writer may have taken a socket's room. A write that fell short would let it into the

@@ -67,8 +67,9 @@ class output_buffer {
   bool drain(duration span) noexcept;
 
  private:
-  void at_exit() noexcept;
-  bool drain_locked(duration span) noexcept;
+  void at_exit(exit_phase phase) noexcept;
+  // `moved` is the time from which `span` counts, and is advanced by any progress.
+  bool drain_locked(duration span, time_point& moved) noexcept;
   bool comes_quickly() noexcept;
   duty add_slowly(std::string&& piece, bool may_hold);
   void make_room(bool may_hold) noexcept;

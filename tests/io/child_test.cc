@@ -6,6 +6,7 @@
 #include <array>
 #include <csignal>
 #include <stdexcept>
+#include <thread>
 #include <vector>
 
 #include "tests/io/fixtures.h"
@@ -296,6 +297,10 @@ TEST_CASE("a child that is stopped leaves no descendant running") {
                "(env -i setsid sh -c 'echo; exec sleep 1000' &); exec sleep 1000",
                "prlimit --locks=9 sh -c 'echo; exec sleep 1000'; true");
   CAPTURE(script, has_own_group);
+  if (script.starts_with("prlimit") && !std::filesystem::exists("/proc/thread-self/children")) {
+    WARN("this kernel does not list a process's children");
+    return;
+  }
   const auto lifeline = io::pipe();
   const io::child_options options{
       .err = lifeline.out, .grace = 20ms, .own_process_group = has_own_group};
@@ -379,3 +384,22 @@ TEST_CASE("all that a child has printed arrives before its failure") {
                   io::child_failed);
   CHECK(lines.size() == 200);
 }
+
+#if !UNDER_TSAN  // it lets no child of a program with threads start another
+TEST_CASE("the output of a child that exit() has stopped replaces no file") {
+  const scratch_folder folder;
+  const auto leave = [&] {
+    const io::child slow = io::start(stubborn, {.out = io::piped, .grace = 100ms});
+    const io::child cut = io::start(shell("echo; exec sleep 1000"), {.out = io::piped});
+    ramie::run(receive(slow.out()));
+    const auto start_exit = [](const std::string& /*line*/) {
+      std::thread([] { std::exit(3); }).detach();
+    };
+    ramie::run(io::lines(cut.out()) | ramie::inspect(start_exit) |
+               io::write_lines(folder.path / "file"));
+    ::pause();
+  };
+  CHECK(in_child(leave) == "exit 3");
+  CHECK(folder.size() == 0);
+}
+#endif

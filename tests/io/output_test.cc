@@ -108,6 +108,22 @@ TEST_CASE("exit() on any thread waits for a slow reader to take all that a sink 
 }
 #endif
 
+TEST_CASE("exit() gives up on all the stalled readers in this process together") {
+  const auto ends = socket_pair(SOCK_STREAM);
+  const auto leave = [&] {
+    ::dup2(io::create("/dev/null").native_handle(), STDERR_FILENO);
+    ramie::scheduler s;
+    // At two seconds each, they would outlast the child's alarm.
+    for (int i = 0; i < 40; ++i)
+      s.spawn(just(std::string(1 << 20, 'x')) | io::write_chunks(ends.out));
+    s.run([]() -> task<> {
+      co_await ramie::sleep_for(20ms);
+      std::exit(3);
+    });
+  };
+  CHECK(in_child(leave) == "exit 3");
+}
+
 TEST_CASE("a sink that a sibling's exception cancels still writes what it has taken") {
   auto on = each_real_executor();
   const auto ends = io::pipe();

@@ -1,8 +1,10 @@
 // Sinks that are given a path.
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/xattr.h>
 
 #include <csignal>
+#include <cstdlib>
 #include <filesystem>
 #include <stdexcept>
 
@@ -71,7 +73,21 @@ TEST_CASE("after a failure, a cancel or a kill a file is as it was, with nothing
     ramie::pool workers(2, {.virtual_time = true});
     for (int round = 0; round < 100; ++round) workers.run(ramie::timeout(1h, both));
   }
+  SECTION("exit(), with a draft that has a name") {
+#ifdef SYS_access  // without that call, /proc seems to be missing
+    const auto leaving = much_and_then([]() -> task<> { std::exit(3); });
+    const auto rewrite = [&] { ramie::run(leaving | io::write_lines(old.file)); };
+    std::string end;
+    if (without_system_call(SYS_access, [&] { end = in_child(rewrite); })) CHECK(end == "exit 3");
+#endif
+  }
   SECTION("a kill") {
+    const int probe = ::open(old.path.c_str(), O_TMPFILE | O_WRONLY, 0600);
+    if (probe < 0) {
+      WARN("this file system has no O_TMPFILE");
+      return;
+    }
+    ::close(probe);
     const auto fatal = much_and_then([]() -> task<> { ::_exit(std::raise(SIGKILL)); });
     CHECK(in_child([&] { ramie::run(fatal | io::write_lines(old.file)); }) == "signal 9");
   }
@@ -126,4 +142,33 @@ TEST_CASE("a close that fails is an error, and replaces nothing") {
   CHECK_THAT(of_path.text, Contains("cannot close " + old.file.string()));
   CHECK_THAT(of_stream.text, Contains("cannot close " + other.path.string()));
   CHECK(old.is_untouched());
+}
+
+TEST_CASE("a replaced file keeps its ACL") {
+  const old_file old;
+  const char* const key = "system.posix_acl_access";
+  // After the version: the owner rw, the group nothing, the mask rw, and others nothing.
+  const std::string acl(
+      "\2\0\0\0"
+      "\1\0\6\0\xff\xff\xff\xff\4\0\0\0\xff\xff\xff\xff"
+      "\x10\0\6\0\xff\xff\xff\xff\x20\0\0\0\xff\xff\xff\xff",
+      36);
+  if (::setxattr(old.file.c_str(), key, acl.data(), acl.size(), 0) != 0) {
+    WARN("this file system has no ACLs");
+    return;
+  }
+  ramie::run(just("x") | io::write_lines(old.file));
+  std::string kept(acl.size(), '\0');
+  ::getxattr(old.file.c_str(), key, kept.data(), kept.size());
+  CHECK((kept == acl));
+}
+
+TEST_CASE("a link in /proc is opened, and its text is not taken for a path") {
+  const old_file old;
+  const io::stream kept = io::open(old.file);
+  fs::remove(old.file);
+  const fs::path link = "/proc/thread-self/fd/" + std::to_string(kept.native_handle());
+  ramie::run(just("x") | io::write_lines(link));
+  CHECK(ramie::run(receive_all(kept)) == "x\n");
+  CHECK(old.size() == 0);
 }
