@@ -68,7 +68,8 @@ TEST_CASE("clients past the limit wait their turn, and a cancel ends the connect
   const io::connection second = on.run(io::connect(door.local_address()));
   const auto visit = [&]() -> task<> {
     co_await ask(first, "one");
-    const auto early = co_await ramie::timeout(5ms, ask(second, "two"));
+    co_await second.write("two\n");
+    const auto early = co_await ramie::timeout(5ms, receive(second));
     CHECK_FALSE(early);
     first.close();
     co_await receive(second);
