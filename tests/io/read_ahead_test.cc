@@ -154,7 +154,7 @@ TEST_CASE("the lines after a take stay with the stream, though the pipeline is s
   const ramie::sink_of<std::string> keep =
       ramie::parallel_map([](std::string line) { return line; }) | ramie::into(all);
   const auto has_text = [](const std::string& line) { return !line.empty(); };
-  on.run(io::lines(in) | ramie::take(2) | keep);
+  on.run(io::lines(in) | ramie::take(1) | keep);
   on.run(io::lines(in) | ramie::take_while(has_text) | keep);
   CHECK(all == strings{"a", "b", "c"});
   CHECK(on.run(receive_all(in)) == "d\ne\nf\n");
