@@ -17,6 +17,12 @@ executor* channel_core::find_owner() noexcept {
   return found;
 }
 
+void channel_core::lock_for(executor_id user) {
+  lock();
+  if (owner() != user && owner() != everybody) [[unlikely]]
+    adopt(user);
+}
+
 // Entered with the channel locked, and left so unless it throws.
 void channel_core::adopt(executor_id claimant) {
   if (owner() != nobody) {

@@ -133,12 +133,9 @@ class channel_core : public blocker, public seam_allocated {
     // With threading::one, a fibre has it already.
     access() = default;
     // For a fibre. Throws if the channel is another executor's.
-    access(channel_core& channel, worker& self) {
+    RAMIE_INLINE access(channel_core& channel, worker& self) {
       if (channel.owner() == self.unlocked_id()) return;
-      channel.lock();
-      const executor_id owner = channel.owner();
-      if (owner != self.home_id() && owner != everybody) [[unlikely]]
-        channel.adopt(self.home_id());
+      channel.lock_for(self.home_id());
       locked_ = &channel;
     }
     access(const access&) = delete;
@@ -301,6 +298,7 @@ class channel_core : public blocker, public seam_allocated {
   void require_granted(const outside_access& held) const;
   [[noreturn]] void refuse(const std::string& before, const char* after) const;
   void withdraw_locked(arm_waiter& arm) noexcept;
+  void lock_for(executor_id user);
   void adopt(executor_id claimant);
   executor* find_owner() noexcept;
   void hang_up(side which) noexcept;
