@@ -23,10 +23,15 @@ class lasting : public Continuation {
 
 namespace gc {
 
-// Derive from these in place of `continuation` and `continuation_of<T>`. When such a frame leaves
-// its fibre, for whatever reason, it is not destroyed but becomes an object as make() gives. Its
-// members last with it, so reset() any end whose channel should not wait that long.
+// The base of a hand-written frame that outlives its return, in place of `continuation`. When the
+// frame leaves its fibre, for whatever reason, it is not destroyed but becomes a collected object,
+// as from `gc::make`. So closures and pointers into it stay valid.
+//
+// Its members last with it, so `reset()` an end before `done()` if its channel should end then. It
+// does not compile without the collector.
 using lasting_continuation = detail::lasting<continuation>;
+
+// As `lasting_continuation`, in place of `continuation_of<T>`.
 template <class T>
 using lasting_continuation_of = detail::lasting<continuation_of<T>>;
 

@@ -8,11 +8,18 @@
 
 namespace ramie::gc {
 
-// Makes a T that lasts while anything points into it. Never delete it.
+// Constructs a `T` from `args` that lasts while anything points into it. Never delete it. `T` is
+// not an array. Throws `std::bad_alloc`, or whatever the constructor throws. It does not compile
+// without the collector.
 //
-// Its destructor runs some time after that, on any thread: between two turns of a scheduler or
-// pool, in collect(), or in a later make(). Objects that become unreachable together are destroyed
-// in no particular order, cycles included.
+// Once the object is unreachable, its destructor runs once, some time later: between two turns of
+// any scheduler or pool, in `gc::collect()`, or in a later `gc::make`. So the destructor:
+//
+// - may run on any thread, at the same time as other destructors, and must not throw or block;
+// - must not take a lock that is held around `gc::make` or `gc::collect`;
+// - must not use collected objects that became unreachable with it, since they are destroyed in no
+//   particular order;
+// - does not run for an object that is left at exit.
 template <class T, class... Args>
 [[nodiscard]] T* make(Args&&... args) {
   static_assert(detail::can_collect<T>,

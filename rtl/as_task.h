@@ -55,14 +55,29 @@ auto as_owning_task(W&& job, [[maybe_unused]] const ownership& terms) {
 
 }  // namespace detail
 
-// A task; a callable that takes nothing and returns one; or anything of ramie's that can be
-// awaited.
+// A job: a task, a callable that takes nothing and returns one, or anything of ramie's that can be
+// awaited, such as a read, a sleep or a whole pipeline. `run`, `spawn`, `all`, `race` and `timeout`
+// take any job.
 template <class W>
 concept work = detail::makes_task<std::decay_t<W>> || detail::is_awaiter<std::decay_t<W>> ||
                detail::has_awaiter<std::decay_t<W>>;
 
-// The task that does `job`. A callable is kept alive as long as that task, so a capturing lambda is
-// safe. A read or a write takes its value now, and a copy of its end.
+// Gives the task that does `job`. A task must be passed as an rvalue, and an empty one throws
+// `usage_error`. A callable is kept alive as long as the new task, so a capturing lambda is safe.
+//
+// A read, write or select may now outlive its expression, so it takes its value at once, and holds
+// a copy of each end until it is over. An arm that `when` has switched off takes neither.
+// References and views, such as a stream's read buffer, are still borrowed. `spawn`, `all`, `race`,
+// `timeout` and a hand-written frame's `call` treat their jobs in the same way.
+//
+// A value that is not delivered is destroyed with the job. To keep it, pass an lvalue, which is
+// copied if it can be. In two cases a value that was moved in goes back to its variable instead, if
+// that can be assigned:
+//
+// - A `timeout` is awaited in the expression that made it, as in `co_await ramie::timeout(1s,
+//   out.offer(std::move(v)))`.
+// - A hand-written frame moved it from one of its own members into `call`, `try_call` or `select`.
+//   An element of a vector, or anything else outside the frame, does not count.
 template <work W>
 auto as_task(W&& job) {
   if constexpr (detail::borrows<std::decay_t<W>>) {
@@ -72,7 +87,7 @@ auto as_task(W&& job) {
   }
 }
 
-// What doing `W` gives.
+// The type of the value that the job `W` gives, which may be `void`.
 template <work W>
 using result_of = typename decltype(as_task(std::declval<std::decay_t<W>>()))::value_type;
 

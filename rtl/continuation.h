@@ -31,16 +31,16 @@ struct frame_extent {
   static ownership terms_of(const hand_requests& frame) noexcept;
 };
 
-// The requests of a hand-written frame. Each is made when it is called, and resume() must return
-// what it gives at once. Values pass through members of the frame, because locals do not outlive
-// the return: a temporary does not compile, and a local variable is a usage_error.
+// The requests of a hand-written frame, whose rules are in the comment on `continuation`.
 //
 // A member's name, even a private one, hides a user's name from resume(), so add helpers elsewhere.
 class hand_requests : public hand_frame {
   using site = std::source_location;
 
  protected:
-  // Reads a value into `member`. The fibre is reaped if none can ever come.
+  // Moves the channel's next value into `member`, which is a `T` or a `std::optional<T>`. The fibre
+  // is reaped if no value can ever come. If the channel has failed, its exception destroys this
+  // frame and travels on to the caller.
   template <class T, keeps<T> Member>
   [[gnu::always_inline]] step read(const reader<T>& in, Member& member,
                                    site here = site::current()) {
@@ -51,7 +51,7 @@ class hand_requests : public hand_frame {
         *this, in.channel().template request_by_hand<true>(self, {target.address, mode}));
   }
 
-  // Reads a value into `member`, or leaves it empty if none can ever come.
+  // As `read()`, but if no value can ever come, the frame goes on with `member` empty.
   template <class T>
   [[gnu::always_inline]] step next(const reader<T>& in, std::optional<T>& member,
                                    site here = site::current()) {
@@ -63,7 +63,7 @@ class hand_requests : public hand_frame {
                                   channel.template request_by_hand<true>(self, {&member, mode}));
   }
 
-  // Moves `member` to a reader. The fibre is reaped if none can ever come.
+  // Moves the value of `member` into the channel. The fibre is reaped if it can never be delivered.
   template <class T>
   [[gnu::always_inline]] step write(const writer<T>& out, std::type_identity_t<T>& member,
                                     site here = site::current()) {
@@ -72,7 +72,8 @@ class hand_requests : public hand_frame {
     return step();
   }
 
-  // Moves `member` to a reader. If none can ever come, `member` stays and `delivered` is false.
+  // As `write()`, but the frame goes on either way. If the value can never be delivered, `member`
+  // keeps it and `delivered`, which is also a member, is set to false.
   template <class T>
   step offer(const writer<T>& out, std::type_identity_t<T>& member, bool& delivered,
              site here = site::current()) {
@@ -85,26 +86,30 @@ class hand_requests : public hand_frame {
     return step();
   }
 
-  // Calls a task, or awaits anything else that a coroutine could. Its exception, if any, destroys
-  // this frame and travels on to the caller.
+  // Does `job` as a subroutine of this fibre, and drops its result. It may be a task or any other
+  // job, such as a sleep, a join or a `ramie::select`. Its exception, if any, destroys this frame
+  // and travels on to the caller.
   template <work W>
   step call(W&& job, site here = site::current()) {
     return enter(begin(here), std::forward<W>(job), {}, nullptr);
   }
 
-  // The same, with the result going to `member`.
+  // As `call(job)`, with the result going to `member`. That has the result's type, or is a
+  // `std::optional` of it.
   template <work W, keeps<result_of<W>> Member>
   step call(W&& job, Member& member, site here = site::current()) {
     const destination<result_of<W>> target(member);
     return enter(begin(here, target.address), std::forward<W>(job), target, nullptr);
   }
 
-  // As call(), but the frame goes on either way, with the exception or null in `error`.
+  // As `call(job)`, but the frame goes on even if the job throws. The member `error` is set to the
+  // exception, or to null.
   template <work W>
   step try_call(W&& job, std::exception_ptr& error, site here = site::current()) {
     return enter(begin(here, &error), std::forward<W>(job), {}, &error);
   }
 
+  // As `try_call(job, error)`, with the result, if there is one, going to `member`.
   template <work W, keeps<result_of<W>> Member>
   step try_call(W&& job, Member& member, std::exception_ptr& error, site here = site::current()) {
     const destination<result_of<W>> target(member);
@@ -113,31 +118,39 @@ class hand_requests : public hand_frame {
     return enter(self, std::forward<W>(job), target, &error);
   }
 
-  // select(index, members..., arms...) waits as ramie::select() does. The winner's number goes to
-  // `index` and its value to a member: there is one for each arm that gives a value, or one for
-  // all.
+  // Waits for one of several arms, as `ramie::select` does. The arguments are an index, then
+  // members, and then the arms:
+  //
+  //     return select(which, value, a.read(), b.read(), ramie::after(1s));
+  //
+  // The winner's number, counted from 0, goes to `index`, which is a member of any integer type.
+  // Its value goes to a member: give one for each arm that has a value, in order, or one for all.
   template <class... Args>
   step select(index_member index, Args&&... args) {
     return split_select<arm_order::fair>(index, std::tuple(), std::forward<Args>(args)...);
   }
 
+  // As `select(index, members..., arms...)`, but of several arms that are ready, the first listed
+  // wins.
   template <class... Args>
   step select_first(index_member index, Args&&... args) {
     return split_select<arm_order::as_listed>(index, std::tuple(), std::forward<Args>(args)...);
   }
 
-  // With arms alone, these two are the functions of ramie's that they hide.
+  // With arms alone, this is `ramie::select`, which the member would otherwise hide. It gives a
+  // job, and makes no request.
   template <selectable... Arms>
   static auto select(Arms... arms) {
     return select_of<arm_order::fair>(std::move(arms)...);
   }
 
+  // With arms alone, this is `ramie::select_first`. It gives a job, and makes no request.
   template <selectable... Arms>
   static auto select_first(Arms... arms) {
     return select_of<arm_order::as_listed>(std::move(arms)...);
   }
 
-  // Starts a fibre, which runs before this one goes on.
+  // Starts `job` as a detached fibre, as `ramie::spawn` does.
   template <work W>
   [[gnu::always_inline]] step spawn(W&& job, site here = site::current()) {
     worker& self = begin(here);
@@ -145,7 +158,7 @@ class hand_requests : public hand_frame {
     return step();
   }
 
-  // The same, with its handle going to `member`.
+  // As `spawn(job)`, with the new fibre's handle going to `member`.
   template <work W>
   step spawn(W&& job, handle<result_of<W>>& member, site here = site::current()) {
     worker& self = begin(here);
@@ -155,14 +168,15 @@ class hand_requests : public hand_frame {
     return step();
   }
 
-  // Goes to the back of the ready fibres.
+  // Moves this fibre behind the others that are ready.
   step yield(site here = site::current()) {
     yield_request::issue(begin(here));
     return step();
   }
 
-  // Where resume() goes on. It is 0 at the start, and only the frame's own code changes it, itself
-  // or through RAMIE_AWAIT. Reports and usage errors show it.
+  // Says where `resume()` is to go on. It is 0 at the start, and only the frame's own code changes
+  // it, directly or through `RAMIE_AWAIT`. Reports, traces and usage errors show it with the
+  // frame's type.
   int pc = 0;
 
  private:
@@ -254,16 +268,18 @@ inline ownership frame_extent::terms_of(const hand_requests& frame) noexcept {
 template <class T>
 class returning : public hand_requests {
  public:
+  // The type of the task that `make_task` gives for this frame.
   using task_type = task<T>;
 
  protected:
-  // Returns to the caller. The frame is destroyed once resume() has returned.
+  // Returns to the caller. The frame is destroyed once `resume()` has returned.
   step done(std::source_location here = std::source_location::current())
     requires std::is_void_v<T>
   {
     return hand_entry::finish(begin(here));
   }
 
+  // Returns `result` to the caller. The frame is destroyed once `resume()` has returned.
   step done(value_of<T> result, std::source_location here = std::source_location::current())
     requires(!std::is_void_v<T>)
   {
@@ -272,7 +288,7 @@ class returning : public hand_requests {
     return hand_entry::finish(self);
   }
 
-  // What RAMIE_END returns.
+  // For the library: what `RAMIE_END` returns.
   step ramie_end([[maybe_unused]] std::source_location here = std::source_location::current()) {
     if constexpr (std::is_void_v<T>) {
       return done(here);
@@ -296,16 +312,29 @@ task<T> adopt_frame(returning<T>& frame) noexcept {
 
 }  // namespace detail
 
-// The base of a hand-written frame. Keep its variables in members, and override `step resume()`,
-// which is called again after each request until it returns done(). The macros of await_macros.h
-// let that be written as straight-line code.
+// The base of a hand-written frame that gives no value. Keep the frame's variables in members,
+// override `step resume()`, and create it with `make_task`. ramie calls `resume()`, which does some
+// work and returns one request, such as `read(in, member)`. Once that is complete it calls
+// `resume()` again, until the request is `done()`. `RAMIE_BEGIN` lets that be written as
+// straight-line code.
+//
+// - A request takes effect when it is called, so return it at once. A second request in one
+//   `resume()` throws `usage_error`, as does one in a `resume()` that ramie did not call.
+// - Values pass through members, because locals do not outlive the return. A temporary in place of
+//   a member does not compile, and a local throws `usage_error`.
+// - A member that receives a `T` may be a `std::optional<T>`, and must be if `T` cannot be
+//   assigned.
+// - An exception from `resume()` destroys the frame and travels on to its caller.
 class continuation : public detail::returning<void> {};
 
-// The same for a frame that ends with done(value), and makes a task<T>.
+// The base of a hand-written frame that gives a `T`. It ends with `done(value)` and makes a
+// `task<T>`, and otherwise follows the rules of `continuation`.
 template <class T>
 class continuation_of : public detail::returning<T> {};
 
-// Makes a hand-written frame on the heap, and gives the task that owns it.
+// Constructs a hand-written `Frame` on the heap from `args`, and gives the task that owns it.
+// `Frame` derives from `continuation` or `continuation_of<T>`. Its `resume()` is not called until
+// the task is awaited, spawned or run. Throws `std::bad_alloc`, or whatever the constructor throws.
 template <class Frame, class... Args>
   requires std::derived_from<Frame, detail::hand_requests>
 auto make_task(Args&&... args) {

@@ -9,28 +9,37 @@
 
 namespace ramie {
 
-// The program broke one of ramie's rules. The text names the rule and the cure.
+// Thrown when the program breaks one of ramie's rules. The message names the cause. Examples are
+// using an empty task, channel end or handle, awaiting a task or joining a value twice, a fibre
+// joining itself, and running a scheduler that is already running.
 class usage_error : public std::logic_error {
  public:
+  // Takes the message, as `std::logic_error` does.
   using std::logic_error::logic_error;
 };
 
-// Work was cut short by a read or a write that could never complete, and somebody needs its result.
+// Thrown at whoever waits for a result that can no longer come. The usual cause is that a `task<T>`
+// was reaped, at a read or a write that could never complete, before it had a value.
 class starved : public std::runtime_error {
  public:
+  // Takes a message, or has one that says that a task was reaped without its value.
   starved();
   using std::runtime_error::runtime_error;
 };
 
-// The value of a fibre was asked for, but the fibre was cancelled before it had one.
+// Thrown at whoever joins a fibre that was cancelled, or asks for its result. It is never thrown
+// inside that fibre.
 class cancelled : public std::runtime_error {
  public:
+  // Has a message that says that the task was cancelled.
   cancelled();
 };
 
-// The task given to `run` waits for something that nothing can bring. The text is the report.
+// Thrown by `run(job)` when the job waits and nothing is left that could wake it. The message is
+// the report of the stuck fibres.
 class deadlock : public std::runtime_error {
  public:
+  // Takes the message, as `std::runtime_error` does.
   using std::runtime_error::runtime_error;
 };
 

@@ -131,12 +131,19 @@ class RAMIE_AWAITABLE foreign_arm : public completion::arm, public awaitable_arm
 
 }  // namespace detail
 
-// Awaited, or as an arm of select: awaits something of another library's, and gives its value or
-// throws its exception. Any thread may complete it; the fibre goes on in its own scheduler or pool.
-// If the fibre stops waiting first, the operation runs on by itself and its outcome is dropped.
+// Wraps another library's awaitable, so that a task can await it or use it as an arm of a select.
+// The operation starts when it is awaited, and the await gives its value or throws its exception. A
+// result that is a reference is copied or moved.
+//
+// Any thread may complete it. The fibre goes on in its own scheduler or pool, whose `run()` waits
+// for it. The operation cannot be cancelled: if the fibre stops waiting first, it runs on by itself
+// and its outcome is dropped, so it must not use the fibre's locals.
 //
 // An rvalue is moved in and kept until it completes. An lvalue is awaited where it is, and has to
 // last that long. For a temporary that cannot be moved, pass a function that returns it.
+//
+// The await throws `std::runtime_error` if the other library destroys the operation before it is
+// complete, and `usage_error` if the wrapper was already awaited or moved from.
 template <class A>
   requires detail::is_awaitable<A> || detail::is_awaitable<std::invoke_result_t<A&>>
 auto foreign(A&& awaitable) {

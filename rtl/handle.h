@@ -60,37 +60,49 @@ class fresh_fibre;
 
 }  // namespace detail
 
-// Refers to a spawned fibre. Copies refer to the same one, and dropping the last detaches it. Every
-// member may be called on any thread, also after the fibre's scheduler or pool has gone.
+// Refers to a spawned fibre that gives a `T`, so that it can be joined or cancelled. Copies refer
+// to the same fibre, and dropping the last one detaches it, which leaves it running.
+//
+// Every member may be called on any thread, even after the fibre's scheduler or pool has gone. On
+// an empty handle, `join()`, `blocking_join()`, `done()`, `result()` and `cancel()` throw
+// `usage_error`.
 template <class T = void>
 class handle {
  public:
+  // Makes an empty handle, which refers to no fibre.
   handle() = default;
 
   // Whether it refers to a fibre.
   explicit operator bool() const noexcept { return static_cast<bool>(fibre_); }
 
-  // Awaited, or as an arm of select: waits until the fibre is over, then does as result() does.
+  // Waits until the fibre is over, and then gives or throws what `result()` does. Await it, or use
+  // it as an arm of a select. Throws `usage_error` if a fibre joins itself, or joins one that
+  // `fork()` has left without its threads.
   detail::join_arm<T> join() const { return detail::join_arm<T>(target()); }
 
-  // join() for a plain thread.
+  // As `join()`, but for a plain thread, which it blocks. Throws `usage_error` in a fibre. It runs
+  // no fibres, so a scheduler's fibre ends only if another thread runs that scheduler.
   T blocking_join() const {
     return detail::blocked_thread("blocking_join()").await(join().operator co_await());
   }
 
-  // Whether the fibre is over, for whatever reason.
+  // Whether the fibre is over, for whatever reason. It never waits.
   [[nodiscard]] bool done() const { return detail::is_over(target()); }
 
-  // The value of a fibre that is done; only the first to ask gets it. Rethrows the fibre's
-  // exception. Throws `cancelled` if it was cancelled, and `starved` if it was reaped without the
-  // value that it owed.
+  // Gives the value of a fibre that is done, without waiting. The value is moved out, so only the
+  // first to ask gets it.
+  //
+  // Rethrows the fibre's exception. Throws `cancelled` if it was cancelled, and `starved` if it was
+  // reaped and `T` is not `void`. Throws `usage_error` if it is not done, or if its value has
+  // already been taken.
   T result() const {
     if (!done()) detail::misuse("result() was asked of a fibre that is not done; join it first");
     return detail::take_result<T>(*fibre_);
   }
 
-  // Has the fibre destroyed at its current wait, or else at its next request. It does not wait for
-  // that, and is harmless twice or too late.
+  // Has the fibre destroyed at its current wait, or else at its next request. No exception is
+  // thrown in the fibre. This returns at once, so use `join()` to wait for the end. It is harmless
+  // to cancel twice, or to cancel a fibre that has ended, which keeps its result.
   void cancel() const { detail::cancel(target()); }
 
  private:

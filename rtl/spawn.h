@@ -92,8 +92,13 @@ class RAMIE_AWAITABLE yield_request : public awaitable<yield_request> {
 
 }  // namespace detail
 
-// Awaited: starts `job` as a fibre of the caller's scheduler or pool, and gives its handle. The new
-// fibre runs before its spawner. `name` appears in reports and traces.
+// Starts `job` as a new fibre of the caller's scheduler or pool, and gives its `handle`. It must be
+// awaited: `auto h = co_await ramie::spawn(job)`. On a scheduler, the new fibre runs before its
+// spawner. `name` appears in reports, profiles and traces.
+//
+// The fibre may outlive its spawner, so it should not borrow the spawner's locals. `as_task` says
+// what a job owns. Throws `usage_error` if `job` is an empty task, or if the same spawn is awaited
+// twice.
 template <work W>
 [[gnu::always_inline]] inline detail::spawn_request<result_of<W>> spawn(std::string_view name,
                                                                         W&& job) {
@@ -103,12 +108,14 @@ template <work W>
     return {name, as_task(std::forward<W>(job))};
 }
 
+// As `spawn(name, job)`, for a fibre with no name.
 template <work W>
 [[gnu::always_inline]] inline detail::spawn_request<result_of<W>> spawn(W&& job) {
   return spawn(std::string_view(), std::forward<W>(job));
 }
 
-// Awaited: goes to the back of the ready fibres.
+// Moves the calling fibre behind the others that are ready. It must be awaited: `co_await
+// ramie::yield()`.
 inline detail::yield_request yield() noexcept { return {}; }
 
 }  // namespace ramie

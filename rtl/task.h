@@ -165,8 +165,18 @@ struct no_slot {
 
 }  // namespace detail
 
-// Owns one frame that has not started: a coroutine's, or a hand-written one from make_task().
-// `co_await` on it is a subroutine call, and empties it, as do spawn() and run().
+// Owns a call that has not started and will give a `T`. The call's frame is a coroutine's, or a
+// hand-written one from `make_task`. `T` is `void` or a movable type, and not a reference.
+//
+// A task runs once. Awaiting, spawning or running it leaves it empty, and doing any of those to an
+// empty task throws `usage_error`. Calls, exceptions and teardown use a constant amount of machine
+// stack at any depth, even without optimisation.
+//
+// A coroutine should take its parameters by value, unless what they refer to outlives it. A
+// lambda's captures are not in its frame, so pass the lambda itself to `spawn`, `run` or `as_task`.
+// The coroutine can await only ramie's operations; wrap another library's in `foreign`. If a
+// destructor throws while its frame is being reaped, cancelled or dropped, the program aborts with
+// a message.
 template <class T>
 class [[nodiscard("a task does nothing until it is awaited, spawned or run")]] task {
   static_assert(
@@ -174,9 +184,13 @@ class [[nodiscard("a task does nothing until it is awaited, spawned or run")]] t
       "ramie: a task cannot give a reference; give a pointer or a std::reference_wrapper");
 
  public:
+  // For the library: lets a coroutine return a task.
   using promise_type = detail::promise<T>;
+  // The type of the value that the task gives.
   using value_type = T;
 
+  // A task is empty by default and after a move, and cannot be copied. Destroying one, or assigning
+  // to it, destroys the frame that it owns without running it.
   task() = default;
   task(task&& other) noexcept : frame_(std::exchange(other.frame_, {})), slot_(other.slot_) {}
   task& operator=(task&& other) noexcept {
@@ -189,10 +203,14 @@ class [[nodiscard("a task does nothing until it is awaited, spawned or run")]] t
     if (frame_) frame_.discard();
   }
 
-  // Whether it still owns a frame. Testing a temporary is a forgotten co_await.
+  // Whether it still owns a frame. Testing a temporary does not compile, since that is a forgotten
+  // `co_await`.
   explicit operator bool() const& noexcept { return static_cast<bool>(frame_); }
   explicit operator bool() const&& = delete;
 
+  // Calls the task as a subroutine of the awaiting fibre, and gives its value or throws its
+  // exception. The fibre keeps its thread until the callee waits. Throws `usage_error` if the task
+  // is empty.
   detail::call_awaiter<T> operator co_await() noexcept { return detail::call_awaiter<T>(*this); }
 
  private:

@@ -5,8 +5,8 @@
 
 namespace ramie {
 
-// The clock of the calling fibre's scheduler or pool. It is the steady clock unless time is
-// virtual, and also outside any fibre.
+// The time on the clock of the calling fibre's scheduler or pool. That is the steady clock unless
+// `options::virtual_time` is set. Outside a fibre it is always the steady clock.
 [[nodiscard]] time_point now() noexcept;
 
 }  // namespace ramie

@@ -7,14 +7,15 @@
 
 namespace ramie {
 
-// How a scheduler or pool runs: `ramie::scheduler s({.virtual_time = true});`
+// How a scheduler or pool runs, as in `ramie::scheduler s({.virtual_time = true})`.
 struct options {
-  // The clock starts at zero, stands still while fibres run, and jumps to the next deadline
-  // whenever none is ready.
+  // Replaces real time with a clock that never has to be waited for. It starts at zero, stands
+  // still while fibres run, and jumps to the next deadline whenever none is ready.
   bool virtual_time = false;
 
-  // After every request, which ready fibre runs next is drawn from this seed, as are select's
-  // choices. On a scheduler the same seed gives the same run.
+  // Runs fibres in a random order, to test that a program does not depend on the usual one. After
+  // every request, the ready fibre to run next is drawn from this seed, as are a select's choices.
+  // On a scheduler, the same seed gives the same run.
   std::optional<std::uint64_t> shuffle_seed = std::nullopt;
 };
 
