@@ -1,8 +1,4 @@
 // ramie: fibres and synchronous channels. This header brings in all of the core.
-//
-// Whatever is in `ramie::detail` may change, and the rest is kept from release to release. The
-// public macros are RAMIE_BEGIN, RAMIE_AWAIT, RAMIE_END, the RAMIE_VERSION and RAMIE_MEMORY_ ones,
-// RAMIE_STACKFUL and RAMIE_NO_GCC_NOTE. Any other is internal.
 #pragma once
 
 // First, so that an unfit compiler is told so before anything else.

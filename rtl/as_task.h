@@ -74,8 +74,8 @@ concept work = detail::makes_task<std::decay_t<W>> || detail::is_awaiter<std::de
 // copied if it can be. In two cases a value that was moved in goes back to its variable instead, if
 // that can be assigned:
 //
-// - A `timeout` is awaited in the expression that made it, as in `co_await ramie::timeout(1s,
-//   out.offer(std::move(v)))`.
+// - A `timeout` is awaited in the expression that made it, as in
+//   `co_await ramie::timeout(1s, out.offer(std::move(v)))`.
 // - A hand-written frame moved it from one of its own members into `call`, `try_call` or `select`.
 //   An element of a vector, or anything else outside the frame, does not count.
 template <work W>

@@ -43,8 +43,8 @@ enum class await_must_not_be_inside_a_switch : int {};
 //
 // `resume()` returns at each await, so a variable that lives across one must be a member. An await
 // does not compile in the scope of an initialised local, in a `try` block (use `try_call`), or in a
-// `switch` of your own (use `if`). C++ does let it pass a local with no initialiser, such as `int
-// n;`, whose value is then lost.
+// `switch` of your own (use `if`). C++ does let it pass a local with no initialiser, such as
+// `int n;`, whose value is then lost.
 #define RAMIE_AWAIT(...) RAMIE_AWAIT_AS(__COUNTER__ - ramie_counter_base, __VA_ARGS__)
 
 // Closes the body that `RAMIE_BEGIN` opened, and acts as `return done()`. A frame that gives a

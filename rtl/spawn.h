@@ -114,8 +114,8 @@ template <work W>
   return spawn(std::string_view(), std::forward<W>(job));
 }
 
-// Moves the calling fibre behind the others that are ready. It must be awaited: `co_await
-// ramie::yield()`.
+// Moves the calling fibre behind the others that are ready. It must be awaited:
+// `co_await ramie::yield()`.
 inline detail::yield_request yield() noexcept { return {}; }
 
 }  // namespace ramie
