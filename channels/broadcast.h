@@ -11,13 +11,16 @@
 
 namespace ramie {
 
-// A broadcast for any mix of schedulers, pools and plain threads.
+// Makes a `broadcast` for any mix of schedulers, pools and plain threads, under the rules of
+// `shared_channel()`. A subscriber may be `capacity` values behind before `policy` applies, and
+// `name` appears in reports. Throws `usage_error` if `capacity` is zero.
 template <class T>
 [[nodiscard]] broadcast<T> shared_broadcast(std::string_view name, std::size_t capacity,
                                             slow_reader policy = slow_reader::wait) {
   return broadcast<T>(true, name, capacity, policy);
 }
 
+// Makes a shared broadcast that has no name.
 template <class T>
 [[nodiscard]] broadcast<T> shared_broadcast(std::size_t capacity,
                                             slow_reader policy = slow_reader::wait) {
@@ -25,32 +28,38 @@ template <class T>
 }
 
 // A writer whose values go to every subscriber, for the fibres of one scheduler or one pool. Each
-// value is stored once, until the last subscriber has read it. When it is closed or its last copy
-// goes, subscribers get what they have not read and then the end.
+// value is stored once, until the last subscriber has read it, and is copied as it is read, so `T`
+// must be copyable. A value that is sent while there is no subscriber is dropped.
+//
+// When it is closed or its last copy goes, subscribers get what they have not read and then the
+// end. Between threads, use `shared_broadcast()`.
 template <class T>
 class broadcast : public writer<T> {
   static_assert(std::is_copy_constructible_v<T>,
                 "ramie: a broadcast gives each subscriber a copy; send a std::shared_ptr");
 
  public:
+  // Makes an empty broadcast. Sending or subscribing then throws `usage_error`.
   broadcast() = default;
 
-  // A subscriber may be `capacity` values behind before `policy` applies. `name` appears in
-  // reports.
+  // Makes a broadcast whose subscribers may be `capacity` values behind before `policy` applies.
+  // `name` appears in reports. Throws `usage_error` if `capacity` is zero.
   explicit broadcast(std::size_t capacity, slow_reader policy = slow_reader::wait)
       : broadcast({}, capacity, policy) {}
   broadcast(std::string_view name, std::size_t capacity, slow_reader policy = slow_reader::wait)
       : broadcast(false, name, capacity, policy) {}
 
-  // Gives a reader of what is sent from now on. Copies of it share one subscription, which ends
-  // with the last of them.
+  // Gives a reader of what is sent from now on. Copies of that reader share one subscription, which
+  // ends with the last of them. Its `missed()` counts the values that it has lost by being slow.
   [[nodiscard]] reader<T> subscribe() const {
     detail::require_channel(this->core_);
     auto& source = static_cast<detail::hub<T>&>(future_subscribers_.channel());
     return reader<T>(detail::subscription<T>::make(source));
   }
 
-  // write(), by its name for a broadcast. With no subscriber the value is dropped.
+  // Awaited, or as an arm of `select`: sends the value to every subscriber, or drops it if there is
+  // none. This is `write()` by another name. It waits only under `slow_reader::wait`, while a
+  // subscriber is a whole capacity behind.
   auto send(T&& value) const { return this->write(std::move(value)); }
   auto send(const T& value) const { return this->write(value); }
 

@@ -33,15 +33,15 @@ channel_ends<T> make_channel(bool shared, std::size_t capacity, std::string_view
 template <channel_core::side Side>
 class channel_end {
  public:
-  // Whether it belongs to a channel.
+  // Gives whether this end belongs to a channel, and so is not empty.
   explicit operator bool() const noexcept { return core_ != nullptr; }
 
-  // Drops this end, as its destructor would.
+  // Drops this end, as its destructor would, and leaves it empty. It does nothing to an empty end.
   void reset() noexcept {
     if (core_ != nullptr) std::exchange(core_, nullptr)->drop_end(Side);
   }
 
-  // Tells the library which channel it belongs to. For a subscriber that is the broadcast.
+  // For the library: which channel it belongs to. For a subscriber that is the broadcast.
   friend const void* channel_address(const channel_end& end) noexcept {
     return end.core_ != nullptr ? end.core_->note(0).subject : nullptr;
   }
@@ -49,17 +49,21 @@ class channel_end {
   // For the library: the channel itself, or null.
   friend channel_core* core_of(const channel_end& end) noexcept { return end.core_; }
 
-  // How many values are buffered, and how many can be. Other fibres may change the first at once.
+  // Gives the number of values that are buffered. Other fibres may change that at any moment.
   [[nodiscard]] std::size_t size() const { return state().size; }
+
+  // Gives the number of values that the channel can buffer, which is zero for a rendezvous.
   [[nodiscard]] std::size_t capacity() const { return state().capacity; }
 
-  // Whether it can never transfer a value again. A reader can while one is buffered.
+  // Gives whether this end can never transfer a value again. For a reader that is false while a
+  // value is still buffered, even if the channel is closed.
   [[nodiscard]] bool has_ended() const {
     const channel_state seen = state();
     return seen.is_closed && (Side == channel_core::side::writers || seen.size == 0);
   }
 
  protected:
+  // For the library: the special members of `reader` and `writer`, which count the ends.
   channel_end() = default;
   explicit channel_end(channel_core& counted) noexcept : core_(&counted) {}
   channel_end(const channel_end& other) noexcept : core_(other.core_) {
@@ -79,8 +83,10 @@ class channel_end {
   }
   ~channel_end() { reset(); }
 
+  // For the library: the size, capacity and ending of the channel at one instant.
   [[nodiscard]] channel_state state() const { return require_channel(core_).state(); }
 
+  // For the library: the channel, or null.
   channel_core* core_ = nullptr;
 };
 
@@ -104,24 +110,34 @@ using held_rvalue =
 
 }  // namespace detail
 
-// The reading end of a channel. Copies are counted, and may be made and dropped on any thread. When
-// the last one goes, the buffer is emptied and no write can complete.
+// The reading end of a channel of `T`. Copies are counted, and may be made and dropped on any
+// thread. When the last one goes, the buffered values are destroyed and no write can complete.
+//
+// If the channel has failed, readers first get what is buffered, and then every way of reading
+// throws the channel's exception.
+//
+// An end is empty if it is default-constructed, moved from or reset. Reading from an empty end or
+// asking about its channel throws `usage_error`, as does using a channel on the wrong thread: see
+// `channel()`.
 template <class T>
 class reader : public detail::channel_end<detail::channel_core::side::readers> {
  public:
+  // The type of the values that it reads.
   using value_type = T;
 
+  // Makes an empty reader, which belongs to no channel.
   reader() = default;
 
-  // If the channel has failed, each of the ways to read throws its exception in place of the end.
-  //
-  // Awaited: gives the next value. The fibre is reaped if none can ever come.
+  // Awaited, or as an arm of `select`: gives the next value. If none can ever come, the fibre is
+  // reaped, or the arm drops out of its select.
   auto read() const noexcept { return detail::read_request<T, false>(typed()); }
 
-  // Awaited: gives the next value, or nullopt if none can ever come.
+  // Awaited, or as an arm of `select`: gives the next value, or `std::nullopt` if none can ever
+  // come.
   auto next() const noexcept { return detail::read_request<T, true>(typed()); }
 
-  // Gives a value if one can be had without waiting.
+  // Gives a value if one can be had without waiting, and otherwise `std::nullopt`. It needs no
+  // fibre. `has_ended()` tells whether a value may still come.
   [[nodiscard]] std::optional<T> try_read() const {
     std::optional<T> value;
     constexpr std::uint8_t mode = detail::wait_mode::reads | detail::wait_mode::optional;
@@ -129,16 +145,21 @@ class reader : public detail::channel_end<detail::channel_core::side::readers> {
     return value;
   }
 
-  // How many of a broadcast's values this subscriber has lost so far, by being slow.
+  // Gives how many of a broadcast's values this subscriber has lost so far, by being slow. It is
+  // zero for a reader of any other channel.
   [[nodiscard]] std::uint64_t missed() const { return state().missed; }
 
-  // next() for a plain thread, on a shared_channel. Once `stop` is requested it takes nothing, and
-  // gives nullopt.
+  // Blocks a plain thread until it has the next value, or gives `std::nullopt` if none can ever
+  // come. Once `stop` is requested it takes nothing, and gives `std::nullopt`.
+  //
+  // Throws `usage_error` in a fibre, or if the channel is not from `shared_channel()` or
+  // `shared_broadcast()`.
   [[nodiscard]] std::optional<T> blocking_next(std::stop_token stop = {}) const {
     return next_within("blocking_next()", {.stop = std::move(stop)});
   }
 
-  // The same, but it gives up after `span` of real time. has_ended() tells that from the end.
+  // As `blocking_next()`, but gives up after `span` of real time. It then gives `std::nullopt`, and
+  // `has_ended()` tells that from the end of the channel.
   template <class Rep, class Period>
   [[nodiscard]] std::optional<T> blocking_next_for(std::chrono::duration<Rep, Period> span) const {
     return next_within("blocking_next_for()", detail::wait_limit::after(span));
@@ -160,20 +181,34 @@ class reader : public detail::channel_end<detail::channel_core::side::readers> {
   }
 };
 
-// The writing end of a channel. Copies are counted, and may be made and dropped on any thread. When
-// the last one goes, readers get what is buffered and then the end. If it goes because of an
-// exception that its fibre does not catch, or that cancels its fibre, they get that instead.
+// The writing end of a channel of `T`. Copies are counted, and may be made and dropped on any
+// thread. When the last one goes, readers get what is buffered and then the end. If it goes because
+// of an exception that its fibre does not catch, or that cancels its fibre, the channel fails, and
+// they get that exception in place of the end.
 //
-// An rvalue is moved from only if it is delivered. An lvalue is copied; one of a type that cannot
-// be copied is treated as an rvalue. A write that is made into a job takes its value at once.
+// Whether an exception is caught is known only at the fibre's next request or at its end, so a
+// writer that is destroyed during unwinding ends its channel only then. Call `close()` or `fail()`
+// before any destructor that blocks on the reader, such as that of a `std::jthread` which reads to
+// the end.
+//
+// In every way of writing, an rvalue is moved from only if it is delivered. An lvalue is copied, or
+// treated as an rvalue if its type cannot be copied. A write that is made into a job takes its
+// value at once.
+//
+// An end is empty if it is default-constructed, moved from or reset. Writing to an empty end,
+// closing it or asking about its channel throws `usage_error`, as does using a channel on the wrong
+// thread: see `channel()`.
 template <class T>
 class writer : public detail::channel_end<detail::channel_core::side::writers> {
  public:
+  // The type of the values that it writes.
   using value_type = T;
 
+  // Makes an empty writer, which belongs to no channel.
   writer() = default;
 
-  // Awaited: delivers the value. The fibre is reaped if no reader can ever take it.
+  // Awaited, or as an arm of `select`: delivers the value to a reader or to the buffer. If no
+  // reader can ever take it, the fibre is reaped, or the arm drops out of its select.
   auto write(T&& value) const { return request<detail::held_rvalue<T>, false>(value); }
   auto write(const T& value) const { return request<T, false>(value); }
   template <detail::move_only<T> V>
@@ -181,7 +216,8 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
     return request<T*, false>(value);
   }
 
-  // Awaited: delivers the value and gives true, or gives false if no reader can ever take it.
+  // Awaited, or as an arm of `select`: delivers the value and gives true, or gives false if no
+  // reader can ever take it.
   auto offer(T&& value) const { return request<detail::held_rvalue<T>, true>(value); }
   auto offer(const T& value) const { return request<T, true>(value); }
   template <detail::move_only<T> V>
@@ -189,7 +225,8 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
     return request<T*, true>(value);
   }
 
-  // Delivers the value if that needs no waiting.
+  // Delivers the value if that needs no waiting, and gives whether it has. It needs no fibre.
+  // `has_ended()` tells whether a later try could succeed.
   [[nodiscard]] bool try_write(T&& value) const {
     const detail::party own{std::addressof(value), detail::wait_mode::writes};
     return channel().template try_transfer<false>(detail::current_worker(), own, false) ==
@@ -201,8 +238,11 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
     return try_write(std::move(value));
   }
 
-  // offer() for a plain thread, on a shared_channel. Once `stop` is requested it delivers nothing,
-  // and gives false.
+  // Blocks a plain thread until the value is delivered and gives true, or gives false if no reader
+  // can ever take it. Once `stop` is requested it delivers nothing, and gives false.
+  //
+  // Throws `usage_error` in a fibre, or if the channel is not from `shared_channel()` or
+  // `shared_broadcast()`.
   bool blocking_offer(T&& value, std::stop_token stop = {}) const {
     return offer_within("blocking_offer()", value, {.stop = std::move(stop)});
   }
@@ -214,7 +254,8 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
     return blocking_offer(std::move(value), std::move(stop));
   }
 
-  // The same, but it gives up after `span` of real time. has_ended() tells that from the end.
+  // As `blocking_offer()`, but gives up after `span` of real time. It then gives false, and
+  // `has_ended()` tells that from the end of the channel.
   template <class Rep, class Period>
   bool blocking_offer_for(T&& value, std::chrono::duration<Rep, Period> span) const {
     return offer_within("blocking_offer_for()", value, detail::wait_limit::after(span));
@@ -228,11 +269,21 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
     return blocking_offer_for(std::move(value), span);
   }
 
-  // Ends the channel for every writer. Readers still get what is buffered. Harmless twice.
+  // Ends the channel for every writer. Readers still get what is buffered. It does nothing if the
+  // channel has ended already.
+  //
+  // It may be called on any thread. If the channel is not shared and its scheduler is running on
+  // another thread, that thread closes it at its next request, so a transfer may complete just
+  // after `close()` returns.
   void close() const { channel().close(); }
 
-  // As close(), but once readers have what is buffered, every read throws `error`. It does nothing
-  // if the channel is closed or has failed already.
+  // Ends the channel as `close()` does, but once readers have what is buffered, every read throws
+  // `error`. It does nothing if the channel is closed or has failed already. Throws `usage_error`
+  // if `error` is null.
+  //
+  // Every reader gets the same exception object, as it does when a fibre's exception fails the
+  // channel. The thread sanitizer cannot see the standard library count the holders of that object,
+  // and may report a false race if fibres on several threads look inside it.
   void fail(const std::exception_ptr& error) const {
     if (!error) detail::misuse("fail() was given no exception; use close() for a clean end");
     channel().close(error);
@@ -265,11 +316,11 @@ class writer : public detail::channel_end<detail::channel_core::side::writers> {
   }
 };
 
-// A new channel's ends: `auto [out, in] = ramie::channel<int>();`
+// The two ends of a new channel, as in `auto [out, in] = ramie::channel<int>();`.
 template <class T>
 struct channel_ends {
-  writer<T> out;
-  reader<T> in;
+  writer<T> out;  // the writing end
+  reader<T> in;   // the reading end
 };
 
 template <class T>
@@ -278,24 +329,53 @@ channel_ends<T> detail::make_channel(bool shared, std::size_t capacity, std::str
   return {writer<T>(core), reader<T>(core)};
 }
 
-// A channel for the fibres of one scheduler or one pool. With no capacity it is a rendezvous: a
-// write completes when a reader takes the value. `name` appears in reports.
+// Makes a channel for the fibres of one scheduler or one pool. It buffers up to `capacity` values.
+// With no capacity it is a rendezvous: a write completes when a reader takes the value. Values
+// arrive in order, and waiting fibres are served in order. A transfer allocates nothing, and on a
+// scheduler it needs no lock or atomic read-modify-write. Throws `std::bad_alloc` if there is no
+// room for the buffer.
+//
+// The channel belongs to the first scheduler or pool whose fibre uses it, until that is destroyed.
+// A fibre of another gets a `usage_error`. So does a thread that calls `try_read()`, `try_write()`,
+// `size()`, `capacity()` or `has_ended()` while the channel's scheduler runs on a different thread.
+// Use `shared_channel()` for these. Ends may be copied, dropped and closed on any thread.
+//
+// `T` needs only a move constructor, may be over-aligned, and must not be const. A buffer moves
+// values under its lock, so keep moves cheap. It destroys them outside the lock, so a destructor
+// may use the channel.
+//
+// If moving a value between two fibres throws, one gets the exception and the other goes on
+// waiting. After the transfer, the reader moves the value once or twice more to return it. If that
+// throws, the value is lost, and the reader gets a `std::runtime_error` with the first exception
+// nested in it.
 template <class T>
 [[nodiscard]] channel_ends<T> channel(std::size_t capacity = 0) {
   return detail::make_channel<T>(false, capacity, {});
 }
 
+// Makes a channel as `channel(capacity)` does, with a name that appears in reports. The name may
+// hold any bytes.
 template <class T>
 [[nodiscard]] channel_ends<T> channel(std::string_view name, std::size_t capacity = 0) {
   return detail::make_channel<T>(false, capacity, name);
 }
 
-// A channel for any mix of schedulers, pools and plain threads.
+// Makes a channel for any mix of schedulers, pools and plain threads. It is like one from
+// `channel()`, but has no owner, always takes a lock, and allows the `blocking_` calls. Every
+// ending works across threads, and a fibre always resumes on its own scheduler or pool.
+//
+// Another thread might always serve the channel, so a fibre that waits on it is never stuck, and
+// keeps `run()` going. A deadlock through shared channels is therefore not detected.
+//
+// The lock spins, then yields, then sleeps. It is not fair, and has no priority inheritance. For a
+// fast stream between two threads, buffer several hundred values. An end of the buffer may pause
+// for up to 3 microseconds to let the other end get ahead.
 template <class T>
 [[nodiscard]] channel_ends<T> shared_channel(std::size_t capacity = 0) {
   return detail::make_channel<T>(true, capacity, {});
 }
 
+// Makes a channel as `shared_channel(capacity)` does, with a name that appears in reports.
 template <class T>
 [[nodiscard]] channel_ends<T> shared_channel(std::string_view name, std::size_t capacity = 0) {
   return detail::make_channel<T>(true, capacity, name);

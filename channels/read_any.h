@@ -11,11 +11,11 @@
 
 namespace ramie {
 
-// A value, and the position of the reader that gave it.
+// What `read_any()` and `next_any()` give: a value, and the position of the reader that gave it.
 template <class T>
 struct indexed {
-  std::size_t index;
-  T value;
+  std::size_t index;  // the position in the range of readers
+  T value;            // what that reader gave
 };
 
 namespace detail {
@@ -58,16 +58,25 @@ class RAMIE_AWAITABLE any_reader_arm : public arm_list<Arm>,
 
 }  // namespace detail
 
-// Awaited, or as an arm of select: reads from whichever of `readers` is ready first, fairly, and
-// gives an indexed<T>. Empty readers are passed over and ended ones drop out.
+// Awaited, or as an arm of `select`: reads one value from whichever of a range of readers is ready
+// first, and gives an `indexed<T>`. Among those that are ready, each is as likely as another. It
+// throws the exception of a channel that has failed.
+//
+// It skips readers that are empty, as after `reset()`, and those whose channel has ended. With none
+// left it drops out, which reaps a fibre that waits for nothing else. Each call allocates once, and
+// takes time in proportion to the number of readers.
 template <std::ranges::input_range Readers>
 auto read_any(const Readers& readers RAMIE_BORROWED) {
   const auto ask = [](const auto& in) { return in.read(); };
   return detail::any_reader_arm<decltype(ask(*std::ranges::begin(readers)).as_arm())>(readers, ask);
 }
 
-// The same with next(): it gives an indexed<std::optional<T>>, which is empty for a reader that has
-// ended. Reset or erase that reader, or it will be reported again.
+// As `read_any()`, but also reports the end of a channel. It gives an `indexed<std::optional<T>>`,
+// whose value is empty for a reader that has ended. Reset or erase that reader, or it will be
+// reported again.
+//
+// If the range has no readers, or only empty ones, it drops out, which reaps a fibre that waits for
+// nothing else.
 template <std::ranges::input_range Readers>
 auto next_any(const Readers& readers RAMIE_BORROWED) {
   const auto ask = [](const auto& in) { return in.next(); };

@@ -55,28 +55,41 @@ class [[nodiscard("this is an arm for select")]] switched_arm : public Arm {
 
 }  // namespace detail
 
-// Awaited: waits until one of the arms can happen, and makes that one alone happen. Gives a variant
-// whose index() is the arm and whose value is what the arm gives, or std::monostate. Among arms
-// that are ready, each is as likely as another.
+// Awaited: waits until one of the arms can happen, and makes that one alone happen. Gives a
+// `std::variant` whose `index()` is the position of that arm, and whose value is what the arm
+// gives, or `std::monostate`. It allocates nothing.
 //
-// A read() or write() that can never complete drops out, and if every arm has, the fibre is reaped.
+// Among arms that are ready, each is as likely as another. The choices come from
+// `options::shuffle_seed`, or from a fixed seed if that is not set.
+//
+// - A `read()` or `write()` that can never complete drops out, and if every arm has, the fibre is
+//   reaped. A `next()` or `offer()` wins instead, with `std::nullopt` or false.
+// - An arm that reads a channel's failure wins, and the select throws that exception. An arm that
+//   joins a fibre throws as `join()` does.
+// - One atomic step decides between a transfer, a deadline, a close and a cancel. So a value is
+//   either delivered once or stays with its writer, which may be a job that has taken it.
+// - A select may name a channel twice, even in both directions, and never matches itself.
 template <selectable... Arms>
   requires(sizeof...(Arms) > 0)
 auto select(Arms... arms) {
   return detail::select_of<detail::arm_order::fair>(std::move(arms)...);
 }
 
-// As select(), but among arms that are ready it takes the first listed.
+// As `select()`, but among arms that are ready it takes the first listed.
 template <selectable... Arms>
   requires(sizeof...(Arms) > 0)
 auto select_first(Arms... arms) {
   return detail::select_of<detail::arm_order::as_listed>(std::move(arms)...);
 }
 
-// The arm that happens if no other is ready, wherever it is listed.
+// An arm that happens if no other is ready, wherever it is listed, so that the select never waits.
+// Two selects that both have it never meet on a rendezvous channel, since neither waits for the
+// other.
 inline detail::otherwise_arm otherwise() noexcept { return {}; }
 
-// `arm`, switched off unless `on`. An arm that is off has dropped out; its end may be empty.
+// Gives `arm` switched off unless `on` is true. An arm that is off has dropped out of its select,
+// and its reader or writer may be empty. The result is only for a select, and cannot be awaited
+// alone.
 template <selectable Arm>
 auto when(bool on, Arm arm) {
   return detail::switched_arm<detail::arm_of<Arm>>(on, std::move(arm).as_arm());

@@ -37,15 +37,25 @@ struct trace_transfer {
 
 }  // namespace detail
 
-// What a scheduler or pool did between start_trace() and stop_trace().
+// When each fibre of a scheduler or pool ran between `start_trace()` and `stop_trace()`. It shows
+// only real time, even if the clock is virtual.
+//
+// An event takes about 70 bytes, and those past the limit given to `start_trace()` are dropped.
+// Fibres that do little but switch run many times slower while they are traced.
 class trace {
  public:
-  // How many events it holds, and how many came after it was full.
+  // Gives how many events it holds.
   [[nodiscard]] std::size_t size() const noexcept { return events_.size(); }
+
+  // Gives how many events were dropped because it was full.
   [[nodiscard]] std::size_t dropped() const noexcept { return dropped_; }
 
-  // Writes Trace Event JSON, which Perfetto opens: a track for each worker, a slice for each run of
-  // a fibre, and an arrow for each transfer between two fibres that are both in the trace.
+  // Writes Trace Event JSON, which Perfetto opens. It has a track for each worker, a slice for each
+  // run of a fibre, and an arrow from writer to reader for each transfer between two fibres that
+  // are both in the trace. The file also says how many events were dropped.
+  //
+  // A slice shows the fibre's name, or else the function in which it resumed, and a hand-written
+  // frame's `pc`. A reader's slice is split where Perfetto would otherwise reverse an arrow.
   void write_json(std::ostream& out) const;
 
  private:

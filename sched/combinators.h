@@ -1,9 +1,4 @@
 // Running several jobs at once: all, race and timeout.
-//
-// Each job runs as a fibre of its own would, but for the arms of race and timeout, and they start
-// in the order given. All are gone before the caller goes on or is destroyed, so they may borrow
-// its locals. One job's exception cancels the others and reaches the caller. In results,
-// std::monostate stands for void.
 #pragma once
 
 #include <ramie/sched/group/all_jobs.h>
@@ -115,14 +110,27 @@ task<std::optional<value_of<T>>> run_timeout(duration span, task<T> job) {
 
 }  // namespace detail
 
-// Gives a tuple of the jobs' values. Throws `starved` if one is reaped without its value.
+// Awaited: runs the jobs at once as children, and gives a `std::tuple` of their values, in which
+// `std::monostate` stands for `void`.
+//
+// Each job runs as a fibre of its own would, and they start in the order given. All are gone before
+// the caller goes on or is destroyed, so they may borrow its locals.
+//
+// The first exception in a job cancels the others, and is thrown in the caller. A job that is
+// reaped without its value counts as throwing `starved`; a reaped `task<>` counts as finished. If
+// there is an exception or the caller is cancelled, the values of the jobs that have finished are
+// dropped.
+//
+// On a pool, a job that only computes costs little more than a call, since it gets a fibre only
+// once it waits or is stolen. Until then a trace shows it as part of its parent.
 template <work... W>
 RAMIE_INLINE inline auto all(W&&... jobs) {
   return make_task<detail::all_frame<result_of<W>...>>(
       detail::task_in_place(std::forward<W>(jobs))...);
 }
 
-// Gives a vector of the jobs' values, in the jobs' order.
+// As `all(jobs...)`, for any number of tasks of one type. Gives a vector of their values, in the
+// tasks' order.
 template <class T>
 task<std::vector<detail::value_of<T>>> all(std::vector<task<T>> jobs) {
   std::vector<std::optional<detail::value_of<T>>> results(jobs.size());
@@ -138,10 +146,20 @@ task<std::vector<detail::value_of<T>>> all(std::vector<task<T>> jobs) {
   co_return values;
 }
 
-// Gives a variant with the value of the first job to end, and cancels the rest. Of the jobs that
-// are arms, such as reads and writes, only the winner happens; any other loser may have done some
-// or all of its work. An arm that can never happen drops out, as does a task that is reaped without
-// its value, and `starved` is thrown if every job has.
+// Awaited: runs the jobs at once, gives the value of the first to end, and cancels the rest. The
+// result is a `std::variant` whose `index()` is the position of that job, and in which
+// `std::monostate` stands for `void`.
+//
+// As in `all()`, the jobs may borrow the caller's locals, and the first exception in one cancels
+// the others and is thrown in the caller.
+//
+// - Jobs that are arms, such as reads and writes, are awaited as by `select_first()`, so only the
+//   winner happens: `race(a.read(), b.read())` takes one value.
+// - Any other job that loses may have done some or all of its work, and its value is dropped.
+// - An arm that has happened wins even over a task that ended first, since it may have taken or
+//   given a value.
+// - An arm that can never happen drops out, as does a task that is reaped without its value. Throws
+//   `starved` if every job has dropped out. A reaped `task<>` counts as finished, and can win.
 template <work... W>
   requires(sizeof...(W) > 0)
 auto race(W&&... jobs) {
@@ -158,9 +176,19 @@ auto race(W&&... jobs) {
   }
 }
 
-// Gives the job's value, or cancels it after `span` and gives nullopt. If the job still produces a
-// value while it is being cancelled, that value is given. Throws `starved` at once if the job is an
-// arm that can never happen.
+// Awaited: gives the job's value in a `std::optional`, or cancels the job after `span` and gives
+// `std::nullopt`. `std::monostate` stands for `void`. The job is gone before the caller goes on or
+// is destroyed, so it may borrow the caller's locals.
+//
+// A job that is an arm, such as a read or a write, either happens and gives its value, or has no
+// effect. Any other job may have done part of its work. If it still produces a value while it is
+// being cancelled, that value is given.
+//
+// Throws the job's exception. Throws `starved` if the job is reaped without its value, or as soon
+// as it is an arm that can never happen.
+//
+// `span` is read as by `after()`. With a span of zero a task may not start at all, so poll with
+// `select()` and `otherwise()` instead. Leave `caller` to its default.
 template <class Rep, class Period, work W>
 auto timeout(std::chrono::duration<Rep, Period> span, W&& job,
              detail::expression_scope&& caller = {}) {

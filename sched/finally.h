@@ -105,12 +105,17 @@ class finally_frame final : public runtime_frame_of<T> {
 
 }  // namespace detail
 
-// Does `job` and gives its value. Once that has returned, thrown, been reaped or been cancelled, it
-// does `cleanup`, which may borrow the caller's locals; the ending then goes on as it would have. A
-// cancel does not cut `cleanup` short, so bound it with timeout().
+// Awaited: does `job` and then `cleanup`, however the job ends, and gives the job's value. Once the
+// job has returned, thrown, been reaped or been cancelled, the clean-up runs, and that ending then
+// goes on as it would have. The clean-up may wait, and may borrow the caller's locals.
+//
+// A cancel does not interrupt the clean-up, so bound it with `timeout()`. Destroying the scheduler,
+// the pool or a suspended generator does interrupt it, and so does a `run(job)` that finds it
+// stuck.
 //
 // The value of `cleanup` is dropped. Its exception is thrown if `job` has returned or been reaped,
-// and otherwise printed to standard error.
+// and otherwise printed to standard error. If the clean-up holds a channel's last writer, the
+// readers may see a clean end although the caller gets an exception.
 template <work W, work Cleanup>
 task<result_of<W>> finally(W&& job, Cleanup&& cleanup) {
   auto first = as_task(std::forward<W>(job));

@@ -36,8 +36,12 @@ class RAMIE_AWAITABLE join_any_arm : public arm_list<watch_arm>,
 
 }  // namespace detail
 
-// Awaited, or as an arm of select: waits until one of a range of handles is over, and gives its
-// index. Its value or exception stays with it, for result(). Erase it, or it will be given again.
+// Awaited, or as an arm of `select`: waits until the fibre of one of a range of handles has ended,
+// and gives that handle's index. The fibre's value or exception stays with the handle, for
+// `result()`. Erase the handle, or its index will be given again. Among fibres that have ended,
+// each is as likely as another.
+//
+// Throws `usage_error` if the range is empty, or if a handle in it is.
 template <std::ranges::input_range Handles>
 detail::join_any_arm join_any(const Handles& handles) {
   return detail::join_any_arm(handles);

@@ -40,24 +40,36 @@ using body_result = typename std::invoke_result_t<Body&, scope&>::value_type;
 
 }  // namespace detail
 
-// Calls `body` with a scope, and gives the body's value once it and every child of the scope are
-// gone. The same holds if the caller is cancelled, or one of them throws, which cancels the others:
+// Awaited: calls `body` with a `scope` in which to start children, and gives the body's value once
+// it and all of them are gone. `body` takes a `scope&` and returns a task:
 //
-//   int total = 0;
-//   co_await ramie::with_scope([&](ramie::scope& s) -> ramie::task<> {
-//     for (int i = 0; i < 10; ++i) co_await s.spawn(add_to(total, i));
-//   });
+//     int total = 0;
+//     co_await ramie::with_scope([&](ramie::scope& s) -> ramie::task<> {
+//       for (int i = 0; i < 10; ++i) co_await s.spawn(add_to(total, i));
+//     });
 //
-// So children may borrow the caller's locals and what `body` captures. They may not borrow the
-// body's own locals, since it can end before them.
+// The children are also gone before the caller is destroyed, so they may borrow its locals and what
+// `body` captures. They may not borrow the body's own locals, since the body is itself a child and
+// can end before them.
+//
+// The first exception in the body or a child cancels the others, and is thrown in the caller. If
+// the body owes a value and has not given it, this throws `starved` if the body was reaped, and
+// `cancelled` if the scope was cancelled.
 template <class Body>
 task<detail::body_result<Body>> with_scope(Body body);
 
-// Only with_scope() makes one, because a destructor could not wait for the children.
+// The children of one call of `with_scope()`. Only that function makes one, because a destructor
+// could not wait for the children.
+//
+// Any fibre of the same scheduler or pool may use it while it lasts. Using it from anywhere else
+// throws `usage_error`.
 class scope {
  public:
-  // Awaited: starts `job` as a child, which runs before its spawner. Any fibre of the same
-  // scheduler or pool may do so while the scope lasts.
+  // Awaited: starts `job` as a child, and gives a `handle<>` with which to cancel or join it. The
+  // job must have no value. It runs before its spawner, unless the scope has been cancelled, which
+  // cancels it too. `name` appears in reports.
+  //
+  // The child's exception goes to the caller of `with_scope()`, never to a fibre that joins it.
   template <work W>
   detail::scope_spawn_request spawn(std::string_view name RAMIE_BORROWED, W&& job) {
     static_assert(std::is_void_v<result_of<W>>,
@@ -65,19 +77,20 @@ class scope {
     return {children_, name, as_task(std::forward<W>(job))};
   }
 
+  // Awaited: starts a child that has no name.
   template <work W>
   detail::scope_spawn_request spawn(W&& job) {
     return spawn({}, std::forward<W>(job));
   }
 
-  // Cancels every child and the body. with_scope() then returns, or throws `cancelled` if the body
-  // has not given the value that it owes.
+  // Cancels every child and the body. `with_scope()` then returns, or throws `cancelled` if the
+  // body has not given the value that it owes.
   void cancel() {
     children_.require_same_executor();
     children_.cancel();
   }
 
-  // Does as cancel() once `span` has passed, unless the scope has ended by then. A later call
+  // Does as `cancel()` once `span` has passed, unless the scope has ended by then. A later call
   // replaces the deadline, and the largest span removes it.
   template <class Rep, class Period>
   void cancel_after(std::chrono::duration<Rep, Period> span) {

@@ -70,40 +70,53 @@ class RAMIE_AWAITABLE tick_arm : public timer_arm, public awaitable_arm<tick_arm
 
 }  // namespace detail
 
-// Happens once `span` has passed: at once if it is not positive, and never if it is the largest of
-// its type or beyond the clock's 292 years.
+// Awaited, or as an arm of `select`: happens once `span` has passed on the clock of `now()`,
+// counted from the start of the wait. The span is any `std::chrono` duration, rounded up, and a
+// timer never fires early. Beside busy fibres it can be late by about two milliseconds, or by two
+// of their steps.
+//
+// A span of zero or less happens at once, without yielding. One that is the largest of its type,
+// infinite or beyond the clock's 292 years never happens, so a fibre that waits only for it is
+// stuck. Throws `usage_error` if the span is NaN.
+//
+// A timer that loses a select or is cancelled is removed at once.
 template <class Rep, class Period>
 detail::sleep_arm after(std::chrono::duration<Rep, Period> span) {
   return detail::sleep_arm(detail::saturate(span));
 }
 
-// after(), by the name that reads well after co_await.
+// Awaited: waits for `span`. This is `after()`, by the name that reads well after `co_await`.
 template <class Rep, class Period>
 detail::sleep_arm sleep_for(std::chrono::duration<Rep, Period> span) {
   return after(span);
 }
 
-// Happens once now() has reached `deadline`.
+// Awaited, or as an arm of `select`: happens once `now()` has reached `deadline`, which is at once
+// if it has already. Otherwise it behaves as `after()` does.
 template <class Duration>
 detail::sleep_arm sleep_until(std::chrono::time_point<time_point::clock, Duration> deadline) {
   return detail::sleep_arm(time_point(detail::saturate(deadline.time_since_epoch())));
 }
 
-// Ticks at whole multiples of a period from when it was made, so lateness never adds up. One that
-// is made outside a fibre counts from its first wait. Fibres on any threads may share it, and each
-// tick goes to one of them. A copy has ticks of its own.
+// Ticks at whole multiples of a period, so that lateness never adds up. After a long delay it gives
+// one tick at once and skips the rest. Fibres on any threads may share one, and each tick goes to
+// one of them.
 class ticker {
  public:
+  // Makes a ticker whose first tick is one `period` from now. If it is made outside a fibre, it
+  // counts from its first wait. Throws `usage_error` if `period` is not positive.
   template <class Rep, class Period>
   explicit ticker(std::chrono::duration<Rep, Period> period)
       : ticks_(make(detail::saturate(period))) {}
+
+  // A copy has ticks of its own, at the same times. To share ticks, share a reference.
   ticker(const ticker& other);
   ticker& operator=(const ticker& other);
   ~ticker() = default;
 
-  // Happens at the next tick that no other fibre waits for, and gives the time at which that was
-  // due. Further ticks that have gone by unawaited are skipped. In a select that another arm wins,
-  // the tick is not used up.
+  // Awaited, or as an arm of `select`: happens at the next tick that no other fibre waits for, and
+  // gives the `time_point` at which that was due. A wait that loses a select or is cancelled leaves
+  // its tick for the next fibre to ask, and other waiters keep theirs.
   detail::tick_arm tick() noexcept { return detail::tick_arm(ticks_); }
 
  private:

@@ -62,15 +62,17 @@ class permit_store {
 // A semaphore's permit, or a mutex's guard. It may outlive either.
 class [[nodiscard("it is released at once unless it is kept in a variable")]] permit {
  public:
+  // A permit starts empty, and moving it leaves the source empty. Destroying it or assigning to it
+  // releases what it holds.
   permit() = default;
   permit(permit&& other) noexcept { *this = std::move(other); }
   permit& operator=(permit&& other) noexcept;
   ~permit() { reset(); }
 
-  // Whether it still holds what it was given.
+  // Gives whether it still holds a permit or a lock.
   explicit operator bool() const noexcept { return store_ != nullptr; }
 
-  // Releases that, as the destructor would.
+  // Releases what it holds, as the destructor would, and leaves it empty. Any thread may do so.
   void reset() noexcept {
     if (store_ != nullptr) std::exchange(store_, nullptr)->give_back();
   }
