@@ -21,28 +21,36 @@ namespace io {
 // An IPv4 or IPv6 address with a port, or the path of a Unix-domain socket.
 class address {
  public:
-  // 0.0.0.0:0
+  // Makes the address 0.0.0.0:0.
   address() = default;
 
-  // `host` is in figures: "127.0.0.1", "::1", "[::1]" or "fe80::1%eth0". For a name, use resolve().
+  // Makes an address of a host in figures: "127.0.0.1", "::1", "[::1]" or "fe80::1%eth0". It throws
+  // a `std::system_error` for any other host, or a port outside 0 to 65535. For a name, use
+  // `resolve`.
   address(std::string_view host, int port);
 
-  // A Unix-domain socket. It throws a std::system_error if the path is empty or has more than 107
-  // bytes. One that begins with a NUL is in Linux's abstract namespace, and makes no file.
+  // Makes the address of a Unix-domain socket. It throws a `std::system_error` if the path is
+  // empty, has more than 107 bytes or has a NUL inside it. One that begins with a NUL is in Linux's
+  // abstract namespace, and makes no file.
   [[nodiscard]] static address local(const std::filesystem::path& file);
 
-  // These two are empty and 0 for a local address.
+  // The host in figures, or an empty string for a Unix-domain address.
   [[nodiscard]] std::string host() const;
+  // The port, or 0 for a Unix-domain address.
   [[nodiscard]] int port() const noexcept { return port_; }
-  // It is empty for any other, and for the client's end of a local connection.
+  // The path of a Unix-domain address. It is empty for any other, and for the client's end of a
+  // Unix-domain connection.
   [[nodiscard]] std::filesystem::path path() const { return path_; }
 
+  // Whether it is an IPv6 address.
   [[nodiscard]] bool is_ipv6() const noexcept { return is_ipv6_; }
+  // Whether it is a Unix-domain address.
   [[nodiscard]] bool is_local() const noexcept { return is_local_; }
 
-  // "127.0.0.1:80", "[::1]:80" or "/run/app.sock"
+  // The address as text, such as "127.0.0.1:80", "[::1]:80" or "/run/app.sock".
   [[nodiscard]] std::string to_string() const;
 
+  // Whether both are of one kind, with the same host and port or the same path.
   friend bool operator==(const address&, const address&) = default;
 
  private:
@@ -56,10 +64,12 @@ class address {
   bool is_local_ = false;
 };
 
+// Writes `subject.to_string()`.
 std::ostream& operator<<(std::ostream& out, const address& subject);
 
 // Gives the addresses of a host, best first and at least one. A name is looked up on another
-// thread, which a cancelled fibre does not wait for.
+// thread, which a cancelled fibre does not wait for. It throws a `std::system_error` if the look-up
+// fails.
 task<std::vector<address>> resolve(std::string host, int port);
 
 }  // namespace io

@@ -67,9 +67,12 @@ task<> send_emitted(F function, writer<T> out) {
 
 namespace io {
 
-// Calls `function(emit)` or `function(emit, std::stop_token)` as offload() would, and gives what it
-// emits. `emit(value)` blocks until the value is taken, and gives false once nobody reads. It may
-// be copied, and called on any thread that runs no fibres. The source ends when `function` returns.
+// Makes a source of code that blocks or calls back. It calls `function(emit)` or `function(emit,
+// std::stop_token)` as `offload` would, and gives what that emits. The source ends when `function`
+// returns, and fails if it throws.
+//
+// `emit(value)` blocks until the value is taken, and gives false once nobody reads or `function`
+// has returned. It may be copied, and called on any thread that runs no fibres.
 template <class T, detail::emitting_function<T> F>
 auto blocking_source(F function) {
   return source([function = std::move(function)](writer<T> out) mutable {

@@ -31,22 +31,24 @@ inline auto chunk_source(stream_or_path where, std::optional<std::size_t> size) 
 
 namespace io {
 
-// The bytes of a stream, unchanged, in blocks of exactly `size` but for the last, or else of
-// whatever has arrived. None is empty. What the next part has not taken stays with the stream.
+// A source that gives the bytes of a stream, unchanged, as strings. Each has exactly `size` bytes
+// but for the last or, with no size, whatever has arrived. None is empty. What the next part has
+// not taken stays with the stream. A size of zero is a `usage_error`.
 inline auto chunks(stream in, std::optional<std::size_t> size = {}) {
   detail::require_file(detail::file_of(in));
   return detail::chunk_source(std::move(in), size);
 }
 
-// The same for a file, which each run opens afresh.
+// As `chunks(stream)`, for a file that each run opens afresh with `open`.
 inline auto chunks(std::filesystem::path file, std::optional<std::size_t> size = {}) {
   return detail::chunk_source(std::move(file), size);
 }
 
-// As write_lines(), but they write each string as it is.
+// As `write_lines(path)`, but writes each string as it is, with no LF.
 inline auto write_chunks(std::filesystem::path file) {
   return detail::gathering_sink("write_chunks", {std::move(file), detail::piece_kind::chunk});
 }
+// As `write_lines(stream)`, but writes each string as it is, with no LF.
 inline auto write_chunks(stream out) {
   return detail::gathering_sink("write_chunks", {std::move(out), detail::piece_kind::chunk});
 }

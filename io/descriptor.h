@@ -36,17 +36,26 @@ using writable_arm = descriptor_arm<await_ready_operation<io_side::output>>;
 
 namespace io {
 
-// A counted handle, as a channel's end is: the descriptor is closed when the last copy goes. Copies
-// may be used by the fibres of any schedulers and pools, also at once, and may outlive them.
+// A counted handle of a file descriptor that fibres can wait for. The descriptor is closed when the
+// last copy goes. Copies may be used by the fibres of any schedulers and pools, also at once, and
+// may outlive them.
+//
+// Any number of fibres may wait for one descriptor, and they wake in turn while it stays ready. A
+// busy worker polls at least once a millisecond, between two requests. ramie retries interrupted
+// system calls, and never creates descriptor 0, 1 or 2.
 class descriptor {
  public:
+  // Makes an empty handle.
   descriptor() = default;
+  // For the library.
   explicit descriptor(std::shared_ptr<detail::open_file> file) noexcept : file_(std::move(file)) {}
 
-  // Takes a descriptor over. Its flags stay as they are. `name` appears in errors and reports.
+  // Takes a descriptor over. Its flags stay as they are. `name` appears in errors and reports. It
+  // throws a `std::system_error` if `number` is not open.
   [[nodiscard]] static descriptor adopt(int number, std::string_view name = {});
 
-  // The same, but the caller closes it, once nothing here uses it any more.
+  // As `adopt`, but the caller closes the descriptor, once nothing here uses it any more. ramie
+  // never changes its flags.
   [[nodiscard]] static descriptor borrow(int number, std::string_view name = {});
 
   // Whether it has a descriptor that has not been closed.
@@ -55,19 +64,24 @@ class descriptor {
   // The number, or -1 if it has none.
   [[nodiscard]] int native_handle() const noexcept { return *this ? file_->number : -1; }
 
+  // What errors and reports call it, such as its path or address. An empty handle is a
+  // `usage_error`.
   [[nodiscard]] const std::string& name() const { return detail::require_file(file_).name; }
 
-  // Awaited, or as arms of select: happen once a read, or a write, would not wait.
+  // Waits until a read would not block. It can be awaited or be an arm of a select.
   [[gnu::noinline]] detail::readable_arm readable() const noexcept { return {file_, {}}; }
+  // Waits until a write would not block. It can be awaited or be an arm of a select.
   [[gnu::noinline]] detail::writable_arm writable() const noexcept { return {file_, {}}; }
 
-  // Closes it for every copy, from any thread. Whoever waits for it gets an error. Harmless twice.
-  // It throws if the system reports a failure, which the last copy's destructor can only print.
+  // Closes it for every copy, from any thread. Whoever waits for it gets an error, and a second
+  // call does nothing. It throws a `std::system_error` if the system reports a failure, which the
+  // last copy's destructor can only print.
   void close() const {
     if (file_ != nullptr) file_->close();
   }
 
  protected:
+  // For the library.
   std::shared_ptr<detail::open_file> file_;
 
  private:
@@ -75,8 +89,10 @@ class descriptor {
       -> const std::shared_ptr<detail::open_file>&;
 };
 
-// The same waits, for a descriptor that belongs to other code and stays open meanwhile.
+// Waits until a descriptor that belongs to other code can be read, as `descriptor::readable` does.
+// It must stay open meanwhile. For repeated waits, a handle from `descriptor::borrow` is cheaper.
 inline detail::readable_arm readable(int number) { return descriptor::borrow(number).readable(); }
+// As `readable(number)`, for a write.
 inline detail::writable_arm writable(int number) { return descriptor::borrow(number).writable(); }
 
 }  // namespace io

@@ -9,7 +9,8 @@ namespace ramie::io {
 // A descriptor that is readable whenever `guest.run_ready()` has work: a ready fibre, a due timer,
 // an event of a descriptor or a wake-up from another thread. run_ready() clears it; never read it.
 // Every call gives the same one. It stays open as long as the scheduler exists, so hand a dup() of
-// it to anything that would close it.
+// it to anything that would close it. It throws a `std::system_error` if the descriptor cannot be
+// made.
 [[nodiscard]] descriptor host_descriptor(scheduler& guest);
 
 }  // namespace ramie::io

@@ -35,20 +35,26 @@ struct line_operation {
 
 namespace io {
 
-// Reads a stream as text. A line ends at LF, CRLF or the end of the stream; line_options tells of a
-// lone CR. A byte-order mark is dropped, and the UTF-16 or UTF-32 that it announces becomes UTF-8;
-// other bytes pass unchanged. It serves one fibre at a time. What it reads ahead stays with the
-// stream, so its calls may be mixed with any other reads.
+// Reads a stream line by line, in a loop or a select. It serves one fibre at a time. What it reads
+// ahead stays with the stream, so its calls may be mixed with any other reads.
+//
+// A line ends at LF, CRLF or the end of the stream; `line_options` tells of a lone CR. A byte-order
+// mark is dropped. If it announces UTF-16 or UTF-32, the text becomes UTF-8, with U+FFFD for
+// malformed input. Other bytes pass unchanged.
 class line_reader {
  public:
+  // Makes a reader of `in`, which it keeps open.
   explicit line_reader(const stream& in, line_options options = {}) noexcept
       : in_(detail::file_of(in)), splitter_(options) {}
+  // It can be moved, but not copied.
   line_reader(line_reader&&) noexcept = default;
   line_reader& operator=(line_reader&&) noexcept = default;
 
-  // Awaited, or as an arm of select: gives the next line without its break, or nullopt at the end.
-  // If it loses or is cancelled, what it has read is kept for the next call. After line_too_long,
-  // the next call gives the line that follows.
+  // Gives the next line without its break, or nullopt at the end. It can be awaited or be an arm of
+  // a select. If it loses or is cancelled, what it has read is kept for the next call.
+  //
+  // It throws what a read of the stream does, and `line_too_long`, after which the next call gives
+  // the line that follows.
   detail::descriptor_arm<detail::line_operation> next() noexcept RAMIE_BORROWED {
     return detail::next_line(in_.file, splitter_);
   }

@@ -87,11 +87,15 @@ task<blocking_result<F>> run_offloaded(F function, when_cancelled policy) {
 
 namespace io {
 
-// Calls `function` on a thread that runs no fibres, and gives its value or throws its exception. It
-// may take a std::stop_token, which tells it when the fibre has been cancelled.
+// Calls `function` on a thread that runs no fibres, and gives its value or throws its exception.
 //
-// It may borrow the fibre's locals, so a cancelled fibre is not destroyed until it has returned. A
-// function that captures nothing borrows nothing, and is not waited for.
+// If the fibre is cancelled, times out or is destroyed, the outcome is dropped, and a call that has
+// not started never runs. A running call cannot be interrupted, but `function` may take a
+// `std::stop_token` that asks it to stop.
+//
+// It may borrow the fibre's locals, so the fibre lasts until it has returned, and the destructor of
+// a scheduler or pool waits for that too. A function that captures nothing borrows nothing, and is
+// not waited for. The program's exit does not wait for the threads.
 template <detail::blocking_function F>
 task<detail::blocking_result<F>> offload(F function) {
   constexpr bool may_borrow = !std::is_empty_v<F> && !std::is_pointer_v<F>;
@@ -99,7 +103,7 @@ task<detail::blocking_result<F>> offload(F function) {
                                                                : detail::when_cancelled::leave);
 }
 
-// The same for a function that owns all that it uses. It is never waited for: if the fibre is
+// As `offload`, for a function that owns all that it uses. It is never waited for: if the fibre is
 // cancelled, the call runs on by itself and its outcome is dropped.
 template <detail::blocking_function F>
 task<detail::blocking_result<F>> offload_detached(F function) {

@@ -19,11 +19,11 @@
 namespace ramie {
 namespace io {
 
-// For progress().
+// What `progress` shows.
 struct progress_options {
-  std::string label = {};
-  std::optional<std::uint64_t> total = std::nullopt;  // what the count will come to
-  bool bytes = false;  // count the bytes of each value, which has to be a string or a similar range
+  std::string label = {};                             // The text that begins the line.
+  std::optional<std::uint64_t> total = std::nullopt;  // What the count will come to.
+  bool bytes = false;  // Whether to count the bytes of each value, a string or a similar range.
 };
 
 }  // namespace io
@@ -109,10 +109,11 @@ class progress_step {
 
 namespace io {
 
-// Passes on every value. If standard error is a terminal, one line there shows the label, the count
-// and the average rate, and with a total also a bar and the time left. It is redrawn ten times a
-// second, and stays when the stream is over. Stages that run at the same time draw over each other.
-// Running it with `bytes` on values that have none is a usage_error.
+// A stage that passes on every value, and shows how many have passed. If standard error is a
+// terminal, one line there shows the label, the count and the average rate, and with a total also a
+// bar and the time left. It is redrawn ten times a second, and stays when the stream is over.
+// Stages that run at the same time draw over each other. Running it with `bytes` on values that
+// have none is a usage_error.
 inline auto progress(progress_options options = {}) {
   return detail::step_part<detail::role::stage, detail::progress_step, progress_options>(
       "progress", std::move(options));

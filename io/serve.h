@@ -15,9 +15,10 @@
 namespace ramie {
 namespace io {
 
+// How many clients `serve` takes at once, and where its handlers' exceptions go.
 struct serve_options {
-  // While this many are being served, further clients wait in the listener's queue. It must be at
-  // least 1. By default only the process's descriptors limit them.
+  // The most clients that are served at once; further ones wait in the listener's queue. Zero is a
+  // `usage_error`. By default only the process's descriptors limit them.
   std::size_t max_connections = SIZE_MAX;
   // Gets each exception of a handler, one at a time. If it throws, serve() cancels the connections
   // and throws that. Without it they are printed on standard error, but for a client's going away.

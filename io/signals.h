@@ -31,13 +31,18 @@ namespace io {
 // handling back: `io::signals stop{SIGINT, SIGTERM};`. Only one at a time may catch a signal.
 class signals {
  public:
+  // Starts to catch the signals. It throws a `std::system_error` for one that cannot be caught, and
+  // a `usage_error` for one that another `signals` catches or that the collector needs.
   signals(std::initializer_list<int> numbers);
+  // It cannot be copied or moved.
   signals(const signals&) = delete;
   signals& operator=(const signals&) = delete;
+  // Puts the former handling back, and drops any signals that `next()` has not given.
   ~signals();
 
-  // Awaited, or as an arm of select: gives the oldest signal that has been caught and not yet
-  // given.
+  // Gives the number of the oldest signal that has been caught and not yet given. It can be awaited
+  // or be an arm of a select, and takes no signal if it loses or is cancelled. In a child of
+  // `fork()`, an inherited object throws `usage_error`.
   [[gnu::noinline]] detail::descriptor_arm<detail::signal_operation> next() const noexcept {
     return {caught_, {.generation = generation_}};
   }

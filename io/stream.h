@@ -46,21 +46,40 @@ inline std::string_view as_chars(std::span<const std::byte> bytes) noexcept {
 
 namespace io {
 
-// A descriptor to read and write. Failures are std::system_error, and name it. Writes are not
-// buffered. What a reader of lines has read ahead stays with the stream, and every later read gets
-// that first. Once that reader is gone, a file that can seek is at the first byte that was not
-// used.
+// A descriptor to read and write: a file, a pipe, a terminal or a socket. A failure is a
+// `std::system_error` that names it, and that includes a write to a broken pipe or socket. Writes
+// are not buffered, and concurrent ones may interleave.
+//
+// What a reader of lines has read ahead stays with the stream, and every later read gets that
+// first. Once that reader is gone, a file that can seek is at the first byte that was not used, but
+// another process never sees what has been read ahead from a pipe. If memory runs out in `fill`,
+// `read_to_end` or a `line_reader`, input may be lost, so that read and all later ones throw
+// `std::bad_alloc`.
+//
+// Opening and writing a disk file block the worker, so `offload` them on a slow mount or if another
+// process may hold a lease. An uncached read blocks it only in virtual time, or if the file system
+// lacks RWF_NOWAIT or no spare thread is available.
+//
+// To avoid blocking, ramie may reopen a pipe or terminal through /proc. It cannot do that for a
+// pseudo-terminal master, another kind of device or another user's file. With those, a competing
+// reader or writer, or a slow terminal, can block a worker unless you set O_NONBLOCK yourself. Once
+// a pseudo-terminal's other side has closed, its master reads the end of input, and a write that
+// finds no room fails with EIO.
 class stream : public descriptor {
  public:
+  // Makes an empty handle.
   stream() = default;
+  // Makes a stream of a descriptor, which it shares with any other copies of that.
   explicit stream(descriptor opened) noexcept : descriptor(std::move(opened)) {}
 
-  // As for a descriptor.
+  // As `descriptor::adopt`, but gives a stream.
   [[nodiscard]] static stream adopt(int number, std::string_view name = {});
+  // As `descriptor::borrow`, but gives a stream.
   [[nodiscard]] static stream borrow(int number, std::string_view name = {});
 
-  // Awaited, or as an arm of select: reads what has arrived and gives how many bytes that is, or 0
-  // at the end. If it loses or is cancelled, it has read nothing.
+  // Reads what has arrived and gives how many bytes that is, or 0 at the end. It can be awaited or
+  // be an arm of a select. If it loses or is cancelled, it has read nothing. An empty buffer is a
+  // `usage_error`.
   [[gnu::noinline]] detail::descriptor_arm<detail::read_operation> read_some(
       std::span<char> buffer RAMIE_BORROWED) const noexcept {
     return {file_, {buffer}};
@@ -73,11 +92,12 @@ class stream : public descriptor {
   // cancelled, `text` has all that was read, and the same call carries on from there.
   task<bool> fill(std::string& text RAMIE_BORROWED, std::size_t size) const;
 
-  // The same, until the end.
+  // Appends to `text` until the end of the stream. If it is cancelled, `text` has all that was
+  // read, and the same call carries on from there.
   task<> read_to_end(std::string& text RAMIE_BORROWED) const;
 
-  // Awaited, or as an arm of select: writes what there is room for and gives how many bytes that
-  // is. If it loses or is cancelled, it has written nothing.
+  // Writes what there is room for and gives how many bytes that is. It can be awaited or be an arm
+  // of a select. If it loses or is cancelled, it has written nothing.
   [[gnu::noinline]] detail::descriptor_arm<detail::write_operation> write_some(
       std::string_view bytes RAMIE_BORROWED) const noexcept {
     return {file_, {bytes}};
@@ -86,12 +106,13 @@ class stream : public descriptor {
     return write_some(detail::as_chars(bytes));
   }
 
-  // Writes all of `bytes`. If it is cancelled, it may have written some.
+  // Writes all of `bytes`, which it borrows until then. If it is cancelled, it may have written
+  // some; use `write_some` to know how many.
   task<> write(std::string_view bytes RAMIE_BORROWED) const;
   task<> write(std::span<const std::byte> bytes RAMIE_BORROWED) const {
     return write(detail::as_chars(bytes));
   }
-  // A temporary string is kept by the task.
+  // Writes all of a temporary string, which the task keeps.
   template <std::same_as<std::string> Temporary>
   task<> write(Temporary&& bytes) const {
     return write_and_keep(std::forward<Temporary>(bytes));
@@ -101,25 +122,36 @@ class stream : public descriptor {
   task<> write_and_keep(std::string bytes) const;
 };
 
-// Opens a file to read; to write, made or emptied first; or to write at its end, made if need be.
+// Opens a file to read, or throws a `std::system_error`. Reading a named pipe waits for its first
+// writer.
 [[nodiscard]] stream open(const std::filesystem::path& file);
+// Opens a file to write, which it makes or empties at once, or throws a `std::system_error`. For a
+// named pipe with no reader, that is ENXIO. To replace a file only when the new contents are whole,
+// use `write_lines(path)` or `write_chunks(path)`.
 [[nodiscard]] stream create(const std::filesystem::path& file);
+// Opens a file to write at its end, and makes it if need be, or throws a `std::system_error`.
 [[nodiscard]] stream append(const std::filesystem::path& file);
 
 // A new pipe's ends, in the order of a channel's: `auto [out, in] = ramie::io::pipe();`
 struct pipe_ends {
-  stream out;
-  stream in;
+  stream out;  // The end to write to.
+  stream in;   // The end to read from.
 };
 
+// Makes a pipe, or throws a `std::system_error`.
 [[nodiscard]] pipe_ends pipe();
 
-// The process's own three, borrowed. All handles of the input share what has been read ahead, but
-// do not see what std::cin or stdio has. A write to the output first flushes std::cout and stdout.
-// If its reader has gone, the process stops its children, writes what its other sinks hold, and
-// ends by SIGPIPE; if that signal is ignored, caught or blocked, the write throws instead.
+// The process's standard input, borrowed. Like the other two, it may be a file, a pipe, a terminal
+// or a socket. All handles of it share what has been read ahead, but do not see what `std::cin` or
+// stdio has. Idle input never delays the program's exit.
 [[nodiscard]] stream standard_input();
+// The process's standard output, borrowed. A write first flushes `std::cout` and `stdout`; on a
+// pool, flush `std::cout` yourself if you have turned `sync_with_stdio` off.
+//
+// If its reader has gone, the process stops its children, writes what its other sinks hold, and
+// ends by SIGPIPE. If that signal is ignored, caught or blocked, the write throws instead.
 [[nodiscard]] stream standard_output();
+// The process's standard error, borrowed.
 [[nodiscard]] stream standard_error();
 
 }  // namespace io

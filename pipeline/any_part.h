@@ -117,15 +117,23 @@ class [[nodiscard]] any_part : public part_base<any_part<Kind, In, Out>, Kind> {
 
 }  // namespace detail
 
+// Holds any source of `Out`, for a signature, a member, a container or a choice made at run time.
+//
+// It converts from any such part that can be copied; another type of value is a compile error. Each
+// value costs one indirect call as it enters a part that is held in this way. One that is made with
+// no part is empty and converts to false, and running it is a `usage_error`.
 template <class Out>
 using source_of = detail::any_part<detail::role::source, detail::unknown, Out>;
 
+// Holds any stage that reads `In` and writes `Out`. The rules are those of `source_of`.
 template <class In, class Out = In>
 using stage_of = detail::any_part<detail::role::stage, In, Out>;
 
+// Holds any sink that reads `In` and gives `Result`. The rules are those of `source_of`.
 template <class In, class Result = void>
 using sink_of = detail::any_part<detail::role::sink, In, Result>;
 
+// Holds any whole pipeline that gives `Result`. The rules are those of `source_of`.
 template <class Result = void>
 using pipeline_of = detail::any_part<detail::role::pipeline, detail::unknown, Result>;
 

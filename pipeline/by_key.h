@@ -144,7 +144,7 @@ auto keyed_part(std::optional<std::size_t> width, Key key, Stage stage) {
 // fails its output, the input stops, the others get what is queued for them and then that
 // exception, and it goes on once all have ended.
 //
-// A width of zero, or above 65,536, is a usage_error.
+// The stage must be copyable. A width of zero, or above 65,536, is a `usage_error`.
 template <class Key, class Stage>
 auto by_key(std::size_t width, Key key, Stage stage) {
   if (width == 0) detail::misuse("by_key() needs a width of at least 1");
@@ -155,7 +155,7 @@ auto by_key(std::size_t width, Key key, Stage stage) {
   return detail::keyed_part(width, std::move(key), std::move(stage));
 }
 
-// The same with one copy for each worker of the scheduler or pool.
+// As `by_key(width, key, stage)`, with one copy for each worker of the scheduler or pool.
 template <class Key, class Stage>
 auto by_key(Key key, Stage stage) {
   return detail::keyed_part(std::nullopt, std::move(key), std::move(stage));

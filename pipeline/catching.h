@@ -18,11 +18,11 @@ namespace detail {
 
 }  // namespace detail
 
-// A value for which a function has thrown, and the exception.
+// A value for which a function that `catching` wraps has thrown, and the exception.
 template <class T>
 struct failure {
-  T value;
-  std::exception_ptr error;
+  T value;                   // What the function was given.
+  std::exception_ptr error;  // What it threw.
 
   // The what() of the exception, or a note that it is not a std::exception.
   [[nodiscard]] std::string message() const { return detail::message_of(error); }
@@ -112,12 +112,16 @@ struct parameter<catching_function<F>, I> : kept_parameter<F, I> {};
 
 }  // namespace detail
 
-// Wraps `f` so that it gives a std::variant<Out, failure<In>>: its result, or else the value that
-// it was given and whatever it threw. Out is std::monostate if `f` gives nothing. If `f` returns a
-// job, the wrapper returns a task that awaits it.
+// Wraps `f` so that it gives its exceptions as values, for `divert_failures` to set aside. A call
+// gives a `std::variant<Out, failure<In>>`: the result of `f`, or else the value that it was given
+// and whatever it threw. `Out` is `std::monostate` if `f` gives nothing. If `f` returns a job, the
+// wrapper returns a task that awaits it.
 //
 // The value has to outlast the call, so it is copied for an `f` that takes it by value or as an
 // rvalue. Take it by const reference to avoid that.
+//
+// `catching`, `retrying` and `with_state` suit any part that takes a function. They can wrap each
+// other, except that a function has at most one `with_state`.
 template <class F>
 auto catching(F f) {
   return detail::catching_function<F>(std::move(f));

@@ -48,7 +48,8 @@ struct refused {
 template <class T>
 concept joinable = part<T> || std::is_same_v<T, refused>;
 
-// Found by argument-dependent look-up. A named part is copied, and so can be used again.
+// Joins two parts into one, and is found by argument-dependent look-up. A part in a variable is
+// copied, and so can be used again. Parts that do not fit each other are a compile error.
 template <class First, class Second>
   requires joinable<First> || joinable<Second>
 auto operator|(First first, Second second) {

@@ -240,8 +240,8 @@ auto divert(F is_diverted, Sink sink) {
   }
 }
 
-// Takes what a function that catching() wraps gives. It passes on each result, and sends each
-// failure<In> to `sink` as divert() would.
+// A stage that passes on the results of a function that `catching` wraps, and sends each
+// `failure<In>` to `sink`. The sink must have no result, and is treated as in `divert`.
 template <class Sink>
 auto divert_failures(Sink sink) {
   static_assert(detail::is_sink<Sink>,

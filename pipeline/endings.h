@@ -79,9 +79,13 @@ task<sequel> run_recovering(Source first, F handler, writer_slot<T> out) {
 
 }  // namespace detail
 
-// Passes values on until `job` is over, and then ends its output as if its input had ended. It
-// drops no value that it has read, and cancels `job` if the input ends first. The stage can be
-// copied if `job` is a callable that can.
+// A stage that passes values on until `job` is over, and then ends its output as if its input had
+// ended. It drops no value that it has read, and cancels `job` if the input ends first. If `job`
+// throws, the stream fails with that exception. The stage can be copied if `job` is a callable that
+// can.
+//
+// The end is a clean one, so `io::write_lines(path)` then replaces its file with what has come so
+// far. To abandon the work instead, `race` the whole pipeline against the job.
 template <work W>
 auto take_until(W&& job) {
   auto kept = [&] {
@@ -97,8 +101,12 @@ auto take_until(W&& job) {
       .of_kind("take_until");
 }
 
-// Every value of `first`. If that fails, it goes on with the source that `handler(exception_ptr)`
-// gives, or ends if that gives nothing. A job that the handler returns is awaited.
+// A source that gives every value of `first`, and goes on with another source if that fails. The
+// other is what `handler(exception_ptr)` returns; if the handler returns nothing, the stream ends
+// cleanly. A job that the handler returns is awaited, and an exception that it throws fails the
+// stream.
+//
+// The handler may return another `recover`. Any depth of such retries takes linear time.
 template <detail::source_part Source, detail::takes<std::exception_ptr> F>
 auto recover(Source first, F handler) {
   using value = detail::output_of<Source>;

@@ -27,7 +27,8 @@ struct enumerate_step {
 
 }  // namespace detail
 
-// Gives each value with its position, counting from `first`.
+// A stage that gives each value with its position, counting from `first`. Its output is an
+// `indexed<T>`, which has an `index` and a `value`.
 inline auto enumerate(std::size_t first = 0) {
   return detail::step_part<detail::role::stage, detail::enumerate_step, std::size_t>("enumerate",
                                                                                      first);

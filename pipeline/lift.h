@@ -175,7 +175,9 @@ class [[nodiscard]] lifted_sink : public lifted<lifted_sink<In, F>, role::sink> 
 
 }  // namespace detail
 
-// Makes a source of `task<> body(writer<Out>)`. A generic body needs `Out` stated.
+// Makes a source of `task<> body(writer<Out>)`, which runs in a fibre of its own. The stream ends
+// when the task returns, and fails if it throws. `body` lives as long as its task, so it may be a
+// lambda that captures. If it is generic, state the type, as in `source<int>(body)`.
 template <class Out = detail::unknown, class F>
 auto source(F body) {
   using out = detail::stated_or<Out, detail::carried_by<writer, F, 0>>;
@@ -184,8 +186,12 @@ auto source(F body) {
   return detail::lifted_source<out, F>(std::move(body));
 }
 
-// Makes a stage of `task<> body(reader<In>, writer<Out>)`. A generic body reads what it is given,
-// and writes the same type unless its signature or `Out` says otherwise.
+// Makes a stage of `task<> body(reader<In>, writer<Out>)`, which runs in a fibre of its own. `body`
+// lives as long as its task, so it may be a lambda that captures.
+//
+// An `auto` reader takes the type of the previous part, and an `auto` writer has that type too. A
+// template such as `<class T>(reader<T>, writer<X<T>>)` also works, or state both types, as in
+// `stage<A, B>(body)`.
 template <class In = detail::unknown, class Out = detail::unknown, class F>
 auto stage(F body) {
   using in = detail::stated_or<In, detail::carried_by<reader, F, 0>>;
@@ -198,7 +204,12 @@ auto stage(F body) {
   return detail::lifted_stage<in, out, F>(std::move(body));
 }
 
-// Makes a sink of `task<Result> body(reader<In>)`. Running the pipeline gives that result.
+// Makes a sink of `task<Result> body(reader<In>)`, whose result is that of the pipeline. `body`
+// lives as long as its task, so it may be a lambda that captures. An `auto` reader takes the type
+// of the previous part.
+//
+// A sink with a result has to read with `next()`. At the end of input `read()` reaps it, and the
+// pipeline then throws `starved`.
 template <class In = detail::unknown, class F>
 auto sink(F body) {
   using in = detail::stated_or<In, detail::carried_by<reader, F, 0>>;

@@ -41,7 +41,8 @@ auto frame_maker(Args&... args) {
 }  // namespace detail
 
 // Makes a source, stage or sink of a hand-written frame that declares the types `input`, `output`
-// or both. Each run constructs a frame from its reader, its writer and copies of `args`.
+// or both. Each run constructs a frame from its reader, its writer and copies of `args`. Pass a
+// reference with `std::ref`.
 template <class Frame, class... Args>
   requires std::derived_from<Frame, detail::hand_requests>
 auto make_part(Args... args) {

@@ -35,8 +35,8 @@ class [[nodiscard]] named_part : public part_base<named_part<Part>, Part::kind> 
 
 }  // namespace detail
 
-// `part`, under a name that profiles, traces, graphs and reports show. If it is made of several,
-// those that have no name of their own share this one.
+// Gives `part` under a name that profiles, traces, graphs and reports show. If it is made of
+// several parts, those that have no name of their own share this one.
 template <detail::part Part>
 auto named(std::string_view name, Part part) {
   return detail::named_part<Part>(name, std::move(part));

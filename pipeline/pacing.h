@@ -105,11 +105,16 @@ task<> chunk_in_time(std::size_t count, duration span, reader<T> in, writer<std:
 
 }  // namespace detail
 
-// Lets the part before it get up to `capacity` values ahead of the part after it.
+// A stage that lets the part before it get up to `capacity` values ahead of the part after it. What
+// it holds is passed on before a failure, and dropped if the pipeline stops early.
+//
+// It is left out where it can change nothing: inside a fused loop whose source may be read ahead
+// and whose sink never waits.
 inline auto buffer(std::size_t capacity) { return detail::buffer_stage(capacity); }
 
-// Never holds up the part before it: while the part after it is busy, each value replaces the one
-// that waits. No value is given twice, and the last is always given.
+// A stage that gives the latest value, and drops those that a busy reader misses. It never holds up
+// the part before it: each value replaces the one that waits. No value is given twice, and the last
+// is always given. It has a fibre of its own.
 inline auto latch() {
   const auto body = []<class T>(reader<T> in, writer<T> out) -> task<> {
     return detail::keep_latest(std::move(in), std::move(out));
@@ -117,8 +122,8 @@ inline auto latch() {
   return stage(body).of_kind("latch");
 }
 
-// Gives vectors of `count` values, and what is left when the input ends or fails. A vector also
-// goes out once `span` has passed since its first value was read. None is ever empty.
+// As `chunk(count)`, but a vector also goes out once `span` has passed since its first value was
+// read. It has a fibre of its own.
 template <class Rep, class Period>
 auto chunk(std::size_t count, std::chrono::duration<Rep, Period> span) {
   if (count == 0) detail::misuse("chunk() needs a count of at least 1");
@@ -129,7 +134,8 @@ auto chunk(std::size_t count, std::chrono::duration<Rep, Period> span) {
   return stage(std::move(body)).of_kind("chunk");
 }
 
-// The same with no time limit.
+// A stage that gives vectors of `count` values, and what is left when the input ends or fails. None
+// is ever empty. A count of zero is a `usage_error`.
 inline auto chunk(std::size_t count) {
   if (count == 0) detail::misuse("chunk() needs a count of at least 1");
   return detail::step_part<detail::role::stage, detail::chunk_step, std::size_t>("chunk", count);

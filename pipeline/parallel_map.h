@@ -17,10 +17,17 @@
 
 namespace ramie {
 
-// Upper limits for parallel_map(). ramie chooses those that are left out.
+// Upper limits for `parallel_map`. ramie chooses those that are left out. Set the window for a
+// fixed bound on memory, or on reading ahead.
+//
+// The automatic width is one call for each worker, or eight if the function returns a job. The
+// automatic window starts at two values for each worker, and then follows what the pipeline gets
+// through in about 200 µs; if the function returns a job, it is twice the width. While one call is
+// slow the others continue until the window is full, and an automatic window then widens for a
+// while.
 struct parallel_options {
-  std::optional<std::size_t> width = std::nullopt;   // calls under way at once
-  std::optional<std::size_t> window = std::nullopt;  // values taken but not yet passed on
+  std::optional<std::size_t> width = std::nullopt;   // The most calls under way at once.
+  std::optional<std::size_t> window = std::nullopt;  // The most values taken but not passed on.
 };
 
 namespace detail {
@@ -186,7 +193,12 @@ auto parallel_part(std::string_view kind, const lane_limits& limits, F f) {
 
 }  // namespace detail
 
-// As map(), in the same order and with the same failure, within the given limits.
+// As `map`, with several calls of `f` under way at once, within `limits`. The results keep the
+// order of the input. If calls fail, it gives the results before the first failure in that order,
+// and then that failure. Once a call has failed, none starts for a later value.
+//
+// On a pool the calls run on several threads. They share `f`, so it cannot be `mutable`;
+// `with_state` gives each call something to change. A width or window of zero is a `usage_error`.
 template <class F>
 auto parallel_map(parallel_options limits, F f) {
   if (limits.width == 0U) detail::misuse("parallel_map() needs a width of at least 1");
@@ -195,20 +207,22 @@ auto parallel_map(parallel_options limits, F f) {
       "parallel_map", {.width = limits.width, .window = limits.window}, std::move(f));
 }
 
-// The same, with limits that suit the scheduler or pool and the time that a call takes.
+// As `parallel_map(limits, f)`, with limits that suit the scheduler or pool and the time that a
+// call takes.
 template <class F>
 auto parallel_map(F f) {
   return detail::parallel_part<detail::role::stage, false>("parallel_map", {}, std::move(f));
 }
 
-// The same, with at most `width` values in flight.
+// As `parallel_map(limits, f)`, with `width` as both the width and the window.
 template <class F>
 auto parallel_map(std::size_t width, F f) {
   return parallel_map({.width = width, .window = width}, std::move(f));
 }
 
-// As map(), with up to `width` calls under way. Results are passed on as they are ready, and a
-// failure after those of all earlier values.
+// As `parallel_map`, with up to `width` calls under way, but passes results on as they are ready. A
+// failure comes after the results of all earlier values. The window is automatic, or `width` if `f`
+// returns a job. A width of zero is a `usage_error`.
 template <class F>
 auto parallel_map_unordered(std::size_t width, F f) {
   if (width == 0) detail::misuse("parallel_map_unordered() needs a width of at least 1");
@@ -216,7 +230,9 @@ auto parallel_map_unordered(std::size_t width, F f) {
       "parallel_map_unordered", {.width = width, .keeps_order = false}, std::move(f));
 }
 
-// As for_each(), with up to `width` calls under way. A failure cancels the others.
+// As `for_each`, with up to `width` calls under way, in no fixed order. A call that fails cancels
+// the others. As in `parallel_map`, the calls share `f`. The window is automatic, or `width` if `f`
+// returns a job. A width of zero is a `usage_error`.
 template <class F>
 auto parallel_for_each(std::size_t width, F f) {
   if (width == 0) detail::misuse("parallel_for_each() needs a width of at least 1");

@@ -13,11 +13,11 @@
 
 namespace ramie {
 
-// For retrying().
+// How often `retrying` tries, and how long it waits between tries.
 struct retry_options {
-  std::size_t tries = 3;                            // in all, with the first
-  duration pause = std::chrono::milliseconds(100);  // after the first; it doubles after each other
-  duration longest_pause = duration::max();
+  std::size_t tries = 3;                            // The most calls, with the first.
+  duration pause = std::chrono::milliseconds(100);  // The first pause, which then doubles.
+  duration longest_pause = duration::max();         // Where the doubling stops.
   // Whether an exception is worth another try. If this is empty, all are. The calls of a parallel
   // part may ask it on several threads at once.
   std::function<bool(const std::exception_ptr&)> retry_if = {};

@@ -123,20 +123,22 @@ class [[nodiscard]] zipped : public part_base<zipped<Sources...>, role::source> 
 
 }  // namespace detail
 
-// The values of all the sources as they come, until all have ended. Each argument is a source or a
-// vector of sources.
+// A source that gives the values of all its sources as they come, until all have ended. Each
+// argument is a source or a vector of sources, and all give the same type.
 template <detail::source_or_vector First, detail::source_or_vector... Rest>
 auto merge(First first, Rest... rest) {
   return detail::pumped<false>("merge", std::move(first), std::move(rest)...);
 }
 
-// The values of one source after another. Each starts only when the one before it has ended.
+// A source that gives the values of one source after another. Each starts only when the one before
+// it has ended. The arguments are as for `merge`.
 template <detail::source_or_vector First, detail::source_or_vector... Rest>
 auto concat(First first, Rest... rest) {
   return detail::pumped<true>("concat", std::move(first), std::move(rest)...);
 }
 
-// Tuples of one value from each source, read in the order given, until one of them ends.
+// A source that gives tuples of one value from each source, until one of them ends. They are read
+// in the order given, and the values of an incomplete tuple are dropped.
 template <detail::source_part... Sources>
   requires(sizeof...(Sources) > 0)
 auto zip(Sources... sources) {

@@ -46,13 +46,15 @@ struct into_writer_step : write_step<In> {
 
 }  // namespace detail
 
-// Calls `f` with each value.
+// A sink that calls `f` with each value, and ignores what it gives. As in `map`, a job that `f`
+// returns is awaited.
 template <class F>
 auto for_each(F f) {
   return detail::calling_part<detail::for_each_step, detail::role::sink>("for_each", std::move(f));
 }
 
-// Adds each value to `container`, at the back if it has one. The container must outlive the run.
+// A sink that adds each value to `container`, at the back if it has one. The container is borrowed,
+// and must outlive the run.
 template <std::ranges::range Container>
 auto into(Container& container RAMIE_BORROWED) {
   auto add = [&container](std::ranges::range_value_t<Container>&& value) {
@@ -65,9 +67,9 @@ auto into(Container& container RAMIE_BORROWED) {
   return detail::calling_part<detail::for_each_step, detail::role::sink>("into", add);
 }
 
-// Writes each value to an existing channel, and stops early if that has no reader left. At the end
-// it drops its writer; it does not close the channel. If that was the last writer and the stream
-// has failed, the channel fails too.
+// A sink that writes each value to an existing channel, and stops early if that has no reader left.
+// At the end it drops its writer; it does not close the channel. If that was the last writer and
+// the stream has failed, the channel fails too. An empty writer is a `usage_error`.
 template <class T>
 auto into(writer<T> out) {
   if (!out) detail::misuse("into() was given an empty writer: it was moved from or reset");
@@ -75,8 +77,9 @@ auto into(writer<T> out) {
       "into", std::move(out));
 }
 
-// Combines the values into one, which running the pipeline gives. `f(state, value)` either gives
-// the next state, or takes the state by reference, changes it and gives nothing.
+// A sink that combines the values into one, which is the result of the pipeline. The state starts
+// as `initial`. `f(state, value)` either gives the next state, or takes the state by reference,
+// changes it and gives nothing. As in `map`, a job that `f` returns is awaited.
 template <class State, class F>
 auto fold(State initial, F f) {
   using settings = detail::accumulation<State, F>;
@@ -85,7 +88,7 @@ auto fold(State initial, F f) {
                                                     settings{std::move(initial), std::move(f)});
 }
 
-// Reads every value and drops it.
+// A sink that reads every value and drops it.
 inline auto discard() {
   const auto ignore = [](const auto& /*value*/) {};
   return detail::calling_part<detail::for_each_step, detail::role::sink>("discard", ignore);

@@ -109,9 +109,13 @@ class [[nodiscard]] reader_source : public part_base<reader_source<T>, role::sou
 
 }  // namespace detail
 
-// The elements of a range, which may be endless. A temporary is kept and a view is copied; any
-// other range is borrowed, and must outlive the run. Elements that cannot be copied are moved out,
-// and so their container has to be handed over with std::move.
+// A source that gives the elements of a range, which may be endless. A temporary is kept and a view
+// is copied; any other range is borrowed, and must outlive the run. Elements that cannot be copied
+// are moved out, so their container has to be handed over with `std::move`, and it is a compile
+// error to leave that out.
+//
+// On a pool a forward range may be read ahead in batches. A single-pass range is read one value
+// ahead at most.
 template <std::ranges::input_range Range>
 auto from(Range&& range) {
   if constexpr (detail::would_be_emptied<Range>) {
@@ -129,20 +133,24 @@ auto from(Range&& range) {
   }
 }
 
+// A source that gives copies of the listed values, as in `from({1, 2, 3})`.
 template <class T>
 auto from(std::initializer_list<T> values) {
   return from(std::vector<T>(values));
 }
 
-// The values of an existing channel, and then its end or its failure.
+// A source that gives the values of an existing channel, and then its end or its failure. It reads
+// nothing ahead, so a `take(n)` directly after it leaves all but `n` values in the channel. An
+// empty reader is a `usage_error`.
 template <class T>
 auto from(reader<T> in) {
   if (!in) detail::misuse("from() was given an empty reader: it was moved from or reset");
   return detail::reader_source<T>(std::move(in));
 }
 
-// The results of calling `make` again and again, awaited if they are jobs. If they are optionals,
-// their values up to the first that is empty.
+// A source that gives the results of calling `make` again and again, awaited if they are jobs. If
+// they are optionals, it gives their values and ends at the first that is empty. It gets one value
+// ahead at most.
 template <std::invocable F>
 auto generate(F make) {
   using step = detail::generate_step<F>;
@@ -153,14 +161,14 @@ auto generate(F make) {
   }
 }
 
-// `value` for ever.
+// A source that gives copies of `value` for ever.
 template <class T>
 auto repeat(T value) {
   using step = detail::repeat_step<T>;
   return detail::step_source<step, step>("repeat", step{std::move(value), 0, true});
 }
 
-// `value`, `count` times.
+// A source that gives `count` copies of `value`.
 template <class T>
 auto repeat(T value, std::size_t count) {
   using step = detail::repeat_step<T>;

@@ -223,32 +223,42 @@ struct flat_map_step<F, In> {
 
 }  // namespace detail
 
-// Gives `f(value)` for each value. The result must not point into the value.
+// A stage that gives `f(value)` for each value. The result must not point into the value. `f` gets
+// the value as an rvalue, or as an lvalue if it asks for one. If it throws, the stream fails behind
+// the earlier results.
+//
+// If `f` returns a job, such as a task, a write or a whole pipeline, the stage awaits that and
+// takes its value as the result. If the job is reaped, the stream fails with `starved`. The same
+// goes for the function of every other part, except that `by_key` and `chunk_by` need plain
+// functions.
 template <class F>
 auto map(F f) {
   return detail::calling_part<detail::map_step>("map", std::move(f));
 }
 
-// Passes on the values for which `keep` is true.
+// A stage that passes on the values for which `keep(value)` is true. `keep` may only look at the
+// value.
 template <class F>
 auto filter(F keep) {
   return detail::calling_part<detail::filter_step>("filter", std::move(keep));
 }
 
-// Gives the value in `f(value)`, an optional, when it has one.
+// A stage that gives the value in `f(value)`, an optional, when it has one.
 template <class F>
 auto filter_map(F f) {
   return detail::calling_part<detail::filter_map_step>("filter_map", std::move(f));
 }
 
-// Gives everything in `f(value)`, a range or a source. That may refer to the value if `f` takes it
-// by reference.
+// A stage that gives everything in `f(value)`, a range or a source. That may refer to the value if
+// `f` takes it by reference. Elements that cannot be copied are moved out, so `f` has to hand their
+// container over, by value or with `std::move`; anything else is a compile error. With sources, the
+// stage has a fibre of its own.
 template <class F>
 auto flat_map(F f) {
   return detail::calling_part<detail::flat_map_step>("flat_map", std::move(f));
 }
 
-// As fold(), but gives the state after each value.
+// A stage that combines values as `fold` does, and gives a copy of the state after each.
 template <class State, class F>
 auto scan(State initial, F f) {
   using settings = detail::accumulation<State, F>;
@@ -257,24 +267,26 @@ auto scan(State initial, F f) {
                                                     settings{std::move(initial), std::move(f)});
 }
 
-// Shows each value to `f`, and passes it on.
+// A stage that shows each value to `f`, as a const reference, and passes it on.
 template <class F>
 auto inspect(F f) {
   return detail::calling_part<detail::inspect_step>("inspect", std::move(f));
 }
 
-// Passes on the first `count` values, and reads no more than that.
+// A stage that passes on the first `count` values, and then ends its output cleanly. It reads no
+// more than that, though the parts before it may have got ahead.
 inline auto take(std::size_t count) {
   return detail::step_part<detail::role::stage, detail::take_step, std::size_t>("take", count);
 }
 
-// Passes on values up to the first for which `keep` is false, and drops that one.
+// A stage that passes on values until `keep(value)` is false. It drops that value, and ends its
+// output cleanly. `keep` may only look at the value.
 template <class F>
 auto take_while(F keep) {
   return detail::calling_part<detail::take_while_step>("take_while", std::move(keep));
 }
 
-// Passes on all but the first `count` values.
+// A stage that passes on all but the first `count` values.
 inline auto drop(std::size_t count) {
   auto keep = [count](const auto& /*value*/) mutable {
     if (count == 0) return true;

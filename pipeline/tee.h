@@ -135,9 +135,10 @@ class [[nodiscard]] tee_sink : public part_base<tee_sink<Sinks...>, role::sink> 
 
 }  // namespace detail
 
-// A sink that feeds every value to each of `sinks`, at the pace of the slowest, until all have
-// ended. If any has a result, it gives a tuple of them all, with std::monostate for void. If one of
-// them throws, the others are cancelled.
+// A sink that copies each value to every one of `sinks` that still reads, at the pace of the
+// slowest. The values must be copyable. It ends when all of the sinks have. If any has a result, it
+// gives a tuple of them all, with `std::monostate` for void. If one of them throws, the others are
+// cancelled.
 template <detail::part_in_role<detail::role::sink>... Sinks>
   requires(sizeof...(Sinks) > 0)
 auto tee(Sinks... sinks) {

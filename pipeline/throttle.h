@@ -46,8 +46,9 @@ class throttle_step {
 
 }  // namespace detail
 
-// Passes on every value, `count` of them in each `span` at most. Each run of the stage has a
-// rate_limit of its own with these arguments, and each value waits for a token of that.
+// A stage that passes on every value, at a rate of `count` in each `span`. Each run of the stage
+// has a `rate_limit` of its own with these arguments, and each value waits for a token of that. A
+// count, a span or a burst that is not positive is a `usage_error`.
 template <class Rep, class Period>
 auto throttle(std::ptrdiff_t count, std::chrono::duration<Rep, Period> span,
               rate_options options = {}) {
