@@ -46,15 +46,20 @@ class copyable_frame {
 
 namespace ramie::control {
 
-// In place of `continuation`, or of `continuation_of<T>`, for a frame that may be on the stack at a
-// choice: `struct walk final : control::copyable<walk>`. Its copy constructor saves and restores
-// it.
+// The base of a hand-written frame that `search::run` can save at a choice and restore later. Use
+// it in place of `continuation`, or of `continuation_of<T>`:
+//
+//     struct walk final : control::copyable<walk> { ... };
+//
+// `Frame` must be `final`. Its copy constructor both saves and restores it. It is restored at its
+// original address, so references to its members stay valid.
 template <class Frame, class T = void>
 class copyable : public std::conditional_t<std::is_void_v<T>, continuation, continuation_of<T>>,
                  public detail::copyable_frame {
   using spelling = std::conditional_t<std::is_void_v<T>, continuation, continuation_of<T>>;
 
  protected:
+  // A new frame starts at its beginning, and a copy is at the same point as the original.
   copyable() = default;
   copyable(const copyable& other) noexcept : spelling(other), copyable_frame(other) {}
 

@@ -24,6 +24,7 @@
 
 namespace ramie::control {
 
+// What a flexible coroutine is doing.
 enum class flexible_state : std::uint8_t {
   idle,        // not started, detached or passivated
   waiting,     // it will have its turn
@@ -32,13 +33,13 @@ enum class flexible_state : std::uint8_t {
   terminated,  // its body has ended, or its system has
 };
 
-// `{.spinning = true, .attached_only = true}`
+// How a flexible coroutine behaves, as in `{.spinning = true, .attached_only = true}`.
 struct flexible_options {
-  // At its end the body starts again. If it has given no value and thrown nothing, it does so at
-  // once, and keeps its caller.
+  // Whether the body starts again when it ends or throws. If it has given no value and thrown
+  // nothing, it does so at once, and keeps its turn and its caller. Otherwise it detaches first.
   bool spinning = false;
 
-  // It lets its turn go by unless it has a caller.
+  // Whether it skips its turn when it has no caller.
   bool attached_only = false;
 };
 

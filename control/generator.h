@@ -139,34 +139,46 @@ class RAMIE_AWAITABLE generator_next {
 
 namespace ramie::control {
 
-// The result of a function that uses co_yield. It is an input range, inside a fibre or not, and
-// starts when the first value is asked for. `co_yield` on another generator<T> gives all of that
-// one's values, each at a cost that does not grow with the depth. An exception ends the generator
-// and reaches the consumer. The body may co_await whatever a task may.
+// The return type of a coroutine that produces values with `co_yield`. It is a move-only input
+// range, inside a fibre or not, and starts when the first value is asked for. The body may
+// `co_await` whatever a task may.
+//
+// `co_yield` of another `generator<T>`, which must not have started, gives all of that one's
+// values, each at a cost that does not grow with the depth. An exception ends the generator and
+// reaches the consumer. Dropping a generator destroys its frames, innermost first.
+//
+// Asking for a value throws `usage_error` if the generator is empty, or is already working on one.
 template <class T>
 class [[nodiscard("a generator does nothing until it is asked for a value")]] generator {
   static_assert(std::is_object_v<T> && !std::is_const_v<T>,
                 "ramie: a generator gives values; yield a pointer or a std::reference_wrapper");
 
  public:
+  // For the library: the compiler looks for this name.
   using promise_type = detail::generator_promise<T>;
+
+  // The type of the values.
   using value_type = T;
 
+  // An input iterator over the values. It must not outlive the generator.
   class iterator {
    public:
+    // The standard iterator types.
     using iterator_concept = std::input_iterator_tag;
     using value_type = T;
     using difference_type = std::ptrdiff_t;
 
+    // Makes an iterator that can only be assigned to.
     iterator() = default;
 
-    // The value may be moved from.
+    // The current value, which may be moved from. Throws `usage_error` at the end.
     T& operator*() const {
       if (!frames_->value) detail::misuse("a generator's iterator was read at its end");
       return *frames_->value;
     }
     T* operator->() const { return std::addressof(**this); }
 
+    // Runs the body up to its next value, and throws its exception if it fails.
     iterator& operator++() {
       frames_->value.reset();
       frames_->run_in_place();
@@ -174,6 +186,7 @@ class [[nodiscard("a generator does nothing until it is asked for a value")]] ge
     }
     void operator++(int) { ++*this; }
 
+    // Whether the values have ended.
     bool operator==(std::default_sentinel_t /*end*/) const noexcept { return !frames_->value; }
 
    private:
@@ -183,21 +196,28 @@ class [[nodiscard("a generator does nothing until it is asked for a value")]] ge
     detail::valued_generator<T>* frames_ = nullptr;
   };
 
+  // Makes an empty generator.
   generator() = default;
 
   // Whether it has a body, finished or not.
   explicit operator bool() const noexcept { return body_ || frames_; }
 
-  // The first value that no increment or next() has passed over. An iterator holds its thread as a
-  // nested ramie::run does: what the body awaits runs on a scheduler of the generator's own.
+  // Gives an iterator at the first value that no increment or `next()` has passed over. So a second
+  // loop starts at the value where the last one stopped.
+  //
+  // An iterator blocks its thread as a nested `ramie::run` does: what the body awaits runs on a
+  // scheduler of the generator's own. A read or write there that can never complete ends the range.
   iterator begin() {
     iterator first(frames());
     return first == end() ? ++first : first;
   }
+
+  // The end of the range.
   static std::default_sentinel_t end() noexcept { return {}; }
 
-  // Awaited: gives the next value, or nullopt at the end. The body runs as part of the awaiting
-  // fibre, so it may use that fibre's channels and clock.
+  // Awaited: gives the next value, or `nullopt` at the end, or throws the body's exception. The
+  // body runs as part of the awaiting fibre, so it may use that fibre's channels and clock. If it
+  // makes a read or write that can never complete, that fibre is reaped.
   detail::generator_next<T> next() { return detail::generator_next<T>(frames()); }
 
  private:

@@ -13,10 +13,11 @@ namespace ramie::control {
 
 class sequencer;
 
+// What a sequencer's coroutine is doing.
 enum class coroutine_state : std::uint8_t {
   detached,    // not started, or suspended: it may be called or resumed
   attached,    // it was called, and its caller waits for it
-  resumed,     // it heads the chain that is operating
+  resumed,     // it was resumed, and heads the chain that is running
   terminated,  // its frames are gone
 };
 
@@ -50,14 +51,17 @@ class sequencing_request;
 
 namespace ramie::control {
 
-// Refers to a coroutine: a stack of frames that can be suspended at any depth. Copies refer to the
-// same one. Its frames are destroyed once it is detached and no copy is left, or with its
-// sequencer.
+// A counted handle of a sequencer's coroutine, which is a stack of frames that can be suspended at
+// any depth. Copies refer to the same one. Its frames are destroyed once it is detached and no copy
+// is left, or with its sequencer. Only one fibre at a time may use a sequencer's handles.
 class coroutine {
  public:
+  // Makes an empty handle.
   coroutine() = default;
 
-  // A detached coroutine at the start of `body`, which is a task<> or a callable that makes one.
+  // Makes a detached coroutine at the start of `body`, which is a `task<>` or a callable that makes
+  // one. When the body ends, control passes as for `detach()`, and the coroutine is terminated. An
+  // exception from the body is rethrown in the code that continues.
   template <work W>
     requires std::is_void_v<result_of<W>>
   coroutine(sequencer& system, W&& body)
@@ -65,8 +69,11 @@ class coroutine {
 
   // Whether it refers to a coroutine.
   explicit operator bool() const noexcept { return static_cast<bool>(core_); }
+
+  // Whether two handles refer to the same coroutine, or are both empty.
   friend bool operator==(const coroutine&, const coroutine&) = default;
 
+  // What the coroutine is doing. Throws `usage_error` if the handle is empty.
   [[nodiscard]] coroutine_state state() const;
 
  private:
@@ -77,32 +84,43 @@ class coroutine {
   detail::stack_ref<detail::coroutine_core> core_;
 };
 
-// A set of coroutines that take turns within one fibre. The frames that first call or resume one
-// are the main program; while that has control, the sequencer may pass to another fibre.
+// A set of coroutines that take turns within one fibre, as in Simula. The frames that first call or
+// resume one are the main program, and a caller and its callees form a chain. A suspended chain
+// stays attached: calling or resuming its head continues its innermost coroutine.
 //
-// The fibre's stack is the main program, the coroutines attached to it, and then at most one
-// resumed coroutine with those attached to that. An exception therefore goes where detach() would.
+// The fibre's stack is the main program's chain, and then at most one resumed chain. An exception
+// therefore goes where `detach()` would. Reaping or cancelling the fibre destroys both chains,
+// callee first, but no detached coroutine.
+//
+// The sequencer may pass to another fibre only while the main program has control; otherwise that
+// fibre gets a `usage_error`. The children of `all`, `race`, `timeout` and `scope` are other
+// fibres, so only the main program may await `timeout(1s, s.call(c))`.
 class sequencer {
   template <detail::sequencing Operation>
   using request = detail::sequencing_request<Operation>;
 
  public:
+  // A sequencer starts with no coroutines, and cannot be copied or moved. Its destructor destroys
+  // those that are detached.
   sequencer() = default;
   sequencer(const sequencer&) = delete;
   sequencer& operator=(const sequencer&) = delete;
   ~sequencer();
 
-  // Awaited: attaches a detached coroutine to the current one, and goes on where it left off.
+  // Awaited: attaches `callee` to the current coroutine, and runs it from where it left off until
+  // it detaches or ends. Throws `usage_error` unless it is a detached coroutine of this sequencer.
   request<detail::sequencing::call> call(const coroutine& callee) noexcept;
 
-  // Awaited: suspends the operating chain, and goes on where `next` left off.
+  // Awaited: suspends the running chain, and runs `next` from where it left off. Throws
+  // `usage_error` unless `next` is of this sequencer, and is detached or already resumed. In the
+  // latter case nothing changes.
   request<detail::sequencing::resume> resume(const coroutine& next) noexcept;
 
-  // Awaited: resume() of the main program.
+  // Awaited: suspends the resumed chain, if there is one, and continues the main program's chain.
   request<detail::sequencing::resume_main> resume_main() noexcept;
 
   // Awaited: suspends the current coroutine, and goes back to its caller or, if it was resumed, to
-  // where the main program's chain left off.
+  // where the main program's chain left off. Throws `usage_error` in the main program.
   request<detail::sequencing::detach> detach() noexcept;
 
   // The coroutine that has control; empty in the main program.

@@ -69,23 +69,48 @@ RAMIE_INLINE inline auto await_on_stack(Awaiter& awaiter, std::source_location s
 
 namespace ramie::stackful {
 
+// The settings of `call`.
 struct call_options {
-  // The bytes that the function may use: as many as a new thread gets, and at least 8 MB. Only the
-  // pages that it touches take memory.
+  // The bytes that the function may use. The default is as many as a new thread gets, and at least
+  // 8 MB. Only the pages that it touches take memory, and the process keeps up to 40 MB of those
+  // for reuse.
+  //
+  // The collector scans these stacks. With it a large one is slower to make and counts in full as
+  // live heap, which makes collections rarer, so give a small size to hundreds of calls at once.
   std::size_t stack_size = detail::machine_stack::default_size();
 };
 
-// The task that runs `function` on a machine stack, and gives its value or exception. It takes the
-// stack when it starts, and throws a std::bad_alloc if there is none. If its fibre is reaped or
-// cancelled, the stack is unwound.
+// Gives a task that runs `function` on a machine stack of its own, and gives its value or
+// exception. `function` may be move-only. Its captures are destroyed after the call, so their
+// destructors cannot wait. If the fibre is reaped, cancelled or collected, the stack is unwound:
+// see `await`.
+//
+// The task takes its stack when it starts, and throws `std::bad_alloc` if it cannot get one.
+// Linux's default `vm.max_map_count` allows about 32,000 at once, or half as many with the
+// collector. A `stack_size` of 0 throws `usage_error`.
+//
+// An overflow hits a 256 KB guard and raises `SIGSEGV`. Compile with `-fstack-clash-protection` if
+// one function's locals can be larger than that. The address and thread sanitizers work if ramie is
+// built with them too.
 template <std::invocable F>
 auto call(F function, call_options options = {}) {
   if (options.stack_size == 0) detail::misuse("the stack_size of a stackful::call() cannot be 0");
   return detail::call_on_stack(std::move(function), options.stack_size);
 }
 
-// Does `job` and gives its value, as co_await would, at any depth of plain calls inside call(). On
-// a pool it may return on another thread.
+// Does `job` and gives its value or throws its exception, as `co_await` would, at any depth of
+// plain calls inside `call`. Anywhere else it throws `usage_error`. On a pool it may return on
+// another thread. Each stack keeps its own C++ exceptions, so it may be used in a `catch` or during
+// unwinding.
+//
+// If the fibre is reaped or cancelled, it unwinds the stack with an exception that is not a
+// `std::exception`, and the call's outcome is dropped. Every later `await` throws that too without
+// doing its job, except that one with no value simply returns while an exception is unwinding.
+//
+// The stack is abandoned after 10,000 such refusals, or if the exception would leave a `noexcept`
+// function or a destructor. It is then leaked, the fibre ends, and `run()` throws a `usage_error`
+// that names the cause. To detect the second case, the first unwinding installs a `std::terminate`
+// handler, which passes all other cases to the previous handler.
 template <work W>
 RAMIE_INLINE inline auto await(W&& job,
                                std::source_location site = std::source_location::current()) {

@@ -7,16 +7,18 @@
 
 namespace ramie::sim {
 
-// The time that `stages` exponential stages take in all. Its mean is 1 / rate, and its standard
-// deviation 1 / (rate * sqrt(stages)). Both must be positive; `stages` need not be whole.
+// The distribution of the time that `stages` exponential stages take in all. Its mean is
+// `1 / rate`, and its standard deviation `1 / (rate * sqrt(stages))`. `stages` need not be whole.
+// Throws `usage_error` unless both are positive and finite.
 [[nodiscard]] std::gamma_distribution<double> erlang(double rate, double stages);
 
-// The first index at which `cumulative` exceeds a uniform draw from [0, 1), or else its size. The
-// table must lie between 0 and 1, and never fall.
+// The distribution of the first index at which `cumulative` exceeds a uniform draw from [0, 1), or
+// else of its size. Throws `usage_error` unless the table lies between 0 and 1, and never falls.
 [[nodiscard]] std::discrete_distribution<int> discrete(const std::vector<double>& cumulative);
 
-// A value that is at most values[i] with probability cumulative[i], interpolated linearly.
-// `cumulative` must go from 0 to 1 and never fall, and `values` must rise.
+// The distribution of a value that is at most `values[i]` with probability `cumulative[i]`,
+// interpolated linearly. Throws `usage_error` unless the tables have one length, `cumulative` goes
+// from 0 to 1 and never falls, and `values` are finite and rise.
 [[nodiscard]] std::piecewise_constant_distribution<double> linear(
     const std::vector<double>& cumulative, const std::vector<double>& values);
 

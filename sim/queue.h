@@ -35,25 +35,35 @@ class queue_end_ref {
   // Whether it belongs to a queue: it is not empty, and has not been spliced out.
   explicit operator bool() const noexcept { return end_ && end_->store; }
 
+  // How many items the queue holds. Like `space`, `limit`, `set_limit` and `cut`, it throws
+  // `usage_error` if this end belongs to no queue.
   [[nodiscard]] std::size_t size() const { return store().items.size(); }
+
   // How many more items fit.
   [[nodiscard]] std::size_t space() const { return limit() - std::min(limit(), size()); }
+
+  // The number of items at which the queue is full.
   [[nodiscard]] std::size_t limit() const { return store().limit; }
 
-  // A limit below size() loses nothing: the queue is full until it has drained.
+  // Changes the limit. One below `size()` loses nothing: the queue is full until it has drained.
   void set_limit(std::size_t limit) const {
     store().limit = limit;
     store().settle();
   }
 
-  // Each end has a mode of its own. A change also applies to those who are waiting.
+  // This end's mode. Each end has its own.
   [[nodiscard]] sim::queue_mode mode() const { return end()->mode; }
+
+  // Changes this end's mode, also for those who are already waiting at it.
   void set_mode(sim::queue_mode mode) const {
     if (std::exchange(end()->mode, mode) != mode) end_->recall();
   }
 
   // Cuts the queue at this end, which gets a new, empty queue of the same limit. Gives the two ends
   // of the gap, for a filter to get from `in` and put to `out`. They have this end's mode.
+  //
+  // Items that are already queued pass through the filter only if the head was cut. The original
+  // ends keep working, and `splice` undoes the cut.
   [[nodiscard]] sim::queue_ends<T> cut() const {
     sim::queue_ends<T> gap = sim::queue<T>(limit(), mode());
     queue_end<T>& twin = end_->side == queue_side::head ? *gap.in.end_ : *gap.out.end_;
@@ -64,15 +74,17 @@ class queue_end_ref {
     return gap;
   }
 
-  // For waitable.
+  // For the library: lets `wait_any` take this end.
   [[nodiscard]] std::shared_ptr<condition> as_condition() const { return end(); }
 
  protected:
+  // For the library: the shared state of this end.
   [[nodiscard]] const std::shared_ptr<queue_end<T>>& end() const {
     if (!end_) misuse("the head or tail is empty: it was moved from, or never given a queue");
     return end_;
   }
 
+  // For the library: the items and the limit.
   [[nodiscard]] queue_store<T>& store() const {
     if (!end()->store) misuse("the head or tail has been spliced out of its queue");
     return *end_->store;
@@ -89,15 +101,18 @@ class queue_end_ref {
 
 namespace sim {
 
+// The end of a `queue` that items are taken from. Copies refer to the same head, which is destroyed
+// with the last of them. A default or moved-from head is empty, and using it throws `usage_error`.
 template <class T>
 class queue_head : public detail::queue_end_ref<T> {
  public:
   // Awaited, or as an arm of select: gives the oldest item. On an empty queue it does as the mode
-  // says, but gives nullopt in any mode once the tail has gone or this head is spliced out.
+  // says, but gives `nullopt` in any mode once the tail is destroyed or this head is spliced out.
+  // Throws `usage_error` outside a simulation.
   detail::get_arm<T> get() const { return detail::get_arm<T>(this->end()); }
 
-  // Makes `item` the next to be got. It never waits: on a full queue it gives false in `refuse`
-  // mode, throws in the others, and leaves `item` alone.
+  // Makes `item` the next that `get()` gives, and gives true. It never waits: on a full queue it
+  // leaves `item` alone, and gives false in `refuse` mode or throws `usage_error` in the others.
   bool putback(T&& item) const {
     detail::queue_store<T>& store = this->store();
     if (store.is_full()) {
@@ -111,26 +126,30 @@ class queue_head : public detail::queue_end_ref<T> {
   bool putback(const T& item) const { return putback(T(item)); }
 };
 
+// The end of a `queue` that items are added to. Copies refer to the same tail, which is destroyed
+// with the last of them. A default or moved-from tail is empty, and using it throws `usage_error`.
 template <class T>
 class queue_tail : public detail::queue_end_ref<T> {
  public:
   // Awaited, or as an arm of select: adds `item` and gives true. On a full queue it does as the
-  // mode says. It gives false once the head has gone or this tail is spliced out. An rvalue is
-  // moved from only if it is added, or if the put is made into a job.
+  // mode says. It gives false in any mode once the head is destroyed or this tail is spliced out.
+  // An rvalue is moved from only if it is added, or if the put is made into a job. Throws
+  // `usage_error` outside a simulation.
   detail::put_arm<T> put(T&& item RAMIE_BORROWED) const {
     return {this->end(), std::addressof(item)};
   }
   detail::put_arm<T> put(const T& item) const { return {this->end(), std::in_place, item}; }
 };
 
-// `auto [out, in] = ramie::sim::queue<int>(10);`
+// The two ends of a queue, as in `auto [out, in] = ramie::sim::queue<int>(10);`.
 template <class T>
 struct queue_ends {
-  queue_tail<T> out;
-  queue_head<T> in;
+  queue_tail<T> out;  // for `put()`
+  queue_head<T> in;   // for `get()`
 };
 
-// A queue of at most `limit` items, with both ends in `mode`.
+// Makes a queue of at most `limit` items, with both ends in `mode`. Unlike a channel, it can be
+// resized, cut and spliced while it is in use. Those who wait at an end are served in order.
 template <class T>
 queue_ends<T> queue(std::size_t limit, queue_mode mode) {
   const auto store = std::make_shared<detail::queue_store<T>>(limit);
@@ -143,7 +162,11 @@ queue_ends<T> queue(std::size_t limit, queue_mode mode) {
 }
 
 // Undoes a cut: joins the queue that ends at `in` to the one that starts at `out`, with the limit
-// of the first. No item is lost or overtaken, even if they then exceed the limit.
+// of the first. No queued item is lost or overtaken, even if they then exceed the limit. Afterwards
+// `in.get()` gives `nullopt` and `out.put()` gives false, so call it from the filter, when that
+// holds no item.
+//
+// Throws `usage_error` if either end belongs to no queue, or both belong to the same one.
 template <class T>
 void splice(const queue_head<T>& in, const queue_tail<T>& out) {
   detail::queue_store<T>& upstream = in.store();

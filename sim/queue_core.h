@@ -19,9 +19,9 @@
 
 namespace ramie::sim {
 
-// What get() does when the queue is empty, or put() when it is full.
+// What `get()` does when a queue is empty, or `put()` when it is full.
 enum class queue_mode : std::uint8_t {
-  wait,
+  wait,    // waits, behind those who are already waiting
   refuse,  // gives nullopt, or false
   error,   // throws a usage_error
 };

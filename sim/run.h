@@ -17,9 +17,15 @@ void simulate(task<> program);
 
 namespace sim {
 
-// Runs `program` as the main process of a new simulation, and gives its value. The simulation ends
-// when the program does: no other process runs again, so they may borrow its locals, except in
-// destructors. Throws `deadlock` if the program waits and no event is left.
+// Runs `program` as the main process of a new simulation, and gives its value or throws its
+// exception. The simulation ends when the program does. The other processes never run again and are
+// destroyed after its locals, so they may borrow those, except in destructors.
+//
+// Throws `deadlock` if the program waits and no event is left, and `starved` if it is reaped and
+// owes a value. It also throws the exception of a process that fails while nobody waits to join it.
+//
+// To end a simulation some other way, make a `scheduler` with `{.virtual_time = true}`, spawn a
+// fibre that makes the processes, and call its `run()` or `run_for()`.
 template <work W>
 result_of<W> run(W&& program) {
   if constexpr (std::is_void_v<result_of<W>>) {

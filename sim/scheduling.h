@@ -107,59 +107,78 @@ inline constexpr timing at_once{duration::zero(), true};
 
 namespace sim {
 
-// ---- Pauses. Each can be awaited, be an arm of select, or be handed to timeout() or race().
-
-// Schedules the caller for `span` from now, behind the others of that time. A negative span counts
-// as none.
+// Awaited: schedules the calling process for `span` from now, behind the other events of that time.
+// A negative span counts as none. Fractions of a nanosecond round up, but floating-point error does
+// not, so `1.07s` is exactly `1070ms`.
+//
+// It can also be an arm of select, or be passed directly to `timeout` or `race`. If it loses there,
+// the process leaves the event list. A fibre that is not a process just sleeps. Throws
+// `usage_error` outside a simulation, or if the process is already in a `hold`, `passivate` or
+// `wait`.
 template <class Rep, class Period>
 detail::pause_request hold(std::chrono::duration<Rep, Period> span) {
   return detail::pause_request({.span = detail::saturate(span)});
 }
 
-// Makes the calling process passive until it is activated.
+// Awaited: makes the calling process passive until it is activated. Like `hold`, it can be an arm
+// of select, or be passed directly to `timeout` or `race`. Throws `usage_error` if the caller is
+// not a process.
 inline detail::pause_request passivate() { return detail::pause_request({}); }
 
-// Puts the calling process at the back of `queue` and makes it passive. Being activated does not
-// take it out again, but the wait being called off does.
+// Awaited: puts the calling process at the back of `queue`, and does `passivate()`. Being activated
+// does not take it out of the queue. It does leave if the wait loses in a select, `timeout` or
+// `race`, or is cancelled.
 inline detail::pause_request wait(process_queue& queue RAMIE_BORROWED) {
   return detail::pause_request({.span = std::nullopt, .queue = &queue});
 }
 
-// ---- Places in the event list. A time in the past means now.
-
+// For `activate` and `reactivate`: the time `span` from now. A negative span means now.
 template <class Rep, class Period>
 [[nodiscard]] detail::timing delay(std::chrono::duration<Rep, Period> span) {
   return {detail::saturate(span), true};
 }
 
+// For `activate` and `reactivate`: the time `since_start` after the simulation began. A time in the
+// past means now.
 template <class Rep, class Period>
 [[nodiscard]] detail::timing at(std::chrono::duration<Rep, Period> since_start) {
   return {detail::saturate(since_start), false};
 }
 
+// The same for a point on the clock that `ramie::now()` reads.
 template <class Duration>
 [[nodiscard]] detail::timing at(std::chrono::time_point<time_point::clock, Duration> time) {
   return at(time.time_since_epoch());
 }
 
-// Ahead of the others of that time, rather than behind them.
+// The type of `prior`.
 struct prior_t {
+  // It is explicit, so that `{}` does not stand for `prior`.
   explicit prior_t() = default;
 };
+
+// As the last argument of `activate` or `reactivate`: goes ahead of the other events of that time,
+// rather than behind them. If the time is now, it also goes ahead of the caller.
 inline constexpr prior_t prior{};
 
-// Right next to `other`, at its time. If `other` is idle or empty, that is nowhere.
+// For `activate` and `reactivate`: the place just before `other`, at its time. If `other` is idle
+// or empty, the process is left passive.
 [[nodiscard]] inline detail::ranking before(process other) noexcept {
   return {std::move(other), true};
 }
+
+// For `activate` and `reactivate`: the place just after `other`, at its time. If `other` is idle or
+// empty, the process is left passive.
 [[nodiscard]] inline detail::ranking after(process other) noexcept {
   return {std::move(other), false};
 }
 
-// ---- Activations, to be awaited. They do nothing to an empty or terminated process.
-
-// Schedules a passive process, and leaves any other alone. With no place given it runs at once, and
-// the calling process goes on after it.
+// Awaited: schedules `subject` if it is passive, and does nothing if it is empty or in any other
+// state. With no place given it runs at once, and the calling process continues after it. Otherwise
+// `delay`, `at`, `before` or `after` gives its place in the event list.
+//
+// A caller that is not a process does not give way to `subject`. It takes O(log n) time. Throws
+// `usage_error` outside the simulation that `subject` belongs to.
 inline detail::activation activate(process subject) noexcept {
   return {detail::activation::reach::passive, std::move(subject), detail::at_once, true};
 }
@@ -173,7 +192,9 @@ inline detail::activation activate(process subject, detail::ranking where) noexc
   return {detail::activation::reach::passive, std::move(subject), std::move(where)};
 }
 
-// As activate(), but it also moves a scheduled process, or the caller.
+// Awaited: does as `activate`, but also moves a scheduled process, or the caller. Throws
+// `usage_error` if `subject` is blocked; have such a process select over its wait and
+// `passivate()`.
 inline detail::activation reactivate(process subject) noexcept {
   return {detail::activation::reach::any, std::move(subject), detail::at_once, true};
 }
@@ -187,7 +208,8 @@ inline detail::activation reactivate(process subject, detail::ranking where) noe
   return {detail::activation::reach::any, std::move(subject), std::move(where)};
 }
 
-// Makes a scheduled process, or the caller, passive.
+// Awaited: makes a scheduled process, or the caller, passive, in O(log n) time. It does nothing to
+// any other process, or to an empty one. To end a process, use `process::terminate()`.
 inline detail::activation cancel(process subject) noexcept {
   return {detail::activation::reach::listed, std::move(subject), after({})};
 }

@@ -10,17 +10,26 @@ namespace ramie::sim {
 // time. Made outside a simulation, it starts at time zero; read outside, it stops at its last step.
 class time_integral {
  public:
+  // A value times a time, counted in seconds.
   using area = std::chrono::duration<double>;
 
+  // Starts integrating now, with the value `initial`.
   explicit time_integral(double initial = 0) noexcept;
 
+  // Changes the value from now on. Throws `usage_error` outside a simulation, or if the clock is
+  // behind the last change, as it may be in a second simulation.
   void set(double value);
+
+  // Does `set(value() + change)`.
   void add(double change) { set(value_ + change); }
 
+  // The present value.
   [[nodiscard]] double value() const noexcept { return value_; }
-  // Value times time, up to now: `integral() / 1min` is a number.
+
+  // The value integrated over time, up to now. `integral() / 1min` is a plain number.
   [[nodiscard]] area integral() const noexcept;
-  // The average over time, or the value if none has passed.
+
+  // The average over time, or the value if no time has passed.
   [[nodiscard]] double mean() const noexcept;
 
  private:

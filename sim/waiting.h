@@ -17,11 +17,13 @@ class any_state_arm;
 
 namespace sim {
 
-// A process, until it has terminated; a timer, until it is over; or a queue's head or tail, until
-// get() or put() would not have to wait.
+// Something that `wait_any` can wait for. A process is ready once it has terminated, a timer once
+// it is over, and a queue's head or tail when `get()` or `put()` would not have to wait.
 class waitable {
  public:
   // NOLINTBEGIN(*-explicit-*): a list of things converts
+  // Converts from a process, a timer, or a queue's head or tail. Throws `usage_error` for an empty
+  // one.
   waitable(const process& subject) : process_(subject) { detail::process_access::require(subject); }
   template <class Thing>
     requires requires(const Thing& thing) { thing.as_condition(); }
@@ -93,15 +95,19 @@ class RAMIE_AWAITABLE clock_arm : public awaitable_arm<clock_arm> {
 
 namespace sim {
 
-// Awaited, or as an arm of select: waits for one of `things` and gives its position, the first if
-// several are ready. It takes nothing, so another fibre may empty a queue before the caller runs.
-// If the thing is a process that failed, its exception is thrown.
+// Awaited, or as an arm of select: waits until one of `things` is ready and gives its index, the
+// first if several are. It takes nothing, so another fibre may empty a queue before the caller
+// runs.
+//
+// If the thing is a process that failed, its exception is thrown. Throws `usage_error` outside a
+// simulation, if there are no things, or if a process would wait for itself.
 inline detail::any_state_arm wait_any(const std::vector<waitable>& things) {
   detail::any_state_arm arm;
   for (const waitable& thing : things) arm.add(thing);
   return arm;
 }
 
+// The same for processes, timers and queue ends that are listed as arguments.
 template <std::convertible_to<waitable>... Things>
 detail::any_state_arm wait_any(const Things&... things) {
   detail::any_state_arm arm;
@@ -109,8 +115,10 @@ detail::any_state_arm wait_any(const Things&... things) {
   return arm;
 }
 
-// Awaited, or as an arm of select: happens when the clock has moved on to a later event or timer,
-// before anything else runs at the new time, and gives how far it moved. It keeps no run going.
+// Awaited, or as an arm of select: waits until the clock moves on to a later event or timer, and
+// gives how far it moved. The caller runs before anything else at the new time. It keeps no run
+// going, and ignores the last step of `run_for` to its limit. Throws `usage_error` outside a
+// simulation.
 inline detail::clock_arm clock_advance() noexcept { return {}; }
 
 }  // namespace sim
