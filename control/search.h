@@ -41,8 +41,9 @@ using search_result = std::conditional_t<std::is_void_v<T>, bool, std::optional<
 // Runs a body that may make choices and take them back. A search is a part of the stack like any
 // call, so each coroutine or fibre may have its own and be suspended in the middle of it.
 //
-// One object runs one body at a time, and must outlive the run. The members for the body throw
-// `usage_error` when none is running. The body must not leave its choices to other fibres, such as
+// One object runs one body at a time, and must outlive the run. The members from `choice` to
+// `merit` are for the body, and throw `usage_error` when none is running. A hand-written frame
+// awaits their tasks with `call()`. The body must not leave its choices to other fibres, such as
 // the children of `all`, `race`, `timeout` and `scope`.
 class search {
  public:
@@ -68,7 +69,7 @@ class search {
     return explore<result_of<Body>>(true, std::move(body));
   }
 
-  // ---- For the body. A hand-written frame awaits these with call().
+  // ---- For the body.
 
   // Gives 0, and then 1 to `count - 1` as the search comes back to it. If `count` is 0, it
   // backtracks.

@@ -145,7 +145,8 @@ template <class Rep, class Period>
   return {detail::saturate(since_start), false};
 }
 
-// The same for a point on the clock that `ramie::now()` reads.
+// For `activate` and `reactivate`: a point on the clock that `ramie::now()` reads. A time in the
+// past means now.
 template <class Duration>
 [[nodiscard]] detail::timing at(std::chrono::time_point<time_point::clock, Duration> time) {
   return at(time.time_since_epoch());

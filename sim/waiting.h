@@ -107,7 +107,7 @@ inline detail::any_state_arm wait_any(const std::vector<waitable>& things) {
   return arm;
 }
 
-// The same for processes, timers and queue ends that are listed as arguments.
+// Does `wait_any` for processes, timers and queue ends that are listed as arguments.
 template <std::convertible_to<waitable>... Things>
 detail::any_state_arm wait_any(const Things&... things) {
   detail::any_state_arm arm;
