@@ -12,7 +12,14 @@
 namespace ramie {
 
 // What a parked fibre waits to do.
-enum class wait_kind : std::uint8_t { read, write, join, children, deadline, other };
+enum class wait_kind : std::uint8_t {
+  read,      // to take a value from a channel
+  write,     // to give a value to a channel
+  join,      // for another fibre to end
+  children,  // for its children to end
+  deadline,  // for a time to come
+  other,     // for anything else, which the report describes in words
+};
 
 namespace detail {
 

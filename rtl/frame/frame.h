@@ -101,6 +101,8 @@ class hand_frame : public hand_frame_head, public frame_base {
   hand_frame& operator=(const hand_frame&) = delete;
   ~hand_frame() override = default;
 
+  // Override it to do the frame's next piece of work, and to return one request. ramie calls it
+  // when the frame starts, and again each time that a request is complete. Never call it yourself.
   virtual step resume() = 0;
 
  private:

@@ -10,7 +10,10 @@
 
 namespace ramie {
 
+// A span of time on the clock of a scheduler or pool.
 using duration = std::chrono::steady_clock::duration;
+
+// A moment on the clock of a scheduler or pool, whether that is real or virtual.
 using time_point = std::chrono::steady_clock::time_point;
 
 namespace detail {
