@@ -18,6 +18,7 @@ test_packages=(
 )
 bench_packages=(libbenchmark-dev libtbb-dev python3 "${example_packages[@]}")
 peer_packages=(golang-go python3-simpy3)
+docs_packages=(doxygen python3)
 format_packages=(clang-format-19 git)
 lint_packages=(clang-tidy-19 flake8 mypy python3-typeshed shellcheck)
 
