@@ -25,6 +25,8 @@ void inbox::ring() noexcept {
   if (has_mail()) return;
   has_mail_.store(true, std::memory_order_relaxed);
   if (turn_ != nullptr) turn_->end();
+  if (sleeper_ == sleeper::none && wants_work_.load(std::memory_order_relaxed))
+    followers.notify_one();
   wake_sleeper();
 }
 
@@ -39,7 +41,7 @@ bool inbox::collect(fibre_queue& urgent, fibre_queue& others) noexcept {
 void inbox::wake_for_work() noexcept {
   if (!ask_for_work(false)) return;
   const lock_type held = lock();
-  wake_sleeper();
+  sleeper_ == sleeper::none ? followers.notify_one() : wake_sleeper();
 }
 
 // After a while it yields, as the thread that it waits for may be queued on this very processor.

@@ -91,6 +91,9 @@ class inbox {
 
   // For threads that wait, under the lock, for a pool to come to rest or to fail.
   std::condition_variable onlookers;
+  // For a pool's other sleeping workers. If work is asked for and nobody is in sleep(), an
+  // announcement or mail wakes one of them.
+  std::condition_variable followers;
 
  private:
   enum class sleeper : std::uint8_t { none, on_bell, in_poller };

@@ -9,6 +9,7 @@
 #include <ramie/rtl/sync/deadline.h>
 #include <ramie/rtl/sync/fork.h>
 #include <ramie/rtl/sync/signals_blocked.h>
+#include <ramie/rtl/worker/tick_call.h>
 #include <ramie/rtl/worker/turn.h>
 #include <sched.h>
 #include <sys/syscall.h>
@@ -92,6 +93,7 @@ class turn::ticker {
     while (await_members()) {
       guard.unlock();
       std::this_thread::sleep_for(1ms);
+      tick_call::make_all();
       guard.lock();
       for (turn* next = first_; next != nullptr;) tick(*std::exchange(next, next->next_));
     }
@@ -165,6 +167,7 @@ void turn::ask_for_tick() noexcept {
   if (watch_.exchange(watch::wanted) != watch::off || ticker::only.add(*this)) return;
   watch_.store(watch::off, std::memory_order_relaxed);
   end();
+  tick_call::make_all();
 }
 
 }  // namespace ramie::detail

@@ -27,7 +27,8 @@ crew::crew(executor& subject)
       mail_(subject.mail),
       policies_(subject.shifts().size()),
       cpus_(usable_cpus()),
-      awake_(subject.shifts().size()) {
+      awake_(subject.shifts().size()),
+      late_relief_(relieve, this) {
   lease::enable();  // which is quickest while the process has only one thread
   threads_.reserve(home_.shifts().size());
   try {
@@ -79,7 +80,7 @@ bool crew::shut_down() noexcept {
     const inbox::lock_type held = mail_.lock();
     closing_.store(true, std::memory_order_relaxed);
     mail_.wake_sleeper();
-    no_watcher_.notify_all();
+    mail_.followers.notify_all();
   }
   home_.end_turns();
   if (is_abrupt) {
@@ -134,7 +135,7 @@ void crew::run_worker(shift& member) noexcept {
 
 // A follower may have memory of the same burst, and has slept through its end.
 void crew::trim_in_time() noexcept {
-  if (trim_if_due()) no_watcher_.notify_all();
+  if (trim_if_due()) mail_.followers.notify_all();
 }
 
 // Looks for work for a little while, before the worker goes to sleep. More searchers than half of
@@ -228,16 +229,32 @@ void crew::sleep(shift& member, steal_policy& policy) noexcept {
     if (asks && !still_asks) policy.back_off();
     fall_asleep();
   }
+  leave_watch(held, policy);
+}
+
+// This keeps (2). Work that comes seldom is mostly over before a follower could wake. So then one
+// is called only if more work turns up, or if there is still no watcher at the next tick. That
+// saves two fifths of the quiet-server row.
+void crew::leave_watch(inbox::lock_type& held, const steal_policy& policy) noexcept {
   has_watcher_ = false;
-  no_watcher_.notify_one();  // keeps (2)
+  if (awake_ > 1 || policy.expects_work_soon()) return mail_.followers.notify_one();
+  mail_.ask_for_work(true);
+  held.unlock();
+  late_relief_.request();
+}
+
+void crew::relieve(void* subject) noexcept {
+  crew& self = *static_cast<crew*>(subject);
+  const inbox::lock_type held = self.mail_.lock();
+  if (!self.has_watcher_) self.mail_.followers.notify_one();
 }
 
 void crew::follow(inbox::lock_type& held) noexcept {
   while (has_watcher_ && !is_closing()) {
     const time_point due = trim_deadline();
     if (due == never) {
-      no_watcher_.wait(held);
-    } else if (no_watcher_.wait_until(held, due) == std::cv_status::timeout) {
+      mail_.followers.wait(held);
+    } else if (mail_.followers.wait_until(held, due) == std::cv_status::timeout) {
       held.unlock();
       trim_in_time();
       held = mail_.lock();

@@ -7,7 +7,8 @@
 // changes under the inbox's mutex, and:
 //
 //   (1) A worker that is not awake has no ready fibre, but for what the poller has just given it.
-//   (2) If any worker is not awake, there is a watcher, or a follower has been called to be one.
+//   (2) If any worker is not awake, there is a watcher, or a follower has been called to be one,
+//       or will be at the next tick.
 //   (3) The watcher sleeps without a time limit only if no worker is awake. Only it can then wake.
 //
 // So no work is slept through. A ready fibre is in the inbox, which wakes the watcher, or by (1) in
@@ -24,10 +25,10 @@
 
 #include <ramie/inspect/detail/census.h>
 #include <ramie/rtl/executor/executor.h>
+#include <ramie/rtl/worker/tick_call.h>
 #include <ramie/sched/run/steal_policy.h>
 
 #include <atomic>
-#include <condition_variable>
 #include <cstddef>
 #include <cstdint>
 #include <thread>
@@ -65,6 +66,8 @@ class crew {
   bool jump_if_alone(shift& member) noexcept;
   bool steal(shift& member, steal_policy& policy) noexcept;
   void sleep(shift& member, steal_policy& policy) noexcept;
+  void leave_watch(inbox::lock_type& held, const steal_policy& policy) noexcept;
+  static void relieve(void* subject) noexcept;
   void follow(inbox::lock_type& held) noexcept;
   void fall_asleep() noexcept;
   void watch(shift& member, inbox::lock_type& held, duration span) noexcept;
@@ -82,7 +85,8 @@ class crew {
   std::atomic<std::size_t> awake_;
   bool has_watcher_ = false;
   time_point watch_ends_ = never;
-  std::condition_variable no_watcher_;
+
+  tick_call late_relief_;
 };
 
 }  // namespace ramie::detail

@@ -51,7 +51,8 @@ byte awake = WORKERS;
 bool has_watcher, closing;
 byte watch_ends = NEVER;
 bool on_bell;          /* waiting on bell_ */
-byte followers;        /* waiting on no_watcher_ */
+byte followers;        /* waiting on the inbox's followers */
+bool owes_relief;      /* late_relief_ has been requested */
 bool on_settled;       /* waiting on onlookers */
 
 bool wants_work;
@@ -206,13 +207,20 @@ inline watch() {
   fi
 }
 
+inline call_follower() {
+  if
+  :: followers != 0 -> pick(followers, other); other = 0
+  :: else
+  fi
+}
+
 inline leave_watch() {
   has_watcher = false;
   watching = false;
 #ifndef FAULT_NO_FOLLOWER_IS_CALLED
   if
-  :: followers != 0 -> pick(followers, other); other = 0
-  :: else
+  :: call_follower()
+  :: awake == 1 -> owes_relief = true  /* its call on an announcement is only a hint */
   fi
 #endif
 }
@@ -284,6 +292,20 @@ proctype worker(byte me) {
   exited = exited | BIT(me)
 }
 
+proctype ticker() {
+  byte other;
+end:
+  do
+  :: atomic {
+       owes_relief -> owes_relief = false;
+       if
+       :: !has_watcher -> call_follower()
+       :: else
+       fi
+     }
+  od
+}
+
 proctype outsider() {
   byte f;
 end:
@@ -338,7 +360,7 @@ proctype owner() {
 
 #define IDLE_IF_ASLEEP(w) (!(asleep & BIT(w % WORKERS)) || ready[w % WORKERS] == 0)
 #define INVARIANT_1 (IDLE_IF_ASLEEP(0) && IDLE_IF_ASLEEP(1) && IDLE_IF_ASLEEP(2))
-#define INVARIANT_2 (asleep == 0 || has_watcher || (asleep & ~followers) != 0)
+#define INVARIANT_2 (asleep == 0 || has_watcher || (asleep & ~followers) != 0 || owes_relief)
 #define INVARIANT_3 (!on_bell || watch_ends != NEVER || awake == 0)
 #define PUNCTUAL (VIRTUAL_TIME || !on_bell || awake > 0 || watch_ends <= NEXT_TIMER)
 
@@ -357,6 +379,7 @@ init {
   byte w;
   atomic {
     for (w : 0 .. WORKERS - 1) { run worker(w) }
+    run ticker();
     run outsider();
     run owner();
     run monitor()

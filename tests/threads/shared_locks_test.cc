@@ -130,6 +130,20 @@ TEST_CASE("each worker of a pool has a queue of timers to itself") {
   CHECK(ramie::pool(workers).run(count) == workers);
 }
 
+TEST_CASE("a quiet pool's other worker takes over the watch from one that blocks") {
+  std::atomic<int> fired = 0;
+  const auto sleep = [&]() -> task<> {
+    co_await ramie::sleep_for(30ms);
+    ++fired;
+  };
+  const auto block = [&]() -> task<bool> {
+    co_await ramie::spawn(sleep);
+    for (int i = 0; i < 4; ++i) co_await ramie::sleep_for(2ms);
+    co_return eventually([&] { return fired > 0; });
+  };
+  CHECK(ramie::pool(2).run(block));
+}
+
 TEST_CASE("a timer fires though the worker that has set it is blocked") {
   std::atomic<bool> has_fired = false;
   const auto sleep = [&]() -> task<> {
