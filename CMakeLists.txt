@@ -43,6 +43,13 @@ set(link_flags -Wl,-z,nodelete)
 if(RAMIE_MEMORY STREQUAL "mimalloc")
   list(APPEND link_flags -lstdc++ -Wl,-lc)
 endif()
+# GNU libiconv's header, where it hides the C library's, needs its own library.
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles("#include <iconv.h>\nint main() { return iconv_open(\"\", \"\") == nullptr; }"
+                          RAMIE_ICONV_IS_IN_LIBC)
+if(NOT RAMIE_ICONV_IS_IN_LIBC)
+  list(APPEND link_flags -liconv)
+endif()
 target_link_libraries(ramie PUBLIC Threads::Threads ${link_flags})
 if(NOT RAMIE_MEMORY STREQUAL "system")
   target_link_libraries(ramie PUBLIC ramie::${RAMIE_MEMORY}_outside)

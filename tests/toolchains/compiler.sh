@@ -34,6 +34,7 @@ flags+=(-std=c++20 -pthread -DRAMIE_MEMORY_SYSTEM -DCATCH_CONFIG_FAST_COMPILE)
 flags+=(-I. -I"$work/library/include" -isystem "$work/include")
 tools/one_unit.sh "${sample[@]}" >"$work/sample.cc"
 "$1" "${flags[@]}" -c tests/catch_main.cc -o "$work/main.o"
+mapfile -t libraries < <(grep -o -e -liconv "$work/library/ramie.pc")
 "$1" "${flags[@]}" "$level" -DNDEBUG "$work/sample.cc" tests/support/*.cc "$work/main.o" \
-  "$work/library/libramie.a" -o "$work/sample"
+  "$work/library/libramie.a" "${libraries[@]}" -o "$work/sample"
 TEST_TMPDIR=$work "$work/sample"
