@@ -1,6 +1,7 @@
 // Waiting for a state rather than a value, and for the clock to move.
 #pragma once
 
+#include <ramie/sched/timers.h>
 #include <ramie/sim/condition.h>
 #include <ramie/sim/process.h>
 
