@@ -59,12 +59,14 @@ void open_cache() noexcept {
 }
 
 // Before version 3, mi_collect() may keep free memory that lies near a block in use. So this
-// allocates as much as has been freed, which takes gaps first, and has the kernel discard it.
+// allocates those gaps, and has the kernel discard them. It takes well over what has been freed,
+// since mimalloc also hands out free memory that was never touched.
 void discard_gaps() noexcept {
   constexpr std::size_t piece_size = 256 << 10;
   const auto page_size = static_cast<std::size_t>(::getpagesize());
   void* taken = nullptr;  // a list, linked through the first word of each piece
-  for (std::size_t count = bytes_below_peak() / piece_size; count > 0; --count) {
+  const std::size_t bytes = (2 * bytes_below_peak()) + (std::size_t{32} << 20U);
+  for (std::size_t count = bytes / piece_size; count > 0; --count) {
     auto* const piece = static_cast<std::byte*>(mi_malloc(piece_size));
     if (piece == nullptr) break;
     ::new (piece) void*(std::exchange(taken, piece));
