@@ -50,9 +50,7 @@ class side_outlet {
     if (out_.resume(next) == flow::waiting) return flow::waiting;
     if (const std::exception_ptr error = side_->error()) std::rethrow_exception(error);
     if (!std::exchange(has_to_join_, false)) return flow::more;
-    task<> job = side_->join();
-    next.limit.self.call(task_access::release(job));
-    return flow::waiting;
+    return wait_in(side_->join(), next.limit.self);
   }
 
   // The later parts see a clean end only once the sink has succeeded.
@@ -223,9 +221,7 @@ inline constexpr bool is_sink = part_in_role<Sink, role::sink>;
 // The pipeline ends only when the sink has. Unless the whole pipeline is cancelled, the sink gets
 // every value that was diverted, and then the end of input, or the exception if a failure has cut
 // the stream short. If the sink throws, the parts before this one stop, those after it get that
-// exception behind their values, and so does the caller. Two sources differ if they are fused with
-// this stage. io::lines() first finishes a read that it is waiting in. With from(reader) the fused
-// loop is cancelled instead, along with what a chunk() in it holds.
+// exception behind their values, and so does the caller.
 template <class F, class Sink>
 auto divert(F is_diverted, Sink sink) {
   static_assert(detail::is_sink<Sink>,

@@ -45,7 +45,7 @@ class lines_step {
   template <class Next>
   flow resume(const Next& next) {
     if (has_run_out_) return flow::done;
-    if (std::exchange(is_dry_, false)) return call(next.limit.self, more());
+    if (std::exchange(is_dry_, false)) return wait_in(more(), next.limit.self);
     const read_ahead::hold held(in_.file->ahead());
     const flow result =
         held ? pass_on_lines(splitter_, *held, in_.file->name, line_, next) : flow::more;
@@ -59,15 +59,13 @@ class lines_step {
   // In place of resume(), for a next part that reads a channel.
   static task<> send(lines_step self, writer_slot<std::string> out);
 
+  interruption* stop = nullptr;
+
  private:
   struct refill_operation;
 
   // Returns once there may be another line.
   task<> more();
-  static flow call(worker& self, task<> job) noexcept {
-    self.call(task_access::release(job));
-    return flow::waiting;
-  }
   void note_dry(const read_ahead::hold& held) noexcept;
   bool take_one(std::string& bytes_used);
 

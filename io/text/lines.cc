@@ -1,6 +1,9 @@
 #include <ramie/io/line_reader.h>
 #include <ramie/io/text/line_steps.h>
+#include <ramie/pipeline/chain/interruption.h>
 #include <ramie/rtl/as_task.h>
+
+#include <variant>
 
 namespace ramie::detail {
 
@@ -28,7 +31,9 @@ task<> lines_step::more() {
     in_ = reading_reference(file_of(to_read(where_)));
     where_ = io::stream();
   }
-  return as_task(descriptor_arm<refill_operation>(in_.file, {this}));
+  descriptor_arm<refill_operation> refill(in_.file, {this});
+  if (stop == nullptr) return as_task(std::move(refill));
+  return stop->wait_for(std::move(refill), [](std::monostate /*done*/) {});
 }
 
 void lines_step::note_dry(const read_ahead::hold& held) noexcept {

@@ -17,11 +17,10 @@ namespace {
 
 bool is_part(const node* each) noexcept { return each->part != node::glue; }
 bool has_lanes(const node* each) noexcept { return each->lanes != nullptr; }
+bool diverts(const node* each) noexcept { return each->side != nullptr; }
 
 void tell_diversions(std::span<node* const> nodes, chain* steps) noexcept {
-  for (const node* const each : nodes) {
-    if (each->side != nullptr) each->side->set_chain(steps);
-  }
+  for (const node* const each : nodes | std::views::filter(diverts)) each->side->set_chain(steps);
 }
 
 }  // namespace
@@ -125,13 +124,9 @@ void chain::stop_input(const std::exception_ptr& cause) noexcept {
   if (before_) before_->belt().stop();
 }
 
-// A read of a channel from outside the pipeline can be ended only by a cancel.
 void chain::interrupt(const std::exception_ptr& cause) noexcept {
   whole_.stop_parts_before(number_, cause);
-  if (before_) return before_->belt().end(cause, false);
-  if (nodes_.front()->channel_step == nullptr || whole_.is_fed(number_)) return;
-  whole_.stop_part(number_, cause);
-  if (after_) after_->belt().end(cause, false);
+  before_ ? before_->belt().end(cause, false) : interruption_.raise(cause);
 }
 
 // A fibre that runs exactly one part is that part. Any other is a helper, of the first part that it
@@ -178,6 +173,11 @@ std::unique_ptr<part_identity> chain::prepare_fibre(std::size_t number) {
 
 task<> chain::start() {
   tell_diversions(nodes_, this);
+  node& head = *nodes_.front();
+  if (head.stop != nullptr && !whole_.is_fed(number_) && std::ranges::any_of(nodes_, diverts)) {
+    *head.stop = &interruption_;
+    head.channel_step = nullptr;  // a relay would read the channel by itself
+  }
   task<> job = nodes_.back()->around(run_phases());
   if (!before_) return job;
   return before_->belt().with_lanes(

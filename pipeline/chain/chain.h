@@ -5,6 +5,7 @@
 // and forth between the two at points where no value is on its way.
 #pragma once
 
+#include <ramie/pipeline/chain/interruption.h>
 #include <ramie/pipeline/chain/relay.h>
 #include <ramie/pipeline/detail/part_identity.h>
 
@@ -80,7 +81,7 @@ class chain : public seam_allocated {
   [[nodiscard]] bool may_batch() const noexcept { return may_run_ahead_ || before_; }
 
   // From another fibre, while it runs: has its input fail with `cause`. A source in the chain
-  // itself is not told, so some step has to throw that too when it is next resumed.
+  // that is not waiting is not told, so some step has to throw that too when it is next resumed.
   void interrupt(const std::exception_ptr& cause) noexcept;
 
   bool is_last = false;  // it has the pipeline's sink
@@ -102,6 +103,7 @@ class chain : public seam_allocated {
   const bool may_run_ahead_;
   std::size_t number_;        // of its fibre in the circuit
   std::exception_ptr error_;  // that it has ended with
+  interruption interruption_;
   // The parallel parts that it takes from and feeds, if any. They outlast the nodes.
   std::shared_ptr<parallel_link> before_;
   std::shared_ptr<parallel_link> after_;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <ramie/channels/channel.h>
+#include <ramie/pipeline/chain/interruption.h>
 #include <ramie/pipeline/chain/node.h>
 
 #include <exception>
@@ -17,8 +18,11 @@ class read_step {
   using input = void;
   using output = T;
 
-  explicit read_step(reader<T> given) noexcept : in(std::move(given)) {}
-  read_step(read_step&& unstarted) noexcept : in(std::move(unstarted.in)) {}
+  // read_unless_stopped(), for a channel from outside the pipeline. Other programs do not compile it.
+  using stoppable_read = task<> (read_step::*)();
+
+  read_step(reader<T> given, stoppable_read read) noexcept : in(std::move(given)), read_(read) {}
+  read_step(read_step&& unstarted) noexcept : read_step(std::move(unstarted.in), unstarted.read_) {}
 
   template <class Next>
   flow resume(const Next& next) {
@@ -27,6 +31,7 @@ class read_step {
     const party own{&value_, wait_mode::reads | wait_mode::optional | wait_mode::sees_end};
     if (!std::exchange(has_asked_, true)) {
       value_.reset();
+      if (stop != nullptr) return wait_in((this->*read_)(), self);
       if (channel.template request<true>(self, own) == after_request::suspend) return flow::waiting;
     }
     has_asked_ = false;
@@ -46,9 +51,17 @@ class read_step {
 
   read_step* channel_step() noexcept { return this; }
 
+  task<> read_unless_stopped() {
+    return stop->wait_for(in.next().as_arm(), [this](std::optional<T>& got) {
+      if (got) value_.emplace(std::move(*got));
+    });
+  }
+
   reader<T> in;
+  interruption* stop = nullptr;
 
  private:
+  stoppable_read read_;
   std::optional<T> value_;
   bool has_asked_ = false;
 };

@@ -47,9 +47,7 @@ class collect_step {
         if (failure_) failure_->rethrow_if_any();
         return flow::done;
       }
-      task<> job = await_any();
-      self.call(task_access::release(job));
-      return flow::waiting;
+      return wait_in(await_any(), self);
     }
     const auto pass_on = [&]() RAMIE_INLINE_LAMBDA {
       std::optional<T>& value = run_[passed_++];

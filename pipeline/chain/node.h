@@ -30,6 +30,12 @@ enum class flow : std::uint8_t {
   relays,    // only within a line: its relay is to take over
 };
 
+// For resume(): the loop does `job`, and then resumes the nodes again.
+inline flow wait_in(task<> job, worker& self) noexcept {
+  self.call(task_access::release(job));
+  return flow::waiting;
+}
+
 // Limits how long a chain runs before its fibre goes back to the worker. Each value counts as a
 // request, so a chain is cancelled, timed out and made to take turns as any other fibre is.
 class meter {
@@ -95,6 +101,7 @@ struct value_run {
 using upstream_stop = std::function<void(const std::exception_ptr&)>;
 
 class diversion;
+class interruption;
 class lane_work;
 
 // What a line asks of a relay (relay.h).
@@ -152,6 +159,7 @@ class node : public seam_allocated {
   const value_kind* output = nullptr;  // null for the last node
   lane_work* lanes = nullptr;          // if several of its calls may be under way at once
   diversion* side = nullptr;           // if it sends some values to another sink
+  interruption** stop = nullptr;       // where a head that can be interrupted is told of that
   const void* channel = nullptr;       // for glue: what a profile knows its other side by
   std::uint32_t part = glue;           // its entry in the pipeline's part_names
   bool resumes = false;                // whether resume() does anything

@@ -14,6 +14,8 @@
 //   pauses_only_to_wait                 true in a stage with resume() that never pauses in a push()
 //                                       in which it has passed a value on
 //   side()                              optional; its diversion
+//   interruption* stop                  in a source that waits for the world outside its pipeline.
+//                                       If the chain sets it, the source has to wait through it.
 #pragma once
 
 #include <ramie/pipeline/chain/node.h>
@@ -85,6 +87,7 @@ class step_node : public node {
     if constexpr (std::is_convertible_v<Step*, lane_work*>) lanes = &logic;
     if constexpr (requires { logic.channel_step(); }) channel_step = logic.channel_step();
     if constexpr (requires { logic.side(); }) side = logic.side();
+    if constexpr (requires { stop = &logic.stop; }) stop = &logic.stop;
   }
 
   // push() and resume(), with `out` in place of the next node.

@@ -176,9 +176,7 @@ bool circuit::is_fed(std::size_t own) const noexcept {
 }
 
 void circuit::stop_part(std::size_t number, const std::exception_ptr& cause) noexcept {
-  if (number == the_sink) note_sink_failure(cause);
-  const fibre_ref& running = number == the_sink ? last_ : feeders_[number].running;
-  fibres_->cancel(static_cast<part_fibre&>(*running), cause);
+  fibres_->cancel(static_cast<part_fibre&>(*feeders_[number].running), cause);
 }
 
 // A part that has done this itself is passed over with all that feeds it, so a failure that travels

@@ -118,7 +118,6 @@ class circuit : public seam_allocated {
   [[nodiscard]] const part_identity* outer() const noexcept { return outer_; }
 
   [[nodiscard]] bool is_fed(std::size_t own) const noexcept;
-  void stop_part(std::size_t number, const std::exception_ptr& cause) noexcept;
   void stop_parts_before(std::size_t own, const std::exception_ptr& cause) noexcept;
   // An exception is on its way to the sink. It is printed if a cancel keeps it from getting there.
   // Null says that none is on its way any more.
@@ -141,6 +140,7 @@ class circuit : public seam_allocated {
   task<> run_all();
   task<> run_fibres();
   task<> supervise();
+  void stop_part(std::size_t number, const std::exception_ptr& cause) noexcept;
   void throw_any_failure();
   void note_late(const std::exception_ptr& error) noexcept;
   void note_sink_failure(const std::exception_ptr& error) noexcept;

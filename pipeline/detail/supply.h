@@ -40,7 +40,8 @@ class supply {
   using value_type = T;
 
   // The values of a channel from outside the pipeline.
-  explicit supply(reader<T> in) noexcept : outside_(std::move(in)) {}
+  explicit supply(reader<T> in) noexcept
+      : outside_(std::move(in)), read_outside_(&read_step<T>::read_unless_stopped) {}
   // Those of a chain that has no last node yet.
   explicit supply(std::unique_ptr<chain> open) noexcept : open_(std::move(open)) {}
 
@@ -103,9 +104,9 @@ class supply {
   }
 
  private:
-  static std::unique_ptr<chain> reading(circuit& whole, reader<T> in, std::uint32_t part) {
+  std::unique_ptr<chain> reading(circuit& whole, reader<T> in, std::uint32_t part) const {
     const void* const address = channel_address(in);
-    placed<read_step<T>> head{read_step<T>(std::move(in)), part};
+    placed<read_step<T>> head{read_step<T>(std::move(in), read_outside_), part};
     auto made = std::make_unique<chain>(whole, false);
     made->add(head).channel = address;
     return made;
@@ -116,6 +117,7 @@ class supply {
   }
 
   reader<T> outside_;
+  typename read_step<T>::stoppable_read read_outside_ = nullptr;
   std::unique_ptr<chain> open_;
   circuit::member plan_;
   task<sequel> pump_;

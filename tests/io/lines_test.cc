@@ -234,3 +234,21 @@ TEST_CASE("a missing file fails the run, and a finished run has closed its file"
   const auto missing = io::lines(file.path / "missing") | ramie::discard();
   CHECK_THAT(failure_in([&] { ramie::run(missing); }).text, Contains("/missing"));
 }
+
+TEST_CASE("a diverted sink's exception ends a read of lines that waits") {
+  auto on = each_real_executor();
+  const auto ends = io::pipe();
+  ramie::run(ends.out.write("kept\nbad\nhalf"));
+  const auto is_bad = [](const std::string& line) { return line == "bad"; };
+  const auto refuse = [&](std::string /*line*/) -> task<> {
+    co_await ramie::sleep_for(5ms);
+    throw std::runtime_error("broken");
+  };
+  std::vector<std::vector<std::string>> kept;
+  CHECK_THROWS_WITH(on.run(io::lines(ends.in) | ramie::divert(is_bad, ramie::for_each(refuse)) |
+                           ramie::chunk(9) | ramie::into(kept)),
+                    "broken");
+  CHECK(kept == std::vector<std::vector<std::string>>{{"kept"}});
+  ends.out.close();
+  CHECK(on.run(receive_all(ends.in)) == "half");
+}

@@ -110,15 +110,14 @@ TEST_CASE("a diverted sink gets a failure that a later part catches") {
   CHECK(after.ending == "broken");
 }
 
-TEST_CASE("a buffer before a divert keeps what a chunk holds when the diverted sink throws") {
+TEST_CASE("a chunk passes on what it holds when a diverted sink throws beside an idle channel") {
   test_executor on = each_executor();
   auto idle = channel<int>(2);
   REQUIRE((idle.out.try_write(2) && idle.out.try_write(7)));
   const int_stage batching = chunk(100) | flat_map(std::identity());
+  const int_stage diverting = divert(odd, resting(1s) | refusing(7)) | batching;
   ints kept;
-  CHECK_THROWS_WITH(
-      on.run(from(idle.in) | buffer(1) | divert(odd, refusing(7)) | batching | into(kept)),
-      "broken");
+  CHECK_THROWS_WITH(on.run(placed_somehow(from(idle.in), diverting) | into(kept)), "broken");
   CHECK(kept == ints{2});
 }
 
