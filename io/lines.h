@@ -15,9 +15,10 @@ namespace ramie::io {
 // A source that gives the lines of a stream, as a `line_reader` does. A line that a failure cuts
 // off is not passed on.
 //
-// If `take`, `take_while` or `take_until` comes straight after it, the lines that this has not
-// taken stay with the stream. Any other early stop drops the lines that have been passed on, which
-// on a pool may be a batch.
+// The lines after those that a `take` or a `take_while` has consumed stay with the stream, if all
+// parts before that run in one loop. Those parts therefore share a worker, and a row of a profile.
+// The same goes for a `take_until` straight after this. Any other early stop drops the lines that
+// have been passed on, which on a pool may be a batch.
 inline auto lines(stream in, line_options options = {}) {
   detail::require_file(detail::file_of(in));
   return detail::step_source<detail::lines_step, detail::line_source>("lines",

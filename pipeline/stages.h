@@ -94,6 +94,7 @@ template <class F, class In>
   requires std::invocable<F&, In&>
 struct take_while_step : showing_step<take_while_step<F, In>, F, In> {
   using take_while_step::showing_step::showing_step;
+  static constexpr bool takes_prefix = true;
 
   template <class R, class Next>
   RAMIE_INLINE static flow then(In& value, R&& is_kept, const Next& next) {
@@ -118,6 +119,7 @@ template <class Count, class In>
 struct take_step {
   using input = In;
   using output = In;
+  static constexpr bool takes_prefix = true;
 
   explicit take_step(Count count) noexcept : left(count) {}
 

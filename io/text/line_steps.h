@@ -5,7 +5,6 @@
 #include <ramie/io/text/line_splitter.h>
 #include <ramie/pipeline/chain/node.h>
 #include <ramie/pipeline/detail/supply.h>
-#include <ramie/pipeline/stages.h>
 
 #include <concepts>
 #include <cstdint>
@@ -14,6 +13,7 @@
 #include <string>
 #include <string_view>
 #include <utility>
+#include <variant>
 
 namespace ramie::detail {
 
@@ -56,6 +56,10 @@ class lines_step {
 
   void close(const std::exception_ptr& /*error*/) noexcept { in_ = {}; }
 
+  [[nodiscard]] bool leaves_rest() const noexcept {
+    return std::holds_alternative<io::stream>(where_);
+  }
+
   // In place of resume(), for a next part that reads a channel.
   static task<> send(lines_step self, writer_slot<std::string> out);
 
@@ -81,24 +85,6 @@ class lines_step {
 // A chain drops a value that its channel's reader never takes, and the stream must get that line
 // back. So straight before a part that reads a channel, such as take_until, lines() is no chain.
 reader<std::string> reader_of(circuit& whole, pending<no_input, lines_step> values);
-
-template <class Step>
-inline constexpr bool takes_prefix = false;
-template <class Count, class In>
-inline constexpr bool takes_prefix<take_step<Count, In>> = true;
-template <class F, class In>
-inline constexpr bool takes_prefix<take_while_step<F, In>> = !awaiting_step<take_while_step<F, In>>;
-
-// A chain that spreads has values on their way between any two parts. So a step that decides where
-// the lines stop is no part of its own, and always shares the fibre of lines().
-template <class Step>
-  requires takes_prefix<Step>
-auto wire_step(circuit& feeders, pending<no_input, lines_step>& values, Step logic,
-               std::string_view /*kind*/) {
-  feeders.names.next_part();
-  return pending<pending<no_input, lines_step>, Step>{std::move(values),
-                                                      {std::move(logic), node::glue}};
-}
 
 template <class Options, std::same_as<std::string> In>
 class split_lines_step {

@@ -19,6 +19,17 @@ bool is_part(const node* each) noexcept { return each->part != node::glue; }
 bool has_lanes(const node* each) noexcept { return each->lanes != nullptr; }
 bool diverts(const node* each) noexcept { return each->side != nullptr; }
 
+// How many nodes always share the head's fibre. A spread chain has values on their way between any
+// two fibres, and those that a take() did not want would be missing from the head's input.
+std::size_t kept_with_head(std::span<node* const> nodes) noexcept {
+  std::size_t count = 1;
+  if (!nodes.front()->leaves_rest) return count;
+  for (std::size_t i = 1; i < nodes.size() && !has_lanes(nodes[i]); ++i) {
+    if (nodes[i]->takes_prefix) count = i + 1;
+  }
+  return count;
+}
+
 void tell_diversions(std::span<node* const> nodes, chain* steps) noexcept {
   for (const node* const each : nodes | std::views::filter(diverts)) each->side->set_chain(steps);
 }
@@ -187,7 +198,8 @@ task<> chain::start() {
 
 task<> chain::run_phases() {
   const std::size_t workers = this_worker->team_size();
-  const auto parts = static_cast<std::size_t>(std::ranges::count_if(nodes_, is_part));
+  const auto movable = std::span(nodes_).subspan(kept_with_head(nodes_) - 1);
+  const auto parts = static_cast<std::size_t>(std::ranges::count_if(movable, is_part));
   const bool is_parallel = std::ranges::any_of(nodes_, has_lanes);
   const bool can_spread = parts > 1 || is_parallel;
   std::optional<spread_policy> policy;
@@ -233,7 +245,9 @@ task<bool> chain::run_spread(spread_policy* policy) {
                                                                                destroy_in_order);
 
   stations.back().may_batch = may_run_ahead_ && workers > 1;
-  for (node* const each : nodes_) {
+  const auto together = std::span(nodes_).first(kept_with_head(nodes_));
+  stations.back().nodes.assign(together.begin(), together.end());
+  for (node* const each : std::span(nodes_).subspan(together.size())) {
     station& before = stations.back();
     if (has_lanes(each) || (is_part(each) && std::ranges::any_of(before.nodes, is_part))) {
       station& after = stations.emplace_back();

@@ -10,6 +10,9 @@
 //   flow finish(bool has_failed, next)  optional; the same
 //   around(job), close(error)           optional; the same
 //   may_run_ahead                       true in a source that loses nothing by being read early
+//   bool leaves_rest()                  optional, in such a source: whether others may go on to
+//                                       read what it has not passed on
+//   takes_prefix                        true in a stage that ends the stream when it has had enough
 //   waits                               true in a sink that may have to wait
 //   pauses_only_to_wait                 true in a stage with resume() that never pauses in a push()
 //                                       in which it has passed a value on
@@ -88,6 +91,8 @@ class step_node : public node {
     if constexpr (requires { logic.channel_step(); }) channel_step = logic.channel_step();
     if constexpr (requires { logic.side(); }) side = logic.side();
     if constexpr (requires { stop = &logic.stop; }) stop = &logic.stop;
+    if constexpr (requires { logic.leaves_rest(); }) leaves_rest = logic.leaves_rest();
+    takes_prefix = requires { requires Step::takes_prefix; };
   }
 
   // push() and resume(), with `out` in place of the next node.

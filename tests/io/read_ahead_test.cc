@@ -149,15 +149,17 @@ TEST_CASE("virtual time stands still while a file is read from the disk") {
 
 TEST_CASE("the lines after a take stay with the stream, though the pipeline is spread") {
   auto on = each_real_executor();
-  const io::stream in = pipe_holding("a\nb\nc\n\nd\ne\nf\n");
+  const io::stream in = pipe_holding("a\nb\nc\n\nd\n\ne\nf\ng\nh\n");
   strings all;
   const ramie::sink_of<std::string> keep =
       ramie::parallel_map([](std::string line) { return line; }) | ramie::into(all);
   const auto has_text = [](const std::string& line) { return !line.empty(); };
   on.run(io::lines(in) | ramie::take(1) | keep);
   on.run(io::lines(in) | ramie::take_while(has_text) | keep);
-  CHECK(all == strings{"a", "b", "c"});
-  CHECK(on.run(receive_all(in)) == "d\ne\nf\n");
+  const ramie::stage_of<std::string, std::string> sift = ramie::drop(1) | ramie::filter(has_text);
+  on.run(io::lines(in) | ramie::take(9) | sift | ramie::take(1) | keep);
+  CHECK(all == strings{"a", "b", "c", "e"});
+  CHECK(on.run(receive_all(in)) == "f\ng\nh\n");
 }
 
 TEST_CASE("lines that end in CR go on after their file has been given back") {
