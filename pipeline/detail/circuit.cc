@@ -49,11 +49,18 @@ class circuit::part_fibre final : public group::child {
       if (!std::exchange(holds_outputs_open_, true)) hold_outputs_open();
       return nullptr;
     }
-    if (!std::exchange(was_reaped_, true) && is_cut_short()) pass_on(starved_ = cut_short(title()));
+    if (!std::exchange(was_reaped_, true) && is_cut_short()) {
+      starved_ = cut_short(title());
+      if (number_ != the_sink) pass_on(starved_);
+    }
     return starved_;
   }
 
   fibre_exit on_end(fibre_exit how, std::exception_ptr& thrown) noexcept override {
+    if (number_ == the_sink && how == fibre_exit::reaped && starved_) {
+      thrown = starved_;
+      how = fibre_exit::failed;
+    }
     starved_ = nullptr;
     if (number_ == the_sink) {
       if (how != fibre_exit::cancelled) whole_.note_end();
@@ -77,12 +84,15 @@ class circuit::part_fibre final : public group::child {
   std::atomic<bool> has_stopped_earlier_parts{false};
 
  private:
-  // Whether it has been reaped with work left that the next part is waiting for. To a source, the
-  // end of any channel that it reads is the end of its input.
+  // Whether it has been reaped with work left that somebody is waiting for. To a source, the end of
+  // any channel that it reads is the end of its input. To a sink, a channel that it writes is its
+  // output, whose reader has had enough.
   [[nodiscard]] bool is_cut_short() const noexcept {
-    if (std::ranges::none_of(plan_.writes, is_open_to_readers)) return false;
-    if (plan_.must_return || (mode & wait_mode::writes) != 0) return true;
-    return plan_.reads && plan_.reads.has_readers() && !plan_.reads.end_was_read();
+    const bool was_writing = (mode & wait_mode::writes) != 0;
+    const bool has_input = plan_.reads && plan_.reads.has_readers() && !plan_.reads.end_was_read();
+    if (number_ == the_sink) return has_input && !was_writing;
+    return std::ranges::any_of(plan_.writes, is_open_to_readers) &&
+           (plan_.must_return || was_writing || has_input);
   }
 
   // After it has been reaped for want of readers, an exception is that of a clean-up.

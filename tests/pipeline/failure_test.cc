@@ -135,6 +135,17 @@ TEST_CASE("a part that is reaped on a side channel is starved, unless its input 
 
   const auto relays = [&](writer<int> out) -> task<> { co_await square(ended, out); };
   CHECK(collect(on, source(relays)).empty());
+
+  const auto looks_aside = sink([&](reader<int> in) -> task<> {
+    for (;;) {
+      const int value = co_await in.read();
+      if (value == 2) co_await ended.read();
+    }
+  });
+  CHECK_NOTHROW(on.run(one_to(1) | looks_aside));
+  CHECK_THROWS_WITH(on.run(one_to(3) | named("log", looks_aside)), Catch::Contains("\"log\""));
+  CHECK_THROWS_AS(on.run(one_to(3) | divert(odd, discard()) | looks_aside), starved);
+  CHECK_NOTHROW(on.run(one_to(3) | sink([&](reader<int> in) { return square(in, unread); })));
 }
 
 TEST_CASE(
