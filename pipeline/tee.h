@@ -26,7 +26,7 @@ class [[nodiscard]] branch_number : public part_base<branch_number, role::stage>
 
   template <class Flow>
   Flow wire(circuit& feeders, Flow values) && {
-    feeders.nest(number_);
+    feeders.nest_as_outlet(number_);
     return values;
   }
 

@@ -51,7 +51,10 @@ class gatherer {
   }
 
   task<> around(task<> job);
-  void close(const std::exception_ptr& /*error*/) noexcept { holding_.reset(); }
+  void close(const std::exception_ptr& error) noexcept {
+    if (error) is_complete_ = false;
+    holding_.reset();
+  }
 
  private:
   flow add(std::string&& piece);

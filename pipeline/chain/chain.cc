@@ -225,8 +225,13 @@ task<> chain::run_phases() {
     }
   }
   if (is_last && error_) whole_.note_failure(nullptr);  // it has arrived
-  nodes_.back()->close(error_);
   nodes_.front()->close(error_);
+  std::exception_ptr ending = error_;
+  if (is_last && !ending && nodes_.back()->closes && whole_.has_input_to_confirm()) {
+    task<std::exception_ptr> confirming = whole_.confirm_input();
+    ending = co_await confirming;  // the circuit throws it
+  }
+  nodes_.back()->close(ending);
   if (is_last) whole_.note_end();
   if (error_ && !after_) std::rethrow_exception(error_);
 }

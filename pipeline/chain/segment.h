@@ -85,6 +85,7 @@ class step_node : public node {
   explicit step_node(placed<Step>& given) : logic(std::move(given.logic)) {
     part = given.part;
     resumes = resumable<Step>;
+    closes = requires(std::exception_ptr error) { logic.close(error); };
     if constexpr (!std::is_void_v<typename Step::output>)
       output = &value_kind_of<typename Step::output>;
     if constexpr (std::is_convertible_v<Step*, lane_work*>) lanes = &logic;

@@ -105,6 +105,7 @@ class circuit::part_fibre final : public group::child {
     }
     whole_.stop_parts_before(number_, failure);
     if (carrier != nullptr && !is_cleanups) return whole_.note_failure(failure, carrier);
+    whole_.feeders_[number_].late = failure;
     whole_.note_late(failure);
   }
 
@@ -217,6 +218,7 @@ upstream_stop circuit::stopper_from(std::size_t number) {
 }
 
 bool circuit::begin() noexcept {
+  demand_.owner = this;
   demand_.caller = this_worker->running();
   if (outer_ == nullptr) {
     outer_ = dynamic_cast<const part_identity*>(demand_.caller->served());
@@ -262,15 +264,35 @@ task<> circuit::run_fibres() {
   co_await fibres.run();
 }
 
+// A part that has only dropped its writer may yet find that it has failed. This waits for all such
+// parts before `place`, and gives the exception of the first that does.
+task<std::exception_ptr> circuit::join_lingering(std::uint32_t place) const {
+  std::exception_ptr first;
+  for (const feeder& each : feeders_) {
+    if (each.part && identities_[*each.part].place >= place) continue;
+    if (std::ranges::none_of(each.writes, has_been_read_to_end)) continue;
+    co_await sole<watch_arm>(watch_arm(*each.running));
+    if (!first) first = each.late;
+  }
+  co_return first;
+}
+
+task<std::exception_ptr> circuit::confirm_input() const {
+  std::uint32_t place = UINT32_MAX;
+  for (const circuit* each = this;; each = each->outer_->wanted->owner) {
+    task<std::exception_ptr> lingering = each->join_lingering(place);
+    std::exception_ptr late = co_await lingering;
+    if (late || !each->is_outlet_ || each->outer_ == nullptr) co_return late;
+    place = each->outer_->place;
+  }
+}
+
 task<> circuit::supervise() {
   if (!diversions_.empty()) co_await start_diversions();
   co_await sole<watch_arm>(watch_arm(*last_));
   end_diversions(nullptr);
-  // A part that has only dropped its writer may yet find that it has failed.
-  for (const feeder& each : feeders_) {
-    if (std::ranges::any_of(each.writes, has_been_read_to_end))
-      co_await sole<watch_arm>(watch_arm(*each.running));
-  }
+  task<std::exception_ptr> lingering = join_lingering(UINT32_MAX);
+  co_await lingering;
   // Parts that find their readers gone end by themselves, one after another, as they would if they
   // were wired by hand. This stands aside for as long as that goes on.
   for (std::size_t before = feeders_left_.load(std::memory_order_relaxed); before > 0;) {

@@ -30,7 +30,8 @@ class group;
 //  - The parts before a failed one are cancelled at once, and all that outlast the sink.
 //  - A part that is reaped before its input has ended fails with `starved`.
 //  - The output of a part that is merely cancelled does not end before the pipeline has.
-//  - An exception that comes after its part's output has ended reaches the caller all the same.
+//  - An exception that comes after its part's output has ended reaches the caller all the same. A
+//    sink that would replace a file, or end a channel, waits to hear of it.
 //
 // A diverted sink (diversion.h) has to finish when the parts are stopped. So does that of a
 // pipeline within a merge or a tee, although that whole pipeline is cancelled then. Each is
@@ -87,10 +88,16 @@ class circuit : public seam_allocated {
     names.set_branch(number);
     is_nested_ = true;
   }
+  // The same for a branch that takes that part's input, as those of a tee do.
+  void nest_as_outlet(std::size_t number) noexcept {
+    nest(number);
+    is_outlet_ = true;
+  }
   // It is the diverted sink of that part.
   void run_beside(const part_identity& divert) noexcept {
     names.set_branch(0);
     outer_ = &divert;
+    is_outlet_ = true;
   }
 
   // Gives a function that stops the fibre `number` and all that feed it, for use during run().
@@ -122,6 +129,10 @@ class circuit : public seam_allocated {
   // An exception is on its way to the sink. It is printed if a cancel keeps it from getting there.
   // Null says that none is on its way any more.
   void note_failure(const std::exception_ptr& error, const channel_watch* on = nullptr) noexcept;
+  // For a sink whose input has ended cleanly, before it makes that final. Waits until no part that
+  // has ended that input can fail any more, and gives the exception of one that has.
+  task<std::exception_ptr> confirm_input() const;
+  [[nodiscard]] bool has_input_to_confirm() const noexcept { return has_feeders() || is_outlet_; }
   void note_end() noexcept { demand_.has_sink_ended.store(true, std::memory_order_relaxed); }
 
   part_names names;
@@ -133,6 +144,7 @@ class circuit : public seam_allocated {
   struct feeder : member {
     branch fed_by{};
     fibre_ref running{};
+    std::exception_ptr late{};  // that it has thrown once its outputs had ended
   };
 
   // Gives whether the whole pipeline is one chain, which the caller's fibre can run by itself.
@@ -140,6 +152,7 @@ class circuit : public seam_allocated {
   task<> run_all();
   task<> run_fibres();
   task<> supervise();
+  task<std::exception_ptr> join_lingering(std::uint32_t place) const;
   void stop_part(std::size_t number, const std::exception_ptr& cause) noexcept;
   void throw_any_failure();
   void note_late(const std::exception_ptr& error) noexcept;
@@ -157,6 +170,7 @@ class circuit : public seam_allocated {
   std::vector<std::shared_ptr<diversion>> diversions_;
   branch branch_;
   bool is_nested_ = false;
+  bool is_outlet_ = false;
   std::atomic<bool> has_diversions_{false};  // of its own, or as a host
   fibre_ref last_;                           // the sink's
   const part_identity* outer_ = nullptr;

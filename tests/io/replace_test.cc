@@ -58,6 +58,21 @@ TEST_CASE("after a failure, a cancel or a kill a file is as it was, with nothing
     CHECK_THROWS_WITH(on.run(failing | io::write_lines(old.file)), "broken");
     CHECK_THROWS_WITH(on.run(failing | io::write_chunks(old.path / "new")), "broken");
   }
+  SECTION("a failure of a part that has dropped its writer") {
+    const auto checks_last = ramie::source([](ramie::writer<std::string> out) -> task<> {
+      co_await out.write("new");
+      out.reset();
+      co_await ramie::sleep_for(1h);
+      throw std::runtime_error("broken");
+    });
+    const ramie::sink_of<std::string> direct = io::write_lines(old.file);
+    const ramie::sink_of<std::string> diverted =
+        ramie::divert([](const std::string&) { return true; }, direct) | ramie::discard();
+    const ramie::sink_of<std::string> teed = ramie::tee(diverted, direct);
+    auto on = each_executor();
+    for (const auto& last : {direct, diverted, teed})
+      CHECK_THROWS_WITH(on.run(checks_last | last), "broken");
+  }
   SECTION("a cancel") {
     const auto endless = much_and_then([]() -> task<> { co_await ramie::after(2h); });
     CHECK_FALSE(each_executor().run(ramie::timeout(1h, endless | io::write_lines(old.file))));

@@ -102,6 +102,9 @@ TEST_CASE("an exception after a part has ended its output still reaches the call
     co_await fail_after(closes ? 0s : 10h);
   };
   CHECK(before_failure(on, source(checks_last) | buffer(5) | resting(1h)) == ints{1, 2, 3});
+  auto onward = channel<int>(5);
+  CHECK_THROWS_WITH(on.run(source(checks_last) | into(std::move(onward.out))), "broken");
+  if (!closes) CHECK(before_failure(on, from(onward.in)) == ints{1, 2, 3});
 
   const auto commits = [](reader<int> in, writer<int> out) {
     return finally(square(std::move(in), std::move(out)), fail_after(1s));
