@@ -15,11 +15,17 @@ class cleanup::runner final : public extended_fibre {
 
   // Its exception is the owner's, so for reports it has just finished.
   fibre_exit on_end(fibre_exit how, std::exception_ptr& thrown) noexcept override {
+    cause = {};
     if (how != fibre_exit::failed) return how;
     failure = std::exchange(thrown, nullptr);
     return fibre_exit::finished;
   }
 
+  const occasion* runs_because_of() const noexcept override {
+    return cause.error ? &cause : nullptr;
+  }
+
+  occasion cause;
   std::exception_ptr failure;
   std::atomic<bool> owner_is_dying{false};
 };
@@ -35,9 +41,14 @@ cleanup::~cleanup() {
   if (const std::exception_ptr unclaimed = take_error()) report_lost(unclaimed);
 }
 
-bool cleanup::run(worker& self) noexcept {
+bool cleanup::run(worker& self, const std::exception_ptr& cause) noexcept {
   if (!started_) {
-    static_cast<void>(self.running());  // so that it starts ahead of an inline child's siblings
+    fibre& owner = *self.running();  // an inline child's siblings are then behind the clean-up
+    if (cause) {
+      runner_.cause = {cause, fibre_ref(owner.root())};
+    } else if (const occasion* const outer = running_occasion()) {
+      runner_.cause = {outer->error, fibre_ref(*outer->root)};
+    }
     started_ = fibre_ref(fresh_.take());
     self.start(runner_, launch::next);
   }
@@ -46,7 +57,7 @@ bool cleanup::run(worker& self) noexcept {
 }
 
 void cleanup::run_while_dying(worker& self, bool owes_outcome) noexcept {
-  static_cast<void>(run(self));
+  static_cast<void>(run(self, self.loose().cause()));
   runner_.owner_is_dying.store(true, std::memory_order_relaxed);
   // Only once, for a scheduler that is being destroyed resumes nothing, and would ask for ever.
   if (!owes_outcome || std::exchange(has_put_off_cancel_, true)) return;

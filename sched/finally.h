@@ -22,8 +22,8 @@ class cleanup {
   ~cleanup();
 
   // For the owner's top frame: starts it unless it has started, and gives whether it is over. If
-  // not, the owner has made a request to wait for it.
-  [[nodiscard]] bool run(worker& self) noexcept;
+  // not, the owner has made a request to wait for it. `cause` is the job's exception, if any.
+  [[nodiscard]] bool run(worker& self, const std::exception_ptr& cause) noexcept;
 
   // The same for an owner that is being destroyed. With `owes_outcome` the owner is resumed after
   // all, to hand on what its job has given, and the cancel takes effect at its next request.
@@ -64,7 +64,7 @@ class finally_frame final : public runtime_frame_of<T> {
     worker& self = *this_worker;
     this->pc = job_is_over;
     if (error_) self.loose().tie_all(error_);
-    if (!cleanup_.run(self)) return this->issued();
+    if (!cleanup_.run(self, error_)) return this->issued();
     if (!error_) error_ = cleanup_.take_error();
     if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
     if (reaped_side_) {
@@ -114,8 +114,8 @@ class finally_frame final : public runtime_frame_of<T> {
 // stuck.
 //
 // The value of `cleanup` is dropped. Its exception is thrown if `job` has returned or been reaped,
-// and otherwise printed to standard error. If the clean-up holds a channel's last writer, the
-// readers may see a clean end although the caller gets an exception.
+// and otherwise printed to standard error. If an exception has destroyed one of a channel's writers
+// and the clean-up holds the last, the channel fails behind what the clean-up writes.
 template <work W, work Cleanup>
 task<result_of<W>> finally(W&& job, Cleanup&& cleanup) {
   auto first = as_task(std::forward<W>(job));

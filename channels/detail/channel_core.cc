@@ -121,16 +121,37 @@ void channel_core::release_hold() noexcept {
 void channel_core::end_queue(fibre_queue& claimed) noexcept {
   if (waiters_.may_hold(wait_mode::reads)) {
     const bool has_failed = source_record().has_failed();
-    if (!has_failed) end_was_read_.store(true, std::memory_order_relaxed);
+    if (!has_failed) reached_.store(milestone::end_was_read, std::memory_order_relaxed);
     while (waiter* const reader = has_failed ? waiters_.claim(wait_mode::reads) : nullptr)
       claimed.push_last(must_retry(*reader));
   }
   waiters_.end(claimed);
 }
 
+// The clean-up of a job that has failed may hold the last writer of that job's channel. So a channel
+// remembers that an exception has destroyed one of its writers.
+void channel_core::note_writers_fate() noexcept {
+  if (this_worker != nullptr && this_worker->is_handling_failure()) note_failed_writer();
+}
+
+// A failure within such a clean-up is its own affair, as when recover() gets over one.
+void channel_core::note_failed_writer() noexcept {
+  if (running_occasion() != nullptr) return;
+  milestone expected = milestone::none;
+  reached_.compare_exchange_strong(expected, milestone::writer_failed, std::memory_order_relaxed);
+}
+
 void channel_core::hang_up_writers(void* channel, const std::exception_ptr& error) noexcept {
-  channel_record& record = static_cast<channel_core*>(channel)->record_;
-  error ? record.fail(error, running_root()) : record.end_cleanly(channel_record::verdict::dropped);
+  auto& self = *static_cast<channel_core*>(channel);
+  const bool is_cut_short =
+      self.reached_.load(std::memory_order_relaxed) == milestone::writer_failed;
+  if (error) {
+    self.record_.fail(error, running_root());
+  } else if (const occasion* const cause = is_cut_short ? running_occasion() : nullptr) {
+    self.record_.fail(cause->error, &*cause->root);
+  } else {
+    self.record_.end_cleanly(channel_record::verdict::dropped);
+  }
   end_and_release<false>(channel);
 }
 
@@ -155,6 +176,7 @@ void channel_core::hang_up(side which) noexcept {
 
 void channel_core::drop_failed_writer(const std::exception_ptr& error) noexcept {
   writer_left_.store(true, std::memory_order_relaxed);
+  if (error) note_failed_writer();
   if (writers_.fetch_sub(1, std::memory_order_acq_rel) == 1) hang_up_writers(this, error);
 }
 
@@ -167,7 +189,7 @@ void channel_core::close(const std::exception_ptr& error) noexcept {
 }
 
 void channel_core::meet_end() {
-  end_was_read_.store(true, std::memory_order_relaxed);
+  reached_.store(milestone::end_was_read, std::memory_order_relaxed);
   source_record().throw_failure();
 }
 

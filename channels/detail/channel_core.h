@@ -77,6 +77,7 @@ class channel_core : public blocker, public seam_allocated {
 
   // The same for the copy that a job holds, whose going does not suggest that another is spare.
   void release_end(side which) noexcept {
+    if (which == side::writers && writers_.load(std::memory_order_relaxed) > 1) note_writers_fate();
     // Each drop's release pairs with the acquire of the last one.
     if (ends(which).fetch_sub(1, std::memory_order_acq_rel) == 1) hang_up(which);
   }
@@ -301,6 +302,8 @@ class channel_core : public blocker, public seam_allocated {
   void lock_for(executor_id user);
   void adopt(executor_id claimant);
   executor* find_owner() noexcept;
+  void note_writers_fate() noexcept;
+  void note_failed_writer() noexcept;
   void hang_up(side which) noexcept;
   static void hang_up_writers(void* channel, const std::exception_ptr& error) noexcept;
   void release_hold() noexcept;
@@ -319,7 +322,9 @@ class channel_core : public blocker, public seam_allocated {
   // Whether an end has ever been dropped. Reports use it to point at a spare copy.
   std::atomic<bool> reader_left_{false};
   std::atomic<bool> writer_left_{false};
-  std::atomic<bool> end_was_read_{false};
+  // An exception has destroyed a writer that was not the last; a reader has come to the end.
+  enum class milestone : std::uint8_t { none, writer_failed, end_was_read };
+  std::atomic<milestone> reached_{milestone::none};
   std::uint8_t last_visitor_ = 0;
 
  protected:

@@ -22,6 +22,7 @@
 namespace ramie::detail {
 
 class ready_list;
+struct occasion;
 
 // How a fibre has ended.
 enum class fibre_exit : std::uint8_t { finished, reaped, cancelled, failed };
@@ -346,6 +347,8 @@ class extended_fibre : public fibre {
   // Its frames are gone, and it is about to be retired. Gives its exit, which may be other than
   // `how` if it takes the exception out of `error`.
   virtual fibre_exit on_end(fibre_exit how, std::exception_ptr& /*error*/) noexcept { return how; }
+  // For a clean-up that runs because of an exception, that.
+  [[nodiscard]] virtual const occasion* runs_because_of() const noexcept { return nullptr; }
   // Whether its exception ends run() at once, even if somebody could still join it.
   [[nodiscard]] virtual bool is_vital() const noexcept { return false; }
   // Frees it. A result may hold a handle, whose result may hold another, to any depth.

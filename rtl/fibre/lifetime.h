@@ -75,6 +75,12 @@ class fibre_ref {
   fibre* fibre_ = nullptr;
 };
 
+// An exception that is waiting for a clean-up, and the root of the fibre that it is in.
+struct occasion {
+  std::exception_ptr error;
+  fibre_ref root;
+};
+
 // Records the exit of a fibre whose frames are gone, claims its joiners for the caller to wake, and
 // gives up its reference to itself. If it has failed, it takes `error`.
 void conclude(fibre& over, fibre_exit how, std::exception_ptr& error,

@@ -23,6 +23,12 @@ fibre* running_root() noexcept {
   return self != nullptr && self->host() != nullptr ? &self->host()->root() : nullptr;
 }
 
+const occasion* running_occasion() noexcept {
+  const fibre* const root = running_root();
+  if (root == nullptr || !root->is_extended()) return nullptr;
+  return static_cast<const extended_fibre*>(root)->runs_because_of();
+}
+
 void wake(fibre& claimed, place where) noexcept {
   if (fibre_record* const record = claimed.record()) [[unlikely]]
     record->note_wake();
@@ -177,8 +183,7 @@ void worker::finish_wait(fibre& sleeper) {
 }
 
 void worker::let_go(loose_ends::tie_off tie, void* subject) noexcept {
-  if (running_ == nullptr || (!error_ && std::uncaught_exceptions() == 0))
-    return tie(subject, loose_.cause());
+  if (!is_unwinding()) return tie(subject, loose_.cause());
   if (!loose_.try_add(tie, subject))
     return tie(subject, error_ ? error_ : std::make_exception_ptr(std::bad_alloc()));
   // The fibre's next request then brings it back to the loop, before any other fibre runs.

@@ -293,6 +293,10 @@ class worker {
   // ---- While a fibre is being destroyed, or an exception is passing through it.
 
   [[nodiscard]] loose_ends& loose() noexcept { return loose_; }
+  // Whether what is destroyed now goes because of an exception, which may yet be caught.
+  [[nodiscard]] bool is_handling_failure() const noexcept {
+    return is_unwinding() || loose_.cause() != nullptr;
+  }
   // Calls `tie` with the exception for which the running fibre lets go of `subject`, or with null.
   // While an exception is passing through the fibre, that waits until the fibre has failed, or has
   // caught it and come to its next request.
@@ -323,6 +327,9 @@ class worker {
 
   static constexpr executor_id no_id = ~executor_id{0};
 
+  [[nodiscard]] bool is_unwinding() const noexcept {
+    return running_ != nullptr && (error_ || std::uncaught_exceptions() > 0);
+  }
   [[nodiscard]] bool is_single_threaded() const noexcept { return unlocked_id_ != no_id; }
   void begin_single_threading() noexcept {
     unlocked_id_ = inline_id_ = home_id_;
@@ -402,6 +409,8 @@ class worker_scope {
 
 // The root of the fibre that this thread is running, or null.
 [[nodiscard]] fibre* running_root() noexcept;
+// If that is a clean-up that runs because of an exception, this gives it, and otherwise null.
+[[nodiscard]] const occasion* running_occasion() noexcept;
 
 // Lets go of a fibre that the caller has claimed, so that it runs on its own executor. Any thread
 // may call it. If that is not one of the executor's, the fibre is urgent.

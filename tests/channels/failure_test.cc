@@ -254,6 +254,42 @@ TEST_CASE("an exception that waits in finally() fails its channels before the cl
   CHECK(story == "1 2 3 broken");
 }
 
+TEST_CASE("a channel fails though the clean-up of its failed writer holds the last end") {
+  test_executor on = each_executor();
+  const auto say_goodbye = [](writer<int> out) -> task<> {
+    auto own = ramie::channel<int>(1);
+    co_await own.out.write(9);
+    co_await ignoring_errors([](writer<int> /*copy*/) -> task<> {
+      std::rethrow_exception(broken());
+      co_return;
+    }(own.out));
+    own.out.reset();
+    co_await relay(std::move(own.in), std::move(out));  // its own channel ends cleanly
+  };
+  const auto from_a_local = [](writer<int> out) -> task<> {
+    const writer<int> local = std::move(out);
+    co_await local.write(1);
+    throw std::runtime_error("broken");
+  };
+  const auto hold = [](writer<int> /*out*/) -> task<> { co_await ramie::sleep_for(1h); };
+  const auto story_after = [&](auto job, task<> sibling) {
+    auto ends = ramie::channel<int>(5);
+    task<> first = job(ends.out);
+    task<> last = say_goodbye(std::move(ends.out));
+    on.run(ignoring_errors(ramie::all(
+        ramie::finally(std::move(first), ramie::timeout(1s, std::move(last))), std::move(sibling))));
+    return on.run(story_of(ends.in));
+  };
+  const auto after_a_minute = [](bool throws) -> task<> {
+    co_await ramie::sleep_for(1min);
+    if (throws) throw std::runtime_error("sibling");
+  };
+  CHECK(story_after(three_then_throw, after_a_minute(false)) == "1 2 3 9 broken");
+  CHECK(story_after(from_a_local, after_a_minute(false)) == "1 9 broken");
+  CHECK(story_after(hold, after_a_minute(true)) == "9 sibling");
+  CHECK(story_after(hold, after_a_minute(false)) == "9 end");
+}
+
 TEST_CASE("each subscriber of a broadcast gets its failure behind the values") {
   test_executor on = each_executor();
   ramie::broadcast<int> news(4);
