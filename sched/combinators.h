@@ -57,19 +57,6 @@ RAMIE_INLINE inline decltype(auto) task_in_place(W&& job) {
   }
 }
 
-// As all_frame, for any number of jobs, whose values its caller keeps.
-class all_of_span final : public runtime_frame {
- public:
-  explicit all_of_span(all_jobs& children) noexcept : children_(children) {}
-
-  step resume() override { return children_.advance(*this_worker) ? done() : issued(); }
-
- private:
-  void wait_for_borrowers(worker& self) noexcept override { children_.cancel_and_wait(self); }
-
-  all_jobs& children_;
-};
-
 // `arms` waits for the jobs that are arms, whose tasks are empty, or is itself empty. An arm that
 // has happened wins even if a task has ended first, since it may have taken or given a value.
 template <class... T, std::size_t... I>
@@ -139,7 +126,7 @@ task<std::vector<detail::value_of<T>>> all(std::vector<task<T>> jobs) {
   detail::all_jobs children(taken);
   for (std::size_t i = 0; i < jobs.size(); ++i)
     detail::all_jobs::take(taken[i], jobs[i], results[i]);
-  co_await make_task<detail::all_of_span>(children);
+  co_await make_task<detail::supervisor<detail::all_jobs>>(children);
   std::vector<detail::value_of<T>> values;
   values.reserve(results.size());
   for (auto& result : results) values.push_back(std::move(*result));

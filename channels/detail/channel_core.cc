@@ -128,8 +128,8 @@ void channel_core::end_queue(fibre_queue& claimed) noexcept {
   waiters_.end(claimed);
 }
 
-// The clean-up of a job that has failed may hold the last writer of that job's channel. So a channel
-// remembers that an exception has destroyed one of its writers.
+// The clean-up of a job that has failed may hold the last writer of that job's channel. So a
+// channel remembers that an exception has destroyed one of its writers.
 void channel_core::note_writers_fate() noexcept {
   if (this_worker != nullptr && this_worker->is_handling_failure()) note_failed_writer();
 }

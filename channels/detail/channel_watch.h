@@ -34,7 +34,8 @@ class channel_watch {
   }
   // Whether a reader has come to its end, be that clean or a failure.
   [[nodiscard]] bool end_was_read() const noexcept {
-    return channel_->reached_.load(std::memory_order_relaxed) == channel_core::milestone::end_was_read;
+    return channel_->reached_.load(std::memory_order_relaxed) ==
+           channel_core::milestone::end_was_read;
   }
 
   // Fails the channel, unless it has ended in another way. Gives whether `error` is its ending.

@@ -26,7 +26,7 @@ bool permit_store::take_locked(std::source_location site) noexcept {
 }
 
 bool permit_store::try_take(std::source_location site) noexcept {
-  if (this_worker != nullptr) static_cast<void>(this_worker->running());  // not under the lock
+  if (this_worker != nullptr) this_worker->ensure_own_fibre();  // not under the lock
   const std::lock_guard guard(lock_);
   return take_locked(site);
 }

@@ -5,16 +5,17 @@
 #include <ramie/rtl/frame/destination.h>
 
 #include <algorithm>
-#include <array>
 #include <cstddef>
 #include <limits>
 #include <memory>
 #include <mutex>
 #include <new>
 #include <optional>
-#include <span>
 
 namespace ramie::detail {
+
+template <class T>
+class run_transfers;
 
 template <class T>
 class typed_channel : public channel_core {
@@ -74,43 +75,6 @@ class typed_channel : public channel_core {
     return result;
   }
 
-  // These three move many values of a buffered channel under one lock, and never wait. They save a
-  // tenth of the by-key rows. The first two are for its only writer: room() gives how many values
-  // write_run() may be given, which it leaves where they are if the channel has ended meanwhile.
-  [[nodiscard]] std::size_t room(worker& self) {
-    const access held(*this, self);
-    return waiters_.has_ended() ? 0 : values().room();
-  }
-
-  void write_run(worker& self, std::span<T> run) {
-    for (; !run.empty(); run = run.subspan(1)) {
-      access held(*this, self);
-      if (waiters_.is_idle()) {
-        for (T& value : run) push(&self, self.host(), value);
-        return;
-      }
-      transfer<threading::many, false>(held, &self, {run.data(), wait_mode::writes}, false);
-    }
-  }
-
-  // Fills some of `places`, which are empty, from the buffer, and gives how many.
-  std::size_t read_run(worker& self, std::span<std::optional<T>> places) {
-    std::array<T*, 256> moved_from;  // NOLINT(cppcoreguidelines-pro-type-member-init)
-    const std::size_t most = moves_safely<T> ? std::min(places.size(), moved_from.size()) : 0;
-    std::size_t count = 0;
-    access held(*this, self);
-    for (; count < most && values().has_value(); ++count)
-      moved_from[count] = pop(&self, destination<T>(places[count]));
-    if constexpr (has_destructor) {
-      held.while_unlocked([&] {
-        for (T* const each : std::span(moved_from).first(count)) std::destroy_at(each);
-      });
-    }
-    for (std::size_t i = 0; i < count; ++i) values().release();
-    admit_writers(held, &self);
-    return count;
-  }
-
  protected:
   typed_channel(kind made, bool shared, std::string_view name) : channel_core(made, shared, name) {}
   ~typed_channel() = default;
@@ -123,6 +87,8 @@ class typed_channel : public channel_core {
   }
 
  private:
+  friend class run_transfers<T>;
+
   static constexpr bool has_destructor = !std::is_trivially_destructible_v<T>;
   template <bool Reads>
   static constexpr std::uint8_t other_side = Reads ? wait_mode::writes : wait_mode::reads;

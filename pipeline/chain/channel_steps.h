@@ -18,7 +18,8 @@ class read_step {
   using input = void;
   using output = T;
 
-  // read_unless_stopped(), for a channel from outside the pipeline. Other programs do not compile it.
+  // read_unless_stopped(), for a channel from outside the pipeline. Other programs do not compile
+  // it.
   using stoppable_read = task<> (read_step::*)();
 
   read_step(reader<T> given, stoppable_read read) noexcept : in(std::move(given)), read_(read) {}

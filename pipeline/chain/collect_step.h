@@ -6,6 +6,7 @@
 #pragma once
 
 #include <ramie/channels/detail/channel_watch.h>
+#include <ramie/channels/detail/run_transfers.h>
 #include <ramie/channels/read_any.h>
 #include <ramie/pipeline/chain/paced_buffer.h>
 #include <ramie/pipeline/detail/held_failure.h>
@@ -78,7 +79,7 @@ class collect_step {
     auto& channel = static_cast<typed_channel<T>&>(*core_of(in));
     try {
       const auto places = std::span(run_).first(std::min(most, run_.size()));
-      if (const std::size_t count = channel.read_run(self, places)) return count;
+      if (const std::size_t count = run_transfers<T>(channel, self).read(places)) return count;
       const party own{run_.data(), wait_mode::reads | wait_mode::optional};
       const transfer_result result = channel.template try_transfer<true>(&self, own, false);
       if (result != transfer_result::never) return result == transfer_result::done ? 1 : 0;

@@ -6,6 +6,7 @@
 // stroke, with no wait in between.
 #pragma once
 
+#include <ramie/channels/detail/run_transfers.h>
 #include <ramie/pipeline/chain/channel_steps.h>
 #include <ramie/pipeline/chain/paced_buffer.h>
 
@@ -77,9 +78,7 @@ class deal_step {
     copy(writer<T> out, std::size_t capacity)
         : pace(*core_of(out), capacity), inlet(std::move(out)) {}
 
-    typed_channel<T>& channel() const noexcept {
-      return static_cast<typed_channel<T>&>(*core_of(inlet.out));
-    }
+    run_transfers<T> runs(worker& self) const noexcept { return {*core_of(inlet.out), self}; }
 
     paced_buffer pace;
     write_step<T> inlet;
@@ -99,14 +98,14 @@ class deal_step {
   bool find_room(copy& full, worker& self) {
     if (!may_batch || !gathers) return false;
     hand_over(self);
-    full.room = std::min(full.channel().room(self), full.pace.run_length());
+    full.room = std::min(full.runs(self).room(), full.pace.run_length());
     return full.room > 0;
   }
 
   void hand_over(worker& self) {
     for (; !owed_.empty(); owed_.pop_back()) {
       copy& each = *owed_.back();
-      if constexpr (gathers) each.channel().write_run(self, each.gathered);
+      if constexpr (gathers) each.runs(self).write(each.gathered);
       if (each.pace.count(each.gathered.size())) each.room = 0;
       each.gathered.clear();
     }

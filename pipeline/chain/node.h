@@ -166,9 +166,9 @@ class node : public seam_allocated {
   bool closes = false;                 // and whether close() does
   bool leaves_rest = false;            // these two are as in segment.h
   bool takes_prefix = false;
-  bool is_spread = false;              // the next node may be running on another fibre
-  bool has_ended = false;              // it has answered `done` or thrown
-  bool is_member = false;              // of an earlier node, and so not to be deleted
+  bool is_spread = false;  // the next node may be running on another fibre
+  bool has_ended = false;  // it has answered `done` or thrown
+  bool is_member = false;  // of an earlier node, and so not to be deleted
 
  protected:
   // feed(), for a node that takes each value, of `size` bytes, with `take`.

@@ -17,7 +17,7 @@ namespace ramie::detail {
       throw_from(frame, *running());
     }
     if (pending_ != action::none) [[unlikely]]
-      pending_ == action::pop_frame ? change_frame(*running_) : void(running());
+      pending_ == action::pop_frame ? change_frame(*running_) : ensure_own_fibre();
   } while (innermost_ != nullptr);
   // A child whose job has returned ends at once, since a ready fibre has to have a frame.
   if (pending_ == action::turn_over && !running_->top) pending_ = action::none;

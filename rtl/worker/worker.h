@@ -58,11 +58,14 @@ class worker {
   [[nodiscard]] bool is_pooled() const noexcept { return uses_locks(home_id_); }
   [[nodiscard]] std::size_t team_size() const noexcept { return fibres_.owner().workers; }
   [[nodiscard]] std::uint32_t index() const noexcept { return index_; }
-  // An inline child that asks for this is first given a fibre. That takes most kinds of lock, so
-  // the caller must hold none unless it is within a request.
-  [[nodiscard]] RAMIE_INLINE fibre* running() noexcept {
+  // Gives a fibre to the running code, if that is an inline child. This takes most kinds of lock,
+  // so the caller must hold none unless it is within a request.
+  RAMIE_INLINE void ensure_own_fibre() noexcept {
     if (innermost_ != nullptr) [[unlikely]]
       separate();
+  }
+  [[nodiscard]] RAMIE_INLINE fibre* running() noexcept {
+    ensure_own_fibre();
     return running_;
   }
   // The running fibre, or the ancestor of whose stack the running inline child is a part.
@@ -210,51 +213,10 @@ class worker {
   // Takes a frame that is about to be destroyed off the stack. A fibre with none left is over.
   void leave(const frame_base& callee) noexcept { running_->top = callee.caller_frame; }
 
-  // A request by the top frame: calls the first of its jobs. Gives false, and does nothing, if the
-  // fibre is cancelled or the turn is over.
-  [[nodiscard]] RAMIE_INLINE bool call_first(inline_children& children) {
-    if (turn_.is_over() || running_->is_cancelled()) [[unlikely]]
-      return false;
-    rooms_.promise(children.count_);
-    turn_.spend(1);
-    if (innermost_ == nullptr) [[unlikely]] {
-      end_single_threading();  // so that no request takes the inline path
-      pending_ = action::run_inline;
-    }
-    children.outer_ = std::exchange(innermost_, &children);
-    children.frame_ = running_->top;
-    call(children.next_++->bottom);
-    if (is_pooled() && children.left() > 0) {
-      children.may_be_offered_ = true;
-      children.host_ = running_;
-      ready_.offer(children);
-      if (wants_work_.load(std::memory_order_relaxed)) [[unlikely]]
-        announce_work();
-    }
-    return true;
-  }
-  // Once a job has returned. Gives false if the turn is over, and the frame has to suspend.
-  [[nodiscard]] RAMIE_INLINE bool finish_inline_child() noexcept {
-    if (turn_.is_over()) [[unlikely]] {
-      pending_ = action::turn_over;
-      return false;
-    }
-    counts_.finished_inline.add();
-    return true;
-  }
-  // After that: calls the next job. Gives false if none is left, and the frame goes on.
-  [[nodiscard]] RAMIE_INLINE bool call_next(inline_children& children) noexcept {
-    if (const inline_children::job* const next =
-            children.may_be_offered_ ? ready_.take_back_job(children) : children.take_job()) {
-      if (children.count_ > 2) turn_.spend(1);  // a pair counts as one request
-      call(next->bottom);
-      return true;
-    }
-    rooms_.release(children.count_);
-    innermost_ = children.outer_;
-    children.frame_ = {};
-    return false;
-  }
+  // For a frame that has inline children. inline_calls.h defines and describes these.
+  [[nodiscard]] inline bool call_first(inline_children& children);
+  [[nodiscard]] inline bool finish_inline_child() noexcept;
+  [[nodiscard]] inline bool call_next(inline_children& children) noexcept;
 
   // The top frame, a hand-written one, is done. The loop destroys it, unless the caller of
   // leave_if_done() gets true, and does.
@@ -268,7 +230,7 @@ class worker {
 
   // In a handler: the top frame is leaving with this exception, which goes on to its caller.
   void pass_exception_on() noexcept {
-    static_cast<void>(running());  // an exception ends a child, and not its parent
+    ensure_own_fibre();  // an exception ends a child, and not its parent
     error_ = std::current_exception();
     pending_ = action::unwind;
   }

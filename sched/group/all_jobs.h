@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ramie/rtl/worker/inline_children.h>
+#include <ramie/rtl/worker/inline_calls.h>
 #include <ramie/sched/group/group.h>
 
 #include <optional>

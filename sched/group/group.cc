@@ -37,18 +37,6 @@ fibre_exit group::child::on_end(fibre_exit how, std::exception_ptr& thrown) noex
   return how == fibre_exit::failed ? fibre_exit::finished : how;
 }
 
-class group::supervisor final : public runtime_frame {
- public:
-  explicit supervisor(group& children) noexcept : children_(children) {}
-
-  step resume() override { return children_.advance(*this_worker) ? done() : issued(); }
-
- private:
-  void wait_for_borrowers(worker& self) noexcept override { children_.cancel_and_wait(self); }
-
-  group& children_;
-};
-
 // Only children that never started are left.
 group::~group() {
   if (error_ && !is_error_delivered_ && !is_starved_ &&
@@ -64,7 +52,7 @@ group::~group() {
 task<> group::run(time_point deadline) {
   deadline_ = deadline;
   may_have_deadline_ |= deadline != never;
-  return make_task<supervisor>(*this);
+  return make_task<supervisor<group>>(*this);
 }
 
 bool group::advance(worker& self) {

@@ -98,8 +98,6 @@ class group {
   [[nodiscard]] std::optional<std::size_t> first_success() const noexcept { return first_success_; }
 
  private:
-  class supervisor;
-
   // A deadline that a report leaves out if it is `never`.
   struct optional_timer : timer_arm {
     using timer_arm::timer_arm;
@@ -141,6 +139,20 @@ class group {
   std::exception_ptr error_;
   // The last child ends it, and so does a new deadline. It is opened afresh for each wait.
   wait_queue parent_waits_;
+};
+
+// The frame that waits for a group, or for the jobs of an all(), which its caller keeps.
+template <class Children>
+class supervisor final : public runtime_frame {
+ public:
+  explicit supervisor(Children& children) noexcept : children_(children) {}
+
+  step resume() override { return children_.advance(*this_worker) ? done() : issued(); }
+
+ private:
+  void wait_for_borrowers(worker& self) noexcept override { children_.cancel_and_wait(self); }
+
+  Children& children_;
 };
 
 }  // namespace ramie::detail

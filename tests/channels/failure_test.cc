@@ -276,8 +276,9 @@ TEST_CASE("a channel fails though the clean-up of its failed writer holds the la
     auto ends = ramie::channel<int>(5);
     task<> first = job(ends.out);
     task<> last = say_goodbye(std::move(ends.out));
-    on.run(ignoring_errors(ramie::all(
-        ramie::finally(std::move(first), ramie::timeout(1s, std::move(last))), std::move(sibling))));
+    on.run(ignoring_errors(
+        ramie::all(ramie::finally(std::move(first), ramie::timeout(1s, std::move(last))),
+                   std::move(sibling))));
     return on.run(story_of(ends.in));
   };
   const auto after_a_minute = [](bool throws) -> task<> {
