@@ -3,7 +3,7 @@
 
 // The three parts of ramie's version number.
 #define RAMIE_VERSION_MAJOR 0
-#define RAMIE_VERSION_MINOR 1
+#define RAMIE_VERSION_MINOR 2
 #define RAMIE_VERSION_PATCH 0
 
 // The version as one number, for comparisons in `#if`: 1.2.3 is 10203.
