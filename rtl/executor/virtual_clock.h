@@ -6,16 +6,22 @@
 
 #include <algorithm>
 #include <atomic>
+#include <memory>
 
 namespace ramie::detail {
 
 // A clock that starts at zero, and moves only when it is told to.
 class virtual_clock {
  public:
-  [[nodiscard]] time_point now() const noexcept { return now_.load(std::memory_order_relaxed); }
+  using shared_time = std::shared_ptr<std::atomic<time_point>>;
+
+  [[nodiscard]] time_point now() const noexcept { return now_->load(std::memory_order_relaxed); }
   void jump_to(time_point target) noexcept {
-    now_.store(std::max(target, now()), std::memory_order_relaxed);
+    now_->store(std::max(target, now()), std::memory_order_relaxed);
   }
+
+  // The time, for those who may outlive the clock. It then stays where the clock stopped.
+  [[nodiscard]] const shared_time& share() const noexcept { return now_; }
 
   // Claims the watchers that the clock has passed.
   void claim_watchers(fibre_queue& claimed) noexcept {
@@ -33,7 +39,7 @@ class virtual_clock {
   time_point horizon;
 
  private:
-  std::atomic<time_point> now_{};
+  const shared_time now_ = std::make_shared<std::atomic<time_point>>();
 };
 
 }  // namespace ramie::detail
