@@ -1,24 +1,26 @@
 #include <ramie/sim/simulation.h>
 #include <ramie/sim/time_integral.h>
 
-#include <algorithm>
-
 namespace ramie::sim {
 
 time_integral::time_integral(double initial) noexcept : value_(initial) {
+  if (const detail::executor* home = detail::find_simulation()) clock_ = home->clock.share();
   started_ = changed_ = present();
 }
 
 time_point time_integral::present() const noexcept {
+  if (clock_) return clock_->load();
   const detail::executor* home = detail::find_simulation();
-  return home != nullptr ? std::max(home->now(), changed_) : changed_;
+  return home != nullptr ? home->now() : changed_;
 }
 
 void time_integral::set(double value) {
-  const time_point time = detail::require_simulation().now();
-  if (time < changed_) detail::misuse("a time_integral was carried into a second simulation");
+  const detail::virtual_clock& clock = detail::require_simulation().clock;
+  if (!clock_) clock_ = clock.share();
+  if (clock_ != clock.share())
+    detail::misuse("a time_integral was carried into a second simulation");
   closed_ = integral();
-  changed_ = time;
+  changed_ = present();
   value_ = value;
 }
 

@@ -2,12 +2,15 @@
 
 #include <ramie/sched/clock.h>
 
+#include <atomic>
 #include <chrono>
+#include <memory>
 
 namespace ramie::sim {
 
 // A quantity that changes in steps, such as a queue's length, with its integral over simulated
-// time. Made outside a simulation, it starts at time zero; read outside, it stops at its last step.
+// time. It belongs to the simulation that makes it or first sets it, and follows that one's clock
+// wherever it is read, so afterwards it counts up to the end. Made outside, it starts at time zero.
 class time_integral {
  public:
   // A value times a time, counted in seconds.
@@ -16,8 +19,8 @@ class time_integral {
   // Starts integrating now, with the value `initial`.
   explicit time_integral(double initial = 0) noexcept;
 
-  // Changes the value from now on. Throws `usage_error` outside a simulation, or if the clock is
-  // behind the last change, as it may be in a second simulation.
+  // Changes the value from now on. Throws `usage_error` outside a simulation, or in another than
+  // its own.
   void set(double value);
 
   // Does `set(value() + change)`.
@@ -35,6 +38,7 @@ class time_integral {
  private:
   [[nodiscard]] time_point present() const noexcept;
 
+  std::shared_ptr<const std::atomic<time_point>> clock_;  // null until it has a simulation
   double value_;
   area closed_{};  // up to `changed_`
   time_point changed_;

@@ -105,6 +105,37 @@ TEST_CASE("a time integral counts from when it was made up to now") {
   CHECK_MISUSE(sim::time_integral().set(1), "needs a simulation");
 }
 
+TEST_CASE("a time integral that is read from outside counts up to where its simulation stopped") {
+  sim::time_integral level;
+  const auto model = [&]() -> task<> {
+    co_await sim::hold(1s);
+    level.set(4);
+    co_await sim::hold(3s);
+  };
+  if (GENERATE(false, true)) {
+    sim::run([&]() -> task<> {
+      const auto outlast = []() -> task<> {
+        for (;;) co_await sim::hold(1h);
+      };
+      co_await sim::activate(sim::make_process(outlast));
+      co_await model();
+    });
+  } else {
+    ramie::scheduler home({.virtual_time = true});
+    home.spawn(model);
+    home.run_for(2s);
+    CHECK(level.mean() == 2);
+    home.run();
+  }
+  CHECK(level.integral() == 12s);
+  CHECK(level.mean() == 3);
+  sim::run([&]() -> task<> {
+    co_await sim::hold(1h);
+    CHECK(level.mean() == 3);
+    CHECK_MISUSE(level.set(0), "second simulation");
+  });
+}
+
 TEST_CASE("a histogram doubles its range towards a value outside, and keeps every count") {
   sim::histogram h(4, 0, 4);
   for (const double value : {0.0, 1.0, 1.5, 3.0}) h.add(value);
