@@ -96,8 +96,8 @@ class flexible<Result(Parameters...)> {
       return {*this, exit::detach};
     }
 
-    // Awaited: is idle until it is kicked or resumed, and keeps its caller waiting. While it has a
-    // caller, a kick that was queued before this does not wake it.
+    // Awaited: is idle until it is kicked or resumed, and keeps its caller waiting. A kick from
+    // outside the system that came just before this wakes it too; see `kick()`.
     detail::flexible_exit_request passivate() noexcept { return {*this, exit::passivate}; }
 
     // Awaited: lets the waiting coroutines of its system go first.
@@ -162,8 +162,12 @@ class flexible<Result(Parameters...)> {
   }
 
   // Gives the coroutine a turn, without waiting for it. If it has called others, the turn goes to
-  // the innermost of those. If that one is not idle, the kick queues as a call would. Gives false
-  // if the coroutine has terminated.
+  // the innermost of those. Gives false if the coroutine has terminated.
+  //
+  // If that one is not idle, the kick queues as a call would. But a kick from outside the system
+  // that finds it waiting or active wakes it if it passivates before this coroutine has detached.
+  // So a body that tests a condition and passivates in one turn misses no kick that follows a
+  // change.
   bool kick() const { return core()->system->kick(*core_); }
 
   // What the coroutine is doing. Outside its system, this may be out of date as soon as it returns,

@@ -1,5 +1,6 @@
 #include <ramie/control/flexible_core.h>
 
+#include <algorithm>
 #include <utility>
 
 namespace ramie::detail {
@@ -36,7 +37,9 @@ bool flexible_rules::kick(flexible_core& target) {
   const std::lock_guard guard(mutex_);
   if (is_closed_ || target.state_ == terminated) return false;
   need_fibre();
+  const control::flexible_state found = end_of_chain(target).state_;
   kick_locked(target);
+  if ((found == waiting || found == active) && !is_inside(this_worker)) ++target.early_kicks_;
   return true;
 }
 
@@ -140,6 +143,19 @@ void flexible_rules::kick_locked(flexible_core& target) {
   }
 }
 
+// Takes one that was meant for `member`, or for a coroutine whose chain it ends, out of its queue.
+bool flexible_rules::take_early_kick(flexible_core& member) noexcept {
+  flexible_core* link = &member;
+  while (link->early_kicks_ == 0) {
+    if (!link->serving || link->serving->caller_ == nullptr) return false;
+    link = link->serving->caller_;
+  }
+  --link->early_kicks_;
+  flexible_requests& queue = link->requests_;
+  queue.erase(std::prev(std::find(queue.rbegin(), queue.rend(), nullptr).base()));
+  return true;
+}
+
 void flexible_rules::make_waiting(flexible_core& member) noexcept {
   member.state_ = waiting;
   member.next_waiting_ = nullptr;
@@ -147,10 +163,15 @@ void flexible_rules::make_waiting(flexible_core& member) noexcept {
   last_waiting_ = &member;
 }
 
-// With no caller, it goes straight on to its oldest request.
+// With a caller, only an early kick lets it go straight on. With none, its oldest request does.
 void flexible_rules::make_idle(flexible_core& member) noexcept {
   member.state_ = idle;
-  if (member.serving || member.requests_.empty()) return;
+  if (member.serving) {
+    if (take_early_kick(member)) make_waiting(member);
+    return;
+  }
+  member.early_kicks_ = 0;
+  if (member.requests_.empty()) return;
   member.serving = std::move(member.requests_.front());
   member.requests_.pop_front();
   if (member.serving) member.serving->is_queued_ = false;
@@ -201,6 +222,7 @@ void flexible_rules::answer(flexible_call& request, flexible_answer outcome) noe
 void flexible_rules::terminate(flexible_core& member, flexible_answer outcome,
                                remains& left) noexcept {
   member.state_ = terminated;
+  member.early_kicks_ = 0;
   if (member.serving) answer(*member.serving, outcome);
   for (const auto& request : member.requests_) {
     if (request)

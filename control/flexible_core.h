@@ -9,6 +9,7 @@
 //   - a coroutine is `calling` exactly if it has a callee and is not active;
 //   - following callees ends: a call that would close a circle is refused;
 //   - an idle coroutine with no caller has no request queued;
+//   - no coroutine has more early kicks than kicks in its queue;
 //   - if any coroutine is waiting or active, there is a fibre.
 #pragma once
 
@@ -110,6 +111,9 @@ class flexible_core {
   control::flexible_state state_ = control::flexible_state::idle;
   flexible_core* callee_ = nullptr;  // attached to it, or with its call in the queue
   flexible_requests requests_;
+  // How many of the latest kicks in the queue came from outside the system during its present work.
+  // Their sender could not know that it was about to passivate, so they wake it if it does.
+  std::size_t early_kicks_ = 0;
   flexible_core* next_waiting_ = nullptr;
   std::list<std::shared_ptr<flexible_core>>::iterator place_;
 };
@@ -160,6 +164,7 @@ class flexible_rules : public std::enable_shared_from_this<flexible_rules> {
   void need_fibre();
   static flexible_core& end_of_chain(flexible_core& head) noexcept;
   void kick_locked(flexible_core& target);
+  static bool take_early_kick(flexible_core& member) noexcept;
   void make_waiting(flexible_core& member) noexcept;
   void make_idle(flexible_core& member) noexcept;
   flexible_core* pick() noexcept;

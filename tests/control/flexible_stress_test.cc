@@ -92,6 +92,27 @@ TEST_CASE("a semaphore of flexible coroutines holds threads back") {
   CHECK(total == 4 * rounds);
 }
 
+TEST_CASE("a thread's kick is never lost to a coroutine that passivates at the same time") {
+  ramie::pool host(2);
+  flexible_system system(host);
+  std::atomic<int> asked = 0;
+  const auto ask = [&](unary::self& self) -> task<int> {
+    ++asked;
+    co_await ramie::yield();
+    co_await self.passivate();
+    co_return self.argument();
+  };
+  const unary asker(system, ask, {.spinning = true});
+  const int rounds = 300 * soak_factor();
+  const std::jthread kicker([&] {
+    for (int i = 0; i < rounds; ++i) {
+      while (asked == i) std::this_thread::yield();
+      asker.kick();
+    }
+  });
+  for (int i = 0; i < rounds; ++i) CHECK(asker.blocking_call(i) == i);
+}
+
 TEST_CASE("an exception reaches a calling thread") {
   ramie::pool host(1);
   flexible_system system(host);

@@ -114,7 +114,40 @@ TEST_CASE_METHOD(with_system, "calls and kicks to a busy coroutine queue in orde
   CHECK(second.result() == -2);
 }
 
-TEST_CASE_METHOD(with_system, "a kick that queues waits until the caller has been served") {
+TEST_CASE_METHOD(with_system, "a kick from outside wakes a coroutine that was about to passivate") {
+  const plain inner(system, [&](plain::self& self) -> task<> {
+    co_await ramie::sleep_for(1s);
+    for (const char* name : {"1", "2", "3"}) {
+      co_await self.passivate();
+      log += name;
+    }
+  });
+  const plain outer(system, [&](plain::self&) -> task<> { co_await inner.call(); });
+  const plain& target = GENERATE(false, true) ? outer : inner;
+  const auto caller = start(target.call());
+  const auto behind = start(error_from(target.call()));
+  REQUIRE(inner.state() == active);
+  target.kick();
+  target.kick();
+  host.run_for(2s);
+  CHECK(log == "12");
+  CHECK(target.queued() == 1);
+  kick(target);
+  CHECK(caller.done());
+}
+
+TEST_CASE_METHOD(with_system, "a kick from outside does not wake a call that begins after it") {
+  const unary busy = gate();
+  start(busy.call(1));
+  const auto second = start(busy.call(2));
+  busy.kick();
+  kick(busy);
+  CHECK_FALSE(second.done());
+  kick(busy);
+  CHECK(log == "120");
+}
+
+TEST_CASE_METHOD(with_system, "a kick from inside that queues waits until the caller is served") {
   const plain c(system, [&](plain::self& self) -> task<> {
     c.kick();
     co_await self.passivate();
