@@ -18,14 +18,14 @@ _headers = rule(
     attrs = {"of": attr.label(providers = [CcInfo])},
 )
 
-def mistakes_test(name):
-    """Checks this folder's mistakes.cc.txt with the compiler of the configuration."""
-    _headers(name = name + "_headers", of = "//:ramie")
+def mistakes_test(name, of = "//:ramie", tags = []):
+    """Checks this folder's mistakes.cc.txt with the configuration's compiler and the headers of `of`."""
+    _headers(name = name + "_headers", of = of, tags = tags)
     sh_test(
         name = name,
         srcs = ["//tests:check_mistakes.sh"],
         args = ["$(CC)", "$(rootpath mistakes.cc.txt)"],
         data = ["mistakes.cc.txt", name + "_headers"],
-        tags = ["mistakes"],
+        tags = tags + ["mistakes"],
         toolchains = ["@rules_cc//cc:current_cc_toolchain"],
     )
