@@ -3,6 +3,7 @@
 #pragma once
 
 #include <ramie/pipeline/any_part.h>
+#include <ramie/pipeline/detail/calls.h>
 #include <ramie/pipeline/lift.h>
 #include <ramie/sched/clock.h>
 
@@ -24,23 +25,33 @@ using nats_handler = std::function<task<std::string>(std::string)>;
 task<> nats_serve(const nats::client& bus, std::string subject, std::size_t width, nats_handler f,
                   task<> stop);
 
+template <class Wanted>
+inline constexpr bool is_unchanging = false;
+template <class F>
+inline constexpr bool is_unchanging<unchanging<F>> = true;
+
+// Each call that may be under way gets a copy of the handler.
 template <class F>
 nats_handler as_nats_handler(F f) {
-  static_assert(takes<F, std::string>, "ramie: nats::serve() needs f(std::string)");
   const auto call = [](auto& own, std::string request) -> task<std::string> {
-    if constexpr (is_task<handed_back<F, std::string>>) {
-      auto reply = hand_to(own, request);
+    if constexpr (is_job<handed_back<decltype(own), std::string>>) {
+      auto reply = call_with(own, request);
       co_return co_await reply;
     } else {
       co_return hand_to(own, request);
     }
   };
-  if constexpr (takes<const F, std::string>) {
+  if constexpr (copies_afresh<F> && takes<F, std::string>) {
+    return std::bind_front(call, std::move(f));
+  } else if constexpr (takes<const F, std::string>) {
     return [call, shared = std::make_shared<const F>(std::move(f))](std::string request) {
       return call(*shared, std::move(request));
     };
   } else {
-    return std::bind_front(call, std::move(f));
+    using wanted = std::conditional_t<takes<F, std::string>, unchanging<F>, parameter_of<F>>;
+    static_assert(is_unchanging<wanted>, "ramie: nats::serve() needs f(std::string)");
+    if constexpr (is_unchanging<wanted>) mismatch<std::string, wanted>::report();
+    return {};
   }
 }
 
@@ -174,8 +185,9 @@ source_of<std::string> subscribe(const client& bus, std::string subject,
 sink_of<std::string> publish(const client& bus, std::string subject);
 
 // Answers a share of the requests on `subject`, with up to `width` calls of `f` under way. `f`
-// takes a string, and gives a string or a task of one. The calls share it, or if it is `mutable`
-// have a copy each. If `f` throws, the caller gets the text and the worker continues.
+// takes a string, and gives a string or a job of one. The calls share it, so it cannot be
+// `mutable`; `with_state` gives each call something to change. If `f` throws, the caller gets the
+// text and the worker continues.
 //
 // Up to 65,536 requests or 64 MB wait for a call. Any more are declined, so that their callers send
 // them again. Cancelling `serve` cancels its calls and declines all that it holds. A declined

@@ -2,6 +2,7 @@
 // caller gets notices until then. Those come from the sender, so they go on while calls block.
 #include <ramie/interop/nats/service.h>
 #include <ramie/interop/nats/subscription.h>
+#include <ramie/pipeline/catching.h>
 #include <ramie/sched/combinators.h>
 
 namespace ramie::detail {
@@ -163,10 +164,8 @@ task<std::monostate> answer(const nats_route& route, reader<request_ptr> request
     try {
       reply.data = co_await f(request.take_data());
       if (std::string why = route.too_large(reply.data.size()); !why.empty()) failure = why;
-    } catch (const std::exception& error) {
-      failure = error.what();
     } catch (...) {
-      failure = "it threw something that is not a std::exception";
+      failure = message_of(std::current_exception());
     }
     if (failure) reply = failure_reply(request.reply_to, *failure, route.bus->size_limit());
     if (!reply.subject.empty()) co_await route.bus->outbox().write(std::move(reply));

@@ -1,3 +1,4 @@
+load("//bazel:mistakes.bzl", "mistakes_test")
 load("//bazel:programs.bzl", "ramie_tests")
 
 ramie_tests(
@@ -6,4 +7,10 @@ ramie_tests(
         "//examples:local_server",
         "//interop:nats",
     ],
+)
+
+mistakes_test(
+    name = "mistakes_test",
+    of = "//interop:nats",
+    tags = ["bridge"],
 )

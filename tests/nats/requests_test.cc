@@ -86,18 +86,24 @@ TEST_CASE("a worker makes as many calls at once as its width, and map takes as m
   CHECK(most == 3);
 }
 
-TEST_CASE("a worker's function may be move-only, or have a copy for each call") {
+TEST_CASE("a worker's function may be move-only, or have a state for each call and retry") {
   const network net;
+  test_executor on(GENERATE(0U, 2U), {});
   auto owning = [mark = std::make_unique<char>('!')](const std::string& v) { return v + *mark; };
-  auto changing = [kept = std::string()](std::string value) mutable -> task<std::string> {
-    kept = std::move(value);
+  CHECK(on.run(beside(nats::serve(net.bus, "work", 2, std::move(owning)),
+                      mapped(net.bus, {"a"}))) == strings{"a!"});
+
+  std::atomic<int> states = 0;
+  const auto make = [&] { return ++states, std::make_unique<std::string>(); };
+  const auto second_time = [](auto& seen, const std::string& value) -> task<std::string> {
+    if (std::exchange(*seen, value) != value) throw std::runtime_error("the first try");
     co_await ramie::sleep_for(1ms);
-    co_return kept;
+    co_return *seen;
   };
-  CHECK(ramie::run(beside(nats::serve(net.bus, "work", 2, std::move(owning)),
-                          mapped(net.bus, {"a"}))) == strings{"a!"});
-  CHECK(ramie::run(beside(nats::serve(net.bus, "work", 4, changing),
-                          mapped(net.bus, numbers(20)))) == numbers(20));
+  auto f = ramie::retrying({.tries = 2, .pause = 1ms}, ramie::with_state(make, second_time));
+  CHECK(on.run(beside(nats::serve(net.bus, "work", 4, std::move(f)),
+                      mapped(net.bus, numbers(20)))) == numbers(20));
+  CHECK(states <= 4);
 }
 
 TEST_CASE("a failure reaches the caller after the results before it, and the worker goes on") {
