@@ -140,7 +140,9 @@ class client {
 // make it pass over one of several servers.
 //
 // libnats never blocks a fibre's thread. It has three threads of its own, three more for each
-// connection, and one for each running `map`, `serve` or `subscribe`.
+// connection, and one for each running `map`, `serve` or `subscribe`. The program's handling of
+// `SIGPIPE` stays as it is, and a connection never raises that signal. libnats opens its socket
+// without close-on-exec, which is set once the handshake is over.
 task<client> connect(std::string url, connect_options options);
 
 // Connects with the default options. It is an overload because g++ 12 would miscompile a default
@@ -148,9 +150,9 @@ task<client> connect(std::string url, connect_options options);
 task<client> connect(std::string url);
 
 // A stage that has the workers of `subject` map each value, and gives each result once and in
-// order. A worker's function may run twice for a value after a lost message or a dead worker.
-// Cancelling the stage does not stop calls that workers already have. It gives the earlier results,
-// and then throws its input's failure, or an `error` when:
+// order. A worker's function may run twice for a value if a worker dies, or a message is lost or
+// held up for `timeout`. Cancelling the stage does not stop calls that workers already have. It
+// gives the earlier results, and then throws its input's failure, or an `error` when:
 //
 // - the worker's function throws, in which case the error has its text and there is no retry;
 // - a value or a result is too large, or the server forbids the subject;

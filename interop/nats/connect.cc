@@ -1,5 +1,6 @@
 // URLs and options: checked, and handed to libnats.
 #include <ramie/interop/nats/connection.h>
+#include <ramie/interop/nats/containment.h>
 #include <ramie/io/offload.h>
 #include <ramie/rtl/sync/signals_blocked.h>
 #include <ramie/rtl/wait/completion.h>
@@ -97,6 +98,7 @@ nats::client open_client(const std::vector<std::string>& urls, const std::string
 nats::client open_in_time(std::vector<std::string> urls, const std::string& address,
                           const nats::connect_options& chosen) {
   const signals_blocked undisturbed;  // libnats drops a connection if a signal interrupts poll()
+  open_libnats();
   const auto outcome = shared_channel<value_or_error<nats::client>>();
   std::ranges::shuffle(urls, std::minstd_rand(std::random_device()()));
   for (std::size_t count = urls.size(); count > 0; --count) {

@@ -1,8 +1,8 @@
 #include <ramie/interop/nats/connection.h>
+#include <ramie/interop/nats/containment.h>
 #include <ramie/io/offload.h>
 #include <ramie/io/spare_threads.h>
 #include <ramie/rtl/executor/executor.h>
-#include <ramie/rtl/sync/signals_blocked.h>
 
 #include <algorithm>
 #include <future>
@@ -107,6 +107,7 @@ nats::client nats_connection::adopt(nats_handle opened, std::string address, dur
     const std::lock_guard guard(open_connections::get().mutex);
     open_connections::get().by_handle[bus->raw()] = made;
   }
+  close_on_exec(bus->raw());
   bus->size_limit_ = natsConnection_GetMaxPayload(bus->raw());
   bus->flush();
   bus->sender_ = std::thread([bus] { bus->run_sender(); });
@@ -120,7 +121,10 @@ void nats_connection::close() noexcept {
     sender_.join();
     if (natsConnection_Status(raw()) == NATS_CONN_STATUS_CONNECTED) flush();
   }
-  natsConnection_Close(raw());  // which cuts the flusher's wait short
+  {
+    const signals_kept_apart quiet;
+    natsConnection_Close(raw());  // which cuts the flusher's wait short
+  }
   {
     std::unique_lock held(mutex_);
     flusher_has_gone_.wait(held, [this] { return !has_flusher_; });
@@ -255,7 +259,7 @@ void nats_connection::run_flusher() noexcept {
 }
 
 natsStatus nats_connection::flush() noexcept {
-  const signals_blocked undisturbed;
+  const signals_kept_apart quiet;
   // libnats gives NATS_OK if it could not even write its ping, and only the thread's last error
   // tells. The first call sets that to one which a write cannot cause.
   const natsStatus harmless = natsConnection_FlushTimeout(nullptr, 1);
@@ -298,7 +302,9 @@ void nats_connection::tell_watches(const std::string& error) {
 void nats_connection::note_presence(bool is_present) {
   is_away_ = !is_present;
   post([this, is_present] {
-    if (is_present) after_flush([](natsStatus /*status*/) {});
+    if (!is_present) return;
+    close_on_exec(raw());
+    after_flush([](natsStatus /*status*/) {});
   });
 }
 

@@ -345,19 +345,8 @@ TEST_CASE("a subject that was forbidden is not blamed for the failure of another
 TEST_CASE("TLS options pass through, and both sides are verified") {
   const std::string certificate = scratch_path("certificate.pem");
   const std::string key = scratch_path("key.pem");
-  const auto serve_as = [&](const std::string& host) {
-    const auto openssl =
-        ramie::io::start({"openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                          "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=" + host, "-addext",
-                          "subjectAltName=IP:" + host, "-keyout", key, "-out", certificate},
-                         {.err = ramie::io::null});
-    REQUIRE(ramie::run(openssl.wait()).success());
-    return network(
-        {"--tlsverify", "--tlscert", certificate, "--tlskey", key, "--tlscacert", certificate},
-        {.ca_file = certificate, .certificate_file = certificate, .key_file = key});
-  };
-  CHECK_THROWS_WITH(serve_as("127.0.0.2"), Contains("mismatch"));
-  const network secure = serve_as("127.0.0.1");
+  CHECK_THROWS_WITH(secured_as("127.0.0.2"), Contains("mismatch"));
+  const network secure = secured_as("127.0.0.1");
   CHECK(ramie::run(beside(nats::serve(secure.bus, "work", 1, echo), mapped(secure.bus, {"x"}))) ==
         strings{"x"});
   const std::string url = secure.server.url();

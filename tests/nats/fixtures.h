@@ -79,6 +79,21 @@ inline network restricted_to(const std::string& permissions) {
   return network({"--config", permit(permissions)}, {.user = "me", .password = "secret"});
 }
 
+// Both sides use TLS, with a new certificate for `host` in the scratch files that are named here.
+inline network secured_as(const std::string& host) {
+  const std::string certificate = scratch_path("certificate.pem");
+  const std::string key = scratch_path("key.pem");
+  const auto openssl =
+      ramie::io::start({"openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
+                        "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=" + host, "-addext",
+                        "subjectAltName=IP:" + host, "-keyout", key, "-out", certificate},
+                       {.err = ramie::io::null});
+  REQUIRE(ramie::run(openssl.wait()).success());
+  return network(
+      {"--tlsverify", "--tlscert", certificate, "--tlskey", key, "--tlscacert", certificate},
+      {.ca_file = certificate, .certificate_file = certificate, .key_file = key});
+}
+
 inline task<> listen(const nats::client& bus, std::string subject) {
   return nats::subscribe(bus, std::move(subject)) | ramie::discard();
 }
