@@ -323,12 +323,12 @@ std::uint64_t nats_connection::coming_link() const noexcept {
   return natsConnection_IsReconnecting(raw()) ? latest + 1 : latest;
 }
 
-std::string nats_connection::absence() const {
-  return is_away_ ? "; " + address_ + " cannot be reached" : "";
+std::string nats_connection::absence(bool has_failed_to_write) const {
+  return is_away_ || has_failed_to_write ? "; " + address_ + " cannot be reached" : "";
 }
 
-std::string nats_connection::trouble() const {
-  if (!natsConnection_IsClosed(raw())) return absence();
+std::string nats_connection::trouble(natsStatus seen) const {
+  if (!natsConnection_IsClosed(raw())) return absence(seen == NATS_CONNECTION_DISCONNECTED);
   const char* last = "";
   natsConnection_GetLastError(raw(), &last);
   return "; the connection to " + address_ + " is lost: " + last;

@@ -68,7 +68,7 @@ class nats_connection : public std::enable_shared_from_this<nats_connection> {
   // Whether the client is between servers. libnats then keeps what is sent for the next one.
   [[nodiscard]] bool is_away() const noexcept { return is_away_; }
   // Text to append to an error if it is, and otherwise nothing.
-  [[nodiscard]] std::string absence() const;
+  [[nodiscard]] std::string absence(bool has_failed_to_write = false) const;
 
   // ---- These may block, and so are for the sender, the flusher and libnats's own threads.
 
@@ -78,8 +78,9 @@ class nats_connection : public std::enable_shared_from_this<nats_connection> {
   [[nodiscard]] std::uint64_t latest_link() const noexcept;
   // The link that will carry what is sent now, or a lower number.
   [[nodiscard]] std::uint64_t coming_link() const noexcept;
-  // As absence(), but it also tells why the connection is lost for good.
-  [[nodiscard]] std::string trouble() const;
+  // As absence(), but it also tells why the connection is lost for good. A call may have `seen`
+  // that the server is away before libnats announces that.
+  [[nodiscard]] std::string trouble(natsStatus seen = NATS_OK) const;
 
   // ---- These are for the sender.
 

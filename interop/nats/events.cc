@@ -59,7 +59,7 @@ nats_message ask_for_receipt(nats_connection& bus, std::shared_ptr<nats_tally> t
     const auto report = [&bus, out, first = std::exchange(tally->link, {})](natsStatus status) {
       receipt made{first, bus.latest_link(), status == NATS_TIMEOUT};
       if (status != NATS_OK)
-        made.failure = std::string(": ") + natsStatus_GetText(status) + bus.trouble();
+        made.failure = std::string(": ") + natsStatus_GetText(status) + bus.trouble(status);
       std::ignore = out.try_write(std::move(made));
     };
     if (tally->status == NATS_OK) return bus.after_flush(report);
