@@ -150,9 +150,10 @@ task<client> connect(std::string url, connect_options options);
 task<client> connect(std::string url);
 
 // A stage that has the workers of `subject` map each value, and gives each result once and in
-// order. A worker's function may run twice for a value if a worker dies, or a message is lost or
-// held up for `timeout`. Cancelling the stage does not stop calls that workers already have. It
-// gives the earlier results, and then throws its input's failure, or an `error` when:
+// order. A worker's function may run up to `tries` times for a value, even at once, if a worker
+// dies, or a message is lost or held up for `timeout`. Cancelling the stage does not stop calls
+// that workers already have. It gives the earlier results, and then throws its input's failure, or
+// an `error` when:
 //
 // - the worker's function throws, in which case the error has its text and there is no retry;
 // - a value or a result is too large, or the server forbids the subject;
@@ -174,7 +175,7 @@ stage_of<std::string> map(const client& bus, std::string subject, map_options op
 // A source of what is published on `subject` while it runs. It throws `error` if the subject is or
 // becomes forbidden, or the connection is lost for good. Unless `allow_gaps` is set, it also throws
 // after a reconnection, or when it is more than 65,536 values or 64 MB behind, and gives no value
-// that follows the gap.
+// that follows the gap. A server that cannot send fast enough drops the connection instead.
 source_of<std::string> subscribe(const client& bus, std::string subject,
                                  subscribe_options options = {});
 

@@ -11,7 +11,7 @@ namespace ramie::io {
 
 // What becomes of a line that is longer than `line_options::max_length`.
 enum class long_line : std::uint8_t {
-  fail,      // `line_too_long` is thrown.
+  fail,      // `line_too_long` is thrown, as soon as the line passes the limit.
   skip,      // The line is left out.
   truncate,  // Its start is given, which never ends inside a character of UTF-8.
 };

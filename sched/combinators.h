@@ -169,7 +169,7 @@ auto race(W&&... jobs) {
 //
 // A job that is an arm, such as a read or a write, either happens and gives its value, or has no
 // effect. Any other job may have done part of its work. If it still produces a value while it is
-// being cancelled, that value is given.
+// being cancelled, that value is given. If the caller is cancelled, any such value is dropped.
 //
 // Throws the job's exception. Throws `starved` if the job is reaped without its value, or as soon
 // as it is an arm that can never happen.

@@ -14,8 +14,8 @@ struct options {
   bool virtual_time = false;
 
   // Runs fibres in a random order, to test that a program does not depend on the usual one. After
-  // every request, the ready fibre to run next is drawn from this seed, as are a select's choices.
-  // On a scheduler, the same seed gives the same run.
+  // every request, the next fibre is drawn by this seed from the first 128 that are ready, as are a
+  // select's choices. On a scheduler, the same seed gives the same run.
   std::optional<std::uint64_t> shuffle_seed = std::nullopt;
 };
 

@@ -54,7 +54,7 @@ using body_result = typename std::invoke_result_t<Body&, scope&>::value_type;
 //
 // The first exception in the body or a child cancels the others, and is thrown in the caller. If
 // the body owes a value and has not given it, this throws `starved` if the body was reaped, and
-// `cancelled` if the scope was cancelled.
+// `cancelled` if the scope was cancelled. If the caller is cancelled, the body's value is dropped.
 template <class Body>
 task<detail::body_result<Body>> with_scope(Body body);
 

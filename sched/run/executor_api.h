@@ -68,9 +68,9 @@ class executor_api {
   [[nodiscard]] time_point now() const noexcept;
 
   // Describes every live fibre. Any thread or fibre may call it, but not a signal handler. A
-  // running scheduler answers another thread only between two turns of its fibres. A pool answers
-  // without pausing, so it describes each fibre at a different moment, and gives no stack for one
-  // that is ready or running.
+  // running scheduler answers another thread only between two turns of its fibres, so the call
+  // waits while a fibre computes or blocks. A pool answers without pausing, so it describes each
+  // fibre at a different moment, and gives no stack for one that is ready or running.
   [[nodiscard]] ramie::snapshot snapshot();
 
   // Gives its totals of switches, transfers and so on since it was made. Any thread or fibre may
