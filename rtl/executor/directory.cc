@@ -55,6 +55,7 @@ void directory::visit_all_fibres(void (*visit)(fibre& live) noexcept) noexcept {
 void directory::leave_others_behind() noexcept {
   for (executor* each = newest; each != nullptr; each = each->older_) {
     const bool goes_on = !each->is_pool() && each->remote.is_safe_to_touch();
+    each->was_forked_ = goes_on;
     goes_on ? each->shifts().front()->its_turn().forget_ticker() : each->mail.leave_behind();
   }
 }

@@ -81,6 +81,8 @@ void executor::take_turn(shift& member, fibre& first, int most_requests,
 
 void executor::gather(shift& member) noexcept {
   help_collector();
+  if (was_forked_) [[unlikely]]
+    restart_outside_waits();
   take_mail(member);
   if (member.is_timed()) {
     const time_point present = now_real();
@@ -105,6 +107,22 @@ void executor::take_mail(shift& member) noexcept {
   member.take_in(urgent, place::urgent);
   member.take_in(others, place::last);
   remote.run_all();
+}
+
+// The thread or the poller that was to end such a wait has stayed with the parent. Each arm finds
+// that out when it is attempted again. A dying fibre asks its frame again instead.
+void executor::restart_outside_waits() noexcept {
+  constexpr std::uint8_t wanted = wait_mode::has_arms | wait_mode::outside;
+  was_forked_ = false;
+  fibre_queue claimed;
+  for_each_registry([&](registry& fibres) {
+    fibres.for_each([&](fibre& each) {
+      if ((each.mode & wanted) != wanted || !each.claim()) return;
+      if (!each.is_cancelled()) each.outcome = wait_result::again;
+      claimed.push_first(each);
+    });
+  });
+  wake_all(claimed, place::last);
 }
 
 // Virtual time moves only when no fibre is ready, so nothing can make its timers late.
@@ -152,6 +170,7 @@ void executor::destroy_fibres() noexcept {
     remote.run_all();
     for (const auto& each : shifts_) each->give_up_ready(doomed);
   };
+  if (was_forked_) restart_outside_waits();
   collect_ready();
   for_each_registry(
       [&](registry& fibres) { fibres.for_each([&](fibre& each) { member.self.cancel(each); }); });

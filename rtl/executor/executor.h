@@ -137,12 +137,14 @@ class executor {
  private:
   friend class directory;
 
+  void restart_outside_waits() noexcept;
   void expire(timer_queue& queue, shift& member, time_point present) noexcept;
   void expire_everywhere(shift& member, time_point present) noexcept;
 
   const executor_parts parts_;
   const bool has_virtual_time_;
   const bool shuffles_;
+  bool was_forked_ = false;  // it goes on in the child of a fork, and has not run there yet
   std::vector<std::unique_ptr<shift>> shifts_;
   std::vector<std::unique_ptr<timer_queue>> more_timers_;
   registry from_outside_{parts_, true};
