@@ -11,6 +11,9 @@ class host {
  public:
   virtual ~host() = default;
 
+  // As a run begins, under lock_process(). Throws if the scheduler must not run in this process.
+  virtual void admit_run() {}
+
   // Makes the poller ready at `deadline` on the steady clock, in place of any earlier setting.
   virtual void set_alarm(time_point deadline) noexcept = 0;
 };

@@ -19,6 +19,10 @@ bool is_interrupted(const executor& subject, const job_call* call) noexcept {
 // What has come while it was not running makes no difference to whether this run is repeatable.
 solo::solo(executor& subject)
     : home_(subject), member_(*subject.shifts().front()), scope_(member_.self) {
+  if (home_.mail.find_poller() != nullptr) {
+    const auto lock = lock_process();
+    if (home_.host != nullptr) home_.host->admit_run();
+  }
   if (!home_.remote.begin_running())
     misuse("run() was called on a scheduler that is already running");
   if (home_.mail.find_poller() != nullptr) home_.mail.end_host_sleep();
