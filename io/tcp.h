@@ -81,7 +81,8 @@ class listener : public descriptor {
 [[nodiscard]] listener listen(std::string_view host, int port);
 // Listens at an address, or throws a `std::system_error`. For a Unix-domain one, a socket file that
 // nobody has open is replaced; one that is in use, or any other kind of file, is an error. The file
-// stays when the listener closes.
+// is removed when this process closes the listener, unless another process still has that open.
+// It stays if the process ends without closing it.
 [[nodiscard]] listener listen(const address& local);
 
 // Connects to a host, given by name or in figures. It tries the addresses best first, and gives the

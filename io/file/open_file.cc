@@ -4,6 +4,7 @@
 #include <ramie/io/file/open_file.h>
 #include <ramie/io/file/standard_streams.h>
 #include <ramie/io/system_call.h>
+#include <ramie/rtl/sync/fork.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -90,7 +91,9 @@ int open_file::end_use() noexcept {
 
 int open_file::close_numbers() noexcept {
   if (twin_ >= 0) ::close(twin_);
-  return ownership_ == ownership::owned && ::close(number) != 0 ? errno : 0;
+  const int error = ownership_ == ownership::owned && ::close(number) != 0 ? errno : 0;
+  if (after_close) after_close();
+  return error;
 }
 
 // Closing a copy has the file system write what it holds, and leaves the file open for its other
@@ -108,11 +111,13 @@ void open_file::check_written() {
 void open_file::fail_for_gap() { throw input_lost(); }
 
 // Relaxed is enough: an id is stored only once it is true, and stays true while the file is open.
+// An executor has a new poller after a fork, and so counts as another.
 void open_file::watch(worker& self, io_side side) {
   std::atomic<executor_id>& watcher = latest_watcher_[static_cast<std::size_t>(side)];
-  if (watcher.load(std::memory_order_relaxed) == self.home_id()) return;
+  const executor_id own = self.home_id() ^ executor_id { fork_generation() } << 48;
+  if (watcher.load(std::memory_order_relaxed) == own) return;
   watch_descriptor(self, number, waiters, name);
-  watcher.store(self.home_id(), std::memory_order_relaxed);
+  watcher.store(own, std::memory_order_relaxed);
 }
 
 // An error or a hang-up counts as ready: the call that follows will report it.

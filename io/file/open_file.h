@@ -10,6 +10,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <new>
 #include <span>
@@ -109,9 +110,10 @@ class open_file : public std::enable_shared_from_this<open_file> {
   }
 
   const int number;
-  // These two do not change once the file is shared.
+  // These three do not change once the file is shared.
   std::string name;
-  bool may_be_read_here;  // what is written to it, by this very process
+  bool may_be_read_here;              // what is written to it, by this very process
+  std::function<void()> after_close;  // may be empty, and must not throw
   readiness& waiters;
 
  private:

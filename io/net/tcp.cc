@@ -5,7 +5,10 @@
 #include <ramie/io/net/socket_address.h>
 #include <ramie/io/system_call.h>
 #include <ramie/io/tcp.h>
+#include <ramie/rtl/sync/fork.h>
 #include <ramie/sched/timers.h>
+#include <sys/stat.h>
+#include <sys/un.h>
 
 #include <algorithm>
 #include <array>
@@ -68,6 +71,27 @@ int bind_to(int number, const io::address& local) {
   const int error = bind();
   if (error != EADDRINUSE || !local.is_local() || !is_stale_socket(local)) return error;
   return ::unlink(local.path().c_str()) == 0 || errno == ENOENT ? bind() : errno;
+}
+
+// The socket may live on in a child of fork() or in a process that it was sent to, and another may
+// have taken the path. So the file goes only if it is the same one, and nobody answers there.
+void remove_file_after_close(open_file& socket, const io::address& given) {
+  struct stat made{};
+  if (::lstat(given.path().c_str(), &made) != 0) return;  // the address is abstract
+  std::error_code unknown;
+  const std::string whole = std::filesystem::absolute(given.path(), unknown);
+  const bool fits = !unknown && whole.size() < sizeof(sockaddr_un::sun_path);
+  socket.after_close = [made, local = fits ? io::address::local(whole) : given,
+                        generation = fork_generation()] {
+    try {
+      if (generation != fork_generation() || !is_stale_socket(local)) return;
+      const std::filesystem::path file = local.path();
+      struct stat found{};
+      if (::lstat(file.c_str(), &found) != 0) return;
+      if (found.st_dev == made.st_dev && found.st_ino == made.st_ino) ::unlink(file.c_str());
+    } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): listen() replaces the file.
+    }
+  };
 }
 
 io::address local_address_of(open_file& socket) {
@@ -177,6 +201,7 @@ listener listen(const address& local) {
 
   const int number = socket.native_handle();
   if (const int error = detail::bind_to(number, local)) cannot("listen on", socket.name(), error);
+  if (local.is_local()) detail::remove_file_after_close(*file, local);
   if (::listen(number, INT_MAX) != 0) cannot("listen on", socket.name());
   file->name = detail::local_address_of(*file).to_string();  // with the port that it has got
   return listener(socket);

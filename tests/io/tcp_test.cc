@@ -7,6 +7,7 @@
 
 #include "tests/io/fixtures.h"
 #include "tests/io/shortages.h"
+#include "tests/support/child_process.h"
 
 namespace {
 
@@ -185,7 +186,8 @@ TEST_CASE("a local socket replaces a stale one, and neither a live one nor anoth
   auto on = each_real_executor();
   const scratch_folder folder;
   const io::address where = io::address::local(folder.path / "socket");
-  static_cast<void>(io::listen(where));
+  const int last_copy = ::dup(io::listen(where).native_handle());
+  ::close(last_copy);
   CHECK(on.run(failure_of(io::connect(where))).code == std::errc::connection_refused);
   const io::listener door = io::listen(where);
   CHECK(door.local_address() == where);
@@ -206,6 +208,38 @@ TEST_CASE("a local socket replaces a stale one, and neither a live one nor anoth
   CHECK(failure_in([] { return io::address::local(std::string(108, 'x')); }).code ==
         std::errc::filename_too_long);
   CHECK(failure_in([] { return io::address::local(""); }).code == std::errc::invalid_argument);
+}
+
+TEST_CASE("a local socket's file goes with its listener, unless somebody else needs it") {
+  const scratch_folder folder;
+  const io::address where = io::address::local(folder.path / "socket");
+  io::listener door = io::listen(where);
+  SECTION("it is closed while it is served") {
+    auto on = each_real_executor();
+    const auto close = [&]() -> task<> {
+      co_await until_waiting(on);
+      door.close();
+    };
+    on.run(ramie::all(failure_of(ramie::as_task(door.accept())), close));
+    CHECK(folder.size() == 0);
+  }
+  SECTION("a forked child closes it") {
+    CHECK(in_child([&] { door.close(); }) == "exit 0");
+    CHECK(folder.size() == 1);
+    door = {};
+    CHECK(folder.size() == 0);
+  }
+  SECTION("a copy of the descriptor still listens") {
+    const io::descriptor copy = io::descriptor::adopt(::dup(door.native_handle()));
+    door.close();
+    CHECK(ramie::run(io::connect(where)));
+  }
+  SECTION("another has taken the path") {
+    std::filesystem::remove(where.path());
+    const io::listener next = io::listen(where);
+    door.close();
+    CHECK(ramie::run(io::connect(where)));
+  }
 }
 
 TEST_CASE("a local connection waits for room in its listener's queue") {
