@@ -4,16 +4,47 @@
 #include <ramie/io/host_descriptor.h>
 #include <ramie/io/system_call.h>
 #include <ramie/rtl/executor/host.h>
+#include <sys/mman.h>
 #include <sys/timerfd.h>
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
+#include <cstdint>
 #include <memory>
 #include <string_view>
 #include <utility>
 
 namespace ramie::detail {
 namespace {
+
+constexpr std::string_view host_name = "a scheduler's host descriptor";
+
+// A count in memory that fork() does not copy, but shares.
+class shared_count {
+ public:
+  shared_count() {
+    void* const page =
+        ::mmap(nullptr, sizeof *all_, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (page == MAP_FAILED) cannot("make", host_name);
+    all_ = new (page) std::atomic<std::uint64_t>(0);
+  }
+  shared_count(const shared_count&) = delete;
+  shared_count& operator=(const shared_count&) = delete;
+  ~shared_count() { ::munmap(all_, sizeof *all_); }
+
+  // Gives false if another process has added to it since their fork.
+  bool try_add() noexcept {
+    std::uint64_t expected = own_;
+    if (!all_->compare_exchange_strong(expected, own_ + 1)) return false;
+    ++own_;
+    return true;
+  }
+
+ private:
+  std::atomic<std::uint64_t>* all_;
+  std::uint64_t own_ = 0;
+};
 
 class epoll_host final : public host {
  public:
@@ -25,6 +56,12 @@ class epoll_host final : public host {
   ~epoll_host() override { events_.close(); }
 
   [[nodiscard]] const io::descriptor& events() const noexcept { return events_; }
+
+  // After a fork both processes have these descriptors, and each would take the other's events.
+  void admit_run() override {
+    if (runs_.try_add()) return;
+    misuse("after fork(), only one process may run a scheduler that has a host descriptor");
+  }
 
   // Setting a timerfd also takes back an expiry that nobody has seen.
   void set_alarm(time_point deadline) noexcept override {
@@ -38,15 +75,15 @@ class epoll_host final : public host {
 
  private:
   static io::descriptor adopt(int made) {
-    constexpr std::string_view name = "a scheduler's host descriptor";
     const int number = clear_of_standard(made);
-    if (number < 0) cannot("make", name);
-    return io::descriptor::adopt(number, name);
+    if (number < 0) cannot("make", host_name);
+    return io::descriptor::adopt(number, host_name);
   }
 
   io::descriptor alarm_;
   io::descriptor events_;  // a duplicate, so that closing it does the scheduler no harm
   bool is_set_ = false;
+  shared_count runs_;
 };
 
 }  // namespace

@@ -11,6 +11,9 @@ namespace ramie::io {
 // Every call gives the same one. It stays open as long as the scheduler exists, so hand a dup() of
 // it to anything that would close it. It throws a `std::system_error` if the descriptor cannot be
 // made.
+//
+// After a `fork()` both processes have the same one. So the scheduler belongs to the first that
+// runs it again, and in the other a run throws `usage_error`.
 [[nodiscard]] descriptor host_descriptor(scheduler& guest);
 
 }  // namespace ramie::io

@@ -1,8 +1,6 @@
 #include <ramie/io/offload.h>
 #include <ramie/io/spare_threads.h>
 #include <ramie/rtl/continuation.h>
-#include <ramie/rtl/sync/fork.h>
-#include <ramie/rtl/wait/completion.h>
 
 #include <atomic>
 
@@ -18,7 +16,7 @@ class consignment {
   void deliver() noexcept {
     if (taken_.exchange(true)) return;
     std::exchange(call_, nullptr)->run(stop_.get_token());
-    returned.complete();
+    returned.reach();
   }
 
   // Harmless twice.
@@ -26,10 +24,10 @@ class consignment {
     stop_.request_stop();
     if (taken_.exchange(true)) return;
     call_.reset();
-    returned.complete();
+    returned.reach();
   }
 
-  completion returned;  // once the call has returned or will never be made
+  job_end returned;  // once the call has returned or will never be made
 
  private:
   std::shared_ptr<blocking_call> call_;
@@ -40,12 +38,15 @@ class consignment {
 class sender final : public runtime_frame {
  public:
   sender(std::shared_ptr<blocking_call> call, when_cancelled policy)
-      : sent_(std::make_shared<consignment>(std::move(call))), policy_(policy) {}
+      : call_(std::move(call)), policy_(policy) {}
 
   step resume() override {
     worker& self = *this_worker;
+    if (wait_ && sent_->returned.is_left_behind())
+      misuse("an offloaded call was inherited through fork(), and will never return");
     if (wait_) return done();
     if (!self.begin_request()) return issued();
+    sent_ = std::make_shared<consignment>(std::move(call_));
     run_on_spare_thread([sent = sent_] { sent->deliver(); });
     if (await_return(self)) self.end_request();
     return issued();
@@ -53,21 +54,20 @@ class sender final : public runtime_frame {
 
  private:
   void wait_for_borrowers(worker& self) noexcept override {
-    if (generation_ != fork_generation()) return;  // the call is the parent process's
+    if (sent_ == nullptr || sent_->returned.is_left_behind()) return;
     sent_->recall();
     if (policy_ == when_cancelled::wait) await_return(self);
   }
 
   // Gives true if there is no need to wait.
   bool await_return(worker& self) {
-    return wait_.emplace(completion::arm(sent_->returned, "hear from an offloaded call"))
-        .start(self);
+    return wait_.emplace(job_end::arm(sent_->returned, "hear from an offloaded call")).start(self);
   }
 
+  std::shared_ptr<blocking_call> call_;  // until it is sent
   std::shared_ptr<consignment> sent_;
   when_cancelled policy_;
-  std::uint32_t generation_ = fork_generation();
-  std::optional<first_of<arm_order::as_listed, completion::arm>> wait_;
+  std::optional<first_of<arm_order::as_listed, job_end::arm>> wait_;
 };
 
 }  // namespace

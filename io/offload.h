@@ -95,7 +95,8 @@ namespace io {
 //
 // It may borrow the fibre's locals, so the fibre lasts until it has returned, and the destructor of
 // a scheduler or pool waits for that too. A function that captures nothing borrows nothing, and is
-// not waited for. The program's exit does not wait for the threads.
+// not waited for. The program's exit does not wait for the threads. In a child of `fork()`, a call
+// that had not returned throws `usage_error`.
 template <detail::blocking_function F>
 task<detail::blocking_result<F>> offload(F function) {
   constexpr bool may_borrow = !std::is_empty_v<F> && !std::is_pointer_v<F>;

@@ -68,7 +68,22 @@ class spare_threads {
 // Never destroyed: a thread may still be blocked when the process exits.
 constinit std::atomic<spare_threads*> own_threads{nullptr};
 
-const after_fork forget_parents_threads([]() noexcept { own_threads = nullptr; });
+// A fork waits for the wakes that are under way, and later ones wait for it at lock_process().
+// Sequentially consistent: either the fork sees the count, or the waker sees the flag.
+constinit std::atomic<int> wakes_under_way{0};
+constinit std::atomic<bool> has_fork_begun{false};
+
+void await_wakes() noexcept {
+  has_fork_begun = true;
+  for (backoff wait; wakes_under_way != 0;) wait.pause();
+}
+
+void forget_threads() noexcept {
+  own_threads = nullptr;
+  wakes_under_way = 0;
+}
+
+const after_fork forget_parents_threads(forget_threads, await_wakes);
 
 spare_threads& threads_of_process() {
   spare_threads* present = own_threads;
@@ -85,6 +100,16 @@ void run_on_spare_thread(std::function<void()> job) {
 
 bool try_spare_thread(std::function<void()> job) {
   return threads_of_process().run(std::move(job), false);
+}
+
+void wake_between_forks(const std::function<void()>& wake) noexcept {
+  for (++wakes_under_way; has_fork_begun; ++wakes_under_way) {
+    --wakes_under_way;
+    const auto lock = lock_process();
+    has_fork_begun = false;
+  }
+  wake();
+  --wakes_under_way;
 }
 
 }  // namespace ramie::detail

@@ -1,8 +1,6 @@
 #include <ramie/io/ending/epilogue.h>
 #include <ramie/io/spare_threads.h>
 #include <ramie/rtl/continuation.h>
-#include <ramie/rtl/sync/fork.h>
-#include <ramie/rtl/wait/completion.h>
 
 #include <exception>
 #include <memory>
@@ -31,19 +29,18 @@ class epilogue_frame final : public runtime_frame {
   // An exception that is unwinding the thread is the reason for a shutdown.
   void wait_for_borrowers(worker& self) noexcept override {
     start_rest(error_ || self.loose().cause() || std::uncaught_exceptions() > 0);
-    if (finished_ != nullptr && generation_ == fork_generation()) await_rest(self);
+    if (finished_ != nullptr) await_rest(self);
   }
 
   void start_rest(bool after_error) noexcept {
     if (std::exchange(has_begun_, true) || !rest_.begin(after_error)) return;
     try {
-      auto finished = std::make_shared<completion>();
+      auto finished = std::make_shared<job_end>();
       run_on_spare_thread([this, finished] {
         rest_.finish();
-        finished->complete();
+        finished->reach();
       });
       finished_ = std::move(finished);
-      generation_ = fork_generation();
     } catch (const std::exception&) {  // there is no thread or no memory
       rest_.finish();
     }
@@ -51,7 +48,7 @@ class epilogue_frame final : public runtime_frame {
 
   // Gives true if there is no need to wait.
   bool await_rest(worker& self) noexcept {
-    return wait_.emplace(completion::arm(*finished_, "see a child stopped or output written"))
+    return wait_.emplace(job_end::arm(*finished_, "see a child stopped or output written"))
         .start(self);
   }
 
@@ -59,9 +56,8 @@ class epilogue_frame final : public runtime_frame {
   task<> job_;
   std::exception_ptr error_;
   bool has_begun_ = false;
-  std::uint32_t generation_ = 0;          // of the process that has the thread
-  std::shared_ptr<completion> finished_;  // null unless a thread has taken the rest
-  std::optional<first_of<arm_order::as_listed, completion::arm>> wait_;
+  std::shared_ptr<job_end> finished_;  // null unless a thread has taken the rest
+  std::optional<first_of<arm_order::as_listed, job_end::arm>> wait_;
 };
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <ramie/io/file/epoll_poller.h>
 #include <ramie/io/system_call.h>
 #include <ramie/rtl/executor/executor.h>
+#include <ramie/rtl/sync/fork.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -28,17 +29,38 @@ class owned_number {
   owned_number& operator=(const owned_number&) = delete;
   ~owned_number() { ::close(number); }
 
+  // Has the number stand for `made` from now on.
+  void replace(int made) const {
+    const owned_number fresh(made);
+    if (::dup3(fresh.number, number, O_CLOEXEC) < 0) cannot("renew", "a poller's descriptor");
+  }
+
   const int number;
 };
 
+int make_epoll() noexcept { return ::epoll_create1(EPOLL_CLOEXEC); }
+int make_bell() noexcept { return ::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK); }
+
 class epoll_poller final : public poller {
  public:
-  // Each write to the bell is an edge, so it never has to be read.
-  explicit epoll_poller(bool may_spin) : may_spin_(may_spin) {
-    add(bell_.number, EPOLLIN, nullptr, "a poller's eventfd");
+  explicit epoll_poller(bool may_spin) : may_spin_(may_spin) { add_bell(); }
+
+  // Another event loop holds on to this very instance, so from now on a fork cannot renew it.
+  [[nodiscard]] int lend() noexcept {
+    is_lent_ = true;
+    return epoll_.number;
   }
 
-  [[nodiscard]] int number() const noexcept { return epoll_.number; }
+  // A child of fork() that used its parent's instance would take the parent's events. The new one
+  // fills as the executor restarts its waits. Gives whether it has made one.
+  bool renew_if_inherited() {
+    if (generation_ == fork_generation() || is_lent_) return false;
+    epoll_.replace(make_epoll());
+    bell_.replace(make_bell());
+    add_bell();
+    generation_ = fork_generation();
+    return true;
+  }
 
   void add(int number, std::uint32_t events, readiness* waiters, std::string_view name) const {
     epoll_event wanted{.events = events | EPOLLET, .data = {.ptr = waiters}};
@@ -50,6 +72,11 @@ class epoll_poller final : public poller {
   // A signal makes it return early, and the caller comes back with the same deadline.
   void poll(time_point deadline) noexcept override {
     constexpr std::uint32_t trouble = EPOLLERR | EPOLLHUP;
+    try {
+      if (renew_if_inherited()) return;  // an interrupt may have rung the old bell
+    } catch (const std::exception& error) {
+      fatal_misuse(error.what());
+    }
     for (const epoll_event& event : await_events(deadline)) {
       auto* waiters = static_cast<readiness*>(event.data.ptr);
       if (waiters == nullptr) continue;
@@ -61,6 +88,9 @@ class epoll_poller final : public poller {
   void interrupt() noexcept override { ::eventfd_write(bell_.number, 1); }
 
  private:
+  // Each write to the bell is an edge, so it never has to be read.
+  void add_bell() const { add(bell_.number, EPOLLIN, nullptr, "a poller's eventfd"); }
+
   // epoll_wait counts in milliseconds, and the kernel may stretch it by up to half a per cent. So
   // it stops short of the deadline, and ppoll, which counts in nanoseconds, does the last stretch.
   std::span<const epoll_event> await_events(time_point deadline) noexcept {
@@ -104,10 +134,12 @@ class epoll_poller final : public poller {
   static constexpr int most_events = 256;
 
   const bool may_spin_;
+  bool is_lent_ = false;
+  std::uint32_t generation_ = fork_generation();
   unsigned rest_ = 0;
   std::uint64_t waits_since_spin_ = 0;
-  owned_number epoll_{::epoll_create1(EPOLL_CLOEXEC)};
-  owned_number bell_{::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
+  owned_number epoll_{make_epoll()};
+  owned_number bell_{make_bell()};
   std::array<epoll_event, most_events> events_{};
 };
 
@@ -118,7 +150,9 @@ std::unique_ptr<poller> make_poller() {
 
 epoll_poller& poller_of(executor& home) {
   const auto make = home.is_pool() ? make_poller<false> : make_poller<true>;
-  return static_cast<epoll_poller&>(home.mail.ensure_poller(make));
+  auto& poller = static_cast<epoll_poller&>(home.mail.ensure_poller(make));
+  poller.renew_if_inherited();
+  return poller;
 }
 
 }  // namespace
@@ -129,9 +163,9 @@ void watch_descriptor(worker& self, int number, readiness& waiters, std::string_
 }
 
 int watch_alarm(executor& home, int alarm) {
-  const epoll_poller& poller = poller_of(home);
+  epoll_poller& poller = poller_of(home);
   poller.add(alarm, EPOLLIN, nullptr, "a timerfd");
-  return poller.number();
+  return poller.lend();
 }
 
 }  // namespace ramie::detail

@@ -129,7 +129,7 @@ progress readiness::announce_after(const std::function<void()>& pause) {
   try {
     const bool is_sent = try_spare_thread([finish, own = pause]() mutable {
       std::exchange(own, nullptr)();  // what it holds is let go before anybody wakes
-      finish();
+      wake_between_forks(finish);
     });
     if (is_sent) return progress::deferred;
   } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the rest needs no memory.

@@ -104,15 +104,49 @@ TEST_CASE("a child does not wait for a call that its parent has offloaded") {
   auto s = std::make_unique<ramie::scheduler>();
   std::latch has_begun(1);
   std::latch may_end(1);
-  s->spawn(io::offload([&] {
+  const ramie::handle<> call = s->spawn(io::offload([&] {
     has_begun.count_down();
     may_end.wait();
   }));
   s->run_ready();
   has_begun.wait();
   CHECK(in_child([&] { s.reset(); }) == "exit 0");
+  CHECK(in_child([&] { ensure_refused([&] { s->run(call.join()); }); }) == "exit 0");
+  call.cancel();
+  s->run_ready();  // the fibre now only waits for the call
+  CHECK(in_child([&] { s->run(); }) == "exit 0");
+  CHECK(in_child([&] { s.reset(); }) == "exit 0");
   may_end.count_down();
   s.reset();
+}
+
+TEST_CASE("a wait for a descriptor that a fork has copied ends in both processes") {
+  const io::pipe_ends ends = io::pipe();
+  ramie::scheduler s;
+  const ramie::handle<> waiting = s.spawn(ends.in.readable());
+  s.run_ready();
+  CHECK(in_child([&] {
+          s.run_ready();
+          ramie::run(ends.out.write("!"));
+          s.run(waiting.join());
+        }) == "exit 0");
+  s.run_ready();
+  CHECK(waiting.done());
+}
+
+TEST_CASE("a scheduler with a host descriptor belongs to the first process to run it again") {
+  ramie::scheduler s;
+  const io::descriptor events = io::host_descriptor(s);
+  s.run_ready();
+  CHECK(in_child([] {}) == "exit 0");
+  CHECK_NOTHROW(s.run_ready());
+  CHECK(in_child([&] {
+          s.run_ready();
+          const ramie::handle<int> later = s.spawn(answer());
+          ramie::run(events.readable());
+          ensure(s.run(later.join()) == 42);
+        }) == "exit 0");
+  CHECK_MISUSE(s.run(answer()), "only one process may run");
 }
 
 TEST_CASE("a scheduler that had timed turns at a fork keeps its deadlines in the child") {
