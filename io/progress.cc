@@ -1,6 +1,7 @@
 #include <ramie/inspect/detail/names.h>
 #include <ramie/io/progress.h>
 #include <ramie/rtl/executor/executor.h>
+#include <ramie/rtl/sync/fork.h>
 #include <ramie/rtl/sync/signals_blocked.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -9,8 +10,12 @@
 #include <array>
 #include <chrono>
 #include <cmath>
+#include <condition_variable>
 #include <cstdio>
+#include <mutex>
 #include <new>
+#include <thread>
+#include <vector>
 
 namespace ramie::detail {
 namespace {
@@ -46,11 +51,12 @@ void cut_to(std::string& text, std::size_t size) {
   text.resize(size);
 }
 
-// A line that filled the last column would wrap on some terminals.
-std::size_t usable_columns() noexcept {
+winsize terminal_size() noexcept {
   winsize size{};
-  const bool is_known = ::ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0;
-  return is_known ? size.ws_col - 1U : 79U;
+  ::ioctl(STDERR_FILENO, TIOCGWINSZ, &size);
+  if (size.ws_row == 0) size.ws_row = 24;
+  if (size.ws_col == 0) size.ws_col = 80;
+  return size;
 }
 
 // Where there is too little room, the bar gives way first, and then the label.
@@ -88,7 +94,83 @@ std::string progress_text(const io::progress_options& options, std::uint64_t cou
   return text;
 }
 
+// Guarded by lock_process(), and never destroyed. A child of fork() leaves its parent's alone.
+constinit progress_board* own_board = nullptr;
+
+const after_fork forget_parents_board([]() noexcept { own_board = nullptr; });
+
 }  // namespace
+
+// The lines of all the stages that are running. A thread redraws them, so that they stay true while
+// a stage computes or the input stalls, and so that no timer keeps a stuck pipeline from being
+// reported.
+class progress_board {
+ public:
+  static progress_board& of_process() {
+    const auto lock = lock_process();
+    if (own_board == nullptr) own_board = new progress_board;
+    return *own_board;
+  }
+
+  void add(const progress_line& line) {
+    const std::lock_guard guard(lock_);
+    lines_.reserve(lines_.size() + 1);
+    if (lines_.empty()) {
+      const signals_blocked for_the_thread;
+      painter_ = std::thread([this] { paint(); });
+    }
+    lines_.push_back(&line);
+  }
+
+  void finish(const progress_line& line) noexcept {
+    if (generation_ != fork_generation()) return;
+    std::unique_lock guard(lock_);
+    std::erase(lines_, &line);
+    draw(&line);
+    if (!lines_.empty()) return;
+    widest_ = 0;
+    std::thread dismissed = std::move(painter_);
+    guard.unlock();
+    painter_changed_.notify_all();
+    dismissed.join();
+  }
+
+ private:
+  void paint() noexcept {
+    const auto is_dismissed = [this] { return painter_.get_id() != std::this_thread::get_id(); };
+    std::unique_lock guard(lock_);
+    while (!painter_changed_.wait_for(guard, std::chrono::milliseconds(100), is_dismissed))
+      draw(nullptr);
+  }
+
+  // The cursor stays on the top row, so that whatever else is printed pushes the rows down, and is
+  // not drawn over. A lone row needs no escape sequence. A terminal that cannot be written to is no
+  // reason to stop a pipeline.
+  void draw(const progress_line* finished) noexcept try {
+    const winsize size = terminal_size();
+    const std::size_t columns = size.ws_col - 1U;  // some terminals wrap at the last one
+    const auto row = [&](const progress_line& line) {
+      std::string text = line.text(&line == finished, columns);
+      widest_ = std::min(std::max(widest_, text.size()), columns);
+      text.resize(widest_, ' ');
+      return '\r' + text;
+    };
+    std::string text = finished != nullptr ? row(*finished) + '\n' : "";
+    const std::size_t rows = std::min<std::size_t>(lines_.size(), size.ws_row);
+    for (std::size_t i = 1; i < rows; ++i) text += '\n' + row(*lines_[i]);
+    for (std::size_t i = 1; i < rows; ++i) text += "\033[A";
+    if (rows > 0) text += row(*lines_.front());
+    [[maybe_unused]] const ssize_t written = ::write(STDERR_FILENO, text.data(), text.size());
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): nothing is redrawn.
+  }
+
+  const std::uint32_t generation_ = fork_generation();
+  std::mutex lock_;
+  std::vector<const progress_line*> lines_;
+  std::size_t widest_ = 0;  // of what has been drawn, and so has to be covered
+  std::thread painter_;     // while there are lines
+  std::condition_variable painter_changed_;
+};
 
 std::unique_ptr<progress_line> progress_line::open(io::progress_options options) {
   if (::isatty(STDERR_FILENO) == 0) return nullptr;
@@ -96,37 +178,19 @@ std::unique_ptr<progress_line> progress_line::open(io::progress_options options)
 }
 
 progress_line::progress_line(io::progress_options options)
-    : options_(std::move(options)), home_(*executor::current()), began_(home_.now()) {
-  const signals_blocked for_the_thread;
-  painter_ = std::thread([this] {
-    std::unique_lock guard(lock_);
-    while (!ended_.wait_for(guard, std::chrono::milliseconds(100), [this] { return has_ended_; }))
-      draw(false);
-  });
+    : options_(std::move(options)),
+      home_(*executor::current()),
+      began_(home_.now()),
+      board_(progress_board::of_process()) {
+  board_.add(*this);
 }
 
-progress_line::~progress_line() {
-  {
-    const std::lock_guard guard(lock_);
-    has_ended_ = true;
-  }
-  ended_.notify_one();
-  painter_.join();
-  draw(true);
-}
+progress_line::~progress_line() { board_.finish(*this); }
 
-// It uses no escape sequence, so any terminal will do. One that cannot be written to is no reason
-// to stop the pipeline.
-void progress_line::draw(bool is_last) noexcept try {
-  const std::size_t columns = usable_columns();
+std::string progress_line::text(bool is_last, std::size_t columns) const {
   const std::chrono::duration<double> elapsed = home_.now() - began_;
-  std::string text = progress_text(options_, count_.load(std::memory_order_relaxed),
-                                   elapsed.count(), is_last, columns);
-  const std::size_t to_cover = std::min(std::exchange(drawn_, text.size()), columns);
-  text.resize(std::max(text.size(), to_cover), ' ');
-  text = '\r' + text + (is_last ? "\n" : "");
-  [[maybe_unused]] const ssize_t written = ::write(STDERR_FILENO, text.data(), text.size());
-} catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the line is not redrawn.
+  return progress_text(options_, count_.load(std::memory_order_relaxed), elapsed.count(), is_last,
+                       columns);
 }
 
 }  // namespace ramie::detail

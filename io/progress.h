@@ -4,15 +4,12 @@
 #include <ramie/pipeline/detail/step_part.h>
 
 #include <atomic>
-#include <condition_variable>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <ranges>
 #include <string>
-#include <thread>
 #include <type_traits>
 #include <utility>
 
@@ -31,9 +28,9 @@ struct progress_options {
 namespace detail {
 
 class executor;
+class progress_board;
 
-// The line on the terminal. A thread redraws it, so that it stays true while a stage computes or
-// the input stalls, and so that no timer keeps a stuck pipeline from being reported.
+// One stage's line on the terminal.
 class progress_line {
  public:
   // Null unless standard error is a terminal.
@@ -42,7 +39,7 @@ class progress_line {
   explicit progress_line(io::progress_options options);
   progress_line(const progress_line&) = delete;
   progress_line& operator=(const progress_line&) = delete;
-  // Draws it for the last time, and leaves the cursor below it.
+  // Draws it for the last time, above any others.
   ~progress_line();
 
   // One fibre at a time calls this.
@@ -51,18 +48,15 @@ class progress_line {
   }
 
  private:
-  void draw(bool is_last) noexcept;
+  friend class progress_board;
+
+  [[nodiscard]] std::string text(bool is_last, std::size_t columns) const;
 
   const io::progress_options options_;
   const executor& home_;  // whose clock it goes by
   const time_point began_;
   std::atomic<std::uint64_t> count_{0};
-  std::size_t drawn_ = 0;  // the length of what the terminal shows
-
-  std::mutex lock_;
-  std::condition_variable ended_;
-  bool has_ended_ = false;
-  std::thread painter_;
+  progress_board& board_;
 };
 
 template <class T>
@@ -112,7 +106,7 @@ namespace io {
 // A stage that passes on every value, and shows how many have passed. If standard error is a
 // terminal, one line there shows the label, the count and the average rate, and with a total also a
 // bar and the time left. It is redrawn ten times a second, and stays when the stream is over.
-// Stages that run at the same time draw over each other. Running it with `bytes` on values that
+// Stages that run at the same time each have a line. Running it with `bytes` on values that
 // have none is a usage_error.
 inline auto progress(progress_options options = {}) {
   return detail::step_part<detail::role::stage, detail::progress_step, progress_options>(

@@ -3,6 +3,7 @@
 #include <sys/ioctl.h>
 
 #include <array>
+#include <vector>
 
 #include "tests/io/fixtures.h"
 #include "tests/support/errors.h"
@@ -49,6 +50,26 @@ class terminal {
   int screen_ = ::posix_openpt(O_RDWR | O_NOCTTY);
   std::string shown_;
 };
+
+// The first word of each row that a terminal shows once `drawn` has been written to it.
+std::vector<std::string> labels_on_screen(std::string_view drawn) {
+  constexpr std::string_view up = "\033[A";
+  std::vector<std::string> rows;
+  for (std::size_t row = 0, column = 0; !drawn.empty(); drawn.remove_prefix(1)) {
+    if (drawn.starts_with(up)) {
+      --row;
+      drawn.remove_prefix(up.size() - 1);
+    } else if (drawn[0] == '\r' || drawn[0] == '\n') {
+      drawn[0] == '\r' ? column = 0 : ++row;
+    } else {
+      rows.resize(std::max(rows.size(), row + 1));
+      rows[row].replace(column++, 1, 1, drawn[0]);
+    }
+  }
+  for (std::string& row : rows) row = row.substr(0, row.find(' '));
+  std::ranges::sort(rows);
+  return rows;
+}
 
 using text_stage = ramie::stage_of<std::string>;
 
@@ -105,6 +126,23 @@ TEST_CASE(
   CHECK_THAT(screen.until("\r\n"),
              Contains("\revents [--------------------]   1%  1/100  1/s  1:39 left") &&
                  Catch::EndsWith("in 0:01  \r\n"));
+}
+
+TEST_CASE("progress stages that run at once each have a row") {
+  if (!has_terminals()) return;
+  test_executor on = each_executor();
+  terminal screen(80);
+  std::vector<std::string> meanwhile;
+  const auto look = [&](const std::string& /*block*/) {
+    screen.until("read ");
+    meanwhile = labels_on_screen(screen.until("kept "));
+  };
+  show(on, 1, {.label = "read"},
+       text_stage(io::progress({.label = "kept"})) | ramie::inspect(look));
+  static_cast<void>(::write(STDERR_FILENO, "then ", 5) == 5);
+  CHECK(meanwhile == std::vector<std::string>{"kept", "read"});
+  CHECK(labels_on_screen(screen.until("then ")) ==
+        std::vector<std::string>{"kept", "read", "then"});
 }
 
 TEST_CASE("progress refuses to count the bytes of values that have none") {
