@@ -172,7 +172,12 @@ task<> output_file::commit() {
   const auto link = [from = proc_link_to(draft_.native_handle())](const fs::path& to) {
     return ::linkat(AT_FDCWD, from.c_str(), AT_FDCWD, to.c_str(), AT_SYMLINK_FOLLOW);
   };
-  if (draft_name_.empty() && name_draft(link) != 0) cannot(verb, given_.native());
+  if (draft_name_.empty()) {
+    const auto lock = exit_duty::hold_off_exit();
+    // A link cannot replace a file, so for that the draft needs a name of its own for a moment.
+    if (!replaces_ && link(target_) == 0) co_return;
+    if (name_draft(link) != 0) cannot(verb, given_.native());
+  }
   draft_.close();
   // The input has ended before any exit that this does not see. A rename may take long, so it is
   // done without the lock.

@@ -34,6 +34,12 @@ ramie::source_of<std::string> much_and_then(std::function<task<>()> last) {
   });
 }
 
+bool has_nameless_files(const fs::path& folder) {
+  const int probe = ::open(folder.c_str(), O_TMPFILE | O_WRONLY, 0600);
+  if (probe < 0) WARN("this file system has no O_TMPFILE");
+  return probe >= 0 && ::close(probe) == 0;
+}
+
 }  // namespace
 
 TEST_CASE("a pipeline may rewrite its own input, through a link and with its mode kept") {
@@ -97,12 +103,7 @@ TEST_CASE("after a failure, a cancel or a kill a file is as it was, with nothing
 #endif
   }
   SECTION("a kill") {
-    const int probe = ::open(old.path.c_str(), O_TMPFILE | O_WRONLY, 0600);
-    if (probe < 0) {
-      WARN("this file system has no O_TMPFILE");
-      return;
-    }
-    ::close(probe);
+    if (!has_nameless_files(old.path)) return;
     const auto fatal = much_and_then([]() -> task<> { ::_exit(std::raise(SIGKILL)); });
     CHECK(in_child([&] { ramie::run(fatal | io::write_lines(old.file)); }) == "signal 9");
   }
@@ -116,6 +117,23 @@ TEST_CASE("a new file gets the usual mode, also behind a link, and even if it is
   ramie::run(just("") | io::write_chunks(folder.path / "link"));
   ::umask(former);
   CHECK(fs::status(folder.path / std::string(255, 'n')).permissions() == fs::perms(0640));
+}
+
+#ifdef SYS_rename
+TEST_CASE("a new file never has a hidden name that a kill could leave behind") {
+  const scratch_folder folder;
+  if (!has_nameless_files(folder.path)) return;
+  const auto write = [&] { ramie::run(just("x") | io::write_lines(folder.path / "new")); };
+  if (without_system_call(SYS_rename, write)) CHECK(contents_of(folder.path / "new") == "x\n");
+}
+#endif
+
+TEST_CASE("a file that appears while its successor is written is replaced") {
+  const scratch_folder folder;
+  const auto intrude = [&](const std::string& /*line*/) { std::ofstream(folder.path / "a") << 1; };
+  ramie::run(just("x") | ramie::inspect(intrude) | io::write_lines(folder.path / "a"));
+  CHECK(contents_of(folder.path / "a") == "x\n");
+  CHECK(folder.size() == 1);
 }
 
 TEST_CASE("a path that cannot be written is an error that names it") {
