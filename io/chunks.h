@@ -48,7 +48,8 @@ inline auto chunks(std::filesystem::path file, std::optional<std::size_t> size =
 inline auto write_chunks(std::filesystem::path file) {
   return detail::gathering_sink("write_chunks", {std::move(file), detail::piece_kind::chunk});
 }
-// As `write_lines(stream)`, but writes each string as it is, with no LF.
+// As `write_lines(stream)`, but writes each string as it is, with no LF. The output is only bytes,
+// so a cancel does not wait longer in the middle of a string.
 inline auto write_chunks(stream out) {
   return detail::gathering_sink("write_chunks", {std::move(out), detail::piece_kind::chunk});
 }

@@ -44,7 +44,7 @@ inline auto split_lines(line_options options = {}) {
 //
 // The new file is made in the same folder, which has to be writable. It gets the old one's mode
 // and, where that is allowed, its owner, group and ACL, but not its other hard links. It has a
-// hidden name, `.NAME.ramie-*`, just before it replaces the old one, or all along if the file
+// hidden name, `.NAME.ramie-*`, for an instant if it replaces an old one, or all along if the file
 // system lacks O_TMPFILE, and a kill can leave it there. A symbolic link is followed. A device, a
 // named pipe, /dev/stdout or a file in /proc is simply written to; for a named pipe, it waits for a
 // reader.
@@ -60,8 +60,12 @@ inline auto write_lines(std::filesystem::path file) {
 // What it has taken is written in full after a failure of its input, and at `exit()`. Only where
 // the reader may be this process itself does `exit()` give up, once no such reader has taken
 // anything for two seconds. That goes for every pipe and socket but a borrowed one, a child's
-// input, and the standard output and error. A cancel that an exception has caused gives any reader
-// two seconds. Any other cancel waits for no reader, and may cut the last string short.
+// input, and the standard output and error. A cancel that an exception has caused gives up
+// likewise, on any reader.
+//
+// Any other cancel waits for a tenth of a second, and then drops what the reader has left no room
+// for. To finish a line that has been partly written, it waits for up to two seconds. A line that
+// stays cut, and any loss at `exit()` or after an exception, is reported on standard error.
 inline auto write_lines(stream out) {
   return detail::gathering_sink("write_lines", {std::move(out), detail::piece_kind::line});
 }

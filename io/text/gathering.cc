@@ -72,11 +72,15 @@ task<> gatherer::write_to(io::stream out, task<> job) {
   auto holding = channel<std::monostate>("gathered output", 1);
   buffer_ = &buffer;
   holding_ = std::move(holding.out);
-  epilogue rest{.begin =
-                    [&](bool after_error) {
-                      return after_error && !target_.feeds_child && !buffer.drain({});
-                    },
-                .finish = [&] { buffer.drain(output_buffer::patience); }};
+  std::optional<time_point> cancelled;  // empty after an error
+  epilogue rest;
+  rest.begin = [&](bool after_error) {
+    if (!after_error) cancelled = now_real();
+    return !buffer.try_drain() && !target_.feeds_child;
+  };
+  rest.finish = [&] {
+    cancelled ? buffer.drain_after_cancel(*cancelled) : buffer.drain_after_error();
+  };
   auto both = all(std::move(job), flush_in_pauses(buffer, std::move(holding.in)));
   task<> writing =
       with_epilogue(task_access::adopt<void>(task_access::release(both), nullptr), std::move(rest));

@@ -16,6 +16,9 @@
 namespace ramie::detail {
 namespace {
 
+// How long a reader is waited for, where that has a limit.
+constexpr duration reader_patience = std::chrono::seconds(2);
+
 // When a reader last took something during exit(). All buffers share it, so that their waits for
 // stalled readers do not add up. Guarded by lock_process().
 constinit time_point moved_at_exit;
@@ -31,51 +34,62 @@ output_buffer::output_buffer(const io::stream& out, bool are_lines, bool may_lea
       generation_(fork_generation()),
       duty_([this](exit_phase phase) { at_exit(phase); }) {}
 
-output_buffer::~output_buffer() { drain({}); }
-
 // A signal handler that calls exit() may have interrupted the holder of the lock.
 void output_buffer::at_exit(exit_phase phase) noexcept {
   if (generation_ != fork_generation()) return;  // the parent writes it
   if (phase != exit_phase::offer_output && phase != exit_phase::settle_files) return;
   const bool may_wait = phase == exit_phase::settle_files;
   if (!may_wait) moved_at_exit = now_real();
-  const time_point deadline = now_real() + (may_wait ? patience : duration());
+  const time_point deadline = now_real() + (may_wait ? reader_patience : duration());
   for (backoff wait; !lock_.try_lock(); wait.pause()) {
-    if (now_real() >= deadline) return;
+    if (now_real() < deadline) continue;
+    if (may_wait) report_unwritten(" at exit");
+    return;
   }
   const std::lock_guard guard(lock_, std::adopt_lock);
   const bool has_limit = file_->may_be_read_here && !leads_to_standard_stream(*file_);
-  if (!may_wait) {
-    if (has_limit) drain_locked({}, moved_at_exit);
+  if (!may_wait && !has_limit) return;
+  while (!try_drain_locked(moved_at_exit) && may_wait) {
+    if (!await_room(has_limit ? moved_at_exit + reader_patience : never))
+      return report_unwritten(" at exit");
+  }
+}
+
+bool output_buffer::try_drain() noexcept {
+  time_point unused;
+  return try_drain(unused);
+}
+
+void output_buffer::drain_after_error() noexcept {
+  for (time_point moved = now_real(); !try_drain(moved);) {
+    if (!await_room(moved + reader_patience)) return report_unwritten(" after a failure");
+  }
+}
+
+// The limits do not grow with the reader's progress, so that a slow one cannot defeat a timeout.
+void output_buffer::drain_after_cancel(time_point cancelled) noexcept {
+  constexpr duration moment = std::chrono::milliseconds(100);
+  while (!try_drain()) {
+    const bool would_cut = is_inside_line();
+    if (await_room(cancelled + (would_cut ? reader_patience : moment))) continue;
+    if (would_cut) report_unwritten(" after a cancel, so its last line is cut short");
     return;
   }
-  if (drain_locked(has_limit ? patience : duration::max(), moved_at_exit)) return;
-  try {
-    cannot("finish writing to", file_->name + " at exit", ETIMEDOUT);
-  } catch (...) {
-    report_lost(std::current_exception());
-  }
 }
 
-bool output_buffer::drain(duration span) noexcept {
+bool output_buffer::try_drain(time_point& moved) noexcept {
   const std::lock_guard guard(lock_);
-  time_point moved = now_real();
-  return drain_locked(span, moved);
+  return try_drain_locked(moved);
 }
 
-bool output_buffer::drain_locked(duration span, time_point& moved) noexcept {
+bool output_buffer::try_drain_locked(time_point& moved) noexcept {
   const open_file::use held(*file_);
-  if (!held || failure_) return true;
+  if (!held || failure_ || generation_ != fork_generation()) return true;
   try {
-    // A poll reports a socket's room only once that is large, so the write is tried now and then.
-    for (;;) {
-      const std::size_t before = sent_;
-      if (send() == progress::done) return true;
-      if (sent_ != before) moved = now_real();
-      if (now_real() - moved >= span) return false;
-      pollfd room{.fd = file_->number, .events = POLLOUT, .revents = 0};
-      ::poll(&room, 1, 100);
-    }
+    const std::size_t before = sent_;
+    const bool is_done = send() == progress::done;
+    if (sent_ != before) moved = now_real();
+    return is_done;
   } catch (const std::system_error& error) {
     const bool has_no_reader =
         error.code() == std::errc::broken_pipe || error.code() == std::errc::connection_reset;
@@ -84,6 +98,28 @@ bool output_buffer::drain_locked(duration span, time_point& moved) noexcept {
     report_lost(failure_);
   }
   return true;
+}
+
+bool output_buffer::is_inside_line() noexcept {
+  const std::lock_guard guard(lock_);
+  return are_lines_ && sent_ > 0 && storage_[sent_ - 1] != '\n';
+}
+
+// Gives false if the deadline has passed. A poll reports a socket's room only once that is large,
+// so this returns now and then for the write to be tried.
+bool output_buffer::await_room(time_point deadline) const noexcept {
+  if (now_real() >= deadline) return false;
+  if (const open_file::use held{*file_}) {
+    pollfd room{.fd = file_->number, .events = POLLOUT, .revents = 0};
+    ::poll(&room, 1, 20);
+  }
+  return true;
+}
+
+void output_buffer::report_unwritten(const char* when) const noexcept try {
+  cannot("finish writing to", file_->name + when, ETIMEDOUT);
+} catch (...) {
+  report_lost(std::current_exception());
 }
 
 output_buffer::duty output_buffer::add(std::string&& piece) {

@@ -20,8 +20,8 @@ namespace ramie::detail {
 
 // Bytes on their way to a stream. Its fibres may be on different threads, if `home` is a pool.
 //
-// Between flushes it holds no more than the stream can take without waiting. So the destructor can
-// write them after a cancel, and a reader that has stalled does not hold that up.
+// Between flushes it holds no more than the stream can take without waiting. So a cancel has to
+// wait for the reader only if it interrupts a flush.
 //
 // exit() may drain it from any thread. So on a scheduler, too, everything is done under the lock,
 // except to add a piece that fits, which touches only what lies beyond `filled_`.
@@ -43,16 +43,12 @@ class output_buffer {
     output_buffer* buffer;
   };
 
-  // How long a reader may take nothing, where it is not waited for without limit.
-  static constexpr duration patience = std::chrono::seconds(2);
-
   // Each piece is followed by LF if they `are_lines`. If the reader `may_leave`, a flush that finds
   // it gone does not throw.
   output_buffer(const io::stream& out, bool are_lines, bool may_leave,
                 const executor& home) noexcept;
   output_buffer(const output_buffer&) = delete;
   output_buffer& operator=(const output_buffer&) = delete;
-  ~output_buffer();
 
   duty add(std::string&& piece);
   [[gnu::noinline]] descriptor_arm<flush_operation> flush() noexcept { return {file_, {this}}; }
@@ -62,14 +58,20 @@ class output_buffer {
   // How many pieces have been added, or 0 if none is held.
   [[nodiscard]] std::uint64_t mark() noexcept;
 
-  // Writes what is held, and blocks the thread until that is done or has failed. Gives false if the
-  // reader takes nothing for `span`.
-  bool drain(duration span) noexcept;
+  // For when its fibres are gone. Writes what fits, and gives whether that leaves nothing to do.
+  bool try_drain() noexcept;
+  // These two block the thread to write the rest, within the limits that write_lines() states.
+  void drain_after_error() noexcept;
+  void drain_after_cancel(time_point cancelled) noexcept;
 
  private:
   void at_exit(exit_phase phase) noexcept;
-  // `moved` is the time from which `span` counts, and is advanced by any progress.
-  bool drain_locked(duration span, time_point& moved) noexcept;
+  // In these two, any progress sets `moved` to the present.
+  bool try_drain(time_point& moved) noexcept;
+  bool try_drain_locked(time_point& moved) noexcept;
+  bool is_inside_line() noexcept;
+  bool await_room(time_point deadline) const noexcept;
+  void report_unwritten(const char* when) const noexcept;
   bool comes_quickly() noexcept;
   duty add_slowly(std::string&& piece, bool may_hold);
   void make_room(bool may_hold) noexcept;

@@ -19,6 +19,7 @@
 #include "tests/support/errors.h"
 #include "tests/support/sanitizers.h"
 #include "tests/support/script.h"
+#include "tests/support/standard_error.h"
 
 namespace {
 
@@ -108,10 +109,9 @@ TEST_CASE("exit() on any thread waits for a slow reader to take all that a sink 
 }
 #endif
 
-TEST_CASE("exit() gives up on all the stalled readers in this process together") {
+TEST_CASE("exit() gives up on all the stalled readers in this process together, and says so") {
   const auto ends = socket_pair(SOCK_STREAM);
   const auto leave = [&] {
-    ::dup2(io::create("/dev/null").native_handle(), STDERR_FILENO);
     ramie::scheduler s;
     // At two seconds each, they would outlast the child's alarm.
     for (int i = 0; i < 40; ++i)
@@ -121,26 +121,53 @@ TEST_CASE("exit() gives up on all the stalled readers in this process together")
       std::exit(3);
     });
   };
-  CHECK(in_child(leave) == "exit 3");
+  std::string end;
+  CHECK_THAT(printed_by([&] { end = in_child(leave); }),
+             Contains("cannot finish writing to " + ends.out.name()));
+  CHECK(end == "exit 3");
 }
 
-TEST_CASE("a sink that a sibling's exception cancels still writes what it has taken") {
+TEST_CASE("a cancelled sink finishes its line, and its chunk if an exception was the cause") {
   auto on = each_real_executor();
   const auto ends = io::pipe();
   const std::string text = counting_text(200'000);
   std::future<std::string> copy;
-  const auto fail_later = [&]() -> task<> {
+  const auto read_later = [&](bool fails) -> task<> {
     co_await until_waiting(on);
     copy = std::async(std::launch::async, [&] {
-      std::this_thread::sleep_for(20ms);
+      std::this_thread::sleep_for(150ms);
       return ramie::run(receive_all(ends.in));
     });
+    if (fails) co_await fail();
+  };
+  const bool fails = GENERATE(false, true);
+  if (fails) {
+    const auto sending = just(text + '\n') | io::write_chunks(ends.out);
+    CHECK_THROWS_WITH(on.run(ramie::all(task<>(sending), read_later(true))), "broken");
+  } else {
+    on.run(ramie::race(task<>(just(text) | io::write_lines(ends.out)), read_later(false)));
+  }
+  ends.out.close();
+  CHECK((copy.get() == text + '\n'));
+}
+
+TEST_CASE("a cancelled sink that gives up on half a line, or after an exception, says so") {
+  test_executor on(0);
+  const auto of_lines = io::pipe();
+  const auto of_chunks = socket_pair(SOCK_STREAM);
+  const auto much = just(std::string(1 << 20, 'x'));
+  const auto fail_later = [&]() -> task<> {
+    const ramie::handle<> lines = co_await ramie::spawn(much | io::write_lines(of_lines.out));
+    co_await until_waiting(on, 2);
+    lines.cancel();
     co_await fail();
   };
-  CHECK_THROWS_WITH(on.run(ramie::all(just(text) | io::write_chunks(ends.out), fail_later)),
-                    "broken");
-  ends.out.close();
-  CHECK((copy.get() == text));
+  const std::string printed = printed_by([&] {
+    CHECK_THROWS(on.run(ramie::all(task<>(much | io::write_chunks(of_chunks.out)), fail_later())));
+    on.destroy();
+  });
+  CHECK_THAT(printed, Contains("cannot finish writing to a pipe") &&
+                          Contains("cannot finish writing to " + of_chunks.out.name()));
 }
 
 TEST_CASE("a program whose output has lost its reader ends by SIGPIPE, unless it ignores that") {
@@ -251,7 +278,7 @@ TEST_CASE("the lines before an error are written, however slow their reader") {
   CHECK((text == first_lines(20'000) || text == first_lines(19'999)));
 }
 
-TEST_CASE("a cancel waits for no reader that has stalled, and loses only the line in hand") {
+TEST_CASE("a cancel gives up on a reader that has stalled, and loses only the line in hand") {
   auto on = each_real_executor();
   const auto ends = each_conduit();
   int given = 0;
