@@ -1,6 +1,7 @@
 // A handler writes the signal's number to a pipe. Unlike a signalfd, that needs no signal to be
 // blocked in every thread, those that are running already included.
 #include <fcntl.h>
+#include <ramie/io/ending/stop_signal.h>
 #include <ramie/io/signals.h>
 #include <ramie/io/system_call.h>
 #include <ramie/rtl/memory/collector.h>
@@ -26,6 +27,7 @@ void forward(int number) {
   ++running_handlers;
   if (const int* pipe = pipe_of[number]) {
     const auto byte = static_cast<char>(number);
+    detail::note_caught_signal(number);
     ++unread_signals;
     if (::write(*pipe, &byte, 1) != 1) --unread_signals;
   }
@@ -111,5 +113,6 @@ auto ramie::detail::signal_operation::advance(open_file& file) -> progress {
   std::size_t count = 0;
   const progress got = file.read({&number, 1}, count);
   io::unread_signals -= static_cast<int>(count);
+  if (count > 0) note_given_signal(number);
   return got;
 }

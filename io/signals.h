@@ -29,6 +29,10 @@ namespace io {
 
 // Catches some signals while it exists, on whichever thread they land, and then puts their former
 // handling back: `io::signals stop{SIGINT, SIGTERM};`. Only one at a time may catch a signal.
+//
+// Ctrl-C also kills a program that feeds this one, which looks like a clean end of input. So after
+// SIGINT, SIGQUIT, SIGTERM or SIGHUP has been caught, the end of a pipe is held back for a quarter
+// of a second, in which the fibre that waits for the signal can cancel the reader.
 class signals {
  public:
   // Starts to catch the signals. It throws a `std::system_error` for one that cannot be caught, and

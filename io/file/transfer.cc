@@ -2,6 +2,7 @@
 // every process that has the same file open, such as the shell that lent us its terminal.
 #include <fcntl.h>
 #include <poll.h>
+#include <ramie/io/ending/stop_signal.h>
 #include <ramie/io/file/open_file.h>
 #include <ramie/io/system_call.h>
 #include <ramie/rtl/executor/executor.h>
@@ -16,6 +17,7 @@
 #include <csignal>
 #include <cstdio>
 #include <mutex>
+#include <thread>
 
 namespace ramie::detail {
 namespace {
@@ -102,6 +104,13 @@ progress open_file::read_system(std::span<char> buffer, std::size_t& count) {
   const long result = kind_ == file_kind::socket   ? uninterrupted(receive)
                       : kind_ == file_kind::stored ? read_stored(buffer)
                                                    : read_other(buffer);
+  // Some shells join their programs with sockets.
+  const bool is_piped =
+      kind_ == file_kind::pipe || (kind_ == file_kind::socket && number == STDIN_FILENO);
+  if (result == 0 && is_piped) {
+    if (const time_point until = end_of_hold(); now_real() < until)
+      return waiters.announce_after([until] { std::this_thread::sleep_until(until); });
+  }
   if (result >= 0) {
     count = static_cast<std::size_t>(result);
     return progress::done;

@@ -406,3 +406,20 @@ TEST_CASE("an arm for a signal that has not come does not look at its pipe") {
   CHECK(winner() == 0);
   CHECK(winner() == 1);
 }
+
+TEST_CASE("Ctrl-C wins the race against the end of input that it has caused") {
+  auto on = each_real_executor();
+  const scratch_folder folder;
+  const auto ends = io::pipe();
+  const io::signals stop{SIGINT};
+  const auto ctrl_c = [&]() -> task<> { co_await stop.next(); };
+  const auto interrupt = [&](const std::string& /*line*/) {
+    static_cast<void>(std::raise(SIGINT));
+    ends.out.close();
+  };
+  on.run(ends.out.write("the first of many\n"));
+  task<> copy = io::lines(ends.in) | ramie::inspect(interrupt) | io::write_lines(folder.path / "a");
+  CHECK(on.run(ramie::race(ctrl_c(), std::move(copy))).index() == 0);
+  CHECK(folder.size() == 0);
+  CHECK(on.run(receive_all(ends.in)).empty());  // the end does come
+}
