@@ -49,7 +49,7 @@ inline auto write_chunks(std::filesystem::path file) {
   return detail::gathering_sink("write_chunks", {std::move(file), detail::piece_kind::chunk});
 }
 // As `write_lines(stream)`, but writes each string as it is, with no LF. The output is only bytes,
-// so a cancel does not wait longer in the middle of a string.
+// so a cancel may leave the last string partly written.
 inline auto write_chunks(stream out) {
   return detail::gathering_sink("write_chunks", {std::move(out), detail::piece_kind::chunk});
 }

@@ -63,9 +63,10 @@ inline auto write_lines(std::filesystem::path file) {
 // input, and the standard output and error. A cancel that an exception has caused gives up
 // likewise, on any reader.
 //
-// Any other cancel waits for a tenth of a second, and then drops what the reader has left no room
-// for. To finish a line that has been partly written, it waits for up to two seconds. A line that
-// stays cut, and any loss at `exit()` or after an exception, is reported on standard error.
+// Any other cancel writes what the stream has room for, which is all but the string in hand. It
+// waits only to finish a line that has been partly written: for up to two seconds, or until the
+// reader has taken nothing for a quarter of a second. A line that stays cut, and any loss at
+// `exit()` or after an exception, is reported on standard error.
 inline auto write_lines(stream out) {
   return detail::gathering_sink("write_lines", {std::move(out), detail::piece_kind::line});
 }

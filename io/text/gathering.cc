@@ -76,7 +76,7 @@ task<> gatherer::write_to(io::stream out, task<> job) {
   epilogue rest;
   rest.begin = [&](bool after_error) {
     if (!after_error) cancelled = now_real();
-    return !buffer.try_drain() && !target_.feeds_child;
+    return !buffer.try_drain() && !target_.feeds_child && (after_error || buffer.is_inside_line());
   };
   rest.finish = [&] {
     cancelled ? buffer.drain_after_cancel(*cancelled) : buffer.drain_after_error();

@@ -66,14 +66,12 @@ void output_buffer::drain_after_error() noexcept {
   }
 }
 
-// The limits do not grow with the reader's progress, so that a slow one cannot defeat a timeout.
+// Neither a stalled reader nor a slow one may defeat a timeout.
 void output_buffer::drain_after_cancel(time_point cancelled) noexcept {
-  constexpr duration moment = std::chrono::milliseconds(100);
-  while (!try_drain()) {
-    const bool would_cut = is_inside_line();
-    if (await_room(cancelled + (would_cut ? reader_patience : moment))) continue;
-    if (would_cut) report_unwritten(" after a cancel, so its last line is cut short");
-    return;
+  constexpr duration stall = std::chrono::milliseconds(250);
+  for (time_point moved = now_real(); !try_drain(moved) && is_inside_line();) {
+    if (!await_room(std::min(moved + stall, cancelled + reader_patience)))
+      return report_unwritten(" after a cancel, so its last line is cut short");
   }
 }
 

@@ -21,7 +21,7 @@ namespace ramie::detail {
 // Bytes on their way to a stream. Its fibres may be on different threads, if `home` is a pool.
 //
 // Between flushes it holds no more than the stream can take without waiting. So a cancel has to
-// wait for the reader only if it interrupts a flush.
+// wait for the reader only if it interrupts a flush within a line.
 //
 // exit() may drain it from any thread. So on a scheduler, too, everything is done under the lock,
 // except to add a piece that fits, which touches only what lies beyond `filled_`.
@@ -60,6 +60,8 @@ class output_buffer {
 
   // For when its fibres are gone. Writes what fits, and gives whether that leaves nothing to do.
   bool try_drain() noexcept;
+  // Whether a line has been partly written.
+  bool is_inside_line() noexcept;
   // These two block the thread to write the rest, within the limits that write_lines() states.
   void drain_after_error() noexcept;
   void drain_after_cancel(time_point cancelled) noexcept;
@@ -69,7 +71,6 @@ class output_buffer {
   // In these two, any progress sets `moved` to the present.
   bool try_drain(time_point& moved) noexcept;
   bool try_drain_locked(time_point& moved) noexcept;
-  bool is_inside_line() noexcept;
   bool await_room(time_point deadline) const noexcept;
   void report_unwritten(const char* when) const noexcept;
   bool comes_quickly() noexcept;

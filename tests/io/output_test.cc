@@ -135,7 +135,7 @@ TEST_CASE("a cancelled sink finishes its line, and its chunk if an exception was
   const auto read_later = [&](bool fails) -> task<> {
     co_await until_waiting(on);
     copy = std::async(std::launch::async, [&] {
-      std::this_thread::sleep_for(150ms);
+      std::this_thread::sleep_for(20ms);
       return ramie::run(receive_all(ends.in));
     });
     if (fails) co_await fail();
