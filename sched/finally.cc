@@ -15,9 +15,10 @@ class cleanup::runner final : public extended_fibre {
 
   // Its exception is the owner's, so for reports it has just finished.
   fibre_exit on_end(fibre_exit how, std::exception_ptr& thrown) noexcept override {
-    cause = {};
+    const occasion known = std::exchange(cause, {});
     if (how != fibre_exit::failed) return how;
     failure = std::exchange(thrown, nullptr);
+    if (failure == known.error) failure = nullptr;  // it has met the job's own, in a channel
     return fibre_exit::finished;
   }
 

@@ -289,6 +289,14 @@ TEST_CASE("a channel fails though the clean-up of its failed writer holds the la
   CHECK(story_after(from_a_local, after_a_minute(false)) == "1 9 broken");
   CHECK(story_after(hold, after_a_minute(true)) == "9 sibling");
   CHECK(story_after(hold, after_a_minute(false)) == "9 end");
+
+  auto ends = ramie::channel<int>(5);
+  const auto drain = [&]() -> task<> {
+    ends.out.reset();
+    for (;;) co_await ends.in.read();
+  };
+  task<> job = ramie::finally(three_then_throw(ends.out), drain);
+  CHECK(printed_by([&] { CHECK_THROWS_WITH(on.run(std::move(job)), "broken"); }).empty());
 }
 
 TEST_CASE("each subscriber of a broadcast gets its failure behind the values") {
