@@ -58,14 +58,6 @@ bool copy_acl(const fs::path& from, int to) {
 
 std::string proc_link_to(int number) { return "/proc/self/fd/" + std::to_string(number); }
 
-// A cancel spreads down a tree of fibres step by step. It may have reached the writer of a channel
-// that feeds the sink, whose input then seems to end cleanly, before it reaches the sink.
-bool is_cancel_coming() noexcept {
-  const fibre* each = this_worker->running();
-  while (each != nullptr && !each->is_cancelled()) each = each->parent();
-  return each != nullptr;
-}
-
 void write_to_disk(const io::stream& file) {
   const auto sync = [&] { return ::fdatasync(file.native_handle()); };
   if (uninterrupted(sync) != 0 && errno != EINVAL) cannot("write to", file.name());
@@ -159,7 +151,6 @@ int output_file::name_draft(Make make) {
 
 task<> output_file::commit() {
   if (!draft_) co_return;
-  if (is_cancel_coming()) co_await sleep_for(duration::max());
   // Otherwise a power cut could leave neither the old contents nor the new.
   if (replaces_ && executor::current()->has_virtual_time()) {
     write_to_disk(draft_);

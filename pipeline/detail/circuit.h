@@ -130,9 +130,9 @@ class circuit : public seam_allocated {
   // Null says that none is on its way any more.
   void note_failure(const std::exception_ptr& error, const channel_watch* on = nullptr) noexcept;
   // For a sink whose input has ended cleanly, before it makes that final. Waits until no part that
-  // has ended that input can fail any more, and gives the exception of one that has.
+  // has ended that input can fail any more, and gives the exception of one that has. If the
+  // pipeline is being cancelled, it waits for that.
   task<std::exception_ptr> confirm_input() const;
-  [[nodiscard]] bool has_input_to_confirm() const noexcept { return has_feeders() || is_outlet_; }
   void note_end() noexcept { demand_.has_sink_ended.store(true, std::memory_order_relaxed); }
 
   part_names names;

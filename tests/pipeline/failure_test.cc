@@ -106,6 +106,13 @@ TEST_CASE("an exception after a part has ended its output still reaches the call
   CHECK_THROWS_WITH(on.run(source(checks_last) | into(std::move(onward.out))), "broken");
   if (!closes) CHECK(before_failure(on, from(onward.in)) == ints{1, 2, 3});
 
+  auto beside = channel<int>(5);
+  task<> teed = source(checks_last) | tee(into(std::move(beside.out)), discard());
+  if (!closes) {
+    CHECK_THROWS_WITH(on.run(all(std::move(teed), fail_after(1s))), "broken");
+    CHECK(before_failure(on, from(beside.in)) == ints{1, 2, 3});
+  }
+
   const auto commits = [](reader<int> in, writer<int> out) {
     return finally(square(std::move(in), std::move(out)), fail_after(1s));
   };
