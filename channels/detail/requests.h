@@ -83,6 +83,7 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd, E
  private:
   friend class channel_arm<read_request>;
 
+  static constexpr bool is_write = false;
   static constexpr std::uint8_t flags = SeesEnd ? wait_mode::sees_end : 0;
 
   // A number or pointer that is sure to come needs no flag to say that it has.
@@ -142,6 +143,7 @@ class RAMIE_AWAITABLE write_request : public awaitable<write_request<T, Held, Se
  private:
   friend class channel_arm<write_request>;
 
+  static constexpr bool is_write = true;
   static constexpr std::uint8_t flags = SeesEnd ? wait_mode::sees_end : 0;
   static constexpr bool is_copy = std::is_same_v<Held, T>;
 
@@ -183,6 +185,7 @@ template <class Request>
 class channel_arm {
  public:
   using result_type = typename Request::result_type;
+  static constexpr bool is_write = Request::is_write;
 
   explicit channel_arm(Request&& request) : request_(std::move(request)) {}
 

@@ -26,9 +26,10 @@ class wait : public blocker, public arm_set {
   wait(wait&& /*unstarted*/) noexcept : arm_set() {}
   ~wait() = default;
 
-  void begin_attempts(fibre& owner) noexcept {
+  // With a `side`, a fibre that is reaped here counts as reaped on that side of a channel.
+  void begin_attempts(fibre& owner, std::uint8_t side) noexcept {
     owner_ = &owner;
-    mode_ = wait_mode::has_arms;
+    mode_ = wait_mode::has_arms | side;
     live_.store(0, std::memory_order_relaxed);
   }
 
@@ -54,7 +55,7 @@ class wait : public blocker, public arm_set {
   void give_up(worker& self) const {
     if ((mode_ & wait_mode::sees_end) != 0)
       throw starved("ramie: nothing that timeout() or race() waits for can ever happen");
-    self.reap(0);
+    self.reap(wait_mode::side(mode_));
   }
 
   // Takes back a wait that is partly enlisted. Gives false if an arm has been chosen first.

@@ -11,6 +11,7 @@
 //   bool has_won() const                     whether a claimant has chosen it
 //   result_type result()                     asked of the winner, once
 //   void describe(std::vector<wait_note>&) const
+//   is_write                                 optional; true if it gives a value to a channel
 //
 // An arm may also have a fast path, which is taken if all have one and all are idle. It saves half
 // of the select row.
@@ -46,6 +47,9 @@ enum class attempt_result : std::uint8_t {
 template <class Arm>
 concept has_fast_path = requires(const Arm& arm, executor_id home) { arm.is_idle_on(home); };
 
+template <class Arm>
+concept writing_arm = Arm::is_write;
+
 enum class arm_order : std::uint8_t { as_listed, fair };
 
 // Waits for the first of `Arms`. Awaited, it gives a variant with one alternative for each.
@@ -61,7 +65,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
     if constexpr ((has_fast_path<Arms> && ...)) {
       if (is_idle_on(self.unlocked_id())) {
         winner_ = count;
-        begin_attempts(*self.running());
+        begin_attempts(*self.running(), side);
         enlist_idle(all_arms());
         static_cast<void>(begin_enlisting(self));
         self.park<threading::one>();
@@ -119,6 +123,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
 
  private:
   static constexpr std::size_t count = sizeof...(Arms);
+  static constexpr std::uint8_t side = (writing_arm<Arms> && ...) ? wait_mode::writes : 0;
   using arm_sequence = std::array<std::uint32_t, count>;
   using all_arms = std::make_integer_sequence<std::uint32_t, count>;
 
@@ -177,7 +182,7 @@ class RAMIE_AWAITABLE first_of final : public wait, public awaitable<first_of<Or
   // order is a fresh random permutation. Merely starting at a random arm would favour one that
   // follows an idle one.
   bool attempt(worker& self, arm_sequence& order, std::size_t& fallback) {
-    begin_attempts(*self.running());
+    begin_attempts(*self.running(), side);
     winner_ = count;
     const auto try_arm = [&](std::size_t index, auto& arm) {
       const attempt_result result = arm.attempt(self, *this);

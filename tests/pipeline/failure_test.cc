@@ -156,6 +156,22 @@ TEST_CASE("a part that is reaped on a side channel is starved, unless its input 
   CHECK_THROWS_WITH(on.run(one_to(3) | named("log", looks_aside)), Catch::Contains("\"log\""));
   CHECK_THROWS_AS(on.run(one_to(3) | divert(odd, discard()) | looks_aside), starved);
   CHECK_NOTHROW(on.run(one_to(3) | sink([&](reader<int> in) { return square(in, unread); })));
+
+  for (const bool has_left : {false, true}) {
+    auto worker = channel<int>();
+    if (has_left) worker.in.reset();
+    const auto deals = sink([&](reader<int> in) -> task<> {
+      for (;;) {
+        const int value = co_await in.read();
+        co_await select(unread.write(value), when(true, worker.out.write(value)));
+      }
+    });
+    const auto leave = [&]() -> task<> {
+      co_await sleep_for(1s);
+      worker.in.reset();
+    };
+    CHECK_NOTHROW(on.run(all(one_to(3) | deals, leave)));
+  }
 }
 
 TEST_CASE(
