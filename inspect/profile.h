@@ -45,6 +45,7 @@ struct profile_edge {
 // Where the time of a scheduler or pool went between `start_profile()` and `stop_profile()`.
 //
 // Each part of a pipeline and each fibre name has a row, but `buffer` and `from(reader)` have none.
+// The parts from `io::lines(stream)` to a `take` share one.
 // Repeated runs share rows, and rows beyond 4,095 become one named `(others)`. Under virtual time,
 // the skipped time is added to the real time.
 //

@@ -1,8 +1,8 @@
 // Neighbouring ready-made parts, and the fibre that runs them.
 //
-// A chain runs as one loop (line.h). On a pool it is spread when that pays (pace.h): each part then
-// has a fibre of its own, and a parallel part its lanes, with conveyors between them. It goes back
-// and forth between the two at points where no value is on its way.
+// A chain runs as one loop (line.h). On a pool it is spread when that pays (pace.h): as a rule each
+// part then has a fibre of its own, and a parallel part its lanes, with conveyors between them. It
+// goes back and forth between the two at points where no value is on its way.
 #pragma once
 
 #include <ramie/pipeline/chain/interruption.h>
