@@ -42,6 +42,7 @@ template <class Writer, class In>
   requires std::same_as<Writer, writer<In>>
 struct into_writer_step : write_step<In> {
   using write_step<In>::write_step;
+  static constexpr bool commits = true;
 };
 
 }  // namespace detail

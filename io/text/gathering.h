@@ -29,6 +29,7 @@ class gatherer {
   using input = std::string;
   using output = void;
   static constexpr bool waits = true;
+  static constexpr bool commits = true;
 
   explicit gatherer(gathering_target&& given) noexcept : target_(std::move(given)) {}
 

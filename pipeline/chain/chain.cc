@@ -227,7 +227,7 @@ task<> chain::run_phases() {
   if (is_last && error_) whole_.note_failure(nullptr);  // it has arrived
   nodes_.front()->close(error_);
   std::exception_ptr ending = error_;
-  if (is_last && !ending && nodes_.back()->closes) {
+  if (!ending && nodes_.back()->commits) {
     task<std::exception_ptr> confirming = whole_.confirm_input();
     ending = co_await confirming;  // the circuit throws it
   }

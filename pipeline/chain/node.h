@@ -163,8 +163,8 @@ class node : public seam_allocated {
   const void* channel = nullptr;       // for glue: what a profile knows its other side by
   std::uint32_t part = glue;           // its entry in the pipeline's part_names
   bool resumes = false;                // whether resume() does anything
-  bool closes = false;                 // and whether close() does
-  bool leaves_rest = false;            // these two are as in segment.h
+  bool commits = false;                // these three are as in segment.h
+  bool leaves_rest = false;
   bool takes_prefix = false;
   bool is_spread = false;  // the next node may be running on another fibre
   bool has_ended = false;  // it has answered `done` or thrown

@@ -14,6 +14,8 @@
 //                                       read what it has not passed on
 //   takes_prefix                        true in a stage that ends the stream when it has had enough
 //   waits                               true in a sink that may have to wait
+//   commits                             true in a sink that makes a clean end final outside the
+//                                       pipeline; see circuit::confirm_input()
 //   pauses_only_to_wait                 true in a stage with resume() that never pauses in a push()
 //                                       in which it has passed a value on
 //   side()                              optional; its diversion
@@ -85,7 +87,7 @@ class step_node : public node {
   explicit step_node(placed<Step>& given) : logic(std::move(given.logic)) {
     part = given.part;
     resumes = resumable<Step>;
-    closes = requires(std::exception_ptr error) { logic.close(error); };
+    commits = requires { requires Step::commits; };
     if constexpr (!std::is_void_v<typename Step::output>)
       output = &value_kind_of<typename Step::output>;
     if constexpr (std::is_convertible_v<Step*, lane_work*>) lanes = &logic;
