@@ -77,6 +77,8 @@ def ramie_examples(bridges = {}, heavy = [], linkopts = {}):
             visibility = ["//:__subpackages__"],
             deps = ["//:everything", "//tests:precompiled_std"] + _bridge(bridges, name),
         )
+        if name == "mine":  # the tutorial's reader writes it
+            continue
         sh_test(
             name = name + "_test",
             srcs = ["//tests:check_example.sh"],
