@@ -37,11 +37,13 @@ void note_given_signal(int number) noexcept {
 }
 
 time_point end_of_hold() noexcept {
+  executor* const home = executor::current();
+  if (home != nullptr && home->has_virtual_time()) return {};  // its timeouts would all expire
   handle_pending_signals();
   time_point until = held_until;
   if (until != never) return until;
   // The fibre that waits for the signal is then ready before the reader, however long others run.
-  if (executor* const home = executor::current()) home->mail.poll();
+  if (home != nullptr) home->mail.poll();
   return held_until = now_real() + time_to_act;
 }
 

@@ -108,8 +108,11 @@ progress open_file::read_system(std::span<char> buffer, std::size_t& count) {
   const bool is_piped =
       kind_ == file_kind::pipe || (kind_ == file_kind::socket && number == STDIN_FILENO);
   if (result == 0 && is_piped) {
-    if (const time_point until = end_of_hold(); now_real() < until)
+    // Further signals do not put this end off again.
+    if (end_held_until_.load() == time_point()) end_held_until_ = end_of_hold();
+    if (const time_point until = end_held_until_; now_real() < until)
       return waiters.announce_after([until] { std::this_thread::sleep_until(until); });
+    end_held_until_ = time_point();
   }
   if (result >= 0) {
     count = static_cast<std::size_t>(result);

@@ -423,3 +423,18 @@ TEST_CASE("Ctrl-C wins the race against the end of input that it has caused") {
   CHECK(folder.size() == 0);
   CHECK(on.run(receive_all(ends.in)).empty());  // the end does come
 }
+
+TEST_CASE("a pipe ends though stop signals keep coming, and at once in virtual time") {
+  const io::signals stop{SIGTERM};
+  const io::stream in = io::pipe().in;
+  const auto insist = [&]() -> task<> {
+    for (;;) {
+      static_cast<void>(std::raise(SIGTERM));
+      co_await stop.next();
+      co_await ramie::sleep_for(5ms);
+    }
+  };
+  CHECK(ramie::run(ramie::race(insist(), receive_all(in), ramie::after(60s))).index() == 1);
+  static_cast<void>(std::raise(SIGTERM));
+  CHECK(ramie::run(ramie::timeout(1h, receive_all(in)), {.virtual_time = true}));
+}
