@@ -29,9 +29,9 @@ class job_end {
     arm(job_end& subject, std::string_view what) noexcept
         : completion::arm(subject.reached_, what), subject_(&subject) {}
 
-    attempt_result attempt(worker& self, wait& parent) noexcept {
-      return subject_->is_left_behind() ? attempt_result::won
-                                        : completion::arm::attempt(self, parent);
+    attempt_result attempt(worker& /*self*/, wait& parent) noexcept {
+      if (subject_->is_left_behind()) return attempt_result::won;
+      return attempt_unless_ended(parent, [&] { parent.mark_outside_until_fork(); });
     }
 
    private:

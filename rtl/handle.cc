@@ -36,7 +36,7 @@ attempt_result watch_arm::attempt(worker& self, wait& parent, std::uint8_t side)
   bool is_left_behind = false;
   const auto while_alive = [&] {
     if (self.may_run(*target_)) return;
-    parent.mark_outside();
+    parent.mark_outside_until_fork();
     is_left_behind = target_->home->owner().mail->is_left_behind();
   };
   const attempt_result result = attempt_unless_ended(parent, while_alive, side);

@@ -50,7 +50,7 @@ class descriptor_wait {
     if (!held) fail_as_closed();
     progress_ = operation.advance(file);
     if (progress_ == progress::done) return attempt_result::won;
-    parent.mark_outside();
+    parent.mark_outside_until_fork();
     waiter_.prepare(parent, wait_mode::reads);
     return attempt_result::passed;
   }

@@ -26,6 +26,7 @@ io::stream pipe_to(const std::shared_ptr<process>& subject, int number, const st
 }  // namespace
 
 progress exit_operation::advance(open_file& /*file*/) const {
+  subject->require_waitable();
   return subject->has_ended() ? progress::done : progress::blocked;
 }
 

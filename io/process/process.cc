@@ -48,6 +48,11 @@ process::process(const std::vector<std::string>& command, const io::child_option
   }
 }
 
+void process::require_waitable() const {
+  if (generation_ != fork_generation() && !status_)
+    misuse(program + " was inherited through fork(), and only its parent can wait for it");
+}
+
 bool process::has_ended() noexcept {
   const std::lock_guard guard(mutex_);
   if (exiting_thread_ != std::thread::id() && exiting_thread_ != std::this_thread::get_id()) {

@@ -24,6 +24,8 @@ class process {
   process& operator=(const process&) = delete;
   ~process() { stop(); }
 
+  // Throws in a child of fork(), unless the status had been collected by then.
+  void require_waitable() const;
   // Collects the status, if there is one. A child that another thread's exit() has stopped never
   // seems to end, because its failure would overtake that exit.
   [[nodiscard]] bool has_ended() noexcept;

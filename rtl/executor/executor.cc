@@ -109,15 +109,14 @@ void executor::take_mail(shift& member) noexcept {
   remote.run_all();
 }
 
-// The thread or the poller that was to end such a wait has stayed with the parent. Each arm finds
-// that out when it is attempted again. A dying fibre asks its frame again instead.
+// Other waits are left alone, since a thread that is gone may have held their locks. A dying fibre
+// asks its frame again.
 void executor::restart_outside_waits() noexcept {
-  constexpr std::uint8_t wanted = wait_mode::has_arms | wait_mode::outside;
   was_forked_ = false;
   fibre_queue claimed;
   for_each_registry([&](registry& fibres) {
     fibres.for_each([&](fibre& each) {
-      if ((each.mode & wanted) != wanted || !each.claim()) return;
+      if ((each.mode & wait_mode::renewed) == 0 || !each.claim()) return;
       if (!each.is_cancelled()) each.outcome = wait_result::again;
       claimed.push_first(each);
     });

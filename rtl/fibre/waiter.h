@@ -14,9 +14,10 @@ inline constexpr std::uint8_t writes = 2;    // gives a value
 inline constexpr std::uint8_t optional = 4;  // `value` points at a std::optional to fill
 inline constexpr std::uint8_t sees_end = 8;  // next() and offer(): the end is an answer
 inline constexpr std::uint8_t arm = 16;      // an arm_waiter, not the waiter inside a fibre
-// These two are set only on the waiter inside a fibre.
+// These three are set only on the waiter inside a fibre.
 inline constexpr std::uint8_t has_arms = 32;  // the fibre waits through arm_waiters
 inline constexpr std::uint8_t outside = 64;   // something beyond the fibre's executor can wake it
+inline constexpr std::uint8_t renewed = 128;  // the child of a fork has to attempt it again
 
 constexpr std::uint8_t side(std::uint8_t mode) noexcept { return mode & (reads | writes); }
 }  // namespace wait_mode

@@ -15,6 +15,9 @@ class wait : public blocker, public arm_set {
  public:
   // Something beyond the executor can end this wait, so run() must not give up on it.
   void mark_outside() noexcept { mode_ |= wait_mode::outside; }
+  // The same, for a thread or a poller that would stay with the parent at a fork. The arm has to
+  // find that out when it is attempted again.
+  void mark_outside_until_fork() noexcept { mode_ |= wait_mode::outside | wait_mode::renewed; }
 
   // If no arm can ever happen, the wait throws `starved` in place of having its fibre reaped.
   void mark_starving() noexcept { mode_ |= wait_mode::sees_end; }

@@ -134,6 +134,22 @@ TEST_CASE("a wait for a descriptor that a fork has copied ends in both processes
   CHECK(waiting.done());
 }
 
+TEST_CASE(
+    "the child of a fork leaves a select of shared channels alone, and cannot wait for a child") {
+  ramie::scheduler s;
+  const auto busy = ramie::shared_channel<int>();
+  const auto idle = ramie::shared_channel<int>();
+  s.spawn(ramie::select(busy.in.read(), idle.in.read()));
+  const io::child sleeper = io::start({"sleep", "100"});
+  const auto ended = s.spawn(sleeper.wait());
+  s.run_ready();
+  const std::lock_guard held(*core_of(busy.in));  // as by a thread that the fork leaves behind
+  CHECK(in_child([&] {
+          s.run_ready();
+          ensure_refused([&] { static_cast<void>(ended.result()); });
+        }) == "exit 0");
+}
+
 TEST_CASE("a scheduler with a host descriptor belongs to the first process to run it again") {
   ramie::scheduler s;
   const io::descriptor events = io::host_descriptor(s);
