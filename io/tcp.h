@@ -81,7 +81,7 @@ class listener : public descriptor {
 [[nodiscard]] listener listen(std::string_view host, int port);
 // Listens at an address, or throws a `std::system_error`. For a Unix-domain one, a socket file that
 // nobody has open is replaced; one that is in use, or any other kind of file, is an error. The file
-// is removed when this process closes the listener, unless another process still has that open.
+// is removed when the listener is closed, unless another process still has that open.
 // It stays if the process ends without closing it.
 [[nodiscard]] listener listen(const address& local);
 

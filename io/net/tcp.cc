@@ -5,15 +5,16 @@
 #include <ramie/io/net/socket_address.h>
 #include <ramie/io/system_call.h>
 #include <ramie/io/tcp.h>
-#include <ramie/rtl/sync/fork.h>
 #include <ramie/sched/timers.h>
 #include <sys/stat.h>
 #include <sys/un.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <chrono>
 #include <climits>
+#include <cstdio>
 #include <filesystem>
 #include <memory>
 #include <thread>
@@ -69,28 +70,38 @@ int bind_to(int number, const io::address& local) {
   socket_address native(local);
   const auto bind = [&] { return ::bind(number, native.data(), native.size) == 0 ? 0 : errno; };
   const int error = bind();
-  if (error != EADDRINUSE || !local.is_local() || !is_stale_socket(local)) return error;
-  return ::unlink(local.path().c_str()) == 0 || errno == ENOENT ? bind() : errno;
+  if (error != EADDRINUSE || !local.is_local()) return error;
+  if (is_stale_socket(local) && ::unlink(local.path().c_str()) != 0 && errno != ENOENT)
+    return errno;
+  return bind();
 }
 
-// The socket may live on in a child of fork() or in a process that it was sent to, and another may
-// have taken the path. So the file goes only if it is the same one, and nobody answers there.
+// The socket may live on in a child of fork() or in a process that it was sent to, so its file goes
+// only if nobody answers there. A successor may replace a stale file at any moment, and unlink()
+// cannot be told which one is meant. So the file is moved aside first, and back if it is another.
+void remove_if_stale(const io::address& local) noexcept try {
+  const std::filesystem::path file = local.path();
+  const int number = clear_of_standard(::open(file.c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC));
+  if (number < 0) return;
+  const io::descriptor pinned = io::descriptor::adopt(number);  // so its inode is not used again
+  struct stat stale{};
+  if (::fstat(number, &stale) != 0 || !is_stale_socket(local)) return;
+  const auto aside = file.parent_path() /
+                     (".ramie-socket-" + std::to_string(::getpid()) + '-' + std::to_string(number));
+  struct stat moved{};
+  if (::rename(file.c_str(), aside.c_str()) != 0 || ::lstat(aside.c_str(), &moved) != 0) return;
+  moved.st_ino == stale.st_ino ? ::unlink(aside.c_str()) : ::rename(aside.c_str(), file.c_str());
+} catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): listen() replaces the file.
+}
+
+// The working directory may change before the socket is closed.
 void remove_file_after_close(open_file& socket, const io::address& given) {
-  struct stat made{};
-  if (::lstat(given.path().c_str(), &made) != 0) return;  // the address is abstract
   std::error_code unknown;
+  if (!std::filesystem::is_socket(given.path(), unknown)) return;  // the address is abstract
   const std::string whole = std::filesystem::absolute(given.path(), unknown);
   const bool fits = !unknown && whole.size() < sizeof(sockaddr_un::sun_path);
-  socket.after_close = [made, local = fits ? io::address::local(whole) : given,
-                        generation = fork_generation()] {
-    try {
-      if (generation != fork_generation() || !is_stale_socket(local)) return;
-      const std::filesystem::path file = local.path();
-      struct stat found{};
-      if (::lstat(file.c_str(), &found) != 0) return;
-      if (found.st_dev == made.st_dev && found.st_ino == made.st_ino) ::unlink(file.c_str());
-    } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): listen() replaces the file.
-    }
+  socket.after_close = [local = fits ? io::address::local(whole) : given] {
+    remove_if_stale(local);
   };
 }
 

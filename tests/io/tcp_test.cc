@@ -4,6 +4,8 @@
 #include <sys/socket.h>
 
 #include <csignal>
+#include <future>
+#include <thread>
 
 #include "tests/io/fixtures.h"
 #include "tests/io/shortages.h"
@@ -233,6 +235,21 @@ TEST_CASE("a local socket's file goes with its listener, unless somebody else ne
     const io::descriptor copy = io::descriptor::adopt(::dup(door.native_handle()));
     door.close();
     CHECK(ramie::run(io::connect(where)));
+  }
+  SECTION("a successor is waiting to take the path") {
+    for (int round = 0; round < 300; ++round) {
+      auto next = std::async(std::launch::async, [&] {
+        io::listener taken;
+        while (failure_in([&] { return taken = io::listen(where); }).code)
+          std::this_thread::yield();
+        return taken;
+      });
+      std::this_thread::sleep_for(100us);
+      door.close();
+      door = next.get();
+      REQUIRE(std::filesystem::is_socket(where.path()));
+    }
+    CHECK(folder.size() == 1);
   }
   SECTION("another has taken the path") {
     std::filesystem::remove(where.path());
