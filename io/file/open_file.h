@@ -4,6 +4,7 @@
 
 #include <ramie/io/file/read_ahead.h>
 #include <ramie/io/file/readiness.h>
+#include <ramie/rtl/sync/deadline.h>
 #include <unistd.h>
 
 #include <array>
@@ -140,7 +141,7 @@ class open_file : public std::enable_shared_from_this<open_file> {
   // Being open counts as a use, so the last to end one is the one to close the number.
   std::atomic<std::uint32_t> uses_{one_use};
   std::array<std::atomic<executor_id>, 2> latest_watcher_{};  // for each side; spares a system call
-  std::atomic<time_point> end_held_until_{};                  // see stop_signal.h
+  std::atomic<time_point> end_held_until_{};                  // see ending/stop_signal.h
   std::atomic<bool> was_fetched_{false};
   std::atomic<bool> has_gap_{false};
   std::atomic<bool> has_failed_check_{false};
