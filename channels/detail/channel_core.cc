@@ -130,8 +130,12 @@ void channel_core::end_queue(fibre_queue& claimed) noexcept {
 
 // The clean-up of a job that has failed may hold the last writer of that job's channel. So a
 // channel remembers that an exception has destroyed one of its writers.
-void channel_core::note_writers_fate() noexcept {
-  if (this_worker != nullptr && this_worker->is_handling_failure()) note_failed_writer();
+void channel_core::release_end(side which) noexcept {
+  if (which == side::writers && writers_.load(std::memory_order_relaxed) > 1 &&
+      this_worker != nullptr && this_worker->is_handling_failure()) [[unlikely]]
+    note_failed_writer();
+  // Each drop's release pairs with the acquire of the last one.
+  if (ends(which).fetch_sub(1, std::memory_order_acq_rel) == 1) hang_up(which);
 }
 
 // A failure within such a clean-up is its own affair, as when recover() gets over one.

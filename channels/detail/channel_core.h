@@ -76,11 +76,7 @@ class channel_core : public blocker, public seam_allocated {
   }
 
   // The same for the copy that a job holds, whose going does not suggest that another is spare.
-  void release_end(side which) noexcept {
-    if (which == side::writers && writers_.load(std::memory_order_relaxed) > 1) note_writers_fate();
-    // Each drop's release pairs with the acquire of the last one.
-    if (ends(which).fetch_sub(1, std::memory_order_acq_rel) == 1) hang_up(which);
-  }
+  void release_end(side which) noexcept;
 
   // Ends the channel for every writer: with `error`, or cleanly if that is null.
   void close(const std::exception_ptr& error = nullptr) noexcept;
@@ -302,7 +298,6 @@ class channel_core : public blocker, public seam_allocated {
   void lock_for(executor_id user);
   void adopt(executor_id claimant);
   executor* find_owner() noexcept;
-  void note_writers_fate() noexcept;
   void note_failed_writer() noexcept;
   void hang_up(side which) noexcept;
   static void hang_up_writers(void* channel, const std::exception_ptr& error) noexcept;
