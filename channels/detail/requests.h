@@ -42,6 +42,13 @@ inline constexpr bool may_fail_after_waiting =
 template <class Request>
 class channel_arm;
 
+// Where a request has been moved from, g++ 12 may forget that its optional is empty, and warn users
+// of the value that is not there.
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+
 // read() or, with SeesEnd, next(). `End` is a counted_end() if the request has become a job.
 template <class T, bool SeesEnd, class End = typed_channel<T>*>
 class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd, End>> {
@@ -109,6 +116,10 @@ class RAMIE_AWAITABLE read_request : public awaitable<read_request<T, SeesEnd, E
   End channel_;
   std::conditional_t<is_bare, T, std::optional<T>> value_;
 };
+
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC diagnostic pop
+#endif
 
 // write() or, with SeesEnd, offer(). `Held` is T* for a value that stays with the caller until it
 // is delivered, T for a copy, and taken_value<T> in a job.
