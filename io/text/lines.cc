@@ -3,8 +3,6 @@
 #include <ramie/pipeline/chain/interruption.h>
 #include <ramie/rtl/as_task.h>
 
-#include <variant>
-
 namespace ramie::detail {
 
 // Another reader of the stream may have read ahead meanwhile.
@@ -26,6 +24,15 @@ struct lines_step::refill_operation {
   lines_step* step;
 };
 
+namespace {
+
+template <class Wait>
+task<> dropping_result(Wait wait) {
+  co_await wait;
+}
+
+}  // namespace
+
 task<> lines_step::more() {
   if (in_.file == nullptr) {
     in_ = reading_reference(file_of(to_read(where_)));
@@ -33,7 +40,7 @@ task<> lines_step::more() {
   }
   descriptor_arm<refill_operation> refill(in_.file, {this});
   if (stop == nullptr) return as_task(std::move(refill));
-  return stop->wait_for(std::move(refill), [](std::monostate /*done*/) {});
+  return dropping_result(unless_failed(*stop, std::move(refill)));
 }
 
 void lines_step::note_dry(const read_ahead::hold& held) noexcept {

@@ -137,7 +137,8 @@ void chain::stop_input(const std::exception_ptr& cause) noexcept {
 
 void chain::interrupt(const std::exception_ptr& cause) noexcept {
   whole_.stop_parts_before(number_, cause);
-  before_ ? before_->belt().end(cause, false) : interruption_.raise(cause);
+  if (before_) before_->belt().end(cause, false);
+  if (interruption_.out) interruption_.out.fail(cause);
 }
 
 // A fibre that runs exactly one part is that part. Any other is a helper, of the first part that it
@@ -183,12 +184,12 @@ std::unique_ptr<part_identity> chain::prepare_fibre(std::size_t number) {
 }
 
 task<> chain::start() {
-  tell_diversions(nodes_, this);
   node& head = *nodes_.front();
   if (head.stop != nullptr && !whole_.is_fed(number_) && std::ranges::any_of(nodes_, diverts)) {
+    interruption_ = channel<std::monostate>("a diverted sink's failure");
     *head.stop = &interruption_;
-    head.channel_step = nullptr;  // a relay would read the channel by itself
   }
+  tell_diversions(nodes_, this);
   task<> job = nodes_.back()->around(run_phases());
   if (!before_) return job;
   return before_->belt().with_lanes(

@@ -101,9 +101,9 @@ class chain : public seam_allocated {
 
   circuit& whole_;
   const bool may_run_ahead_;
-  std::size_t number_;        // of its fibre in the circuit
-  std::exception_ptr error_;  // that it has ended with
-  interruption interruption_;
+  std::size_t number_;         // of its fibre in the circuit
+  std::exception_ptr error_;   // that it has ended with
+  interruption interruption_;  // empty unless its head needs it
   // The parallel parts that it takes from and feeds, if any. They outlast the nodes.
   std::shared_ptr<parallel_link> before_;
   std::shared_ptr<parallel_link> after_;

@@ -53,9 +53,9 @@ class read_step {
   read_step* channel_step() noexcept { return this; }
 
   task<> read_unless_stopped() {
-    return stop->wait_for(in.next().as_arm(), [this](std::optional<T>& got) {
-      if (got) value_.emplace(std::move(*got));
-    });
+    auto either = unless_failed(*stop, in.next().as_arm());
+    auto won = co_await either;
+    if (std::optional<T>& got = std::get<1>(won)) value_.emplace(std::move(*got));
   }
 
   reader<T> in;

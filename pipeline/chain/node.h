@@ -7,6 +7,7 @@
 // nodes from the last back to the head, and so each goes on only when all after it have caught up.
 #pragma once
 
+#include <ramie/pipeline/chain/interruption.h>
 #include <ramie/rtl/task.h>
 
 #include <algorithm>
@@ -101,7 +102,6 @@ struct value_run {
 using upstream_stop = std::function<void(const std::exception_ptr&)>;
 
 class diversion;
-class interruption;
 class lane_work;
 
 // What a line asks of a relay (relay.h).

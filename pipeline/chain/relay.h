@@ -43,11 +43,21 @@ task<flow> relay_through(node& steps, relay_job& job) {
         co_await checkpoint(spent, false);
       }
     } else {
-      auto value = co_await static_cast<read_step<input>*>(job.reading)->in.next();
-      if (!value) co_return flow::done;
-      ++job.values;
-      meter limit(*this_worker, 1);
-      state = self.push_through(*value, outlet{keep, limit});
+      const auto take = [&](std::optional<input>& value) RAMIE_INLINE_LAMBDA {
+        if (!value) return flow::done;
+        ++job.values;
+        meter limit(*this_worker, 1);
+        return self.push_through(*value, outlet{keep, limit});
+      };
+      auto& reading = *static_cast<read_step<input>*>(job.reading);
+      if (!Node::may_wait || reading.stop == nullptr) {
+        auto value = co_await reading.in.next();
+        state = take(value);
+      } else if constexpr (Node::may_wait) {  // as a divert does
+        auto either = unless_failed(*reading.stop, reading.in.next().as_arm());
+        auto won = co_await either;
+        state = take(std::get<1>(won));
+      }
     }
     if (Node::may_wait && state == flow::paused && !made) break;  // the line resumes the step
     if constexpr (!std::is_void_v<output>) {
