@@ -1,3 +1,4 @@
+#include <ramie/channels/select.h>
 #include <ramie/io/line_reader.h>
 #include <ramie/io/text/line_steps.h>
 #include <ramie/pipeline/chain/interruption.h>
@@ -40,7 +41,7 @@ task<> lines_step::more() {
   }
   descriptor_arm<refill_operation> refill(in_.file, {this});
   if (stop == nullptr) return as_task(std::move(refill));
-  return dropping_result(unless_failed(*stop, std::move(refill)));
+  return dropping_result(select_first(stop->in.read(), std::move(refill)));
 }
 
 void lines_step::note_dry(const read_ahead::hold& held) noexcept {

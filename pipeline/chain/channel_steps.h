@@ -3,6 +3,7 @@
 #pragma once
 
 #include <ramie/channels/channel.h>
+#include <ramie/channels/select.h>
 #include <ramie/pipeline/chain/interruption.h>
 #include <ramie/pipeline/chain/node.h>
 
@@ -53,7 +54,7 @@ class read_step {
   read_step* channel_step() noexcept { return this; }
 
   task<> read_unless_stopped() {
-    auto either = unless_failed(*stop, in.next().as_arm());
+    auto either = select_first(stop->in.read(), in.next());
     auto won = co_await either;
     if (std::optional<T>& got = std::get<1>(won)) value_.emplace(std::move(*got));
   }

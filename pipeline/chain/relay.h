@@ -54,7 +54,7 @@ task<flow> relay_through(node& steps, relay_job& job) {
         auto value = co_await reading.in.next();
         state = take(value);
       } else if constexpr (Node::may_wait) {  // as a divert does
-        auto either = unless_failed(*reading.stop, reading.in.next().as_arm());
+        auto either = select_first(reading.stop->in.read(), reading.in.next());
         auto won = co_await either;
         state = take(std::get<1>(won));
       }

@@ -23,14 +23,6 @@ bool has_been_read_to_end(const channel_watch& output) noexcept {
   return output.record().outcome() == verdict::dropped && output.end_was_read();
 }
 
-// A cancel spreads down a tree of fibres step by step. It may have reached what feeds a sink, whose
-// input then seems to have ended cleanly, before it reaches the sink.
-bool is_cancel_coming() noexcept {
-  const fibre* each = this_worker->running();
-  while (each != nullptr && !each->is_cancelled()) each = each->parent();
-  return each != nullptr;
-}
-
 std::exception_ptr cut_short(std::string_view part) noexcept try {
   return std::make_exception_ptr(starved(
       "ramie: part \"" + std::string(part) +
@@ -290,7 +282,8 @@ task<std::exception_ptr> circuit::confirm_input() const {
   for (const circuit* each = this;; each = each->outer_->wanted->owner) {
     task<std::exception_ptr> lingering = each->join_lingering(place);
     std::exception_ptr late = co_await lingering;
-    if (is_cancel_coming()) co_await sleep_for(duration::max());
+    // The cancel may have reached what feeds the sink, whose input then only seems to have ended.
+    if (is_cancel_coming(*this_worker->running())) co_await sleep_for(duration::max());
     if (late || !each->is_outlet_ || each->outer_ == nullptr) co_return late;
     place = each->outer_->place;
   }

@@ -9,6 +9,13 @@ namespace ramie::detail {
 
 class circuit;
 
+// Whether the fibre or an ancestor has been cancelled. A cancel spreads down a tree step by step.
+[[nodiscard]] inline bool is_cancel_coming(const fibre& subject) noexcept {
+  const fibre* each = &subject;
+  while (each != nullptr && !each->is_cancelled()) each = each->parent();
+  return each != nullptr;
+}
+
 // Whether anybody still wants what the parts of one pipeline make.
 struct demand {
   // The sink of a pipeline within a part also ends when a cancel takes away that part's readers. It
@@ -16,9 +23,7 @@ struct demand {
   [[nodiscard]] bool is_over() const noexcept {
     for (const demand* each = this; each != nullptr; each = each->outer) {
       if (!each->has_sink_ended.load(std::memory_order_relaxed)) continue;
-      const fibre* above = each->outer != nullptr ? each->caller : nullptr;
-      while (above != nullptr && !above->is_cancelled()) above = above->parent();
-      if (above == nullptr) return true;
+      if (each->outer == nullptr || !is_cancel_coming(*each->caller)) return true;
     }
     return false;
   }
