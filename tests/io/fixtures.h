@@ -168,3 +168,11 @@ class closed_standard {
 inline std::ptrdiff_t open_descriptors() {
   return std::distance(std::filesystem::directory_iterator("/proc/self/fd"), {});
 }
+
+// "syscr:" counts reads, and "syscw:" writes.
+inline long calls_by_this_thread(std::string_view kind) {
+  std::ifstream figures("/proc/thread-self/io");
+  long count = -1;
+  for (std::string name; figures >> name >> count && name != kind;) continue;
+  return count;
+}
