@@ -110,7 +110,8 @@ TEST_CASE("nor does a read that has to wait, once every worker is busy") {
       ends.insert(ends.end(), {there, back});
     }
     for (int i = 0; i < 8 * workers; ++i) co_await children.spawn(keep_busy);
-    while (busy_workers != (1U << workers) - 1) co_await ramie::yield();
+    // If this yielded, a worker that had stolen only this fibre would be too busy to steal another.
+    while (busy_workers != (1U << workers) - 1) co_await ramie::sleep_for(1ms);
     const std::uint64_t before = shared_locks();
     co_await ramie::all(std::move(jobs));
     const std::uint64_t locks = shared_locks() - before;
