@@ -277,21 +277,35 @@ task<std::exception_ptr> circuit::join_lingering(std::uint32_t place) const {
   co_return first;
 }
 
-task<std::exception_ptr> circuit::confirm_input() const {
+// Going outwards, `reader` is the fibre that has done with the pipeline's values, if one has.
+task<std::exception_ptr> circuit::confirm_input() {
   std::uint32_t place = UINT32_MAX;
-  for (const circuit* each = this;; each = each->outer_->wanted->owner) {
+  std::optional<std::size_t> reader = the_sink;
+  for (circuit* each = this;;) {
     task<std::exception_ptr> lingering = each->join_lingering(place);
     std::exception_ptr late = co_await lingering;
+    if (!late && reader && each->demand_.host->has_diversions_) {
+      task<std::exception_ptr> diverted = each->finish_diversions(*reader);
+      late = co_await diverted;
+    }
     // The cancel may have reached what feeds the sink, whose input then only seems to have ended.
     if (is_cancel_coming(*this_worker->running())) co_await sleep_for(duration::max());
     if (late || !each->is_outlet_ || each->outer_ == nullptr) co_return late;
-    place = each->outer_->place;
+    const circuit& outlet = *std::exchange(each, each->outer_->wanted->owner);
+    place = outlet.outer_->place;
+    reader = outlet.is_nested_ ? each->finished_tee() : std::nullopt;
   }
 }
 
 task<> circuit::supervise() {
   if (!diversions_.empty()) co_await start_diversions();
   co_await sole<watch_arm>(watch_arm(*last_));
+  task<> ending = let_parts_end();
+  co_await ending;
+  has_diversions_ ? stop_parts_before(the_sink, nullptr) : fibres_->cancel();
+}
+
+task<> circuit::let_parts_end() {
   end_diversions(nullptr);
   task<std::exception_ptr> lingering = join_lingering(UINT32_MAX);
   co_await lingering;
@@ -302,7 +316,6 @@ task<> circuit::supervise() {
     const std::size_t after = feeders_left_.load(std::memory_order_relaxed);
     if (std::exchange(before, after) == after) break;
   }
-  has_diversions_ ? stop_parts_before(the_sink, nullptr) : fibres_->cancel();
 }
 
 }  // namespace ramie::detail

@@ -30,8 +30,9 @@ class group;
 //  - The parts before a failed one are cancelled at once, and all that outlast the sink.
 //  - A part that is reaped before its input has ended fails with `starved`.
 //  - The output of a part that is merely cancelled does not end before the pipeline has.
-//  - An exception that comes after its part's output has ended reaches the caller all the same. A
-//    sink that would replace a file, or end a channel, waits to hear of it.
+//  - An exception that comes after its part's output has ended reaches the caller all the same, as
+//    does that of a diverted sink. A sink that would replace a file, or end a channel, waits to
+//    hear of it.
 //
 // A diverted sink (diversion.h) has to finish when the parts are stopped. So does that of a
 // pipeline within a merge or a tee, although that whole pipeline is cancelled then. Each is
@@ -130,9 +131,9 @@ class circuit : public seam_allocated {
   // Null says that none is on its way any more.
   void note_failure(const std::exception_ptr& error, const channel_watch* on = nullptr) noexcept;
   // For a sink whose input has ended cleanly, before it makes that final. Waits until no part that
-  // has ended that input can fail any more, and gives the exception of one that has. If the
-  // pipeline is being cancelled, it waits for that.
-  task<std::exception_ptr> confirm_input() const;
+  // has ended that input can fail any more, nor a diverted sink before it, and gives the exception
+  // of one that has. If the pipeline is being cancelled, it waits for that.
+  task<std::exception_ptr> confirm_input();
   void note_end() noexcept { demand_.has_sink_ended.store(true, std::memory_order_relaxed); }
 
   part_names names;
@@ -152,6 +153,7 @@ class circuit : public seam_allocated {
   task<> run_all();
   task<> run_fibres();
   task<> supervise();
+  task<> let_parts_end();
   task<std::exception_ptr> join_lingering(std::uint32_t place) const;
   void stop_part(std::size_t number, const std::exception_ptr& cause) noexcept;
   void throw_any_failure();
@@ -165,6 +167,8 @@ class circuit : public seam_allocated {
   void end_diversions(const std::exception_ptr& cause) noexcept;
   [[nodiscard]] std::exception_ptr failure_caught_after(std::uint32_t part) const noexcept;
   task<> join_diversions();
+  [[nodiscard]] std::optional<std::size_t> finished_tee() const noexcept;
+  task<std::exception_ptr> finish_diversions(std::size_t reader);
 
   std::vector<feeder> feeders_;
   std::vector<std::shared_ptr<diversion>> diversions_;

@@ -8,6 +8,13 @@
 #include <mutex>
 
 namespace ramie::detail {
+namespace {
+
+bool has_ended_cleanly(const channel_watch& channel) noexcept {
+  return channel.end_was_read() && !channel.record().failure();
+}
+
+}  // namespace
 
 // The guard is for a circuit that is cancelled before its sink has ended.
 task<> circuit::run_with_diversions() {
@@ -44,9 +51,6 @@ void circuit::end_diversions(const std::exception_ptr& cause) noexcept {
 
 // The failure, if any, that a part after `part` has read from its input and has not passed on.
 std::exception_ptr circuit::failure_caught_after(std::uint32_t part) const noexcept {
-  const auto has_ended_cleanly = [](const channel_watch& output) {
-    return output.end_was_read() && !output.record().failure();
-  };
   const auto caught_by = [&](const member& later) -> std::exception_ptr {
     const bool has_read_all = later.part > part && later.reads && later.reads.end_was_read();
     if (!has_read_all || !std::ranges::all_of(later.writes, has_ended_cleanly)) return nullptr;
@@ -67,6 +71,36 @@ task<> circuit::join_diversions() {
     if (const std::exception_ptr error = each->error())
       (demand_.caller->is_cancelled() ? demand_.host : this)->note_late(error);
   }
+}
+
+// For a circuit that ends in a tee: the fibre that feeds the branches, if its input has ended
+// cleanly.
+std::optional<std::size_t> circuit::finished_tee() const noexcept {
+  if (!has_ended_cleanly(feeders_.back().reads)) return std::nullopt;
+  return feeders_.size() - 1;
+}
+
+// After an early stop a diverted sink is still at work, and learns of the end only as the parts
+// before `reader` are stopped. One in a pipeline within such a part keeps that part until it ends.
+task<std::exception_ptr> circuit::finish_diversions(std::size_t reader) {
+  note_end();
+  task<> ending = let_parts_end();
+  co_await ending;
+  stop_parts_before(reader, nullptr);
+  for (const feeder& each : feeders_) co_await sole<watch_arm>(watch_arm(*each.running));
+  for (const std::shared_ptr<diversion>& each : diversions_) {
+    try {
+      task<> joining = each->join();
+      co_await joining;
+    } catch (...) {
+      co_return std::current_exception();
+    }
+  }
+  for (circuit* const each : {this, demand_.host}) {
+    const std::lock_guard guard(each->lock_);
+    if (each->late_) co_return each->late_;
+  }
+  co_return nullptr;
 }
 
 }  // namespace ramie::detail

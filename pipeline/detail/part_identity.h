@@ -29,7 +29,7 @@ struct demand {
   }
 
   std::atomic<bool> has_sink_ended{false};
-  const circuit* owner = nullptr;
+  circuit* owner = nullptr;
   const fibre* caller = nullptr;  // which runs the pipeline
   const demand* outer = nullptr;  // that of the part in which it does so
   circuit* host = nullptr;        // the one that runs its diverted sinks (circuit.h)

@@ -79,6 +79,16 @@ TEST_CASE("after a failure, a cancel or a kill a file is as it was, with nothing
     for (const auto& last : {direct, diverted, teed})
       CHECK_THROWS_WITH(on.run(checks_last | last), "broken");
   }
+  SECTION("a failure of a diverted sink, after an early stop") {
+    const auto is_empty = [](const std::string& line) { return line.empty(); };
+    const auto archive = ramie::for_each([](const std::string& /*line*/) -> task<> {
+      co_await ramie::sleep_for(1h);
+      throw std::runtime_error("broken");
+    });
+    const auto rewrite = io::lines(old.file) | ramie::divert(is_empty, archive) | ramie::take(2) |
+                         io::write_lines(old.file);
+    CHECK_THROWS_WITH(each_executor().run(rewrite), "broken");
+  }
   SECTION("a cancel") {
     const auto endless = much_and_then([]() -> task<> { co_await ramie::after(2h); });
     CHECK_FALSE(each_executor().run(ramie::timeout(1h, endless | io::write_lines(old.file))));

@@ -173,6 +173,40 @@ TEST_CASE("a diverted sink's exception reaches the caller after an early stop to
                     "broken");
 }
 
+TEST_CASE("after an early stop, into(writer) ends its channel as the diverted sinks have ended") {
+  test_executor on = each_executor();
+  const bool fails = GENERATE(false, true);
+  const bool is_teed = GENERATE(false, true);
+  CAPTURE(fails, is_teed);
+  const auto slow = for_each([=](int /*value*/) -> task<> {
+    co_await sleep_for(1h);
+    if (fails) throw std::runtime_error("broken");
+  });
+  auto ends = channel<int>(5);
+  sink_of<int> last = into(std::move(ends.out));
+  if (is_teed) last = tee(discard(), std::move(last));
+  auto whole = placed_somehow(naturals(), divert(odd, slow)) | take(1) | std::move(last);
+  if (fails) {
+    CHECK_THROWS_WITH(on.run(std::move(whole)), "broken");
+    CHECK_THROWS_WITH(collect(on, from(ends.in)), "broken");
+  } else {
+    on.run(std::move(whole));
+    CHECK(collect(on, from(ends.in)) == ints{2});
+  }
+}
+
+TEST_CASE("a branch of a tee that ends its channel early does not stop a divert before the tee") {
+  test_executor on = each_executor();
+  side_record side;
+  auto ends = channel<int>(5);
+  ints all;
+  on.run(naturals() | take(6) | side.of_odd_values() |
+         tee(take(1) | into(std::move(ends.out)), into(all)));
+  CHECK(collect(on, from(ends.in)) == ints{2});
+  CHECK(all == ints{2, 4, 6});
+  CHECK(side.values == ints{1, 3, 5});
+}
+
 TEST_CASE("a cancel ends a diverted sink at once, and not as if its input had ended") {
   const leak_check leaks;
   test_executor on = each_executor();
