@@ -45,10 +45,11 @@ cleanup::~cleanup() {
 bool cleanup::run(worker& self, const std::exception_ptr& cause) noexcept {
   if (!started_) {
     fibre& owner = *self.running();  // an inline child's siblings are then behind the clean-up
+    const occasion* const outer = running_occasion();
     if (cause) {
-      runner_.cause = {cause, fibre_ref(owner.root())};
-    } else if (const occasion* const outer = running_occasion()) {
-      runner_.cause = {outer->error, fibre_ref(*outer->root)};
+      runner_.cause = {cause, fibre_ref(owner.root()), outer != nullptr ? outer->depth + 1 : 1};
+    } else if (outer != nullptr) {
+      runner_.cause = {outer->error, fibre_ref(*outer->root), outer->depth};
     }
     started_ = fibre_ref(fresh_.take());
     self.start(runner_, launch::next);

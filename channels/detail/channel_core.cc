@@ -6,6 +6,7 @@
 #include <ramie/rtl/request/returned_job.h>
 #include <ramie/rtl/sync/fork.h>
 
+#include <algorithm>
 #include <string>
 
 namespace ramie::detail {
@@ -138,20 +139,25 @@ void channel_core::release_end(side which) noexcept {
   if (ends(which).fetch_sub(1, std::memory_order_acq_rel) == 1) hang_up(which);
 }
 
-// A failure within such a clean-up is its own affair, as when recover() gets over one.
+// A failure within such a clean-up is its own affair, as when recover() gets over one. So it counts
+// only for a clean-up that lies deeper.
 void channel_core::note_failed_writer() noexcept {
-  if (running_occasion() != nullptr) return;
-  milestone expected = milestone::none;
-  reached_.compare_exchange_strong(expected, milestone::writer_failed, std::memory_order_relaxed);
+  const occasion* const outer = running_occasion();
+  const int depth = std::min<int>(outer != nullptr ? outer->depth + 1 : 1, milestone::deepest);
+  std::uint8_t seen = reached_.load(std::memory_order_relaxed);
+  while (depth < seen && !reached_.compare_exchange_weak(seen, static_cast<std::uint8_t>(depth),
+                                                         std::memory_order_relaxed)) {
+  }
 }
 
 void channel_core::hang_up_writers(void* channel, const std::exception_ptr& error) noexcept {
   auto& self = *static_cast<channel_core*>(channel);
-  const bool is_cut_short =
-      self.reached_.load(std::memory_order_relaxed) == milestone::writer_failed;
+  const int depth = self.reached_.load(std::memory_order_relaxed);
+  const bool is_cut_short = depth != milestone::none && depth != milestone::end_was_read;
+  const occasion* const cause = is_cut_short ? running_occasion() : nullptr;
   if (error) {
     self.record_.fail(error, running_root());
-  } else if (const occasion* const cause = is_cut_short ? running_occasion() : nullptr) {
+  } else if (cause != nullptr && cause->depth >= depth) {
     self.record_.fail(cause->error, &*cause->root);
   } else {
     self.record_.end_cleanly(channel_record::verdict::dropped);

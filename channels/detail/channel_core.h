@@ -317,9 +317,10 @@ class channel_core : public blocker, public seam_allocated {
   // Whether an end has ever been dropped. Reports use it to point at a spare copy.
   std::atomic<bool> reader_left_{false};
   std::atomic<bool> writer_left_{false};
-  // An exception has destroyed a writer that was not the last; a reader has come to the end.
-  enum class milestone : std::uint8_t { none, writer_failed, end_was_read };
-  std::atomic<milestone> reached_{milestone::none};
+  // Until a reader has come to the end: the least depth (see `occasion`) of an exception that has
+  // destroyed a writer other than the last.
+  enum milestone : std::uint8_t { end_was_read = 0, deepest = UINT8_MAX - 1, none = UINT8_MAX };
+  std::atomic<std::uint8_t> reached_{milestone::none};
   std::uint8_t last_visitor_ = 0;
 
  protected:

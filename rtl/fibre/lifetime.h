@@ -79,6 +79,7 @@ class fibre_ref {
 struct occasion {
   std::exception_ptr error;
   fibre_ref root;
+  int depth = 1;  // 2 if it was thrown within the clean-up of another, and so on
 };
 
 // Records the exit of a fibre whose frames are gone, claims its joiners for the caller to wake, and

@@ -299,6 +299,17 @@ TEST_CASE("a channel fails though the clean-up of its failed writer holds the la
   CHECK(printed_by([&] { CHECK_THROWS_WITH(on.run(std::move(job)), "broken"); }).empty());
 }
 
+TEST_CASE("so it does if that finally() is itself in the clean-up of a failed job") {
+  test_executor on = each_executor();
+  const auto fail_first = []() -> task<> { throw std::runtime_error("first"); };
+  const auto say_goodbye = [](writer<int> out) -> task<> { co_await out.write(9); };
+  auto ends = ramie::channel<int>(5);
+  task<> job = three_then_throw(ends.out);
+  task<> inner = ramie::finally(std::move(job), say_goodbye(std::move(ends.out)));
+  CHECK_THROWS_WITH(on.run(ramie::finally(fail_first, ignoring_errors(std::move(inner)))), "first");
+  CHECK(on.run(story_of(ends.in)) == "1 2 3 9 broken");
+}
+
 TEST_CASE("each subscriber of a broadcast gets its failure behind the values") {
   test_executor on = each_executor();
   ramie::broadcast<int> news(4);
