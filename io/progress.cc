@@ -149,11 +149,11 @@ class progress_board {
   void draw(const progress_line* finished) noexcept try {
     const winsize size = terminal_size();
     const std::size_t columns = size.ws_col - 1U;  // some terminals wrap at the last one
+    // Padding would not do, since only the terminal knows how many columns a label takes.
     const auto row = [&](const progress_line& line) {
-      std::string text = line.text(&line == finished, columns);
+      const std::string text = line.text(&line == finished, columns);
       widest_ = std::min(std::max(widest_, text.size()), columns);
-      text.resize(widest_, ' ');
-      return '\r' + text;
+      return '\r' + std::string(widest_, ' ') + '\r' + text;
     };
     std::string text = finished != nullptr ? row(*finished) + '\n' : "";
     const std::size_t rows = std::min<std::size_t>(lines_.size(), size.ws_row);

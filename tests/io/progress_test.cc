@@ -51,8 +51,9 @@ class terminal {
   std::string shown_;
 };
 
-// The first word of each row that a terminal shows once `drawn` has been written to it.
-std::vector<std::string> labels_on_screen(std::string_view drawn) {
+// The rows that a terminal shows once `drawn` has been written to it. Each character takes one
+// column, and is given as its first byte.
+std::vector<std::string> rows_on_screen(std::string_view drawn) {
   constexpr std::string_view up = "\033[A";
   std::vector<std::string> rows;
   for (std::size_t row = 0, column = 0; !drawn.empty(); drawn.remove_prefix(1)) {
@@ -61,11 +62,16 @@ std::vector<std::string> labels_on_screen(std::string_view drawn) {
       drawn.remove_prefix(up.size() - 1);
     } else if (drawn[0] == '\r' || drawn[0] == '\n') {
       drawn[0] == '\r' ? column = 0 : ++row;
-    } else {
+    } else if ((static_cast<unsigned char>(drawn[0]) & 0xC0U) != 0x80U) {
       rows.resize(std::max(rows.size(), row + 1));
       rows[row].replace(column++, 1, 1, drawn[0]);
     }
   }
+  return rows;
+}
+
+std::vector<std::string> labels_on_screen(std::string_view drawn) {
+  std::vector<std::string> rows = rows_on_screen(drawn);
   for (std::string& row : rows) row = row.substr(0, row.find(' '));
   std::ranges::sort(rows);
   return rows;
@@ -125,7 +131,7 @@ TEST_CASE(
                     "broken");
   CHECK_THAT(screen.until("\r\n"),
              Contains("\revents [--------------------]   1%  1/100  1/s  1:39 left") &&
-                 Catch::EndsWith("in 0:01  \r\n"));
+                 Catch::EndsWith("in 0:01\r\n"));
 }
 
 TEST_CASE("progress stages that run at once each have a row") {
@@ -143,6 +149,21 @@ TEST_CASE("progress stages that run at once each have a row") {
   CHECK(meanwhile == std::vector<std::string>{"kept", "read"});
   CHECK(labels_on_screen(screen.until("then ")) ==
         std::vector<std::string>{"kept", "read", "then"});
+}
+
+TEST_CASE("a row with fewer columns than bytes leaves nothing of the row that it replaces") {
+  if (!has_terminals()) return;
+  test_executor on(0);
+  terminal screen(80);
+  const auto wait_for_rows = [&](const std::string& /*block*/) { screen.until("label"); };
+  const ramie::pipeline_of<> upper =
+      blocks(2) | text_stage(io::progress({.label = "a rather long label"})) | ramie::discard();
+  const ramie::pipeline_of<> lower = blocks(1) | text_stage(io::progress({.label = "ééééé"})) |
+                                     text_stage(ramie::inspect(wait_for_rows)) | ramie::discard();
+  on.run(ramie::all(upper, lower));
+  static_cast<void>(::write(STDERR_FILENO, "then ", 5) == 5);
+  const std::string top = rows_on_screen(screen.until("then ")).at(0);
+  CHECK(top.substr(5, top.find_last_not_of(' ') - 4) == " 1  1/s  in 0:01");
 }
 
 TEST_CASE("progress refuses to count the bytes of values that have none") {
