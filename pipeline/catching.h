@@ -2,6 +2,7 @@
 #pragma once
 
 #include <ramie/pipeline/detail/kept_call.h>
+#include <ramie/rtl/errors.h>
 
 #include <cstddef>
 #include <exception>
@@ -12,11 +13,6 @@
 #include <variant>
 
 namespace ramie {
-namespace detail {
-
-[[nodiscard]] std::string message_of(const std::exception_ptr& error);
-
-}  // namespace detail
 
 // A value for which a function that `catching` wraps has thrown, and the exception.
 template <class T>

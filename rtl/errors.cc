@@ -56,17 +56,18 @@ std::exception_ptr detail::starved_error() noexcept try {
   return std::current_exception();
 }
 
+const char* detail::message_of(const std::exception_ptr& error) noexcept try {
+  if (error) std::rethrow_exception(error);
+  return "";
+} catch (const std::exception& known) {
+  return known.what();
+} catch (...) {
+  return "an exception that is not a std::exception";
+}
+
 void detail::report_lost(const std::exception_ptr& error) noexcept {
-  const auto print = [](const char* what) {
-    static_cast<void>(std::fprintf(stderr, "ramie: nobody is left to catch this: %s\n", what));
-  };
-  try {
-    std::rethrow_exception(error);
-  } catch (const std::exception& known) {
-    print(known.what());
-  } catch (...) {
-    print("an exception that is not a std::exception");
-  }
+  static_cast<void>(
+      std::fprintf(stderr, "ramie: nobody is left to catch this: %s\n", message_of(error)));
 }
 
 void detail::fatal_misuse(const char* what) noexcept {

@@ -61,6 +61,9 @@ class hand_frame;
 // A `starved`, or std::bad_alloc if there is no memory for one.
 [[nodiscard]] std::exception_ptr starved_error() noexcept;
 
+// The what() of `error`, or a note that it has none. The text lives as long as the exception.
+[[nodiscard]] const char* message_of(const std::exception_ptr& error) noexcept;
+
 // Prints an exception that nobody can be given to standard error.
 void report_lost(const std::exception_ptr& error) noexcept;
 

@@ -4,7 +4,6 @@
 
 #include <csignal>
 #include <cstdlib>
-#include <ctime>
 #include <filesystem>
 #include <memory>
 #include <mutex>
@@ -20,14 +19,6 @@ void open_libnats() {
     nats_Open(-1);
     ::sigaction(SIGPIPE, &own, nullptr);
   });
-}
-
-signals_kept_apart::~signals_kept_apart() {
-  sigset_t sigpipe;
-  ::sigemptyset(&sigpipe);
-  ::sigaddset(&sigpipe, SIGPIPE);
-  const timespec at_once{};
-  ::sigtimedwait(&sigpipe, nullptr, &at_once);
 }
 
 // libnats does not tell its descriptor, but only the address that this is bound to.

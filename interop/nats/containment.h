@@ -19,7 +19,7 @@ void open_libnats();
 // there is discarded.
 class signals_kept_apart : signals_blocked {
  public:
-  ~signals_kept_apart();
+  ~signals_kept_apart() { discard_sigpipe(); }
 };
 
 // Has the present socket of `bus` closed in any program that this one starts. A child that kept it

@@ -6,6 +6,7 @@
 #include <ramie/io/file/open_file.h>
 #include <ramie/io/system_call.h>
 #include <ramie/rtl/executor/executor.h>
+#include <ramie/rtl/sync/signals_blocked.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <sys/uio.h>
@@ -89,10 +90,7 @@ long without_sigpipe(Write write) {
   ::pthread_sigmask(SIG_BLOCK, &sigpipe, &before);
   const long result = write();
   const int reason = errno;
-  if (result < 0 && reason == EPIPE) {
-    const timespec at_once{};
-    uninterrupted([&] { return ::sigtimedwait(&sigpipe, nullptr, &at_once); });
-  }
+  if (result < 0 && reason == EPIPE) discard_sigpipe();
   ::pthread_sigmask(SIG_SETMASK, &before, nullptr);
   return result < 0 ? failure(reason) : result;
 }

@@ -15,7 +15,9 @@ namespace ramie::detail {
 namespace {
 
 // The same error from another of the handler's connections is worth telling.
-bool has_gone_away(const io::connection& client, const std::system_error& error) noexcept {
+bool has_gone_away(const io::connection& client, const std::exception_ptr& thrown) noexcept try {
+  std::rethrow_exception(thrown);
+} catch (const std::system_error& error) {
   const std::error_code code = error.code();
   if (code != std::errc::connection_reset && code != std::errc::broken_pipe &&
       code != std::errc::timed_out && code != std::errc::host_unreachable) {
@@ -24,22 +26,14 @@ bool has_gone_away(const io::connection& client, const std::system_error& error)
   const open_file::use held(*file_of(client));
   pollfd question{.fd = client.native_handle(), .events = POLLRDHUP, .revents = 0};
   return !held || ::poll(&question, 1, 0) > 0;
+} catch (...) {
+  return false;
 }
 
 void print_failure(const io::connection& client, const std::exception_ptr& thrown) noexcept {
-  const auto print = [&](const char* what) {
-    static_cast<void>(
-        std::fprintf(stderr, "ramie: serving %s has failed: %s\n", client.name().c_str(), what));
-  };
-  try {
-    std::rethrow_exception(thrown);
-  } catch (const std::system_error& error) {
-    if (!has_gone_away(client, error)) print(error.what());
-  } catch (const std::exception& error) {
-    print(error.what());
-  } catch (...) {
-    print("an exception that is not a std::exception");
-  }
+  if (has_gone_away(client, thrown)) return;
+  static_cast<void>(std::fprintf(stderr, "ramie: serving %s has failed: %s\n",
+                                 client.name().c_str(), message_of(thrown)));
 }
 
 class server {

@@ -2,7 +2,9 @@
 
 #include <pthread.h>
 
+#include <cerrno>
 #include <csignal>
+#include <ctime>
 
 namespace ramie::detail {
 
@@ -22,5 +24,14 @@ class signals_blocked {
  private:
   sigset_t before_{};
 };
+
+// For a thread that has SIGPIPE blocked: takes the one that its write has raised, if there is one.
+inline void discard_sigpipe() noexcept {
+  sigset_t sigpipe;
+  ::sigemptyset(&sigpipe);
+  ::sigaddset(&sigpipe, SIGPIPE);
+  const timespec at_once{};
+  while (::sigtimedwait(&sigpipe, nullptr, &at_once) < 0 && errno == EINTR) continue;
+}
 
 }  // namespace ramie::detail
