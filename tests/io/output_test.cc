@@ -1,8 +1,7 @@
-// Gathered output, chunks, and sources and stages that meet the world outside.
+// The sinks that gather their output for a stream.
 #include <sys/socket.h>
 
 #include <array>
-#include <atomic>
 #include <csignal>
 #include <cstdlib>
 #include <filesystem>
@@ -16,7 +15,6 @@
 
 #include "tests/io/fixtures.h"
 #include "tests/support/child_process.h"
-#include "tests/support/errors.h"
 #include "tests/support/sanitizers.h"
 #include "tests/support/script.h"
 #include "tests/support/standard_error.h"
@@ -328,42 +326,4 @@ TEST_CASE("a copy by chunks changes no byte, and a failure to write is an error"
   CHECK((on.run(receive_all(io::open(to.path))) == bytes));
   const auto full = io::chunks(from.path) | io::write_chunks(io::create("/dev/full"));
   CHECK(on.run(failure_of<void>(full)).code == std::errc::no_space_on_device);
-}
-
-TEST_CASE("a blocking source gives all that it has emitted, and then its exception") {
-  auto on = each_real_executor();
-  std::function<bool(int)> kept;
-  const auto three = io::blocking_source<int>([&](std::function<bool(int)> emit) {
-    for (int i = 1; i <= 3; ++i) emit(i);
-    kept = std::move(emit);
-    throw std::runtime_error("broken");
-  });
-  std::vector<int> values;
-  std::string error;
-  const auto note = [&](const std::exception_ptr& thrown) {
-    error = text_of_thrown<std::runtime_error>([&] { std::rethrow_exception(thrown); });
-  };
-  on.run(ramie::recover(three, note) | ramie::into(values));
-  CHECK(values == std::vector{1, 2, 3});
-  CHECK(error == "broken");
-  on.destroy();
-  CHECK_FALSE(kept(4));
-}
-
-TEST_CASE("a blocking source is told when nobody reads, and is waited for") {
-  auto on = each_real_executor();
-  std::atomic<bool> has_begun = false;
-  bool has_returned = false;
-  const auto endless = io::blocking_source<int>([&](auto emit, const std::stop_token& stop) {
-    has_begun = true;
-    while (emit(1)) continue;
-    while (!stop.stop_requested()) std::this_thread::sleep_for(100us);
-    has_returned = true;
-  });
-  SECTION("the sink ends") { on.run(endless | ramie::take(3) | ramie::discard()); }
-  SECTION("it times out") {
-    const auto stuck = ramie::for_each([](int) -> task<> { co_await ramie::after(1h); });
-    while (!has_begun) CHECK_FALSE(on.run(ramie::timeout(5ms, endless | stuck)));
-  }
-  CHECK(has_returned);
 }
