@@ -220,8 +220,12 @@ inline constexpr bool is_sink = part_in_role<Sink, role::sink>;
 //
 // The pipeline ends only when the sink has. Unless the whole pipeline is cancelled, the sink gets
 // every value that was diverted, and then the end of input, or the exception if a failure has cut
-// the stream short. If the sink throws, the parts before this one stop, those after it get that
-// exception behind their values, and so does the caller.
+// the stream short, even one that a later part catches. If the sink throws, the parts before this
+// one stop, those after it get that exception behind their values, and so does the caller, even
+// after an early stop.
+//
+// The pipeline's own sink replaces a file only once this one has succeeded. This one replaces its
+// file as soon as it has had all of its values, so a later failure loses none of them.
 template <class F, class Sink>
 auto divert(F is_diverted, Sink sink) {
   static_assert(detail::is_sink<Sink>,
