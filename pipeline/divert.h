@@ -218,14 +218,14 @@ inline constexpr bool is_sink = part_in_role<Sink, role::sink>;
 // Sends the values for which `is_diverted` is true to `sink`, and passes on the rest. A slow sink
 // holds up the stream. The sink must have no result. If it stops reading, its values are dropped.
 //
-// The pipeline ends only when the sink has. Unless the whole pipeline is cancelled, the sink gets
-// every value that was diverted, and then the end of input, or the exception if a failure has cut
-// the stream short, even one that a later part catches. If the sink throws, the parts before this
-// one stop, those after it get that exception behind their values, and so does the caller, even
+// The pipeline ends only when `sink` has. Unless the whole pipeline is cancelled, `sink` gets every
+// value that was diverted, and then the end of input. If a failure anywhere has cut its input
+// short, it gets that exception instead, even if a later part catches it. If `sink` throws, earlier
+// parts stop, and later parts get the exception after their values. The caller gets it too, even
 // after an early stop.
 //
-// The pipeline's own sink replaces a file only once this one has succeeded. This one replaces its
-// file as soon as it has had all of its values, so a later failure loses none of them.
+// If the sinks write to paths, the main file is replaced only after `sink` has succeeded. The file
+// of `sink` is replaced as soon as it has all of its values, so a later failure loses none of them.
 template <class F, class Sink>
 auto divert(F is_diverted, Sink sink) {
   static_assert(detail::is_sink<Sink>,

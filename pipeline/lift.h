@@ -194,11 +194,12 @@ auto source(F body) {
 // `stage<A, B>(body)`.
 //
 // If a part with work left is reaped at a channel that is not the pipeline's, the stream fails with
-// `starved`. So it does if a job that a part's function has returned is reaped. These differ:
+// `starved`. It also fails if a job that a part's function has returned is reaped. There are three
+// special cases:
 // - A source that is reaped at any read has come to the end of its input.
 // - A sink with no result that is reaped at a write stops the pipeline early.
-// - A `task<>` that a part runs under `timeout` or `all` counts as finished, and the part goes on.
-//   For a task with a value, the part gets `starved`.
+// - If a part runs a task under `timeout` or `all`, and that is reaped, the part goes on after a
+//   `task<>`, and otherwise has `starved` thrown at it.
 template <class In = detail::unknown, class Out = detail::unknown, class F>
 auto stage(F body) {
   using in = detail::stated_or<In, detail::carried_by<reader, F, 0>>;
