@@ -224,8 +224,9 @@ inline constexpr bool is_sink = part_in_role<Sink, role::sink>;
 // parts stop, and later parts get the exception after their values. The caller gets it too, even
 // after an early stop.
 //
-// If the sinks write to paths, the main file is replaced only after `sink` has succeeded. The file
-// of `sink` is replaced as soon as it has all of its values, so a later failure loses none of them.
+// The pipeline's own sink replaces a file, or ends the channel of `into(writer)`, only after `sink`
+// has succeeded. A diverted sink, and a branch of a `tee` that has stopped early by itself, do so
+// as soon as they have all of their values, whatever fails later.
 template <class F, class Sink>
 auto divert(F is_diverted, Sink sink) {
   static_assert(detail::is_sink<Sink>,

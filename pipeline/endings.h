@@ -59,6 +59,7 @@ task<sequel> run_recovering(Source first, F handler, writer_slot<T> out) {
     error = std::current_exception();
   }
   if (!error) co_return std::move(next);
+  note_recovered(error);
 
   constexpr bool gives_source = !std::is_void_v<outcome_of<F, std::exception_ptr>>;
   if constexpr (is_job<handed_back<F, std::exception_ptr>>) {

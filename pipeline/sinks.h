@@ -72,7 +72,7 @@ auto into(Container& container RAMIE_BORROWED) {
 // At the end it drops its writer; it does not close the channel. If that was the last writer and
 // the stream has failed, the channel fails too. An earlier part that has only dropped its own
 // writer may yet fail, so this waits for that part's end, unless it calls `close()`. It also waits
-// for the sinks that earlier parts divert to. An empty writer is a `usage_error`.
+// for diverted sinks, as `divert` says. An empty writer is a `usage_error`.
 template <class T>
 auto into(writer<T> out) {
   if (!out) detail::misuse("into() was given an empty writer: it was moved from or reset");

@@ -227,13 +227,14 @@ task<> chain::run_phases() {
   }
   if (is_last && error_) whole_.note_failure(nullptr);  // it has arrived
   nodes_.front()->close(error_);
+  if (is_last) whole_.note_end();
   std::exception_ptr ending = error_;
   if (!ending && nodes_.back()->commits) {
+    if (before_) before_->belt().cancel_lanes();
     task<std::exception_ptr> confirming = whole_.confirm_input();
     ending = co_await confirming;  // the circuit throws it
   }
   nodes_.back()->close(ending);
-  if (is_last) whole_.note_end();
   if (error_ && !after_) std::rethrow_exception(error_);
 }
 

@@ -33,6 +33,8 @@
 
 namespace ramie::detail {
 
+class group;
+
 class conveyor {
  public:
   // The wait of a fibre that has nothing to do, which a report shows as one at a channel.
@@ -87,6 +89,8 @@ class conveyor {
 
   // Runs `unloader` with the lanes beside it, each under a copy of `known_as`.
   task<> with_lanes(task<> unloader, upstream_stop stop_earlier, part_identity known_as);
+  // Its end cancels them. This is for an unloader that has had enough, but does not end yet.
+  void cancel_lanes() noexcept;
 
  private:
   struct block : slot_block {
@@ -116,6 +120,7 @@ class conveyor {
     bool is_called = false;
     bell alarm;
     wait_note idleness;
+    fibre_ref running;
   };
 
   // Holds the lock, and then wakes the fibres whose bells have been rung.
@@ -148,6 +153,7 @@ class conveyor {
   const std::uint32_t block_size_;
   std::vector<lane> lanes_;
   upstream_stop stop_earlier_;  // for a call that fails
+  group* fibres_ = nullptr;     // during with_lanes()
 
   // The first position that is not wanted, as a call has failed or the unloader has stopped.
   alignas(64) std::atomic<std::uint64_t> cutoff_{UINT64_MAX};

@@ -34,9 +34,18 @@ task<> conveyor::with_lanes(task<> unloader, upstream_stop stop_earlier, part_id
   group fibres(group::goal::all);
   fibres.add(then_cancel(std::move(unloader), fibres), nothing);
   for (lane& each : lanes_) {
-    fibres.add(run_lane(each), nothing, std::make_unique<part_identity>(known_as));
+    task<> job = run_lane(each);
+    auto& member = *new group::child(std::make_unique<part_identity>(known_as), false);
+    fibres.add(member, std::move(job));
+    each.running = fibre_ref(member);
   }
+  fibres_ = &fibres;
   co_await fibres.run();
+}
+
+void conveyor::cancel_lanes() noexcept {
+  for (const lane& each : lanes_)
+    fibres_->cancel(static_cast<group::child&>(*each.running), nullptr);
 }
 
 task<> conveyor::run_lane(lane& self) {

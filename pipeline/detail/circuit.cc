@@ -129,6 +129,7 @@ circuit::circuit() noexcept = default;
 
 circuit::~circuit() {
   for (const channel_watch* const output : held_open_) output->let_end();
+  note_unrecovered_as_late();
   const bool was_read = under_way_on_ != nullptr && under_way_on_->end_was_read();
   // As with a group's exception, whoever cancelled it may have that one, or may have had enough.
   if (sink_failure_ && sink_failure_ != this_worker->loose().cause() &&
@@ -176,6 +177,7 @@ void circuit::note_sink_failure(const std::exception_ptr& error) noexcept {
 }
 
 void circuit::throw_any_failure() {
+  note_unrecovered_as_late();
   if (late_ == sink_failure_) late_ = nullptr;
   if (sink_failure_) std::rethrow_exception(std::exchange(sink_failure_, nullptr));
   if (late_) std::rethrow_exception(std::exchange(late_, nullptr));
@@ -284,7 +286,7 @@ task<std::exception_ptr> circuit::confirm_input() {
   for (circuit* each = this;;) {
     task<std::exception_ptr> lingering = each->join_lingering(place);
     std::exception_ptr late = co_await lingering;
-    if (!late && reader && each->demand_.host->has_diversions_) {
+    if (!late && reader && each->demand_.host->diversions_in_doubt_ > 0) {
       task<std::exception_ptr> diverted = each->finish_diversions(*reader);
       late = co_await diverted;
     }
@@ -293,7 +295,7 @@ task<std::exception_ptr> circuit::confirm_input() {
     if (late || !each->is_outlet_ || each->outer_ == nullptr) co_return late;
     const circuit& outlet = *std::exchange(each, each->outer_->wanted->owner);
     place = outlet.outer_->place;
-    reader = outlet.is_nested_ ? each->finished_tee() : std::nullopt;
+    reader = reader && outlet.is_nested_ ? each->finished_tee() : std::nullopt;
   }
 }
 

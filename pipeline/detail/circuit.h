@@ -131,10 +131,15 @@ class circuit : public seam_allocated {
   // Null says that none is on its way any more.
   void note_failure(const std::exception_ptr& error, const channel_watch* on = nullptr) noexcept;
   // For a sink whose input has ended cleanly, before it makes that final. Waits until no part that
-  // has ended that input can fail any more, nor a diverted sink before it, and gives the exception
-  // of one that has. If the pipeline is being cancelled, it waits for that.
+  // has ended that input can fail any more, and gives the exception of one that has. It also waits
+  // for the diverted sinks, unless it is in one itself, or in a branch of a tee whose input has not
+  // ended. If the pipeline is being cancelled, it waits for that.
   task<std::exception_ptr> confirm_input();
   void note_end() noexcept { demand_.has_sink_ended.store(true, std::memory_order_relaxed); }
+
+  // For a host. The second takes back an exception of a diverted sink within a recover().
+  void note_diversion_succeeded() noexcept { --diversions_in_doubt_; }
+  void note_recovered(const std::exception_ptr& error) noexcept;
 
   part_names names;
   member sink;
@@ -167,6 +172,8 @@ class circuit : public seam_allocated {
   void end_diversions(const std::exception_ptr& cause) noexcept;
   [[nodiscard]] std::exception_ptr failure_caught_after(std::uint32_t part) const noexcept;
   task<> join_diversions();
+  void note_unless_recovered(const std::exception_ptr& error) noexcept;
+  void note_unrecovered_as_late() noexcept;
   [[nodiscard]] std::optional<std::size_t> finished_tee() const noexcept;
   task<std::exception_ptr> finish_diversions(std::size_t reader);
 
@@ -175,8 +182,9 @@ class circuit : public seam_allocated {
   branch branch_;
   bool is_nested_ = false;
   bool is_outlet_ = false;
-  std::atomic<bool> has_diversions_{false};  // of its own, or as a host
-  fibre_ref last_;                           // the sink's
+  std::atomic<bool> has_diversions_{false};          // of its own, or as a host
+  std::atomic<std::size_t> diversions_in_doubt_{0};  // as a host: those that have not succeeded
+  fibre_ref last_;                                   // the sink's
   const part_identity* outer_ = nullptr;
   std::vector<part_identity> identities_;
   group* fibres_ = nullptr;
@@ -188,6 +196,7 @@ class circuit : public seam_allocated {
   const channel_watch* under_way_on_ = nullptr;
   std::exception_ptr sink_failure_;  // if it has diversions; otherwise the group throws that
   std::exception_ptr late_;          // from a part whose output had ended, or a diverted sink
+  std::vector<std::exception_ptr> unrecovered_;  // see join_diversions()
   std::vector<const channel_watch*> held_open_;
 };
 

@@ -1,4 +1,5 @@
 #include <ramie/pipeline/chain/chain.h>
+#include <ramie/pipeline/detail/circuit.h>
 #include <ramie/pipeline/detail/diversion.h>
 #include <ramie/rtl/wait/end_arm.h>
 
@@ -31,6 +32,7 @@ task<> diversion::run(std::shared_ptr<diversion> self) {
       self->has_failed_.store(true, std::memory_order_release);
     }
   }
+  if (!self->error_) self->known_as.wanted->host->note_diversion_succeeded();
   fibre_queue claimed;
   {
     const std::lock_guard guard(self->lock_);

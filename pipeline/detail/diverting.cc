@@ -6,6 +6,9 @@
 #include <algorithm>
 #include <memory>
 #include <mutex>
+#include <new>
+#include <utility>
+#include <vector>
 
 namespace ramie::detail {
 namespace {
@@ -19,6 +22,7 @@ bool has_ended_cleanly(const channel_watch& channel) noexcept {
 // The guard is for a circuit that is cancelled before its sink has ended.
 task<> circuit::run_with_diversions() {
   has_diversions_ = demand_.host->has_diversions_ = true;
+  demand_.host->diversions_in_doubt_ += diversions_.size();
   const auto end_all = [](circuit* self) noexcept {
     self->end_diversions(this_worker->loose().cause());
   };
@@ -62,14 +66,43 @@ std::exception_ptr circuit::failure_caught_after(std::uint32_t part) const noexc
   return caught_by(sink);
 }
 
-// A circuit that has been cancelled cannot throw, but its host may.
+// A circuit that has been cancelled cannot throw, but its host may. A source within a part throws
+// into that part's output, which an early stop may leave unread, so the host is told as well.
 task<> circuit::join_diversions() {
   for (const std::shared_ptr<diversion>& each : diversions_) {
     if (!each->running) continue;
     sole<watch_arm> over(each->running.join().only_watch());
     co_await over;
-    if (const std::exception_ptr error = each->error())
-      (demand_.caller->is_cancelled() ? demand_.host : this)->note_late(error);
+    const std::exception_ptr error = each->error();
+    if (!error) continue;
+    circuit& thrower = demand_.caller->is_cancelled() ? *demand_.host : *this;
+    thrower.note_late(error);
+    if (&thrower == demand_.host || is_outlet_) continue;
+    if (error == (sink_failure_ ? sink_failure_ : late_))
+      demand_.host->note_unless_recovered(error);
+  }
+}
+
+void circuit::note_unless_recovered(const std::exception_ptr& error) noexcept try {
+  const std::lock_guard guard(lock_);
+  unrecovered_.push_back(error);
+} catch (const std::bad_alloc&) {
+  note_late(error);
+}
+
+void circuit::note_recovered(const std::exception_ptr& error) noexcept {
+  const std::lock_guard guard(lock_);
+  std::erase(unrecovered_, error);
+}
+
+void circuit::note_unrecovered_as_late() noexcept {
+  if (diversions_in_doubt_ == 0) return;
+  std::unique_lock guard(lock_);
+  const std::vector<std::exception_ptr> errors = std::exchange(unrecovered_, {});
+  const std::exception_ptr arrived = sink_failure_;
+  guard.unlock();
+  for (const std::exception_ptr& each : errors) {
+    if (each != arrived) note_late(each);
   }
 }
 
@@ -83,11 +116,9 @@ std::optional<std::size_t> circuit::finished_tee() const noexcept {
 // After an early stop a diverted sink is still at work, and learns of the end only as the parts
 // before `reader` are stopped. One in a pipeline within such a part keeps that part until it ends.
 task<std::exception_ptr> circuit::finish_diversions(std::size_t reader) {
-  note_end();
   task<> ending = let_parts_end();
   co_await ending;
   stop_parts_before(reader, nullptr);
-  for (const feeder& each : feeders_) co_await sole<watch_arm>(watch_arm(*each.running));
   for (const std::shared_ptr<diversion>& each : diversions_) {
     try {
       task<> joining = each->join();
@@ -96,6 +127,9 @@ task<std::exception_ptr> circuit::finish_diversions(std::size_t reader) {
       co_return std::current_exception();
     }
   }
+  if (demand_.host->diversions_in_doubt_ == 0) co_return nullptr;
+  for (const feeder& each : feeders_) co_await sole<watch_arm>(watch_arm(*each.running));
+  demand_.host->note_unrecovered_as_late();
   for (circuit* const each : {this, demand_.host}) {
     const std::lock_guard guard(each->lock_);
     if (each->late_) co_return each->late_;

@@ -17,4 +17,9 @@ task<sequel> without_sequel(task<bool> job) {
   co_return std::move(none);
 }
 
+void note_recovered(const std::exception_ptr& error) noexcept {
+  if (const auto* part = dynamic_cast<const part_identity*>(this_worker->running()->served()))
+    part->wanted->host->note_recovered(error);
+}
+
 }  // namespace ramie::detail

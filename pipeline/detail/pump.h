@@ -4,6 +4,7 @@
 #include <ramie/pipeline/part.h>
 
 #include <cstddef>
+#include <exception>
 #include <memory>
 #include <type_traits>
 #include <utility>
@@ -14,6 +15,9 @@ template <class S>
 concept source_part = part_in_role<S, role::source>;
 
 task<sequel> without_sequel(task<bool> job);
+
+// For the part that is running, which has caught the exception of a source and gets over it.
+void note_recovered(const std::exception_ptr& error) noexcept;
 
 template <class T>
 struct forward_step : write_step<T> {

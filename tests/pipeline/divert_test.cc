@@ -1,5 +1,6 @@
 // divert and divert_failures.
 #include <algorithm>
+#include <atomic>
 #include <memory>
 #include <string>
 
@@ -193,6 +194,64 @@ TEST_CASE("after an early stop, into(writer) ends its channel as the diverted si
     on.run(std::move(whole));
     CHECK(collect(on, from(ends.in)) == ints{2});
   }
+}
+
+TEST_CASE("a parallel part's calls are cancelled before into(writer) waits for a diverted sink") {
+  test_executor on = each_executor();
+  std::atomic<int> finished = 0;
+  const auto call = [&](int value) -> task<int> {
+    co_await sleep_for(value > 2 ? 1min : 0s);
+    ++finished;
+    co_return value;
+  };
+  const auto slow = for_each([](int /*value*/) { return sleep_for(1h); });
+  auto ends = channel<int>(5);
+  on.run(naturals() | int_stage(parallel_map(3, call)) | int_stage(divert(odd, slow)) | take(1) |
+         into(std::move(ends.out)));
+  CHECK(finished == 2);
+}
+
+TEST_CASE("a diverted into(writer) does not wait for sinks that a failure keeps from starting") {
+  test_executor on = each_executor();
+  const int_stage dropping = divert(odd, discard());
+  for (int round = 0; round < 64; ++round) {
+    auto ends = channel<int>(5);
+    const sink_of<int> inner = divert(odd, into(ends.out)) | discard();
+    const sink_of<int> branch = dropping | dropping | dropping | take(0) | tee(inner, inner);
+    const sink_of<int> sibling = sink([round](reader<int> /*in*/) -> task<> {
+      for (int i = 0; i < round % 8; ++i) co_await yield();
+      throw std::runtime_error("broken");
+    });
+    CHECK_THROWS_WITH(on.run(one_to(9) | tee(branch, sibling)), "broken");
+  }
+}
+
+TEST_CASE("a branch that has waited for a diverted sink does not hush the failure of another") {
+  test_executor on = each_executor();
+  side_record side;
+  auto ends = channel<int>(5);
+  const sink_of<int> quick = into(std::move(ends.out));
+  const sink_of<int> failing = throwing_at(4) | buffer(8) | resting(1h) | discard();
+  const auto whole = naturals() | side.of_odd_values() | take(2) | tee(quick, failing);
+  CHECK_THAT(printed_by([&] { on.run(timeout(1min, whole)); }), Catch::Contains("broken"));
+}
+
+TEST_CASE("a diverted sink's exception within a source counts though nobody reads that far") {
+  test_executor on = each_executor();
+  const int_source failing = one_to(2) | divert(odd, resting(1s) | refusing(1));
+  const int_source merged = merge(failing);
+  const int_stage first_slowly = resting(1h) | take(1);
+  auto ends = channel<int>(5);
+  CHECK(printed_by([&] {
+          CHECK_THROWS_WITH(collect(on, merged), "broken");
+          CHECK_THROWS_WITH(collect(on, merged | first_slowly), "broken");
+          CHECK_THROWS_WITH(on.run(merged | first_slowly | into(std::move(ends.out))), "broken");
+          CHECK_THROWS_WITH(collect(on, from(ends.in)), "broken");
+
+          const auto ignore = [](const std::exception_ptr& /*error*/) {};
+          const int_source recovered = recover(merged, ignore);
+          CHECK(collect(on, merge(recovered, recovered)) == ints{2, 2});
+        }).empty());
 }
 
 TEST_CASE("a branch of a tee that ends its channel early does not stop a divert before the tee") {
