@@ -238,9 +238,13 @@ TEST_CASE("a branch that has waited for a diverted sink does not hush the failur
 
 TEST_CASE("a diverted sink's exception within a source counts though nobody reads that far") {
   test_executor on = each_executor();
-  const int_source failing = one_to(2) | divert(odd, resting(1s) | refusing(1));
-  const int_source merged = merge(failing);
-  const int_stage first_slowly = resting(1h) | take(1);
+  const auto fails_soon = for_each([](int /*value*/) { return fail_after(1s); });
+  const int_source merged = merge(one_to(2) | int_stage(divert(odd, fails_soon)));
+  const auto dawdle = [](int value) -> task<int> {
+    co_await sleep_for(1h);
+    co_return value;
+  };
+  const int_stage first_slowly = map(dawdle) | take(1);
   auto ends = channel<int>(5);
   CHECK(printed_by([&] {
           CHECK_THROWS_WITH(collect(on, merged), "broken");
