@@ -28,7 +28,9 @@ void failure_store::conclude(fibre& failed, fibre_queue& claimed) noexcept {
   std::exception_ptr read;  // it goes after the lock
   const auto lock = lock_process();
   read = take_read(failed);
-  failed.remains.is_taken.store(read == failed.error, std::memory_order_relaxed);
+  const bool was_read = read == failed.error;
+  if (was_read) read = nullptr;  // or this thread might destroy it after its catcher has gone on
+  failed.remains.is_taken.store(was_read, std::memory_order_relaxed);
   bool is_joined = false;
   {
     const std::lock_guard guard(failed.joiners_lock);
@@ -38,7 +40,7 @@ void failure_store::conclude(fibre& failed, fibre_queue& claimed) noexcept {
     }
     failed.joiners.end(claimed);
   }
-  if (is_joined || give_to_caller(failed) || read == failed.error) return release(failed);
+  if (is_joined || give_to_caller(failed) || was_read) return release(failed);
 
   failed.mode = wait_mode::reads;
   joinable_.push(failed, failed.mode);
