@@ -171,6 +171,7 @@ TEST_CASE("a failure that no reader comes to is thrown by run(), and a join gets
     auto ends = ramie::channel<int>(5);
     co_await ramie::spawn(three_then_throw(std::move(ends.out)));
     co_await ends.in.read();
+    co_await ramie::sleep_for(1s);  // or the writer might be reaped before it throws
   };
   CHECK_THROWS_WITH(on.run(stops_early), "broken");
 
