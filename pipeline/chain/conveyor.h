@@ -162,6 +162,7 @@ class conveyor {
   bool has_ended_ = false;
   bool is_recalled_ = false;
   bool has_called_lane_ = false;
+  bool was_result_awaited_ = true;  // the latest, when it was finished
   std::size_t capacity_ = 2;
   std::size_t least_capacity_ = 2;  // these two are equal if it is a fixed window
   std::size_t most_capacity_ = 2;

@@ -130,8 +130,8 @@ void conveyor::go_idle(lane& self, visit& here) noexcept {
   const bool is_behind_slow_call = is_full && values_.is_awaited;
   if (is_behind_slow_call) {
     self.idleness = {.name = "see an earlier call of its parallel part end"};
-  } else if (!values_.is_awaited && 2 * (published_ - released_) > capacity_) {
-    // Results are piling up. It may not be quite full, if the loader has yet to take the last room.
+  } else if (!values_.is_awaited && !was_result_awaited_) {
+    // Results are piling up, though the unloader may have made some room at this very moment.
     self.idleness = {.kind = wait_kind::write, .subject = exit(), .value_type = giving().type};
   } else {
     self.idleness = {.kind = wait_kind::read, .subject = entrance(), .value_type = value_.type};
@@ -141,6 +141,9 @@ void conveyor::go_idle(lane& self, visit& here) noexcept {
   if (published_ - released_ < capacity_) here.ring(room_);
   visit::reset(self.alarm);
   idle_.push_back(&self);
+  // The reason may not last. A profile adds it up until the lane is called, so there all take
+  // turns.
+  if (this_worker->observer() != nullptr) std::swap(idle_.back(), idle_[released_ % idle_.size()]);
 }
 
 void conveyor::alert_unloader(visit& here) noexcept {
@@ -157,6 +160,7 @@ void conveyor::report(lane& self, bool has_finished_batch) {
     self.is_busy = false;
     if (std::exchange(self.is_long, false)) --long_batches_;
   }
+  was_result_awaited_ = values_.is_awaited;
   alert_unloader(here);
 }
 

@@ -167,6 +167,18 @@ TEST_CASE("the lanes of a parallel part share a row, and divide its load") {
   CHECK(share(lanes, lanes.waiting) == (before == after ? 1 : 0.5));
 }
 
+TEST_CASE("why a lane is idle does not depend on the order of what happens at one moment") {
+  const bool is_input_slow = GENERATE(true, false);
+  const unsigned seed = GENERATE(range(0U, 8U));
+  CAPTURE(is_input_slow, seed);
+  ramie::scheduler s({.virtual_time = true, .shuffle_seed = seed});
+  s.start_profile();
+  s.run(numbers(200) | slow(is_input_slow ? 4h : 1h) | ramie::parallel_map(4, slow_call(8h)) |
+        slow(is_input_slow ? 1h : 4h) | drain());
+  const profile_row lanes = s.stop_profile().rows.at(2);
+  CHECK(share(lanes, is_input_slow ? lanes.starved : lanes.blocked) == 0.5);
+}
+
 TEST_CASE("a name covers the parts in it that have none, and their slowest gives its load") {
   test_executor on = each_executor();
   const auto three = named("three", slow(3h) | ramie::take(20) | slow(1h));
